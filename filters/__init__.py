@@ -1,0 +1,1 @@
+"""Inference. Arrays in, arrays out: no I/O, clock, money or Faust."""

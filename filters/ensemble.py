@@ -1,0 +1,170 @@
+"""Several models run side by side and averaged by how well each has forecast the monthly count of defaults.
+
+At the start of a calendar month every model is frozen. At its end, each frozen model's log probability of the month's
+count is added to its score, after older scores have faded by `forgetting`. Weights are proportional to the prior weight
+times the exponential of the score: dynamic model averaging. Until a whole month has been scored they are the priors.
+"""
+
+import copy
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import date, timedelta
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from filters.base import SPREAD_TENOR, Filter, Parameters, PlainData
+from filters.compiled import Floats
+from filters.evidence import DAYS_PER_YEAR, Context, Day
+from filters.registry import filter_class
+
+SMALLEST_PROBABILITY = 1e-12
+"""Transforms cannot resolve less, and one freak month should not rule a model out for good."""
+
+
+class Averaging(NamedTuple):
+    forgetting: float
+    """The share of a score that is kept from one month to the next."""
+    priors: Mapping[str, float]
+    """Prior weights; a model that is left out has 1, or 0 if it is a benchmark."""
+
+
+class Verdict(NamedTuple):
+    """How one forecast met a month's count."""
+
+    probability: float
+    below: float
+    """The probability that it gave to smaller counts."""
+
+
+class ScoredMonth(NamedTuple):
+    first_day: int
+    defaults: int
+    weights: dict[str, float]
+    """As they stood at the month's start."""
+    verdicts: dict[str, Verdict]
+
+    @property
+    def average(self) -> Verdict:
+        probability = sum(self.weights[name] * verdict.probability for name, verdict in self.verdicts.items())
+        return Verdict(probability, sum(self.weights[name] * verdict.below for name, verdict in self.verdicts.items()))
+
+
+@dataclass(frozen=True)
+class _OpenMonth:
+    first_day: int
+    universe: Floats
+    filters: dict[str, Filter]
+
+
+def is_month_start(day: int) -> bool:
+    return (date(1970, 1, 1) + timedelta(days=day)).day == 1
+
+
+class Ensemble:
+    """Like a filter, it rebinds its attributes and never writes into them."""
+
+    def __init__(self, models: Mapping[str, Parameters], context: Context, averaging: Averaging) -> None:
+        self.context = context
+        self.filters = {name: filter_class(name)(parameters, context) for name, parameters in models.items()}
+        priors = {name: averaging.priors.get(name, float(not model.benchmark)) for name, model in self.filters.items()}
+        self._priors = priors if any(priors.values()) else dict.fromkeys(priors, 1.0)
+        self._forgetting = averaging.forgetting
+        self.scores = dict.fromkeys(self.filters, 0.0)
+        self._month: _OpenMonth | None = None
+        self._month_defaults = 0
+        self.jump: Floats | None = None
+        """How far the last day's defaults raised the log of the implied spread, by segment; None without defaults."""
+        self.scored: ScoredMonth | None = None
+        """The month that ended with the last day, if one did."""
+
+    @property
+    def weights(self) -> dict[str, float]:
+        best = max(score for name, score in self.scores.items() if self._priors[name])
+        odds = {name: prior * math.exp(min(self.scores[name] - best, 0.0)) for name, prior in self._priors.items()}
+        total = sum(odds.values())
+        return {name: value / total for name, value in odds.items()}
+
+    def mean_factor(self, horizon: float) -> Floats:
+        """The weighted mean factor over the horizon, by segment."""
+        mixed = np.zeros(len(self.context.segments))
+        for name, weight in self.weights.items():
+            if weight:
+                mixed += weight * self.filters[name].mean_factor(horizon)
+        return mixed
+
+    def step(self, day: Day) -> None:
+        if is_month_start(day.day):
+            self._month = _OpenMonth(day.day, day.universe, _cloned(self.filters))
+            self._month_defaults = 0
+        before = self.mean_factor(SPREAD_TENOR) if day.defaults else None
+        for model in self.filters.values():
+            model.advance(day)
+        self.jump = None if before is None else _log_rise(before, self.mean_factor(SPREAD_TENOR))
+        for model in self.filters.values():
+            model.read(day)
+        self._month_defaults += len(day.defaults)
+        self.scored = None
+        if self._month is not None and day.until == day.day + 1 and is_month_start(day.day + 1):
+            self._score(self._month, day.day + 1)
+
+    def _score(self, month: _OpenMonth, end: int) -> None:
+        verdicts = {}
+        for name, model in month.filters.items():
+            law = model.count_law((end - month.first_day) / DAYS_PER_YEAR, month.universe, self._month_defaults)
+            verdicts[name] = Verdict(max(float(law[-1]), SMALLEST_PROBABILITY), min(float(law[:-1].sum()), 1.0))
+        self.scored = ScoredMonth(month.first_day, self._month_defaults, self.weights, verdicts)
+        self.scores = {
+            name: self._forgetting * score + math.log(verdicts[name].probability) for name, score in self.scores.items()
+        }
+        self._month = None
+
+    def summary(self) -> dict[str, PlainData]:
+        weights = self.weights
+        return {
+            name: {"weight": weights[name], **model.summary(), "score": self.scores[name]}
+            for name, model in self.filters.items()
+        }
+
+    def clone(self) -> Self:
+        twin = copy.copy(self)
+        twin.filters = _cloned(self.filters)
+        return twin
+
+    def save(self) -> PlainData:
+        saved: PlainData = {"filters": _saved(self.filters), "scores": self.scores, "month": None}
+        if self._month is not None:
+            saved["month"] = {
+                "first_day": self._month.first_day,
+                "defaults": self._month_defaults,
+                "universe": self._month.universe.tolist(),
+                "filters": _saved(self._month.filters),
+            }
+        return saved
+
+    def restore(self, saved: PlainData) -> None:
+        self.filters = self._restored(saved["filters"])
+        self.scores = saved["scores"]
+        self._month = None
+        if (month := saved["month"]) is not None:
+            self._month = _OpenMonth(month["first_day"], np.array(month["universe"]), self._restored(month["filters"]))
+            self._month_defaults = month["defaults"]
+
+    def _restored(self, saved: PlainData) -> dict[str, Filter]:
+        filters = _cloned(self.filters)
+        for name, model in filters.items():
+            model.restore(saved[name])
+        return filters
+
+
+def _cloned(filters: dict[str, Filter]) -> dict[str, Filter]:
+    return {name: model.clone() for name, model in filters.items()}
+
+
+def _saved(filters: dict[str, Filter]) -> PlainData:
+    return {name: model.save() for name, model in filters.items()}
+
+
+def _log_rise(before: Floats, after: Floats) -> Floats:
+    return np.log(np.maximum(np.divide(after, before, out=np.ones_like(after), where=before > 0), 1.0))

@@ -1,0 +1,76 @@
+"""What a filter is told. Times are days since 1970-01-01 UTC, as floats; rates and horizons are in years."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from filters.compiled import Floats
+
+DAYS_PER_YEAR = 365.25
+
+
+class Segment(NamedTuple):
+    """Names that every model treats alike, apart from their base hazard. An empty string means unknown."""
+
+    sector: str = ""
+    rating: str = ""
+
+
+UNLISTED = Segment()
+
+
+@dataclass(frozen=True)
+class Context:
+    """What is fixed when a filter starts. `segments[0]` is always `UNLISTED`."""
+
+    start: int
+    segments: tuple[Segment, ...] = (UNLISTED,)
+
+
+@dataclass(frozen=True, slots=True)
+class Default:
+    """One default. `hazard` is the base hazard that leaves `segment` with it: 0 for an unlisted name."""
+
+    time: float
+    segment: int = 0
+    hazard: float = 0.0
+    sector: str = ""
+    """Also known for an unlisted name whose event gives one."""
+
+
+@dataclass(frozen=True, slots=True)
+class Shock:
+    """A macro shock: an event that is not a default, but is likelier in some states than in others."""
+
+    time: float
+    kind: str
+
+
+@dataclass(frozen=True, slots=True)
+class SpreadReading:
+    """The log of the chained spread index, 0 on its first day, and the deviation of one day's reading error."""
+
+    level: float
+    noise: float
+
+
+@dataclass(frozen=True, slots=True)
+class Day:
+    """The evidence of one UTC day, from `day` to `until`: `day + 1` once it is over, and less while it runs."""
+
+    day: int
+    until: float
+    universe: Floats
+    """Total base hazard alive at the start of the day, by segment."""
+    defaults: tuple[Default, ...] = ()
+    """In time order, none after `until`."""
+    shocks: tuple[Shock, ...] = ()
+    spread: SpreadReading | None = None
+    levels: dict[str, float] = field(default_factory=dict)
+    """The day's last level of each observed series that has one. The market index is `MARKET_INDEX`."""
+
+    @property
+    def years(self) -> float:
+        return (self.until - self.day) / DAYS_PER_YEAR
+
+
+MARKET_INDEX = "index"

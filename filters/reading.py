@@ -1,0 +1,61 @@
+"""How the spread index informs a model.
+
+The index only says how far spreads have moved since its first day. On that day a model ties index level 0 to its own
+implied spread, the mean factor over `SPREAD_TENOR` years. On every later day the index is one noisy reading of the log
+of that spread, however many quotes went into it.
+"""
+
+import math
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from filters.compiled import Floats
+from filters.evidence import SpreadReading
+
+SMALLEST_SPREAD = 1e-12
+
+
+def anchor_for(mean_implied: float, reading: SpreadReading) -> float:
+    """The log implied spread at which the index would read 0, given the model's view at its first reading."""
+    return math.log(max(mean_implied, SMALLEST_SPREAD)) - reading.level
+
+
+def reading_log_likelihood(implied: Floats, anchor: float, reading: SpreadReading) -> Floats:
+    """The log-likelihood, up to a constant, of each hidden state whose implied spread is given."""
+    gap = anchor + reading.level - np.log(np.maximum(implied, SMALLEST_SPREAD))
+    return -0.5 * (gap / reading.noise) ** 2
+
+
+class Tilt(NamedTuple):
+    """A hidden multiplier on the factor, for a model that has no hidden state of its own for spreads to inform.
+
+    Its log is a mean-reverting Gaussian process under a scalar Kalman filter. It is exactly 1 until spreads arrive.
+    """
+
+    log_mean: float = 0.0
+    variance: float = 0.0
+    anchor: float | None = None
+
+    @property
+    def multiplier(self) -> float:
+        return math.exp(self.log_mean)
+
+    def advanced(self, years: float) -> Self:
+        if self.anchor is None:
+            return self
+        kept = math.exp(-TILT_REVERSION * years)
+        variance = TILT_VARIANCE + (self.variance - TILT_VARIANCE) * kept**2
+        return self._replace(log_mean=self.log_mean * kept, variance=variance)
+
+    def informed(self, untilted_implied: float, reading: SpreadReading) -> Self:
+        anchor = anchor_for(untilted_implied, reading)
+        if self.anchor is None:
+            return self._replace(anchor=anchor)
+        gain = self.variance / (self.variance + reading.noise**2)
+        surprise = self.anchor - anchor - self.log_mean
+        return self._replace(log_mean=self.log_mean + gain * surprise, variance=(1 - gain) * self.variance)
+
+
+TILT_REVERSION = 0.5
+TILT_VARIANCE = 0.25
