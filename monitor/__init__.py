@@ -1,0 +1,1 @@
+"""The monitor: events, settings, the engine, risk, and the services around them."""

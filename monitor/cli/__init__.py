@@ -1,0 +1,35 @@
+"""The `aftershock` command. Each subcommand is the `command` of the module that has its name."""
+
+import os
+from importlib import import_module
+from typing import Any
+
+import click
+
+from monitor.errors import InputError
+
+COMMANDS = ("demo", "replay", "run", "publish", "check", "fit", "backtest", "price", "verify")
+
+
+class _Commands(click.Group):
+    """Imports a subcommand only when it runs, and prints a user's mistake without a traceback."""
+
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        return import_module(f"{__name__}.{cmd_name}").command if cmd_name in COMMANDS else None
+
+    def invoke(self, ctx: click.Context) -> Any:
+        # The matrices here are small: BLAS threads would only spin against the workers.
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+        try:
+            return super().invoke(ctx)
+        except InputError as error:
+            raise click.ClickException(str(error)) from None
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(package_name="aftershock")
+def main() -> None:
+    """A live credit-portfolio risk monitor."""

@@ -1,0 +1,1 @@
+"""The first step: records are decoded, checked and packed in columns."""

@@ -1,0 +1,98 @@
+"""What ingest hands to the engine: a run of records from one source, for one market."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
+
+import msgspec
+import numpy as np
+from numpy.typing import NDArray
+
+from monitor.events import RareEvent
+
+LEDGER_FORMAT = 1
+
+QUOTE = np.dtype(
+    [("offset", "<i8"), ("time", "<i8"), ("bp", "<f8"), ("recovery", "<f8"), ("tenor", "<f8"), ("id", "<i8"),
+     ("name", "<i8")]
+)  # fmt: skip
+"""`tenor` is in years, `id` is a hash or 0, and `name` indexes `Batch.names`."""
+
+
+class Reject(msgspec.Struct, frozen=True):
+    """A record, or an item of one, that cannot be used."""
+
+    source: str
+    offset: int
+    cause: str
+    record: str
+    """As it came, with undecodable bytes escaped, and cut off at the limit on a record's size."""
+
+
+class Numbered(msgspec.Struct, frozen=True, array_like=True):
+    offset: int
+    event: RareEvent
+
+
+@dataclass(frozen=True, eq=False)
+class Batch:
+    """Everything in it is in the order of its offsets. The events of one record share an offset."""
+
+    market: str
+    source: str
+    """A file's name, or a topic and partition."""
+    last_offset: int
+    exactly_once: bool = False
+    """Whether the source's offsets last, so that the engine can drop what it has seen before."""
+    names: list[str] = field(default_factory=list)
+    quotes: NDArray[Any] = field(default_factory=lambda: np.empty(0, QUOTE))
+    events: list[Numbered] = field(default_factory=list)
+    rejects: list[Reject] = field(default_factory=list)
+
+    def __len__(self) -> int:
+        return len(self.quotes) + len(self.events) + len(self.rejects)
+
+    def between(self, after: int, through: int) -> Self:
+        """The records with offsets above `after`, up to and including `through`."""
+        low, high = np.searchsorted(self.quotes["offset"], [after, through], side="right")
+        return replace(
+            self,
+            last_offset=min(through, self.last_offset),
+            quotes=self.quotes[low:high],
+            events=[item for item in self.events if after < item.offset <= through],
+            rejects=[item for item in self.rejects if after < item.offset <= through],
+        )
+
+    def encode(self) -> bytes:
+        """The form in which it lies on the ledger topic."""
+        return msgspec.msgpack.encode(
+            _Packed(LEDGER_FORMAT, self.market, self.source, self.last_offset, self.exactly_once, self.names,
+                    self.quotes.tobytes(), self.events, self.rejects)
+        )  # fmt: skip
+
+    @classmethod
+    def decode(cls, raw: bytes) -> Self:
+        """Raises ValueError for anything that `encode` did not write."""
+        try:
+            packed = _DECODER.decode(raw)
+        except msgspec.DecodeError as error:
+            raise ValueError(f"not a ledger record: {error}") from None
+        if packed.format != LEDGER_FORMAT:
+            raise ValueError(f"ledger format {packed.format} is newer than this release reads; upgrade this worker")
+        quotes = np.frombuffer(packed.quotes, QUOTE).copy()
+        return cls(packed.market, packed.source, packed.last_offset, packed.exactly_once, packed.names, quotes,
+                   packed.events, packed.rejects)  # fmt: skip
+
+
+class _Packed(msgspec.Struct):
+    format: int
+    market: str
+    source: str
+    last_offset: int
+    exactly_once: bool
+    names: list[str]
+    quotes: bytes
+    events: list[Numbered]
+    rejects: list[Reject]
+
+
+_DECODER = msgspec.msgpack.Decoder(_Packed)

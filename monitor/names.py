@@ -1,0 +1,26 @@
+"""When two spellings are one name."""
+
+import unicodedata
+
+LONGEST_NAME = 200
+
+
+def name_key(name: str) -> str:
+    """What is left of a name without its case and spacing.
+
+    >>> name_key(" Acme  Corp") == name_key("ACME CORP")
+    True
+    """
+    if not name.isascii():
+        name = unicodedata.normalize("NFKC", name)
+    return "".join(name.casefold().split())
+
+
+def check_text(field: str, text: str, *, required: bool = True) -> None:
+    """Refuse what no database or page can hold as a label."""
+    if len(text) > LONGEST_NAME:
+        raise ValueError(f"{field} is longer than {LONGEST_NAME} characters")
+    if required and not text.strip():
+        raise ValueError(f"{field} is empty")
+    if "\x00" in text:
+        raise ValueError(f"{field} holds a NUL character")

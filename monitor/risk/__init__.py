@@ -1,0 +1,1 @@
+"""From a book and the models' forecasts to a loss distribution, VaR, ES and each name's share."""

@@ -1,0 +1,60 @@
+"""What the engine hands to risk."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+
+from filters.base import Filter
+from filters.compiled import Flags, Floats, Ints
+from monitor.settings.core import RiskSettings
+
+
+@dataclass(frozen=True, eq=False)
+class Book:
+    """A book's living names and their rows. The same object lasts until a position or a default changes it."""
+
+    name: str
+    obligors: Ints
+    """Each name's number in the market's `Holdings`, ascending."""
+    base_hazard: Floats
+    segment: Ints
+    first_row: Ints
+    """Name `i` holds rows `first_row[i]` to `first_row[i + 1]`, at least one."""
+    exposure: Floats
+    lgd: Floats
+    maturity: Floats
+    """Days since 1970-01-01, or infinity. A row at or past its maturity can lose nothing."""
+
+
+@dataclass(frozen=True, eq=False)
+class Links:
+    """When `source[k]` defaults, the hazard of `target[k]` is multiplied by `multiplier[k]`; both are alive today.
+
+    The arrays below describe every name in a link, in or out of the book; `source` and `target` index them.
+    """
+
+    source: Ints
+    target: Ints
+    multiplier: Floats
+    obligors: Ints
+    base_hazard: Floats
+    segment: Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Outlook:
+    """What a market expects, for any of its books."""
+
+    today: float
+    """Days since 1970-01-01."""
+    settings: RiskSettings
+    filters: Mapping[str, Filter]
+    weights: Mapping[str, float]
+    universe: Floats
+    """Total base hazard alive, by segment."""
+    quoted: Flags
+    """By obligor: whether the name takes its level from its quotes."""
+    quoted_hazard: Callable[[Ints, Floats | float], Floats]
+    """For quoted obligors and years ahead: minus the log of the physical survival probability that they must have."""
+    links: Links | None
+    seed: int
+    """For simulation: it changes with the settings only, so that figures do not jitter."""

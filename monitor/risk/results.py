@@ -1,0 +1,38 @@
+"""What risk hands back."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from filters.compiled import Floats
+
+
+@dataclass(frozen=True)
+class Measures:
+    """Keyed by level."""
+
+    expected_loss: float
+    var: dict[float, float]
+    es: dict[float, float]
+
+
+@dataclass(frozen=True, eq=False)
+class HorizonRisk:
+    """One book at one horizon, with the models mixed by weight. Figures by name are worked out when first asked for."""
+
+    measures: Measures
+    by_model: dict[str, Measures]
+    """Each model on its own, benchmarks too."""
+    error: dict[str, float]
+    """The published numerical error, by source."""
+    losses: Floats
+    """Ascending."""
+    probabilities: Floats
+    default_probability: Callable[[], Floats]
+    """For each name of the book, over the whole horizon, whatever its maturities."""
+    expected_losses: Callable[[], Floats]
+    es_contributions: Callable[[float], Floats]
+    """For a level: Euler's contributions of the book's names, which sum to its ES."""
+
+
+BookRisk = dict[str, HorizonRisk]
+"""Keyed by horizon, as the settings spell it."""

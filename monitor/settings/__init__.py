@@ -1,0 +1,1 @@
+"""Settings: `core` decides the numbers, `document` is the whole file, and `loading` reads it."""

@@ -1,0 +1,112 @@
+"""The settings that decide the numbers."""
+
+import math
+from datetime import date
+from typing import Any, Literal
+
+import msgspec
+
+from filters.base import require, require_positive
+from monitor.times import parse_term
+
+MOST_HORIZONS = 12
+MOST_LEVELS = 12
+
+
+class Section(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
+    """A table of the settings file. `__post_init__` refuses a bad value with a message that starts with its key."""
+
+
+class UniverseSettings(Section, frozen=True, kw_only=True):
+    other_defaults_per_year: float | None = None
+    """Unset: 0 where `[models]` is given, and otherwise 15."""
+
+    def __post_init__(self) -> None:
+        if self.other_defaults_per_year is not None:
+            require_positive("other_defaults_per_year", self.other_defaults_per_year, or_zero=True)
+
+
+class RiskSettings(Section, frozen=True, kw_only=True):
+    horizons: tuple[str, ...] = ("3m", "1y")
+    levels: tuple[float, ...] = (0.99, 0.999)
+    lgd_concentration: float = 4.0
+    lgd_cycle: float = 0.5
+    default_law: Literal["bernoulli", "poisson"] = "bernoulli"
+
+    def __post_init__(self) -> None:
+        for key, values, most in (("horizons", self.horizons, MOST_HORIZONS), ("levels", self.levels, MOST_LEVELS)):
+            require(0 < len(set(values)) == len(values) <= most, key, list(values), f"1 to {most} different values")
+        for horizon in self.horizons:
+            try:
+                parse_term(horizon)
+            except ValueError as error:
+                raise ValueError(f"horizons: {error}") from None
+        for level in self.levels:
+            require(0 < level <= 0.999999, "levels", level, "above 0 and at most 0.999999")
+        require(self.lgd_concentration > 0, "lgd_concentration", self.lgd_concentration, "above 0, or inf")
+        require(abs(self.lgd_cycle) <= 10, "lgd_cycle", self.lgd_cycle, "from -10 to 10")
+
+
+class SpreadSettings(Section, frozen=True, kw_only=True):
+    premium: float | None = None
+    discount_rate: float = 0.03
+    noise: float = 1.0
+    wild_ratio: float = 2.5
+    stale_days: float = 7.0
+    credit_event_bp: float | None = None
+    """A confirmed widening of so many basis points in a day is evidence like a default. Unset: it is not."""
+
+    def __post_init__(self) -> None:
+        for key in ("premium", "noise", "stale_days", "credit_event_bp"):
+            if (value := getattr(self, key)) is not None:
+                require_positive(key, value)
+        require(-0.1 <= self.discount_rate <= 1, "discount_rate", self.discount_rate, "from -0.1 to 1")
+        require(self.wild_ratio > 1, "wild_ratio", self.wild_ratio, "above 1, or inf")
+
+
+class AveragingSettings(Section, frozen=True, kw_only=True):
+    forgetting: float = 0.95
+    priors: dict[str, float] = {}
+
+    def __post_init__(self) -> None:
+        require(0 <= self.forgetting <= 1, "forgetting", self.forgetting, "from 0 to 1")
+        for model, weight in self.priors.items():
+            require_positive(f"priors.{model}", weight, or_zero=True)
+
+
+class NameSettings(Section, frozen=True, kw_only=True):
+    aliases: dict[str, str] = {}
+    """From another spelling to the name that the books use."""
+
+
+class Link(Section, frozen=True, kw_only=True):
+    """Once `source` has defaulted, the hazard of `target` is `multiplier` times what it was."""
+
+    source: str
+    target: str
+    multiplier: float
+
+    def __post_init__(self) -> None:
+        require(math.isfinite(self.multiplier) and 0 < self.multiplier <= 1e6, "multiplier", self.multiplier,
+                "above 0 and at most 1e6")  # fmt: skip
+        require(self.source != self.target, "target", self.target, "another name than source")
+
+
+class MarketTable(Section, frozen=True, kw_only=True):
+    """A further market: books with a credit cycle of their own. What it leaves out it shares with the main market."""
+
+    books: tuple[str, ...] = ()
+    universe: UniverseSettings | None = None
+    models: dict[str, dict[str, Any]] | None = None
+
+
+class CoreSettings(Section, frozen=True, kw_only=True):
+    start: date | None = None
+    universe: UniverseSettings = UniverseSettings()
+    risk: RiskSettings = RiskSettings()
+    spreads: SpreadSettings = SpreadSettings()
+    averaging: AveragingSettings = AveragingSettings()
+    names: NameSettings = NameSettings()
+    links: tuple[Link, ...] = ()
+    models: dict[str, dict[str, Any]] | None = None
+    markets: dict[str, MarketTable] = {}
