@@ -1,0 +1,22 @@
+"""Prints the table of docs/performance.md."""
+
+import os
+import sys
+from importlib import import_module
+
+TOPICS = ("loss", "recompute", "likelihood", "bootstrap", "replay", "kafka", "scale")
+
+
+def main(topics: list[str]) -> None:
+    if unknown := set(topics) - set(TOPICS):
+        sys.exit(f"unknown topic {', '.join(sorted(unknown))}; the topics are {', '.join(TOPICS)}")
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    print("| Work | Aftershock | Against | Result | Target |\n| --- | --- | --- | --- | --- |")
+    for topic in topics or TOPICS:
+        for row in import_module(f"benchmarks.{topic}").rows():
+            verdict = {True: ": met", False: ": **missed**", None: ""}[row.met]
+            print(f"| {row.work} | {row.ours} | {row.against} | {row.result} | {row.target}{verdict} |", flush=True)
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])
