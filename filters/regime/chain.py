@@ -1,0 +1,205 @@
+"""The hidden Markov chain as arrays, and what follows from it exactly.
+
+Both exact results use uniformisation: add to the diagonal until no entry is negative, then sum the exponential's
+series. No term is negative, so even the smallest probability keeps all its digits.
+"""
+
+import math
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import gammaln, xlogy
+
+from filters.compiled import Floats, kernel
+from filters.evidence import Segment
+from filters.regime.parameters import USUAL_PRIOR, USUAL_STATES, ByState, RegimeParameters
+
+LONG_RUN_YEARS = 1e4
+
+
+class Line(NamedTuple):
+    """Every group's factor as a straight line in the state's value. With two different states there always is one."""
+
+    ends: Floats
+    """The factors of the lowest and of the highest state; shape (2, groups)."""
+
+    @property
+    def steepness(self) -> float:
+        """How many times as many defaults a book at the state's value needs, to resolve as much as the steepest group."""
+        reach = np.diff(np.sqrt(self.ends), axis=0)[0] ** 2
+        return float(reach.max() / reach[0]) if reach[0] else 1.0
+
+    def factors_at(self, values: Floats) -> Floats:
+        return np.column_stack([np.interp(values, self.ends[:, 0], column) for column in self.ends.T])
+
+
+def _line_through(factors: Floats) -> Line | None:
+    line = Line(factors[[factors[:, 0].argmin(), factors[:, 0].argmax()]])
+    return line if np.allclose(line.factors_at(factors[:, 0]), factors, rtol=1e-9, atol=0) else None
+
+
+class Chain:
+    """It never changes, so clones of a filter share it and whatever is cached for it."""
+
+    def __init__(self, parameters: RegimeParameters, segments: tuple[Segment, ...]) -> None:
+        self.names = tuple(parameters.states)
+        self.values = np.array(list(parameters.states.values()), dtype=float)
+        rates = np.array([self.row(parameters.switching.get(state, {}), 0.0) for state in self.names])
+        self.generator = rates - np.diag(rates.sum(axis=1))
+        self.switches = bool(rates.any())
+        self.sectors = {name.casefold(): self.row(row, self.values) for name, row in parameters.sectors.items()}
+        self.ratings = {name.casefold(): self.row(row, self.values) for name, row in parameters.ratings.items()}
+        self.shocks = {kind.casefold(): self.row(row, 0.0) for kind, row in parameters.shocks.items()}
+        self.shock_rate: Floats = sum(self.shocks.values(), np.zeros(len(self.names)))
+        self.by_segment = np.column_stack([self.factors_of(segment) for segment in segments])
+        """Shape (states, segments)."""
+        columns = {column: None for column in map(tuple, [self.values, *self.by_segment.T])}
+        self.by_group = np.array(list(columns)).T
+        """The different columns of `by_segment`. The first is `values`."""
+        self.groups = tuple(list(columns).index(tuple(column)) for column in self.by_segment.T)
+        self.line = _line_through(self.by_group)
+        self.prior = self._prior(parameters)
+
+    def row(self, given: ByState, otherwise: Floats | float) -> Floats:
+        fallback = np.broadcast_to(otherwise, len(self.names))
+        return np.array([given.get(state, value) for state, value in zip(self.names, fallback, strict=True)], float)
+
+    def factors_of(self, segment: Segment) -> Floats:
+        """Where both its sector and its rating have factors of their own, their ratios to the state's multiply."""
+        sector = self.sectors.get(segment.sector.casefold())
+        rating = self.ratings.get(segment.rating.casefold())
+        if sector is None:
+            return self.values if rating is None else rating
+        return sector if rating is None else sector * rating / self.values
+
+    def _prior(self, parameters: RegimeParameters) -> Floats:
+        if parameters.prior is not None:
+            shares = self.row(parameters.prior, 0.0)
+        elif self.switches:
+            shares = np.maximum(exponential(self.generator * LONG_RUN_YEARS).sum(axis=0), 0.0)
+        else:
+            shares = self.row(USUAL_PRIOR if parameters.states == USUAL_STATES else {}, 1.0)
+        return shares / shares.sum()
+
+
+def exponential(matrix: Floats) -> Floats:
+    from scipy.linalg import expm
+
+    return expm(matrix)
+
+
+@lru_cache(maxsize=256)
+def time_shares(chain: Chain, horizon: float) -> Floats:
+    """From each state, the expected share of the horizon that is spent in each state (Van Loan, 1978)."""
+    size = len(chain.names)
+    if not (chain.switches and horizon > 0):
+        return np.eye(size)
+    block = np.zeros((2 * size, 2 * size))
+    block[:size] = np.hstack([chain.generator * horizon, np.eye(size)])
+    shares = np.maximum(exponential(block)[:size, size:], 0.0)
+    return shares / shares.sum(axis=1, keepdims=True)
+
+
+def count_probabilities(generator: Floats, beliefs: Floats, rates: Floats, horizon: float, most: int) -> Floats:
+    """The chances of 0 to `most` events of a Poisson process whose rate is that of the chain's state."""
+    clock = float((rates - generator.diagonal()).max())
+    silent = np.maximum(np.eye(len(rates)) + (generator - np.diag(rates)) / clock, 0.0)
+    joint = np.zeros((most + 1, len(rates)))
+    joint[0] = beliefs
+    total = np.zeros_like(joint)
+    for chance in poisson_weights(clock * horizon, at_least=most):
+        total += chance * joint
+        counted = joint[:-1] * (rates / clock)
+        joint = joint @ silent
+        joint[1:] += counted
+    return total.sum(axis=1)
+
+
+def poisson_weights(mean: float, at_least: int = 0) -> Floats:
+    """The Poisson law, up to where less than 1e-15 is left."""
+    ticks = np.arange(int(max(mean, at_least) + 8 * math.sqrt(mean)) + 16)
+    return np.exp(xlogy(ticks, mean) - mean - gammaln(ticks + 1))
+
+
+BAND = 300.0
+"""Beliefs whose logs are this close can share one scale in floating point."""
+LONGEST_STEP = 30.0
+"""In ticks of the uniformising clock."""
+
+
+@kernel
+def survived(log_beliefs: Floats, generator: Floats, rates: Floats, years: float) -> Floats:
+    """The logs of `beliefs @ expm((generator - diag(rates)) years)`: the chain moves on, and no event comes."""
+    size = len(rates)
+    clock = 0.0
+    for i in range(size):
+        clock = max(clock, rates[i] - generator[i, i])
+    steps = 1 + int(clock * years / LONGEST_STEP)
+    matrix = np.empty((size, size))
+    for i in range(size):
+        for j in range(size):
+            matrix[i, j] = generator[i, j] * years / steps
+        matrix[i, i] = (clock - (rates[i] - generator[i, i])) * years / steps
+    for _ in range(steps):
+        log_beliefs = _log_product(log_beliefs, matrix, clock * years / steps)
+    return log_beliefs
+
+
+@kernel
+def _log_product(logs: Floats, matrix: Floats, ticks: float) -> Floats:
+    """The logs of `exp(logs - ticks) @ expm(matrix)`, taking the entries one band of magnitudes at a time."""
+    size = len(logs)
+    result = np.full(size, -np.inf)
+    band = np.empty(size)
+    ceiling = np.inf
+    while True:
+        top = -np.inf
+        for i in range(size):
+            if top < logs[i] < ceiling:
+                top = logs[i]
+        if top == -np.inf:
+            return result
+        for i in range(size):
+            band[i] = math.exp(logs[i] - top) if top - BAND <= logs[i] < ceiling else 0.0
+        moved = _series(band, matrix, ticks)
+        for i in range(size):
+            if moved[i] > 0:
+                result[i] = np.logaddexp(result[i], top - ticks + math.log(moved[i]))
+        ceiling = top - BAND
+
+
+@kernel
+def _series(start: Floats, matrix: Floats, ticks: float) -> Floats:
+    size = len(start)
+    total, term, following = start.copy(), start.copy(), np.empty(size)
+    order, settled = 0, False
+    while not settled:
+        order += 1
+        following[:] = 0.0
+        for i in range(size):
+            for j in range(size):
+                following[j] += term[i] * matrix[i, j]
+        settled = order > ticks
+        for j in range(size):
+            term[j] = following[j] / order
+            total[j] += term[j]
+            if term[j] > 1e-17 * total[j]:
+                settled = False
+    return total
+
+
+@kernel
+def normalised(logs: Floats) -> tuple[Floats, Floats]:
+    """Log beliefs and beliefs, from logs that are right up to a constant."""
+    size = len(logs)
+    top, total = -np.inf, 0.0
+    for i in range(size):
+        top = max(top, logs[i])
+    for i in range(size):
+        total += math.exp(logs[i] - top)
+    log_beliefs, beliefs = np.empty(size), np.empty(size)
+    for i in range(size):
+        log_beliefs[i] = logs[i] - top - math.log(total)
+        beliefs[i] = math.exp(log_beliefs[i])
+    return log_beliefs, beliefs

@@ -1,0 +1,171 @@
+"""Contagion by learning: Collin-Dufresne, Goldstein and Helwege (2010).
+
+The economy is in one of several states, which nobody sees. In state `s` a name's hazard is its base hazard times the
+state's factor. Every default multiplies the belief in each state by that name's factor there, and every moment without
+one lowers it at the state's total default rate: equation (38). A macro shock counts in the same way: equation (51). So
+one default raises the expected hazard of every other name, by the covariance of equation (42), though it causes nothing.
+
+Where states switch at the rates `Q`, beliefs move between events by `expm((Q - diag(total rates)) t)`. They are kept in
+logs, so a state that has become as unlikely as 1e-400 can come back.
+
+>>> from filters.evidence import Context, Day, Default
+>>> model = RegimeFilter(RegimeParameters(states={"calm": 0.5, "stress": 2.0}), Context(start=0))
+>>> model.advance(Day(day=0, until=0.0, universe=np.array([10.0]), defaults=(Default(time=0.0),)))
+>>> model.beliefs.round(6)
+array([0.2, 0.8])
+"""
+
+import math
+
+import numpy as np
+
+from filters.base import SPREAD_TENOR, Filter, PlainData
+from filters.compiled import Floats
+from filters.evidence import DAYS_PER_YEAR, Context, Day, Default, Shock
+from filters.forecast import Forecast
+from filters.quadrature import thinned
+from filters.reading import anchor_for, reading_log_likelihood
+from filters.regime.cells import cell_moments
+from filters.regime.chain import Chain, count_probabilities, normalised, survived, time_shares
+from filters.regime.cir import SquareRoot, SquareRootForecast
+from filters.regime.occupation import average_factor_law
+from filters.regime.parameters import RegimeParameters
+
+BAND = (0.05, 0.95)
+NEGLIGIBLE_WEIGHT = 1e-15
+
+
+class RegimeFilter(Filter):
+    parameters_type = RegimeParameters
+    parameters: RegimeParameters
+
+    def __init__(self, parameters: RegimeParameters, context: Context) -> None:
+        super().__init__(parameters, context)
+        self.chain = chain = Chain(parameters, context.segments)
+        self.process = None
+        if (cir := parameters.cir) is not None:
+            self.process = SquareRoot(cir.kappa, cir.volatility, chain.values, chain.row(cir.long_run, chain.values))
+        with np.errstate(divide="ignore"):
+            self.log_beliefs, self.beliefs = normalised(np.log(chain.prior))
+        self.age = 0.0
+        """Years since the start."""
+        self.universe = np.zeros(len(context.segments))
+        self._anchor: float | None = None
+
+    def advance(self, day: Day) -> None:
+        logs, now, universe = self.log_beliefs, float(day.day), day.universe
+        events: tuple[Default | Shock, ...] = (*day.defaults, *day.shocks)
+        for event in sorted(events, key=lambda event: event.time):
+            if event.time > now:
+                logs, now = self._survived(logs, universe, now, event.time), event.time
+            logs = logs + np.log(self._intensity_of(event))
+            if isinstance(event, Default) and event.hazard:
+                universe = universe.copy()
+                universe[event.segment] = max(universe[event.segment] - event.hazard, 0.0)
+        self.log_beliefs, self.beliefs = normalised(self._survived(logs, universe, now, day.until))
+        self.age, self.universe = self._age_at(day.until), universe
+
+    def read(self, day: Day) -> None:
+        if day.spread is None:
+            return
+        implied = self._averaged(self.chain.values, SPREAD_TENOR)
+        if self._anchor is None:
+            self._anchor = anchor_for(float(self.beliefs @ implied), day.spread)
+        else:
+            evidence = reading_log_likelihood(implied, self._anchor, day.spread)
+            self.log_beliefs, self.beliefs = normalised(self.log_beliefs + evidence)
+
+    def _age_at(self, time: float) -> float:
+        return max(time - self.context.start, 0.0) / DAYS_PER_YEAR
+
+    def _survived(self, logs: Floats, universe: Floats, start: float, end: float) -> Floats:
+        years = (end - start) / DAYS_PER_YEAR
+        rates = self.chain.by_segment @ universe
+        if self.process is not None:
+            rates = rates * self.process.drift(self._age_at(start), years)
+        rates = rates + self.chain.shock_rate
+        return survived(logs, self.chain.generator, rates, years) if self.chain.switches else logs - rates * years
+
+    def _intensity_of(self, event: Default | Shock) -> Floats | float:
+        """By state, up to a constant."""
+        if isinstance(event, Shock):
+            return self.chain.shocks.get(event.kind.casefold(), 1.0)
+        factors = self.chain.by_segment[:, event.segment]
+        if event.segment == 0:
+            factors = self.chain.sectors.get(event.sector.casefold(), factors)
+        return factors if self.process is None else factors * self.process.drift(self._age_at(event.time), 0.0)
+
+    def _averaged(self, factors: Floats, horizon: float) -> Floats:
+        """From each state, the expected average over the horizon of factors whose first axis is the state."""
+        if self.process is not None:
+            return (factors.T * self.process.drift(self.age, horizon)).T
+        return time_shares(self.chain, horizon) @ factors if self.chain.switches and horizon else factors
+
+    def mean_factor(self, horizon: float) -> Floats:
+        factors = self.chain.by_segment if any(self.chain.groups) else self.chain.by_group
+        return self.beliefs @ self._averaged(factors, horizon)
+
+    def forecast(self, horizon: float, expected_defaults: float = 100.0) -> Forecast:
+        chain = self.chain
+        groups = chain.groups if any(chain.groups) else None
+        from_states = self._averaged(chain.by_group, horizon)
+        if self.process is not None and horizon > 0:
+            return SquareRootForecast(
+                horizon, self.beliefs, from_states, from_states[:, 0], groups,
+                process=self.process, first_factors=chain.by_group, age=self.age,
+            )  # fmt: skip
+        weights, factors = self.beliefs, from_states
+        if chain.switches and horizon > 0:
+            weights, factors = self._switching_scenarios(horizon, expected_defaults)
+        kept = weights > NEGLIGIBLE_WEIGHT
+        weights, factors = weights[kept] / weights[kept].sum(), factors[kept]
+        if chain.switches:
+            factors = factors * ((self.beliefs @ from_states) / (weights @ factors))
+        return Forecast(horizon, weights, factors, factors[:, 0], groups)
+
+    def _switching_scenarios(self, horizon: float, expected_defaults: float) -> tuple[Floats, Floats]:
+        chain = self.chain
+        if chain.line is None:
+            masses, moments = cell_moments(chain, horizon)
+            weights = self.beliefs @ masses
+            return weights, np.tensordot(self.beliefs, moments, 1) / np.maximum(weights, 1e-300)[:, None]
+        points, masses = average_factor_law(chain, horizon)
+        nodes, weights = thinned(points, self.beliefs @ masses, expected_defaults * chain.line.steepness)
+        return weights, chain.line.factors_at(nodes)
+
+    def count_law(self, horizon: float, universe: Floats, most: int) -> Floats:
+        if not self.chain.switches:
+            return super().count_law(horizon, universe, most)
+        return count_probabilities(self.chain.generator, self.beliefs, self.chain.by_segment @ universe, horizon, most)
+
+    def summary(self) -> PlainData:
+        chain = self.chain
+        factors = self._averaged(chain.values, 0.0)
+        order = np.argsort(factors)
+        summary = {
+            "factor": float(self.beliefs @ factors),
+            "factor_band": factors[order[self.beliefs[order].cumsum().searchsorted(BAND)]].tolist(),
+            "beliefs": dict(zip(chain.names, self.beliefs.tolist(), strict=True)),
+        }
+        for key, names, rows in (
+            ("sector_factors", self.parameters.sectors, chain.sectors),
+            ("rating_factors", self.parameters.ratings, chain.ratings),
+        ):
+            if names:
+                summary[key] = {
+                    name: float(self.beliefs @ self._averaged(rows[name.casefold()], 0.0)) for name in names
+                }
+        return summary
+
+    def save(self) -> PlainData:
+        return {
+            "log_beliefs": [value if value > -math.inf else None for value in self.log_beliefs.tolist()],
+            "age": self.age,
+            "universe": self.universe.tolist(),
+            "anchor": self._anchor,
+        }
+
+    def restore(self, saved: PlainData) -> None:
+        logs = [-math.inf if value is None else value for value in saved["log_beliefs"]]
+        self.log_beliefs, self.beliefs = np.array(logs, float), np.array([math.exp(value) for value in logs])
+        self.age, self.universe, self._anchor = saved["age"], np.array(saved["universe"], float), saved["anchor"]

@@ -1,0 +1,105 @@
+"""The exact law of the factor's average over a horizon in which states switch (Sericola, 2000).
+
+The law has an atom at each state's value, for the paths that never leave it. Between two neighbouring values, given `n`
+ticks of the uniformising clock, the chance of exceeding a level is a polynomial of degree `n`, whose Bernstein
+coefficients are convex combinations of those for `n - 1`. So there the law is a mixture of Beta laws, which
+Gauss-Legendre points integrate. None of this depends on beliefs, so it is done once for each horizon.
+"""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+from scipy.special import betaln, roots_legendre
+
+from filters.compiled import Floats, kernel
+from filters.quadrature import MOST_NODES
+from filters.regime.chain import Chain, exponential, poisson_weights
+
+MOST_WORK = 1e9
+"""Multiplications, about a second."""
+MOST_TICKS = 2000.0
+
+
+@lru_cache(maxsize=64)
+def average_factor_law(chain: Chain, horizon: float) -> tuple[Floats, Floats]:
+    """Ascending points, and their masses from each starting state; shapes (points,) and (states, points)."""
+    levels = np.unique(chain.values)
+    size = len(chain.values)
+    if len(levels) == 1:
+        return levels, np.ones((size, 1))
+    affordable = min(math.sqrt(2 * MOST_WORK / (len(levels) * size**2)), MOST_TICKS)
+    ticks, step = uniformised(chain.generator * horizon, affordable)
+    exceeding = _bernstein_coefficients(step, chain.values, levels, poisson_weights(ticks))
+    roots = np.sqrt(levels)
+    points, masses = [levels[:1]], [1 - exceeding[0, :1]]
+    for piece, coefficients in enumerate(exceeding):
+        share = (roots[piece + 1] - roots[piece]) / (roots[-1] - roots[0])
+        places, beta_masses = _beta_laws(len(coefficients) - 1, math.ceil(2 * MOST_NODES * share))
+        above = exceeding[piece + 1, 0] if piece + 1 < len(exceeding) else 0.0
+        points += [levels[piece] + places * (levels[piece + 1] - levels[piece]), levels[piece + 1 : piece + 2]]
+        masses += [beta_masses @ -np.diff(coefficients, axis=0), coefficients[-1:] - above]
+    return np.concatenate(points), np.maximum(np.vstack(masses).T, 0.0)
+
+
+def uniformised(generator: Floats, most_ticks: float) -> tuple[float, Floats]:
+    """The expected ticks in one unit of time, and the transition matrix of a tick.
+
+    A chain that needs more ticks than allowed is looked at only so often. That keeps its long-run shares and its slow
+    moves, and overstates the little variance that its fastest moves add.
+    """
+    ticks = float(-generator.diagonal().min())
+    if ticks <= most_ticks:
+        return ticks, np.eye(len(generator)) + generator / ticks
+    return most_ticks, np.maximum(exponential(generator / most_ticks), 0.0)
+
+
+def _beta_laws(degree: int, extra_points: int) -> tuple[Floats, Floats]:
+    """Points in (0, 1), and on them each Beta(k + 1, degree - k) law as a column."""
+    places, weights = roots_legendre(degree // 2 + 1 + extra_points)
+    places = (places[:, None] + 1) / 2
+    k = np.arange(degree)
+    density = np.exp(k * np.log(places) + (degree - 1 - k) * np.log1p(-places) - betaln(k + 1, degree - k))
+    return places[:, 0], density * weights[:, None] / 2
+
+
+@kernel
+def _bernstein_coefficients(step: Floats, values: Floats, levels: Floats, chances: Floats) -> Floats:
+    """Of the chance to exceed a level, over all counts of ticks; shape (pieces, degree + 1, starting states)."""
+    shape = (len(levels) - 1, len(chances), len(values))
+    given, stepped, total = np.zeros(shape), np.zeros(shape), np.zeros(shape)
+    for n in range(len(chances)):
+        for state in range(len(values)):
+            _recur(given, stepped, n, state, values[state], levels)
+        for piece in range(shape[0]):
+            for k in range(n, -1, -1):
+                for i in range(len(values)):
+                    if k > 0:  # Write the sum so far as a polynomial of one degree more.
+                        total[piece, k, i] += k / n * (total[piece, k - 1, i] - total[piece, k, i])
+                    total[piece, k, i] += chances[n] * given[piece, k, i]
+                    expected = 0.0
+                    for j in range(len(values)):
+                        expected += step[i, j] * given[piece, k, j]
+                    stepped[piece, k, i] = expected
+    return total
+
+
+@kernel
+def _recur(given: Floats, stepped: Floats, n: int, state: int, value: float, levels: Floats) -> None:
+    """Fill in `n` ticks: upwards through the pieces below the state's value, and downwards through those above."""
+    edge = 1.0
+    for piece in range(len(levels) - 1):
+        if levels[piece + 1] <= value:
+            share = (levels[piece + 1] - levels[piece]) / (value - levels[piece])
+            given[piece, 0, state] = edge
+            for k in range(1, n + 1):
+                edge += share * (stepped[piece, k - 1, state] - edge)
+                given[piece, k, state] = edge
+    edge = 0.0
+    for piece in range(len(levels) - 2, -1, -1):
+        if levels[piece] >= value:
+            share = (levels[piece + 1] - levels[piece]) / (levels[piece + 1] - value)
+            given[piece, n, state] = edge
+            for k in range(n - 1, -1, -1):
+                edge += share * (stepped[piece, k, state] - edge)
+                given[piece, k, state] = edge
