@@ -1,0 +1,130 @@
+"""What every way of computing a model's losses hands over, and how the results are mixed.
+
+VaR is the lower quantile, and ES = VaR + E[(L - VaR)+] / (1 - level).
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple, Protocol, Self
+
+import numpy as np
+
+from filters.compiled import Floats
+
+TIE = 1e-8
+"""A tail probability within this share of 1 - level equals it, so that rounding never moves VaR to the next atom."""
+
+
+@dataclass(frozen=True, eq=False)
+class Distribution:
+    """A law of loss, as its survival function."""
+
+    losses: Floats
+    """Ascending from 0."""
+    survival: Floats
+    """The probability of losing more than each of `losses`; the last is 0."""
+    continuous: bool = False
+    """Whether probability lies evenly between neighbouring losses, and not on them. No loss is an atom either way."""
+    excess: float = 0.0
+    """Expected loss that lies beyond VaR and was cut from the law."""
+
+    @classmethod
+    def of_atoms(cls, losses: Floats, probabilities: Floats) -> Self:
+        """From losses in any order, repeats allowed: the paths of a simulation, say."""
+        distinct, position = np.unique(np.append(losses, 0.0), return_inverse=True)
+        masses = np.bincount(position[:-1], probabilities, len(distinct))
+        return cls(distinct, np.append(np.cumsum(masses[:0:-1])[::-1], 0.0))
+
+    def above(self, losses: Floats) -> Floats:
+        if losses is self.losses:
+            return self.survival
+        if self.continuous:
+            return np.interp(losses, self.losses, self.survival)
+        return self.survival[np.searchsorted(self.losses, losses, side="right") - 1]
+
+    def atom(self, loss: float) -> float:
+        if loss == 0:
+            return 1 - float(self.survival[0])
+        at = int(np.searchsorted(self.losses, loss))
+        if self.continuous or at == len(self.losses) or self.losses[at] != loss:
+            return 0.0
+        return float(self.survival[at - 1] - self.survival[at])
+
+    def stop_loss(self, loss: float) -> float:
+        """E[(L - loss)+]."""
+        at = int(np.searchsorted(self.losses, loss, side="right"))
+        if at == len(self.losses):
+            return self.excess
+        edges, heights = self.losses[at - 1 :], self.survival[at - 1 :]
+        widths, part = edges[1:] - edges[:-1], loss - edges[0]
+        if not self.continuous:
+            return self.excess + float(heights[:-1] @ widths - heights[0] * part)
+        passed = part * (heights[0] + (heights[1] - heights[0]) * part / widths[0] / 2)
+        return self.excess + float((heights[:-1] @ widths + heights[1:] @ widths) / 2 - passed)
+
+
+class LossLaw(Protocol):
+    """One model's view of one book at one horizon. Arrays by name follow the book; any thread may ask for them."""
+
+    @property
+    def expected_loss(self) -> float: ...
+
+    @property
+    def error(self) -> dict[str, float]:
+        """The relative error of VaR and ES, at the worst level, by source."""
+
+    def distribution(self, level: float) -> Distribution:
+        """The law, at its most accurate around the VaR of this level."""
+
+    def default_probability(self) -> Floats:
+        """By name, over the whole horizon, whatever its maturities."""
+
+    def expected_losses(self) -> Floats:
+        """By name."""
+
+    def tail_losses(self, level: float, var: float, share: float) -> Floats:
+        """By name: E[its loss; L > var] + share * E[its loss; L = var], under `distribution(level)`. `var` is above 0."""
+
+
+class Tail(NamedTuple):
+    var: float
+    es: float
+    share: float
+    """How much of an atom at VaR belongs to the tail."""
+
+
+class Mixture:
+    """Distributions mixed by weights that sum to one.
+
+    >>> one_name = Distribution.of_atoms(np.array([0.0, 100.0]), np.array([0.995, 0.005]))
+    >>> tail = Mixture([(1.0, one_name)]).tail(0.99)
+    >>> tail.var, round(tail.es, 9)
+    (0.0, 50.0)
+    """
+
+    def __init__(self, parts: Sequence[tuple[float, Distribution]]) -> None:
+        self._parts = parts
+        first = parts[0][1].losses
+        shared = all(part.losses is first for _, part in parts)
+        self.losses = first if shared else np.unique(np.concatenate([part.losses for _, part in parts]))
+
+    @cached_property
+    def survival(self) -> Floats:
+        return np.asarray(sum(weight * part.above(self.losses) for weight, part in self._parts))
+
+    def probabilities(self) -> Floats:
+        """Of each of `losses`, with whatever lies between it and the one before."""
+        return np.maximum(-np.diff(self.survival, prepend=1.0), 0.0)
+
+    def tail(self, level: float) -> Tail:
+        beyond = 1 - level
+        at = int(np.argmax(self.survival <= beyond * (1 + TIE)))
+        var, above = float(self.losses[at]), float(self.survival[at])
+        atom = sum(weight * part.atom(var) for weight, part in self._parts)
+        share = min(max((beyond - above) / atom, 0.0), 1.0) if atom > 0 else 0.0
+        if at and above + atom < beyond:
+            before = float(self.survival[at - 1])
+            var -= (var - float(self.losses[at - 1])) * (beyond - above - atom) / (before - above - atom)
+            share = 0.0
+        return Tail(var, var + sum(weight * part.stop_loss(var) for weight, part in self._parts) / beyond, share)
