@@ -1,6 +1,7 @@
 """Events as users send them, each checked as it is built."""
 
 import math
+from collections.abc import Callable
 from typing import Any, Self
 
 import msgspec
@@ -8,9 +9,9 @@ import msgspec
 from filters.evidence import MARKET_INDEX
 from monitor.names import check_text
 from monitor.portfolio import LARGEST_EXPOSURE, MAIN
-from monitor.times import parse_instant
+from monitor.times import parse_instant, parse_term
 
-LARGEST_SPREAD = 1e6
+SMALLEST_SPREAD, LARGEST_SPREAD = 1e-6, 1e6
 DEFAULT_RECOVERY = 0.4
 DEFAULT_TENOR = "5y"
 
@@ -20,6 +21,13 @@ def _check_range(field: str, value: float | None, low: float, high: float, *, re
         raise ValueError(
             f"{field} must be at least {low:g} and {'at most' if reaches_high else 'below'} {high:g}, not {value:g}"
         )
+
+
+def _check_spelling(field: str, text: str, parse: Callable[[str], object]) -> None:
+    try:
+        parse(text)
+    except ValueError as error:
+        raise ValueError(f"{field}: {error}") from None
 
 
 class Event(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True, gc=False, tag_field="type"):
@@ -55,7 +63,9 @@ class Spread(Event, frozen=True, kw_only=True, gc=False, tag="spread"):
         Event.check(self)
         if self.bp == 0:
             raise ValueError("bp is 0, which feeds send for a missing quote")
-        _check_range("bp", self.bp, 0, LARGEST_SPREAD)
+        _check_range("bp", self.bp, SMALLEST_SPREAD, LARGEST_SPREAD)
+        if self.tenor is not None:
+            _check_spelling("tenor", self.tenor, parse_term)
         _check_range("recovery", self.recovery, 0, 1, reaches_high=False)
 
 
@@ -126,10 +136,7 @@ class Dealing(Event, frozen=True, kw_only=True):
         _check_range("pd", self.pd, 0, 1, reaches_high=False)
         _check_range("lgd", self.lgd, 0, 1)
         if self.maturity is not None:
-            try:
-                parse_instant(self.maturity)
-            except ValueError as error:
-                raise ValueError(f"maturity: {error}") from None
+            _check_spelling("maturity", self.maturity, parse_instant)
 
 
 class Position(Dealing, frozen=True, kw_only=True, tag="position"):
@@ -140,7 +147,14 @@ class Trade(Dealing, frozen=True, kw_only=True, tag="trade"):
     """Adds a row to the book's exposure to the name."""
 
 
-CreditEvent = Default | Retraction | Emergence
-RareEvent = Default | Retraction | Emergence | Index | Shock | Clock | Position | Trade
+class Unreadable(msgspec.Struct, frozen=True, tag_field="type", tag="unreadable"):
+    """A row of a file that could not become an event. It travels like one, so that it is kept as a reject."""
+
+    cause: str
+    record: Any = ""
+
+
+NamedEvent = Default | Retraction | Emergence | Position | Trade
+RareEvent = NamedEvent | Index | Shock | Clock
 """Everything but quotes, which travel in columns."""
 AnyEvent = Spread | RareEvent

@@ -7,9 +7,12 @@ import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
-from monitor.events import RareEvent
+from monitor.events import Clock, RareEvent
+from monitor.times import format_instant
 
 LEDGER_FORMAT = 1
+OWN_CLOCK = ""
+"""The source of ticks."""
 
 QUOTE = np.dtype(
     [("offset", "<i8"), ("time", "<i8"), ("bp", "<f8"), ("recovery", "<f8"), ("tenor", "<f8"), ("id", "<i8"),
@@ -47,6 +50,11 @@ class Batch:
     quotes: NDArray[Any] = field(default_factory=lambda: np.empty(0, QUOTE))
     events: list[Numbered] = field(default_factory=list)
     rejects: list[Reject] = field(default_factory=list)
+
+    @classmethod
+    def tick(cls, market: str, instant: int) -> Self:
+        """The monitor's own word that time has passed. It is not counted as an event."""
+        return cls(market, OWN_CLOCK, 0, events=[Numbered(0, Clock(time=format_instant(instant)))])
 
     def __len__(self) -> int:
         return len(self.quotes) + len(self.events) + len(self.rejects)

@@ -1,0 +1,83 @@
+"""The report as tables for a terminal."""
+
+from collections.abc import Iterable
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from monitor.report import Document
+
+TOP_NAMES = 10
+MOST_BOOKS_WITH_NAMES = 5
+
+
+def plain(text: str) -> Text:
+    """Users' text, with no markup read in it and no control characters passed on."""
+    return Text("".join(letter if letter.isprintable() else repr(letter)[1:-1] for letter in text))
+
+
+def table(title: str, headers: list[str], rows: Iterable[list[str]], text_columns: int = 1) -> Table:
+    """The first columns hold text, and the rest numbers."""
+    made = Table(title=plain(title), title_justify="left", box=box.SIMPLE_HEAD, pad_edge=False, min_width=len(title))
+    for place, header in enumerate(headers):
+        made.add_column(plain(header), justify="left" if place < text_columns else "right", overflow="fold")
+    for row in rows:
+        made.add_row(*map(plain, row))
+    return made
+
+
+def money(amount: float) -> str:
+    return f"{amount:,.0f}" if abs(amount) >= 1000 else f"{amount:,.4g}"
+
+
+def percent(level: str) -> str:
+    return f"{float(level) * 100:.10g}%"
+
+
+def print_report(report: Document) -> None:
+    console = Console(highlight=False)
+    if not console.is_terminal:
+        console.width = max(console.width, 160)
+    events = ", ".join(f"{count:,} {outcome}" for outcome, count in report["events"].items())
+    console.print(plain(f"As of {report['as_of']}. Events: {events}. Defaults: {report['defaults']:,}."), "")
+    models = ([name, _beliefs(model), f"{model['weight']:.1%}", f"{model['factor']:.3f}"]
+              for name, model in report["models"].items())  # fmt: skip
+    console.print(table("Models", ["Model", "Beliefs", "Weight", "Factor"], models, text_columns=2))
+    for name, book in report["books"].items():
+        console.print(_risk_table(name, book))
+        if book.get("names"):
+            console.print(_names_table(book))
+
+
+def _beliefs(model: Document) -> str:
+    likeliest = sorted(model.get("beliefs", {}).items(), key=lambda belief: -belief[1])[:3]
+    parts = [f"{state} {probability:.1%}" for state, probability in likeliest]
+    if "intensity" in model:
+        parts.append(f"{model['intensity']:.3g} default days a year")
+    return ", ".join([*parts, "explosive"] if model.get("explosive") else parts)
+
+
+def _risk_table(name: str, book: Document) -> Table:
+    levels = list(next(iter(book["horizons"].values()))["var"])
+    measures = [(measure, level) for level in levels for measure in ("var", "es")]
+    headers = [f"{'VaR' if measure == 'var' else 'ES'} {percent(level)}" for measure, level in measures]
+    rows = (
+        [horizon, money(risk["expected_loss"]), *(money(risk[measure][level]) for measure, level in measures)]
+        for horizon, risk in book["horizons"].items()
+    )
+    title = f"Book {name}: exposure {money(book['exposure'])}, realised loss {money(book['realized_loss'])}"
+    return table(title, ["Horizon", "Expected loss", *headers], rows)
+
+
+def _names_table(book: Document) -> Table:
+    horizon = "1y" if "1y" in book["horizons"] else next(reversed(book["horizons"]))
+    level = next(iter(book["horizons"][horizon]["es"]))
+    ranked = sorted(book["names"].items(), key=lambda entry: -entry[1]["es_contribution"][horizon][level])
+    rows = (
+        [name, money(one["exposure"]), f"{one['pd'][horizon]:.2%}", money(one["es_contribution"][horizon][level])]
+        for name, one in ranked[:TOP_NAMES]
+    )
+    headers = ["Name", "Exposure", "Physical PD", "ES contribution"]
+    return table(f"Largest contributions to {horizon} ES {percent(level)}", headers, rows)

@@ -1,0 +1,139 @@
+"""A market at one moment, and how it follows from the facts."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from filters.compiled import Floats, Ints
+from filters.ensemble import Ensemble
+from monitor.engine.facts import Counts, Facts
+from monitor.engine.fold import DayRecord, Fold, Saved, begin, refold
+from monitor.engine.holdings import Holdings, KeyedLink, hold
+from monitor.engine.levels import QuotedLevels, match_quotes
+from monitor.engine.story import CountedDefault
+from monitor.engine.timeline import NEVER, Timeline, lay_out
+from monitor.risk.inputs import Book, Links, Outlook
+from monitor.setup import Setup
+from monitor.times import DAY, to_instant
+
+SEED = 20080915
+
+
+@dataclass(frozen=True, eq=False)
+class MarketState:
+    """Never written to, so any thread may read it."""
+
+    setup: Setup
+    market: str
+    facts: Facts
+    as_of: int
+    holdings: Holdings
+    timeline: Timeline
+    fold: Fold
+    quote_number: Ints
+
+    @property
+    def books(self) -> Mapping[str, Book]:
+        return self.holdings.books
+
+    @property
+    def defaults(self) -> list[CountedDefault]:
+        return self.holdings.defaults
+
+    @property
+    def ensemble(self) -> Ensemble:
+        return self.fold.now.ensemble
+
+    @property
+    def history(self) -> Mapping[int, DayRecord]:
+        return self.fold.history
+
+    @property
+    def counts(self) -> Counts:
+        """Which reports of a default are repeats can change with a late event, so that is settled here."""
+        counts, repeats = self.facts.counts, self.holdings.repeats
+        return counts._replace(accepted=counts.accepted - repeats, duplicate=counts.duplicate + repeats)
+
+    @cached_property
+    def levels(self) -> QuotedLevels:
+        spreads, quotes = self.setup.settings.spreads, self.facts.quotes
+        return QuotedLevels(spreads, self.as_of, self.holdings, quotes, self.quote_number, self.timeline, self.fold)
+
+    @cached_property
+    def hazard(self) -> Floats:
+        """Physical and instantaneous, by obligor."""
+        hazard = self.holdings.base_hazard * self.ensemble.mean_factor(0.0)[self.holdings.segment]
+        quoted = np.flatnonzero(self.levels.quoted)
+        hazard[quoted] = self.levels.short_hazard(quoted)
+        return hazard
+
+    @cached_property
+    def outlook(self) -> Outlook:
+        return Outlook(
+            today=self.as_of / DAY,
+            settings=self.setup.settings.risk,
+            filters=self.ensemble.filters,
+            weights=self.ensemble.weights,
+            universe=self.fold.now.universe,
+            quoted=self.levels.quoted,
+            quoted_hazard=self.levels.physical_hazard,
+            links=_live_links(_keyed_links(self.setup), self.holdings),
+            seed=SEED,
+        )
+
+
+def derive(setup: Setup, market: str, facts: Facts, previous: MarketState | None = None) -> MarketState:
+    """The state that follows from the facts. Any `previous` state of the market only saves work."""
+    if previous is not None and previous.setup is not setup:
+        previous = None
+    holdings, timeline, as_of = arrange(setup, market, facts, previous)
+    changed = timeline.first_difference(previous.timeline) if previous else -NEVER
+    if previous is None or min(changed, as_of // DAY) < previous.fold.saved[0].day:
+        fold = refold(begin(first_saved(setup, market, timeline)), timeline, changed, as_of)
+    elif changed == NEVER and as_of == previous.as_of:
+        fold = previous.fold
+    else:
+        fold = refold(previous.fold, timeline, changed, as_of)
+    if previous and previous.holdings.numbers is holdings.numbers and previous.facts.quotes.names is facts.quotes.names:
+        quote_number = previous.quote_number
+    else:
+        quote_number = match_quotes(holdings, facts.quotes)
+    return MarketState(setup, market, facts, as_of, holdings, timeline, fold, quote_number)
+
+
+def arrange(setup: Setup, market: str, facts: Facts, previous: MarketState | None) -> tuple[Holdings, Timeline, int]:
+    """All but the filtering: the books, the evidence table and the time."""
+    start = (facts.earliest or 0) // DAY * DAY if setup.settings.start is None else to_instant(setup.settings.start)
+    listing, links = setup.listings[market], _keyed_links(setup)
+    holdings = hold(listing, facts.named, links, start, previous.holdings if previous else None)
+    earlier = (previous.facts, previous.holdings, previous.timeline) if previous else None
+    as_of = start if facts.latest is None else max(facts.latest, start)
+    return holdings, lay_out(setup, market, facts, holdings, earlier), as_of
+
+
+def first_saved(setup: Setup, market: str, timeline: Timeline) -> Saved:
+    context = timeline.context
+    ensemble = Ensemble(setup.models[market], context, setup.averaging)
+    return Saved(context.start, ensemble, np.zeros(len(context.segments)))
+
+
+def _keyed_links(setup: Setup) -> list[KeyedLink]:
+    key = setup.name_key
+    return [KeyedLink(key(link.source), key(link.target), link.multiplier) for link in setup.settings.links]
+
+
+def _live_links(links: list[KeyedLink], holdings: Holdings) -> Links | None:
+    numbered = [(holdings.numbers.get(link.source), holdings.numbers.get(link.target), link) for link in links]
+    live = [
+        (source, target, link.multiplier)
+        for source, target, link in numbered
+        if source is not None and target is not None and holdings.alive[source] and holdings.alive[target]
+    ]
+    if not live:
+        return None
+    obligors, places = np.unique([ends[:2] for ends in live], return_inverse=True)
+    source, target = places.reshape(-1, 2).T.copy()
+    multiplier = np.array([ends[2] for ends in live])
+    return Links(source, target, multiplier, obligors, holdings.base_hazard[obligors], holdings.segment[obligors])

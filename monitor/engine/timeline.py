@@ -1,0 +1,139 @@
+"""The evidence table: facts laid out by day, as the filters take them."""
+
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+import numpy as np
+
+from filters import evidence
+from filters.compiled import Floats
+from filters.spreads.index import IndexDay, chain
+from monitor.engine.facts import Facts
+from monitor.engine.holdings import Holdings
+from monitor.engine.story import SAME_DEFAULT_WITHIN
+from monitor.setup import Setup
+from monitor.times import DAY
+
+Item = TypeVar("Item")
+NEVER = 2**40
+
+
+@dataclass(frozen=True, eq=False)
+class Timeline:
+    """Every mapping is by day. What happened before the start is folded into the first day."""
+
+    context: evidence.Context
+    noise: float
+    defaults: Mapping[int, list[evidence.Default]]
+    changes: Mapping[int, list[tuple[int, float]]]
+    """Base hazard that joins or leaves a segment at the start of the day."""
+    shocks: Mapping[int, list[evidence.Shock]]
+    levels: Mapping[int, dict[str, float]]
+    spread_index: dict[int, IndexDay]
+
+    def day(self, day: int, until: float, universe: Floats) -> evidence.Day:
+        """`universe` is what the day before left."""
+        index = self.spread_index.get(day)
+        return evidence.Day(
+            day,
+            until,
+            _changed(universe, self.changes.get(day)),
+            tuple(self.defaults.get(day, ())),
+            tuple(self.shocks.get(day, ())),
+            evidence.SpreadReading(index.level, self.noise) if index else None,
+            self.levels.get(day, {}),
+        )
+
+    def first_difference(self, other: "Timeline") -> int:
+        if self.context != other.context:
+            return -NEVER
+        parts = ("defaults", "changes", "shocks", "levels", "spread_index")
+        return min(_first_difference(getattr(self, part), getattr(other, part)) for part in parts)
+
+
+def universe_after(day: evidence.Day) -> Floats:
+    return _changed(day.universe, [(default.segment, -default.hazard) for default in day.defaults])
+
+
+def lay_out(
+    setup: Setup, market: str, facts: Facts, holdings: Holdings, earlier: tuple[Facts, Holdings, Timeline] | None
+) -> Timeline:
+    start = holdings.start // DAY
+    if earlier is not None and earlier[1].start != holdings.start:
+        earlier = None
+    if earlier and earlier[1] is holdings and earlier[0].quotes.widenings is facts.quotes.widenings:
+        defaults, changes = earlier[2].defaults, earlier[2].changes
+    else:
+        defaults, changes = _defaults(setup, facts, holdings), _changes(setup, market, holdings)
+    levels = earlier[2].levels if earlier and earlier[0].levels is facts.levels else _levels(facts, start)
+    known: dict[int, IndexDay] = {}
+    if earlier:
+        changed = _first_difference(earlier[0].quotes.sums, facts.quotes.sums)
+        known = earlier[2].spread_index
+        if changed != NEVER:
+            known = {day: entry for day, entry in known.items() if day < changed}
+    index = known if len(known) == len(facts.quotes.sums) else chain(facts.quotes.sums, known)
+    shocks = _by_day([(shock.instant, evidence.Shock(shock.instant / DAY, shock.kind)) for shock in facts.shocks])
+    context = evidence.Context(start, holdings.segments)
+    return Timeline(context, setup.settings.spreads.noise, defaults, changes, shocks, levels, index)
+
+
+def _defaults(setup: Setup, facts: Facts, holdings: Holdings) -> dict[int, list[evidence.Default]]:
+    number = {segment: place for place, segment in enumerate(holdings.segments)}
+    marks = [
+        (one.time, evidence.Default(one.time / DAY, number.get(one.segment, 0), one.base_hazard, one.segment.sector))
+        for one in holdings.defaults
+    ]
+    last: dict[str, int] = {}
+    widenings = facts.quotes.widenings if setup.settings.spreads.credit_event_bp else ()
+    for time, key in sorted((time, setup.name_key(name)) for time, name in widenings):
+        story = holdings.stories.get(key)
+        defaulted = story and any(0 <= time - one.time <= SAME_DEFAULT_WITHIN for one in story.defaults)
+        if not defaulted and (key not in last or time - last[key] > SAME_DEFAULT_WITHIN):
+            last[key] = time
+            segment = int(holdings.segment[holdings.numbers[key]]) if key in holdings.numbers else 0
+            marks.append((time, evidence.Default(time / DAY, segment, 0.0, holdings.segments[segment].sector)))
+    return _by_day([mark for mark in marks if mark[0] >= holdings.start])
+
+
+def _changes(setup: Setup, market: str, holdings: Holdings) -> dict[int, list[tuple[int, float]]]:
+    listing, start = setup.listings[market], holdings.start
+    number = {segment: place for place, segment in enumerate(holdings.segments)}
+    listed = np.bincount(listing.segment, listing.base_hazard, len(listing.segments)).tolist()
+    changes = [(start, (0, setup.other_defaults[market])), *((start, item) for item in enumerate(listed))]
+    for story in holdings.stories.values():
+        changes += [(max(one.time, start), (number[one.segment], one.base_hazard)) for one in story.changes]
+    early = (one for one in holdings.defaults if one.time < start and one.base_hazard)
+    return _by_day(changes + [(start, (number[one.segment], -one.base_hazard)) for one in early])
+
+
+def _levels(facts: Facts, start: int) -> dict[int, dict[str, float]]:
+    levels: dict[int, dict[str, float]] = defaultdict(dict)
+    for day, series in sorted(facts.levels.items()):
+        levels[max(day, start)].update({name: last.level for name, last in series.items()})
+    return dict(levels)
+
+
+def _by_day(timed: list[tuple[int, Item]]) -> dict[int, list[Item]]:
+    days = defaultdict(list)
+    for time, item in sorted(timed, key=lambda pair: pair[0]):
+        days[time // DAY].append(item)
+    return dict(days)
+
+
+def _changed(universe: Floats, changes: list[tuple[int, float]] | None) -> Floats:
+    if not changes:
+        return universe
+    universe = universe.copy()
+    for segment, hazard in changes:
+        universe[segment] += hazard
+    return np.maximum(universe, 0.0)
+
+
+def _first_difference(one: Mapping[int, Any], other: Mapping[int, Any]) -> int:
+    if one is other:
+        return NEVER
+    changed = [day for day, item in one.items() if (twin := other.get(day)) is not item and twin != item]
+    return min([*changed, *(other.keys() - one.keys())], default=NEVER)

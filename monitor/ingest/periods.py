@@ -1,0 +1,43 @@
+"""Interleaving sources by event time, without changing the order within any of them."""
+
+import heapq
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from monitor.ingest.batch import Batch
+from monitor.times import DAY
+
+BEFORE_ALL = -(2**40)
+
+
+def in_time_order(batches: Iterable[Batch], days: int) -> list[Batch]:
+    sources = defaultdict(list)
+    for batch in batches:
+        sources[batch.market, batch.source].append(batch)
+    return [piece for _, piece in merged(sources.values(), days)]
+
+
+def merged(sources: Iterable[Iterable[Batch]], days: int) -> Iterator[tuple[int, Batch]]:
+    """Pieces of the sources' batches, each with its period: the days since 1970 over `days`, rounded down."""
+    return heapq.merge(*(_pieces(source, days) for source in sources), key=lambda piece: piece[0])
+
+
+def _pieces(batches: Iterable[Batch], days: int) -> Iterator[tuple[int, Batch]]:
+    """A record belongs to the latest period that its source has reached."""
+    reached = BEFORE_ALL
+    for batch in batches:
+        rare = np.array([(item.offset, item.event.instant) for item in batch.events], dtype=np.int64).reshape(-1, 2)
+        offsets = np.concatenate([batch.quotes["offset"], rare[:, 0]])
+        order = np.argsort(offsets, kind="stable")
+        times = np.concatenate([batch.quotes["time"], rare[:, 1]])[order]
+        periods = np.maximum.accumulate(np.append(reached, times // (days * DAY)))
+        after = -1
+        for place in np.flatnonzero(np.diff(periods)).tolist():
+            through = int(offsets[order[place]]) - 1
+            if through > after and len(piece := batch.between(after, through)):
+                yield int(periods[place]), piece
+                after = through
+        reached = int(periods[-1])
+        yield reached, batch if after < 0 else batch.between(after, batch.last_offset)

@@ -1,0 +1,78 @@
+"""The three steps in one thread, with no Faust: what `replay` and notebooks run."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+
+from monitor.engine.engine import Engine
+from monitor.engine.state import MarketState
+from monitor.errors import InputError
+from monitor.ingest.batch import Batch, Reject
+from monitor.ingest.decoder import Decoder
+from monitor.ingest.periods import merged
+from monitor.portfolio import MAIN
+from monitor.readers.events import read_event_lines
+from monitor.readers.options import ReadOptions
+from monitor.report import Document, market_report
+from monitor.risk.assess import Assessor
+from monitor.risk.results import BookRisk
+from monitor.setup import Setup
+from monitor.times import DAY, wall_clock
+
+
+class Pipeline:
+    def __init__(self, setup: Setup, states: Mapping[str, MarketState] | None = None) -> None:
+        self.setup = setup
+        self._engines = {market: Engine(setup, market, (states or {}).get(market)) for market in setup.markets}
+        self._assessors: dict[str, Assessor] = defaultdict(Assessor)
+        self._assessed: dict[str, tuple[MarketState, dict[str, BookRisk]]] = {}
+
+    def apply(self, batch: Batch) -> list[Reject]:
+        return self._engines[batch.market].apply(batch).rejects
+
+    def advance(self, instant: int) -> None:
+        for market in self._engines:
+            self.apply(Batch.tick(market, instant))
+
+    def state(self, market: str = MAIN) -> MarketState:
+        if market not in self._engines:
+            raise InputError(f"there is no market {market!r}; the markets are {', '.join(self._engines)}")
+        engine = self._engines[market]
+        if engine.latest is None and self.setup.settings.start is None:
+            # Nothing gives a date yet. Today stands in, on a fork, so that older events can still come.
+            engine = Engine(self.setup, market, engine.state())
+            engine.apply(Batch.tick(market, wall_clock() // DAY * DAY))
+        return engine.state()
+
+    def assessed(self, market: str = MAIN) -> tuple[MarketState, dict[str, BookRisk]]:
+        state = self.state(market)
+        if market not in self._assessed or self._assessed[market][0] is not state:
+            risks = {name: self._assessors[name].assess(book, state.outlook) for name, book in state.books.items()}
+            self._assessed[market] = state, risks
+        return self._assessed[market]
+
+    def report(self, market: str = MAIN, names: bool = True) -> Document:
+        return market_report(*self.assessed(market), names)
+
+
+def file_batches(decoder: Decoder, path: Path | str, reading: ReadOptions | None) -> Iterator[Batch]:
+    for chunk in read_event_lines(path, reading):
+        yield from decoder.lines(str(path), chunk.body, chunk.first_line)
+
+
+def batches_by_day(
+    decoder: Decoder, paths: Sequence[Path | str], reading: ReadOptions | None
+) -> Iterator[tuple[int, Batch]]:
+    """Each file in its own order, and the files side by side, a day at a time."""
+    return merged([file_batches(decoder, path, reading) for path in paths], days=1)
+
+
+def replayed(
+    setup: Setup, paths: Sequence[Path | str], reading: ReadOptions | None = None, until: int | None = None
+) -> Pipeline:
+    pipeline = Pipeline(setup)
+    for _, batch in batches_by_day(Decoder(setup, until=until), paths, reading):
+        pipeline.apply(batch)
+    if until is not None:
+        pipeline.advance(until)
+    return pipeline
