@@ -3,6 +3,9 @@
 The index only says how far spreads have moved since its first day. On that day a model ties index level 0 to its own
 implied spread, the mean factor over `SPREAD_TENOR` years. On every later day the index is one noisy reading of the log
 of that spread, however many quotes went into it.
+
+The error is Gaussian while the gap is small, and has Student's tails beyond `PLAUSIBLE_GAP`. Spreads also hold premia
+that no model here describes, and a gap that lasts for years must not outvote the defaults that really happen.
 """
 
 import math
@@ -14,6 +17,7 @@ from filters.compiled import Floats
 from filters.evidence import SpreadReading
 
 SMALLEST_SPREAD = 1e-12
+PLAUSIBLE_GAP = 0.5
 
 
 def anchor_for(mean_implied: float, reading: SpreadReading) -> float:
@@ -24,7 +28,7 @@ def anchor_for(mean_implied: float, reading: SpreadReading) -> float:
 def reading_log_likelihood(implied: Floats, anchor: float, reading: SpreadReading) -> Floats:
     """The log-likelihood, up to a constant, of each hidden state whose implied spread is given."""
     gap = anchor + reading.level - np.log(np.maximum(implied, SMALLEST_SPREAD))
-    return -0.5 * (gap / reading.noise) ** 2
+    return -0.5 * (PLAUSIBLE_GAP / reading.noise) ** 2 * np.log1p((gap / PLAUSIBLE_GAP) ** 2)
 
 
 class Tilt(NamedTuple):
