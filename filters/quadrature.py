@@ -47,7 +47,7 @@ def _without_far_tails(points: Floats, masses: Floats) -> tuple[Floats, Floats]:
     first = np.searchsorted(np.cumsum(masses), LOWER_TAIL)
     last = len(masses) - 1 - np.searchsorted(np.cumsum(masses[::-1]), UPPER_TAIL)
     cell = np.clip(np.arange(len(masses)), first, last) - first
-    lumped = np.bincount(cell, masses)
+    lumped = np.bincount(cell, masses).astype(float)
     return np.bincount(cell, masses * points) / lumped, lumped
 
 

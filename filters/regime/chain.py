@@ -26,7 +26,7 @@ class Line(NamedTuple):
 
     @property
     def steepness(self) -> float:
-        """How many times as many defaults a book at the state's value needs, to resolve as much as the steepest group."""
+        """Per expected default, how many times more the steepest group's count tells than the state value's."""
         reach = np.diff(np.sqrt(self.ends), axis=0)[0] ** 2
         return float(reach.max() / reach[0]) if reach[0] else 1.0
 
@@ -54,7 +54,7 @@ class Chain:
         self.shock_rate: Floats = sum(self.shocks.values(), np.zeros(len(self.names)))
         self.by_segment = np.column_stack([self.factors_of(segment) for segment in segments])
         """Shape (states, segments)."""
-        columns = {column: None for column in map(tuple, [self.values, *self.by_segment.T])}
+        columns = dict.fromkeys(map(tuple, [self.values, *self.by_segment.T]))
         self.by_group = np.array(list(columns)).T
         """The different columns of `by_segment`. The first is `values`."""
         self.groups = tuple(list(columns).index(tuple(column)) for column in self.by_segment.T)

@@ -3,7 +3,7 @@
 The economy is in one of several states, which nobody sees. In state `s` a name's hazard is its base hazard times the
 state's factor. Every default multiplies the belief in each state by that name's factor there, and every moment without
 one lowers it at the state's total default rate: equation (38). A macro shock counts in the same way: equation (51). So
-one default raises the expected hazard of every other name, by the covariance of equation (42), though it causes nothing.
+one default raises the expected hazard of every other name, by the covariance of equation (42), yet causes nothing.
 
 Where states switch at the rates `Q`, beliefs move between events by `expm((Q - diag(total rates)) t)`. They are kept in
 logs, so a state that has become as unlikely as 1e-400 can come back.
@@ -28,8 +28,10 @@ from filters.reading import anchor_for, reading_log_likelihood
 from filters.regime.cells import cell_moments
 from filters.regime.chain import Chain, count_probabilities, normalised, survived, time_shares
 from filters.regime.cir import SquareRoot, SquareRootForecast
+from filters.regime.fragile import SPREAD_PARTS, Investor, economy_of
 from filters.regime.occupation import average_factor_law
-from filters.regime.parameters import RegimeParameters
+from filters.regime.parameters import Fragile, RegimeParameters
+from filters.regime.production import BBB_EXCESS_RETURN, BBB_HAZARD, DEFAULT_LOSS, MOST_RISK_AVERSION, equilibrium
 
 BAND = (0.05, 0.95)
 NEGLIGIBLE_WEIGHT = 1e-15
@@ -155,7 +157,29 @@ class RegimeFilter(Filter):
                 summary[key] = {
                     name: float(self.beliefs @ self._averaged(rows[name.casefold()], 0.0)) for name in names
                 }
+        if self.parameters.fragile is not None:
+            summary |= self._fragile_summary()
         return summary
+
+    def investor(self, fragile: Fragile | None = None) -> Investor:
+        """Today's prices, for these preferences or else those of the settings."""
+        economy = economy_of(self.chain, fragile or self.parameters.fragile or Fragile())
+        return Investor(economy, self.log_beliefs, self.process, self.age)
+
+    def _fragile_summary(self) -> PlainData:
+        investor = self.investor()
+        factors = self._averaged(self.chain.values, 0.0)
+        split = investor.split(BBB_HAZARD, SPREAD_TENOR, DEFAULT_LOSS, 0, self.universe)
+        intensity = BBB_HAZARD * float(self.beliefs @ factors)
+        return {
+            "risk_neutral_beliefs": dict(zip(self.chain.names, investor.risk_neutral.tolist(), strict=True)),
+            "risk_neutral_factor": float(investor.risk_neutral @ factors),
+            "risk_free_rate": split.risk_free_rate,
+            "bbb_spread_split": {part: getattr(split, part) for part in SPREAD_PARTS},
+            "bbb_jump_premium_bound": equilibrium(
+                BBB_EXCESS_RETURN, MOST_RISK_AVERSION, intensity=intensity
+            ).jump_to_default,
+        }
 
     def save(self) -> PlainData:
         return {

@@ -33,8 +33,8 @@ class Cir(Parameters, frozen=True, kw_only=True):
 class Fragile(Parameters, frozen=True, kw_only=True):
     """An investor who doubts her own beliefs, and the consumption that she lives on: equations (47) and (54)."""
 
-    zeta: float = 0.1
-    """The smaller, the more she leans towards bad states."""
+    zeta: float | None = None
+    """The smaller, the more she leans towards bad states. Unset: she doubles the odds of the worst on the best."""
     beta: float = 0.02
     """Her rate of time preference."""
     growth: float = 0.022
@@ -43,7 +43,7 @@ class Fragile(Parameters, frozen=True, kw_only=True):
     """The fall of log consumption at a macro shock."""
 
     def __post_init__(self) -> None:
-        require(self.zeta >= 1e-6, "zeta", self.zeta, "at least 1e-06, or inf")
+        require(self.zeta is None or self.zeta >= 1e-6, "zeta", self.zeta, "at least 1e-06, or inf")
         require(1e-6 <= self.beta <= 1, "beta", self.beta, "from 1e-06 to 1")
         require(abs(self.growth) <= 1, "growth", self.growth, "from -1 to 1")
         for key in ("volatility", "jump"):

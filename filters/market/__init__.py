@@ -1,0 +1,5 @@
+"""Hazards that follow a market index, after Gaspar and Slinko (2005)."""
+
+from filters.market.filter import MarketFilter, MarketParameters
+
+__all__ = ["MarketFilter", "MarketParameters"]

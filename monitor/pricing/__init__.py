@@ -1,0 +1,1 @@
+"""Prices and risk premia, from a live state or from given parameters."""
