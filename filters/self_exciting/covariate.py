@@ -1,0 +1,94 @@
+"""An observed series that reveals the frailty's Brownian motion W: Azizpour and Giesecke (2008), section 6.2.2.
+
+An index is a geometric Brownian motion (17). A rate is a Feller short rate (18), seen through the yield of a zero
+coupon bond that is priced under (19). Either way, two levels in a row give the increment of W between them.
+"""
+
+import math
+from typing import Literal, overload
+
+import numpy as np
+
+from filters.base import Parameters, require, require_positive
+from filters.compiled import Floats
+from filters.evidence import MARKET_INDEX
+
+LOWEST_RATE = 0.0025
+"""A Feller rate stands still at 0 and real ones do not, so below this rate the volatility stops falling."""
+LARGEST_SHOCK = 25.0
+"""In standard deviations. October 1987 is within it; a misplaced decimal point is not."""
+
+
+class Index(Parameters, frozen=True, kw_only=True, tag="index", tag_field="kind"):
+    """The defaults are the paper's estimates for the S&P 500."""
+
+    series: str = MARKET_INDEX
+    sign: Literal[-1, 1] = 1
+    """1 if a rise in the series raises the intensity, -1 if it lowers it."""
+    drift: float = 0.089
+    volatility: float = 0.175
+
+    def __post_init__(self) -> None:
+        require(math.isfinite(self.drift), "drift", self.drift, "finite")
+        require_positive("volatility", self.volatility)
+
+    def accepts(self, level: float) -> bool:
+        return level > 0
+
+    def increment(self, before: Floats | float, after: Floats | float, years: Floats | float) -> Floats:
+        growth = np.log(after) - np.log(before)
+        return np.asarray((growth - (self.drift - self.volatility**2 / 2) * years) / self.volatility)
+
+
+class Rate(Parameters, frozen=True, kw_only=True, tag="rate", tag_field="kind"):
+    """The series is a yield in percent. The defaults are the paper's estimates for the one-year Treasury bill."""
+
+    series: str = "rate"
+    sign: Literal[-1, 1] = 1
+    reversion: float = 0.209
+    level: float = 0.052
+    volatility: float = 0.059
+    risk_price: float = -1.6
+    maturity: float = 1.0
+    """Of the yield, in years; 0 if the series is the short rate itself."""
+
+    def __post_init__(self) -> None:
+        require_positive("reversion", self.reversion, or_zero=True)
+        require_positive("level", self.level, or_zero=True)
+        require(1e-4 <= self.volatility <= 10, "volatility", self.volatility, "between 0.0001 and 10")
+        require(abs(self.risk_price) <= 100, "risk_price", self.risk_price, "between -100 and 100")
+        require(0 <= self.maturity <= 30, "maturity", self.maturity, "between 0 and 30")
+
+    def accepts(self, level: float) -> bool:
+        return abs(level) < 1e6
+
+    def short_rate(self, percent: Floats | float) -> Floats:
+        """Invert the bond price of Cox, Ingersoll and Ross (1985)."""
+        if self.maturity == 0:
+            return np.asarray(percent / 100)
+        speed = self.reversion + self.risk_price * self.volatility
+        gamma = math.sqrt(speed**2 + 2 * self.volatility**2)
+        kept = math.exp(-gamma * self.maturity)
+        divisor = (gamma + speed) * (1 - kept) / (2 * gamma) + kept
+        slope = (1 - kept) / gamma / divisor
+        shape = 2 * self.reversion * self.level / self.volatility**2
+        intercept = shape * ((gamma - speed) * self.maturity / 2 + math.log(divisor))
+        return np.asarray((percent / 100 * self.maturity - intercept) / slope)
+
+    def increment(self, before: Floats | float, after: Floats | float, years: Floats | float) -> Floats:
+        start = self.short_rate(before)
+        expected = self.level + (start - self.level) * np.exp(-self.reversion * years)
+        return (self.short_rate(after) - expected) / (self.volatility * np.sqrt(np.maximum(start, LOWEST_RATE)))
+
+
+Covariate = Index | Rate
+
+
+@overload
+def shock(covariate: Covariate, before: float, after: float, years: float) -> float: ...
+@overload
+def shock(covariate: Covariate, before: Floats, after: Floats, years: Floats) -> Floats: ...
+def shock(covariate: Covariate, before: Floats | float, after: Floats | float, years: Floats | float) -> Floats | float:
+    """The frailty's move between two levels, in standard deviations."""
+    moved = covariate.sign * covariate.increment(before, after, years) / np.sqrt(years)
+    return np.minimum(np.maximum(moved, -LARGEST_SHOCK), LARGEST_SHOCK)

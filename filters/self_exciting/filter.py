@@ -1,0 +1,219 @@
+"""Defaults that breed defaults, and a frailty that they reveal: Azizpour and Giesecke (2008).
+
+An event is a UTC day with defaults, placed at the first of them. Events arrive with the intensity of equation (1),
+
+    d lambda = kappa (c - lambda) dt + sigma sqrt(lambda) dW + delta l(n) dN,      l(n) = n + w n^2,
+
+where n is the day's count. The filtered intensity (10) jumps at an event for two reasons. Contagion adds delta l(n).
+Learning adds the variance of the hidden intensity over its mean, since an event is likelier where it is high.
+
+The spread index reads the five-year mean of the intensity. That mean has a floor, as the intensity cannot be negative,
+and it barely moves when sigma is small. So a reading is shared between the hidden intensity and a `Tilt`, each taking
+more as it is less sure. The log-likelihood (9) and the smoothed intensity (11) are of the default dates alone.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from filters.base import SPREAD_TENOR, Filter, PlainData
+from filters.compiled import Floats
+from filters.evidence import DAYS_PER_YEAR, Context, Day, SpreadReading
+from filters.forecast import Forecast
+from filters.reading import Tilt, reading_log_likelihood
+from filters.self_exciting.covariate import Covariate, shock
+from filters.self_exciting.mixture import fit_mixture
+from filters.self_exciting.parameters import SelfExcitingParameters
+from filters.self_exciting.posterior import Posterior, driven
+from filters.self_exciting.transform import CountTransform
+
+SMOOTHING_LAG = 91
+"""Every so many days, the intensity of that long ago is judged again with hindsight."""
+
+
+class Track(NamedTuple):
+    """A law of the intensity, and the log-likelihood of the events that led to it."""
+
+    posterior: Posterior
+    log_likelihood: float = 0.0
+
+    def after_event(self, jump: float) -> "Track":
+        return Track(self.posterior.after_event(jump), self.log_likelihood + math.log(self.posterior.mean))
+
+
+class Jump(NamedTuple):
+    """A rise in the filtered intensity, by cause."""
+
+    contagion: float = 0.0
+    learning: float = 0.0
+
+
+class SelfExcitingFilter(Filter):
+    """
+    >>> from filters.evidence import Default
+    >>> model = SelfExcitingFilter(SelfExcitingParameters(sigma=0.0), Context(start=0))
+    >>> model.advance(Day(0, 0.0, np.array([15.0]), defaults=(Default(0.0), Default(0.0))))
+    >>> model.summary()["intensity"]  # 6.2 + 0.2 (2 + 0.5 * 2^2)
+    7.0
+    """
+
+    parameters_type = SelfExcitingParameters
+    parameters: SelfExcitingParameters
+
+    def __init__(self, parameters: SelfExcitingParameters, context: Context) -> None:
+        super().__init__(parameters, context)
+        self._dynamics = parameters.dynamics
+        self._stationary_mean = parameters.stationary_mean
+        self._hidden_sigma = self._dynamics.sigma if parameters.covariate is None else 0.0
+        self._tracks = {"dates": Track(Posterior.certain(parameters.initial_intensity))}
+        """`dates` knows the default dates. Where the intensity is hidden, `spreads` also knows the spread index, and
+        `marked` has seen one more event, without contagion, on the day to be smoothed."""
+        self._tilt = Tilt()
+        self._now = float(context.start)
+        self._compensator = 0.0
+        self._event_days = 0
+        self._last_jump = self._all_jumps = Jump()
+        self._smoothed = (self._now, parameters.initial_intensity)
+        self._covariate: tuple[float, float] | None = None
+        """The time and level of the covariate's last reading."""
+
+    @property
+    def _belief(self) -> Track:
+        return self._tracks.get("spreads") or self._tracks["dates"]
+
+    def advance(self, day: Day) -> None:
+        if self._hidden_sigma and (day.day - self.context.start) % SMOOTHING_LAG == 0:
+            self._mark(day.day)
+        self._now = float(day.day)
+        if day.defaults:
+            self._wait_until(day.defaults[0].time)
+            self._take_event(len(day.defaults))
+        self._wait_until(day.until)
+        self._tilt = self._tilt.advanced(day.years)
+
+    def _mark(self, day: int) -> None:
+        """Equation (11) is the likelihood with one more event on the marked day, over the likelihood without it."""
+        dates = self._tracks["dates"]
+        if marked := self._tracks.get("marked"):
+            self._smoothed = (float(day - SMOOTHING_LAG), math.exp(marked.log_likelihood - dates.log_likelihood))
+        self._tracks = {**self._tracks, "marked": dates.after_event(0.0)}
+
+    def _wait_until(self, time: float) -> None:
+        years, before = (time - self._now) / DAYS_PER_YEAR, self._belief.log_likelihood
+        if years <= 0:
+            return
+        tracks = {}
+        for name, (posterior, log_likelihood) in self._tracks.items():
+            later, log_chance = posterior.after_quiet(years, self._dynamics.kappa, self._dynamics.c, self._hidden_sigma)
+            tracks[name] = Track(later, log_likelihood + log_chance)
+        self._tracks, self._now = tracks, float(time)
+        self._compensator += self._tilt.multiplier * (before - self._belief.log_likelihood)
+
+    def _take_event(self, count: int) -> None:
+        contagion = self.parameters.delta * (count + self.parameters.w * count**2)
+        before = self._belief.posterior
+        learning = float(before.weights @ (before.nodes - before.mean) ** 2) / before.mean
+        self._tracks = {name: track.after_event(contagion) for name, track in self._tracks.items()}
+        self._event_days += 1
+        self._last_jump = last = Jump(self._tilt.multiplier * contagion, self._tilt.multiplier * learning)
+        self._all_jumps = Jump(self._all_jumps.contagion + last.contagion, self._all_jumps.learning + last.learning)
+
+    def read(self, day: Day) -> None:
+        covariate = self.parameters.covariate
+        if covariate is not None and (level := day.levels.get(covariate.series)) is not None:
+            self._read_covariate(covariate, day.until, level)
+        if day.spread is not None:
+            self._read_spread(day.spread)
+
+    def _read_covariate(self, covariate: Covariate, time: float, level: float) -> None:
+        if not covariate.accepts(level):
+            return
+        if self._covariate is not None and (years := (time - self._covariate[0]) / DAYS_PER_YEAR) > 0:
+            dates, (kappa, c, sigma) = self._tracks["dates"], self._dynamics[:3]
+            moved = float(shock(covariate, self._covariate[1], level, years))
+            intensity = driven(dates.posterior.mean, moved, years, kappa, c, sigma)
+            self._tracks = {"dates": dates._replace(posterior=Posterior.certain(intensity))}
+        self._covariate = (time, level)
+
+    def _read_spread(self, reading: SpreadReading) -> None:
+        intercept, slope = self._dynamics.mean_intensity(SPREAD_TENOR)
+        belief, tilt = self._belief, self._tilt
+        if self._hidden_sigma and tilt.anchor is not None:
+            untilted = SpreadReading(reading.level - tilt.log_mean, math.sqrt(reading.noise**2 + tilt.variance))
+            implied = (intercept + slope * belief.posterior.nodes) / self._stationary_mean
+            posterior = belief.posterior.reweighted(reading_log_likelihood(implied, tilt.anchor, untilted))
+            belief = Track(posterior, belief.log_likelihood)
+            self._tracks = {**self._tracks, "spreads": belief}
+        self._tilt = tilt.informed((intercept + slope * belief.posterior.mean) / self._stationary_mean, reading)
+
+    def mean_factor(self, horizon: float) -> Floats:
+        intercept, slope = self._dynamics.mean_intensity(horizon)
+        intensity = self._tilt.multiplier * (intercept + slope * self._belief.posterior.mean)
+        return np.array([intensity / self._stationary_mean])
+
+    def _counts(self, horizon: float) -> CountTransform:
+        return CountTransform(self._dynamics, float(horizon), self._belief.posterior, self._tilt.multiplier)
+
+    def forecast(self, horizon: float, expected_defaults: float = 100.0) -> Forecast:
+        if horizon == 0:
+            factors = self._tilt.multiplier * self._belief.posterior.nodes / self._stationary_mean
+            return Forecast(horizon, self._belief.posterior.weights, factors[:, None], factors)
+        at_factor_one = self._stationary_mean * self._dynamics.mean_batch * horizon
+        mixture = fit_mixture(self._counts(horizon), expected_defaults / at_factor_one)
+        factors = mixture.defaults / at_factor_one
+        return Forecast(horizon, mixture.weights, factors[:, None], factors, residual=mixture.residual)
+
+    def count_law(self, horizon: float, universe: Floats, most: int) -> Floats:
+        """The intensity is that of defaults anywhere, so their count does not depend on `universe`."""
+        return self._counts(horizon).law(most)
+
+    def summary(self) -> PlainData:
+        posterior, tilt = self._belief.posterior, self._tilt.multiplier
+        intensity, (low, high) = tilt * posterior.mean, posterior.band()
+        smoothed_at, smoothed = self._smoothed if self._hidden_sigma else (self._now, posterior.mean)
+        return {
+            "factor": intensity / self._stationary_mean,
+            "intensity": intensity,
+            "intensity_band": [tilt * low, tilt * high],
+            "log_likelihood": self._tracks["dates"].log_likelihood,
+            "compensator": self._compensator,
+            "event_days": self._event_days,
+            "last_jump": self._last_jump._asdict(),
+            "all_jumps": self._all_jumps._asdict(),
+            "smoothed_intensity": smoothed,
+            "smoothed_days_ago": self._now - smoothed_at,
+            "spread_tilt": tilt,
+            "explosive": self._dynamics.explosive,
+        }
+
+    def save(self) -> PlainData:
+        return {
+            "tracks": {name: _saved_track(track) for name, track in self._tracks.items()},
+            "tilt": list(self._tilt),
+            "now": self._now,
+            "compensator": self._compensator,
+            "event_days": self._event_days,
+            "last_jump": list(self._last_jump),
+            "all_jumps": list(self._all_jumps),
+            "smoothed": list(self._smoothed),
+            "covariate": None if self._covariate is None else list(self._covariate),
+        }
+
+    def restore(self, saved: PlainData) -> None:
+        self._tracks = {name: _restored_track(track) for name, track in saved["tracks"].items()}
+        self._tilt = Tilt(*saved["tilt"])
+        self._now, self._compensator, self._event_days = saved["now"], saved["compensator"], saved["event_days"]
+        self._last_jump, self._all_jumps = Jump(*saved["last_jump"]), Jump(*saved["all_jumps"])
+        self._smoothed = tuple(saved["smoothed"])
+        self._covariate = None if saved["covariate"] is None else tuple(saved["covariate"])
+
+
+def _saved_track(track: Track) -> PlainData:
+    nodes, weights = track.posterior
+    return {"nodes": nodes.tolist(), "weights": weights.tolist(), "log_likelihood": track.log_likelihood}
+
+
+def _restored_track(saved: dict[str, Any]) -> Track:
+    posterior = Posterior(np.array(saved["nodes"], dtype=float), np.array(saved["weights"], dtype=float))
+    return Track(posterior, saved["log_likelihood"])

@@ -1,0 +1,142 @@
+"""Scenarios for a model with contagion.
+
+Given the path of the intensity, defaults are not independent: they made that path. So the integrated intensity is
+the wrong scenario, and understates the tail. What the loss needs is the law of the number of hits on the book, as
+each default hits it with some probability q. If X is such that E[exp(s X)] = E[(1 + s)^D], then for every q the hits
+are Poisson with mean q X, and given X the names are hit independently. The scenarios are a law for X: non-negative
+weights on a grid, fitted by least squares to the hits' tail probabilities in relative terms.
+
+Batches make D lumpier than any Poisson mixture, the more so the shorter the horizon and the larger the book's share
+of the universe. The fit is then only close, and its residual says how close.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from filters.compiled import Floats, Ints, kernel
+from filters.self_exciting.transform import FALLING, LADDER, RISING, CountTransform
+
+NEGLECTED = 1e-10
+"""The probability that lies beyond the grid, at most."""
+FAR_TAIL = 1e-5
+"""The residual covers tail probabilities down to this. Smaller ones count for less and less in the fit."""
+MOST_HITS = 1024
+"""A book that could be hit more often is fitted through a thinned copy, which has the same X."""
+FEWEST_NODES, MOST_NODES = 32, 96
+NODE_SPACING = 0.6
+"""In the square root of the hits, where a Poisson law's standard deviation is 0.5."""
+THRESHOLDS = 96
+
+
+class Mixture(NamedTuple):
+    defaults: Floats
+    """The values of X."""
+    weights: Floats
+    residual: float
+
+
+def fit_mixture(counts: CountTransform, book_share: float) -> Mixture:
+    """The law of X, made accurate for a book that each default hits with probability `book_share`."""
+    mean, logs = counts.mean, counts.log_on_ladder()
+    # Chernoff's bound: P(X > x) is below E[exp(s X)] / exp(s x) for every s above 0, and likewise on the left.
+    budget = logs - math.log(NEGLECTED * min(mean, 1.0))
+    bounds = budget / LADDER
+    lowest, highest = max(bounds[len(RISING) :].max(), 0.0), bounds[: len(RISING)].min()
+    share, most = _fitted_share(book_share, max(counts.dynamics.sizes), budget[: len(RISING)])
+    law = counts.thinned_law(share, max(32, 1 << most.bit_length()))
+    tails = np.cumsum(law[::-1])[::-1]
+
+    nodes = _grid(min(lowest, mean), max(highest, mean), max(book_share, share))
+    thresholds = _thresholds(share * lowest, most)
+    poisson, wanted = _poisson_tails(thresholds, share * nodes), tails[thresholds]
+    importance = 1 / (np.abs(wanted) + FAR_TAIL / 10) + 1 / (np.abs(1 - wanted) + 0.01)
+    roughness = _roughness(np.interp(share * nodes, np.arange(len(law)), law) * np.gradient(nodes))
+    blocks = [
+        (poisson * importance[:, None], wanted * importance),
+        (1e4 * np.stack([np.ones_like(nodes), nodes / mean]), np.full(2, 1e4)),
+        _default_probability_rows(nodes, logs[len(RISING) :], book_share),
+        (_smoothing(book_share / share) * roughness, np.zeros(len(roughness))),
+    ]
+    weights = _non_negative_fit(np.vstack([rows for rows, _ in blocks]), np.concatenate([to for _, to in blocks]))
+    errors = np.abs(poisson @ weights - wanted) / np.maximum(wanted, FAR_TAIL)
+    kept = weights > 0
+    return Mixture(nodes[kept] * (mean / (nodes @ weights)), weights[kept], float(errors.max()))
+
+
+def _fitted_share(book_share: float, largest_batch: int, budget: Floats) -> tuple[float, int]:
+    """The share at which to fit, and the most hits to allow for there.
+
+    Shares come from a fixed ladder, so that the transform is found in the cache as the book drifts. A very small
+    book would say little about X, whose whole law still matters to the LGD.
+    """
+    rung = min(math.ceil(8 * math.log2(max(book_share, 0.125 / largest_batch))), 0)
+    largest = (RISING / np.expm1(np.minimum(budget / (MOST_HITS - 2), 500.0))).max()
+    if 2 ** (rung / 8) > largest:
+        rung = 4 * math.floor(2 * math.log2(largest))
+    share = 2 ** (rung / 8)
+    return share, math.ceil((budget / np.log1p(RISING / share)).min())
+
+
+def _grid(lowest: float, highest: float, share: float) -> Floats:
+    low, high = math.sqrt(lowest), math.sqrt(highest)
+    wanted = 8 * math.ceil((high - low) * math.sqrt(share) / NODE_SPACING / 8)
+    return np.linspace(low, high, min(max(wanted, FEWEST_NODES), MOST_NODES)) ** 2
+
+
+def _thresholds(fewest_expected: float, most: int) -> Ints:
+    low = max(math.sqrt(fewest_expected) - 3, 1.0)
+    if most - low**2 < THRESHOLDS:
+        return np.arange(int(low**2), most + 1)
+    return np.unique(np.rint(np.linspace(low, math.sqrt(most), THRESHOLDS) ** 2).astype(np.int64))
+
+
+def _default_probability_rows(nodes: Floats, log_survival: Floats, book_share: float) -> tuple[Floats, Floats]:
+    """Rows that hold the default probability of names of every size, up to the whole book or a fifth of all hits."""
+    sizes, chances = -FALLING[::2], -np.expm1(log_survival[::2])
+    telling = (sizes <= min(2 * book_share, 0.25)) & (sizes * nodes[-1] > 0.05) & (chances > 1e-9)
+    rows = -np.expm1(-np.multiply.outer(sizes[telling], nodes)) / chances[telling, None]
+    return 100 * rows, np.full(len(rows), 100.0)
+
+
+def _roughness(guess: Floats) -> Floats:
+    """Second differences of the weights, relative to a rough guess at them."""
+    return np.diff(np.diag(1 / (np.abs(guess) / np.abs(guess).sum() + 1e-9)), 2, axis=0)
+
+
+def _smoothing(oversize: float) -> float:
+    """A little makes the fit unique, and so continuous in the state.
+
+    A book larger than the one fitted would show gaps between scenarios, and needs more.
+    """
+    return min(1e-5 * max(oversize, 1.0) ** 6, 1e-2)
+
+
+def _non_negative_fit(rows: Floats, targets: Floats) -> Floats:
+    from scipy.optimize import nnls
+
+    norms = np.linalg.norm(rows, axis=0)
+    weights = nnls(rows / norms, targets, maxiter=100 * len(norms))[0] / norms
+    return weights / weights.sum()
+
+
+@kernel
+def _poisson_tails(thresholds: Ints, means: Floats) -> Floats:
+    """The chance of at least each threshold (rows, ascending) at each mean (columns)."""
+    tails = np.zeros((len(thresholds), len(means)))
+    for column, mean in enumerate(means):
+        if mean < 1e-15:
+            continue
+        reach = 8 * math.sqrt(mean)
+        top, row, total = int(mean + reach) + 14, len(thresholds) - 1, 0.0
+        chance = math.exp(top * math.log(mean) - mean - math.lgamma(top + 1.0))
+        for count in range(top, max(int(mean - reach), 1) - 1, -1):
+            total += chance
+            chance *= count / mean
+            while row >= 0 and thresholds[row] >= count:
+                tails[row, column] = total if thresholds[row] == count else 0.0
+                row -= 1
+        for below in range(row + 1):
+            tails[below, column] = total
+    return tails
