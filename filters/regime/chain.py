@@ -76,11 +76,16 @@ class Chain:
     def _prior(self, parameters: RegimeParameters) -> Floats:
         if parameters.prior is not None:
             shares = self.row(parameters.prior, 0.0)
-        elif self.switches:
+        elif self.switches and _connected(self.generator):
             shares = np.maximum(exponential(self.generator * LONG_RUN_YEARS).sum(axis=0), 0.0)
         else:
             shares = self.row(USUAL_PRIOR if parameters.states == USUAL_STATES else {}, 1.0)
         return shares / shares.sum()
+
+
+def _connected(generator: Floats) -> bool:
+    """Whether every state leads to every other. If not, the long run would rule some states out from the start."""
+    return bool(np.linalg.matrix_power(generator != 0, len(generator)).all())
 
 
 def exponential(matrix: Floats) -> Floats:

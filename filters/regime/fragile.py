@@ -33,10 +33,9 @@ class PremiumSplit:
     jump_to_default: float
     contagion: float
     macro: float
-    spread: float
-    """The sum of the four."""
+    total: float
     yield_spread: float
-    """Over the bond's whole life, where the parts are rates today."""
+    """Over the bond's whole life. The parts are today's rates, and exceed it while there is much to learn."""
     risk_free_rate: float
     term_premium: float
     """What the default-free bond earns beyond the risk-free rate: negative, as bad news brings a flight to quality."""
@@ -102,7 +101,7 @@ class Investor:
             jump_to_default=jump_to_default,
             contagion=contagion,
             macro=macro,
-            spread=expected_loss + jump_to_default + contagion + macro,
+            total=expected_loss + jump_to_default + contagion + macro,
             yield_spread=(log_safe - log_risky) / maturity,
             risk_free_rate=float(self.risk_neutral @ economy.short_rate),
             term_premium=float(safe.sum()),

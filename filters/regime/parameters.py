@@ -53,7 +53,7 @@ class Fragile(Parameters, frozen=True, kw_only=True):
 class RegimeParameters(Parameters, frozen=True, kw_only=True):
     states: ByState = msgspec.field(default_factory=USUAL_STATES.copy)
     prior: ByState | None = None
-    """Unset: the long-run shares of states that switch; for fixed ones equal shares, or `USUAL_PRIOR` for the usual."""
+    """Unset: the long-run shares, if every state leads to every other; else equal shares, or `USUAL_PRIOR`."""
     switching: dict[str, ByState] = {}
     sectors: dict[str, ByState] = {}
     """A sector's own factor in each state. A state that is left out has its value in `states`."""

@@ -76,8 +76,10 @@ def _price(maturity: float, variance: Floats, intensity: Floats, spread: Floats,
         raise InputError(f"maturity {maturity:g}: at a hazard of {intensity[TODAY]:g} the name cannot last so long")
     times = TIME_GRID * maturity
     kept, losing = expectations(np.column_stack([np.ones_like(GRID), spread]), variance, spread, times).T
-    alive, defaulting = expectations(np.column_stack([np.ones_like(GRID), intensity]), variance, intensity, times).T
+    alive = expectations(np.ones((len(GRID), 1)), variance, intensity, times)[:, 0]
     discount = math.exp(-rate * maturity)
+    # The digital by parts: 1 paid at the maturity after a default, plus interest from the default until then.
+    interest = rate * running_integral(np.exp(-rate * times) * (1 - alive), times)[-1]
     return MarketPrice(
         maturity=maturity,
         short_spread=float(losing[0]),
@@ -85,5 +87,5 @@ def _price(maturity: float, variance: Floats, intensity: Floats, spread: Floats,
         bond=float(discount * kept[-1]),
         zero_recovery_bond=float(discount * alive[-1]),
         survival=float(alive[-1]),
-        digital=float(running_integral(np.exp(-rate * times) * defaulting, times)[-1]),
+        digital=float(discount * (1 - alive[-1]) + interest),
     )
