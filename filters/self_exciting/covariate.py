@@ -5,13 +5,15 @@ coupon bond that is priced under (19). Either way, two levels in a row give the 
 """
 
 import math
-from typing import Literal, overload
+from typing import Any, Literal
 
 import numpy as np
 
 from filters.base import Parameters, require, require_positive
 from filters.compiled import Floats
 from filters.evidence import MARKET_INDEX
+
+Levels = Floats | float
 
 LOWEST_RATE = 0.0025
 """A Feller rate stands still at 0 and real ones do not, so below this rate the volatility stops falling."""
@@ -32,12 +34,23 @@ class Index(Parameters, frozen=True, kw_only=True, tag="index", tag_field="kind"
         require(math.isfinite(self.drift), "drift", self.drift, "finite")
         require_positive("volatility", self.volatility)
 
-    def accepts(self, level: float) -> bool:
+    def accepts(self, level: Any) -> Any:
+        """Whether a level, or each of an array of them, can be used."""
         return level > 0
 
-    def increment(self, before: Floats | float, after: Floats | float, years: Floats | float) -> Floats:
+    def increment(self, before: Levels, after: Levels, years: Levels) -> Levels:
+        """Of W, between two levels."""
         growth = np.log(after) - np.log(before)
-        return np.asarray((growth - (self.drift - self.volatility**2 / 2) * years) / self.volatility)
+        return (growth - (self.drift - self.volatility**2 / 2) * years) / self.volatility
+
+    def sensitivity(self, before: Levels, after: Levels) -> Levels:
+        """The derivative of the later level in the increment."""
+        return self.volatility * after
+
+    def path(self, increments: Floats, years: float) -> Floats:
+        """Levels so many years apart that have these increments between them."""
+        growth = (self.drift - self.volatility**2 / 2) * years + self.volatility * increments
+        return 100 * np.exp(np.concatenate([[0.0], np.cumsum(growth)]))
 
 
 class Rate(Parameters, frozen=True, kw_only=True, tag="rate", tag_field="kind"):
@@ -59,36 +72,50 @@ class Rate(Parameters, frozen=True, kw_only=True, tag="rate", tag_field="kind"):
         require(abs(self.risk_price) <= 100, "risk_price", self.risk_price, "between -100 and 100")
         require(0 <= self.maturity <= 30, "maturity", self.maturity, "between 0 and 30")
 
-    def accepts(self, level: float) -> bool:
+    def accepts(self, level: Any) -> Any:
         return abs(level) < 1e6
 
-    def short_rate(self, percent: Floats | float) -> Floats:
-        """Invert the bond price of Cox, Ingersoll and Ross (1985)."""
+    def _yield_line(self) -> tuple[float, float]:
+        """The yield in percent, as an intercept and a slope on the short rate: Cox, Ingersoll and Ross's bond."""
         if self.maturity == 0:
-            return np.asarray(percent / 100)
+            return 0.0, 100.0
         speed = self.reversion + self.risk_price * self.volatility
         gamma = math.sqrt(speed**2 + 2 * self.volatility**2)
         kept = math.exp(-gamma * self.maturity)
         divisor = (gamma + speed) * (1 - kept) / (2 * gamma) + kept
-        slope = (1 - kept) / gamma / divisor
         shape = 2 * self.reversion * self.level / self.volatility**2
         intercept = shape * ((gamma - speed) * self.maturity / 2 + math.log(divisor))
-        return np.asarray((percent / 100 * self.maturity - intercept) / slope)
+        return 100 * intercept / self.maturity, 100 * (1 - kept) / gamma / divisor / self.maturity
 
-    def increment(self, before: Floats | float, after: Floats | float, years: Floats | float) -> Floats:
-        start = self.short_rate(before)
-        expected = self.level + (start - self.level) * np.exp(-self.reversion * years)
-        return (self.short_rate(after) - expected) / (self.volatility * np.sqrt(np.maximum(start, LOWEST_RATE)))
+    def short_rate(self, percent: Levels) -> Levels:
+        intercept, slope = self._yield_line()
+        return (percent - intercept) / slope
+
+    def _step(self, rate: Levels, years: Levels) -> tuple[Levels, Levels]:
+        """The short rate expected after so many years, and its move for each unit of W."""
+        expected = self.level + (rate - self.level) * np.exp(-self.reversion * years)
+        return expected, self.volatility * np.sqrt(np.maximum(rate, LOWEST_RATE))
+
+    def increment(self, before: Levels, after: Levels, years: Levels) -> Levels:
+        expected, volatility = self._step(self.short_rate(before), years)
+        return (self.short_rate(after) - expected) / volatility
+
+    def sensitivity(self, before: Levels, after: Levels) -> Levels:
+        return self._yield_line()[1] * self._step(self.short_rate(before), 0.0)[1]
+
+    def path(self, increments: Floats, years: float) -> Floats:
+        rates: list[Levels] = [self.level]
+        for increment in increments:
+            expected, volatility = self._step(rates[-1], years)
+            rates.append(expected + volatility * increment)
+        intercept, slope = self._yield_line()
+        return intercept + slope * np.array(rates)
 
 
 Covariate = Index | Rate
 
 
-@overload
-def shock(covariate: Covariate, before: float, after: float, years: float) -> float: ...
-@overload
-def shock(covariate: Covariate, before: Floats, after: Floats, years: Floats) -> Floats: ...
-def shock(covariate: Covariate, before: Floats | float, after: Floats | float, years: Floats | float) -> Floats | float:
+def shock(covariate: Covariate, before: Levels, after: Levels, years: Levels) -> Floats:
     """The frailty's move between two levels, in standard deviations."""
     moved = covariate.sign * covariate.increment(before, after, years) / np.sqrt(years)
     return np.minimum(np.maximum(moved, -LARGEST_SHOCK), LARGEST_SHOCK)

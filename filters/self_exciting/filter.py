@@ -111,7 +111,7 @@ class SelfExcitingFilter(Filter):
         self._compensator += self._tilt.multiplier * (before - self._belief.log_likelihood)
 
     def _take_event(self, count: int) -> None:
-        contagion = self.parameters.delta * (count + self.parameters.w * count**2)
+        contagion = self.parameters.jump(count)
         before = self._belief.posterior
         learning = float(before.weights @ (before.nodes - before.mean) ** 2) / before.mean
         self._tracks = {name: track.after_event(contagion) for name, track in self._tracks.items()}

@@ -46,12 +46,16 @@ class SelfExcitingParameters(Parameters, frozen=True, kw_only=True):
     def initial_intensity(self) -> float:
         return float(self.c if self.lambda0 is None else self.lambda0)
 
+    def jump(self, count: float) -> float:
+        """The contagion of a day with so many defaults."""
+        return self.delta * (count + self.w * count**2)
+
     @property
     def dynamics(self) -> "Dynamics":
         total = sum(self.batch_sizes.values())
         batches = sorted((int(size), share / total) for size, share in self.batch_sizes.items() if share)
         sizes, shares = zip(*batches, strict=True)
-        jumps = tuple(self.delta * (size + self.w * size**2) for size in sizes)
+        jumps = tuple(self.jump(size) for size in sizes)
         mean_jump = sum(share * jump for share, jump in zip(shares, jumps, strict=True))
         mean_batch = sum(share * size for size, share in batches)
         return Dynamics(

@@ -1,0 +1,59 @@
+"""Simulated histories of Azizpour and Giesecke's (2008) equation (1), as the monitor would see them.
+
+The intensity is the rate of days with defaults, so a day has defaults with probability intensity / 365.25, and always
+beyond that. Its defaults carry its date and do not excite each other.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from filters.compiled import Floats, Ints
+from filters.evidence import DAYS_PER_YEAR
+from filters.self_exciting.covariate import Covariate
+from filters.self_exciting.history import EventDays, Series
+from filters.self_exciting.parameters import SelfExcitingParameters
+from filters.self_exciting.posterior import driven
+
+DAY = 1 / DAYS_PER_YEAR
+HIGHEST_INTENSITY = 1e9
+
+
+class Path(NamedTuple):
+    history: EventDays
+    """With the covariate's daily levels, if the parameters name one."""
+    intensity: Floats
+    """The true intensity as each day began."""
+    counts: Ints
+    """The number of defaults on each day."""
+
+
+def simulate(parameters: SelfExcitingParameters, days: int, seed: int, start: int = 0) -> Path:
+    """So many days from `start`. The frailty's daily step is exact, unless a covariate has to reveal it."""
+    rng, dynamics, covariate = np.random.default_rng(seed), parameters.dynamics, parameters.covariate
+    kappa, c, sigma = dynamics[:3]
+    kept = math.exp(-kappa * DAY)
+    scale = sigma**2 / 2 * ((1 - kept) / kappa if kappa else DAY)
+    batches = rng.choice(dynamics.sizes, days, p=dynamics.shares)
+    thresholds, shocks = rng.random(days) * DAYS_PER_YEAR, rng.standard_normal(days)
+    intensity, now = np.empty(days), parameters.initial_intensity
+    for day, (batch, threshold) in enumerate(zip(batches.tolist(), thresholds.tolist(), strict=True)):
+        intensity[day] = now
+        carried = kept * min(now + (parameters.jump(batch) if threshold < now else 0.0), HIGHEST_INTENSITY)
+        if covariate is None and scale > 1e-15 * carried:
+            now = rng.gamma(c * (1 - kept) / scale + rng.poisson(carried / scale), scale)
+        else:
+            now = carried + c * (1 - kept)
+            if covariate is not None and day:
+                now = driven(now, shocks[day], DAY, kappa, c, sigma)
+    counts = np.where(thresholds < intensity, batches, 0)
+    event_days = np.flatnonzero(counts)
+    series = None if covariate is None else _series(covariate, shocks, start)
+    history = EventDays(start, float(start + days), (start + event_days).astype(float), counts[event_days], series)
+    return Path(history, intensity, counts)
+
+
+def _series(covariate: Covariate, shocks: Floats, start: int) -> Series:
+    levels = covariate.path(covariate.sign * shocks[1:] * math.sqrt(DAY), DAY)
+    return Series(start + np.arange(len(shocks)), levels[: len(shocks)])
