@@ -2,8 +2,8 @@
 
 In state `s`, a name of base hazard `a` has the intensity `a X`, where `dX = kappa (long_run - X) dt + volatility
 sqrt(X) dZ` starts at the state's value. Each name has its own `Z`, so given the state names are still independent, and
-survival has the closed form of Cox, Ingersoll and Ross (1985). Nobody sees a name's `X`, so its survival from today is
-its survival from the start to the horizon over that from the start to today.
+survival has the closed form of Cox, Ingersoll and Ross (1985). Nobody sees a name's `X`, so that is averaged over the
+law of `X` today. The law ignores that the name has survived so far, which would let a worse name look safer.
 """
 
 import math
@@ -31,17 +31,22 @@ class SquareRoot:
     def integrated_hazard(self, first_hazards: Floats, age: float, years: float) -> Floats:
         """Minus the log of survival over `years` from `age`, for hazards at the start of shape (states, names)."""
         scale = first_hazards / self.first[:, None]
-        return self._from_start(scale, age + years) - self._from_start(scale, age)
-
-    def _from_start(self, scale: Floats, years: float) -> Floats:
-        """The usual formula, arranged to keep its digits as the volatility or the hazard goes to 0."""
+        first, long_run = self.first[:, None], self.long_run[:, None]
+        # Given today's X, it is constant + slope X, arranged to keep its digits as volatility or hazard goes to 0.
         root = np.sqrt(self.kappa**2 + 2 * self.volatility**2 * scale)
         limit = 2 * scale / (root + self.kappa)
         span = -np.expm1(-root * years) / root
         bend = self.volatility**2 * limit * span / 2
-        stretch = np.divide(-np.log1p(-bend), bend, out=np.ones_like(bend), where=bend > 0)
-        from_first = scale * span / (1 - bend) * self.first[:, None]
-        return from_first + self.kappa * self.long_run[:, None] * limit * (years - span * stretch)
+        constant = self.kappa * long_run * limit * (years - span * _log1p_over(-bend))
+        slope = scale * span / (1 - bend)
+        # Today's X is a scaled non-central chi-square variable: take its Laplace transform at the slope.
+        faded = -math.expm1(-self.kappa * age)
+        spread = self.volatility**2 * faded / (2 * self.kappa) * slope
+        return constant + slope * (long_run * faded * _log1p_over(spread) + first * (1 - faded) / (1 + spread))
+
+
+def _log1p_over(x: Floats) -> Floats:
+    return np.divide(np.log1p(x), x, out=np.ones_like(x), where=x != 0)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -180,14 +180,16 @@ def test_scenarios_move_smoothly_with_beliefs():
     assert after.forecast(1.0).cycle == pytest.approx(before.forecast(1.0).cycle, rel=1e-3)
 
 
-def square_root_survival(hazard, first, long_run, kappa, volatility, years):
-    """From the Riccati equations, solved numerically."""
+def square_root_survival(hazard, first, long_run, volatility, age, years, kappa=0.4):
+    """From the Riccati equations, solved numerically back from the horizon: at risk for `years`, not before."""
 
-    def slopes(_, y):
-        return [-kappa * long_run * y[1], hazard - kappa * y[1] - volatility**2 * y[1] ** 2 / 2]
+    def slopes(_, y, at_risk):
+        return [-kappa * long_run * y[1], at_risk - kappa * y[1] - volatility**2 * y[1] ** 2 / 2]
 
-    constant, slope = solve_ivp(slopes, (0, years), [0, 0], rtol=1e-11, atol=1e-14).y[:, -1]
-    return math.exp(constant - slope * first)
+    exponent = [0, 0]
+    for length, at_risk in ((years, hazard), (age, 0.0)):
+        exponent = solve_ivp(slopes, (0, length), exponent, args=(at_risk,), rtol=1e-11, atol=1e-14).y[:, -1]
+    return math.exp(exponent[0] - exponent[1] * first)
 
 
 @pytest.mark.parametrize("volatility", [0.0, 1e-6, 1.5])
@@ -195,15 +197,14 @@ def square_root_survival(hazard, first, long_run, kappa, volatility, years):
 def test_square_root_intensities_give_the_survival_of_their_riccati_equations(volatility, hazard):
     model = regime({"cir": {"kappa": 0.4, "volatility": volatility, "long_run": {"calm": 1.1, "stress": 1.8}}})
     age = run(model, 300, [0.0]).age
+    calm, stress = (square_root_survival(hazard, *levels, volatility, age, 3) for levels in ((0.6, 1.1), (2.5, 1.8)))
+    chance = model.forecast(3.0).default_probability(np.array([3 * hazard]))[0]
+    assert chance == pytest.approx(1 - 0.8 * calm - 0.2 * stress, rel=1e-7)
 
-    def survival(first, long_run):
-        to_horizon, to_today = (
-            square_root_survival(hazard, first, long_run, 0.4, volatility, t) for t in (age + 3, age)
-        )
-        return to_horizon / to_today
 
-    expected = 1 - 0.8 * survival(0.6, 1.1) - 0.2 * survival(2.5, 1.8)
-    assert model.forecast(3.0).default_probability(np.array([3 * hazard]))[0] == pytest.approx(expected, rel=1e-7)
+def test_a_worse_name_stays_worse_under_wild_square_root_intensities():
+    model = run(regime({"cir": {"kappa": 0.01, "volatility": 5.0}}), 300, [0.0])
+    assert (np.diff(model.forecast(1.0).integrated_hazard(np.geomspace(1e-4, 1e3, 50))) > 0).all()
 
 
 def test_square_root_intensities_teach_at_their_means():
