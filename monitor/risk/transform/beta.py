@@ -1,0 +1,65 @@
+"""Tables of the Fourier transform of a Beta LGD.
+
+A table has a row for each of a set of means, spaced evenly in arcsin(sqrt(mean)), the scale on which the law's width
+does not depend on its mean. A Beta's n-th moment is a polynomial of degree n in its mean, so cubic interpolation between
+rows keeps the first three. Each row's law is put on `CELLS` equal cells by second differences of its stop-loss function,
+which keeps its mean. The transform then has a period, and one FFT gives it at all frequencies.
+"""
+
+import math
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from filters.compiled import Floats
+
+CELLS = 1024
+SAMPLES = 16 * CELLS
+"""Over one period."""
+TAYLOR_TERMS = 16
+LARGEST_TABULATED = 1000.0
+"""A Beta more concentrated than this is taken as the shifted gamma with its first three moments."""
+
+
+class Tables(NamedTuple):
+    """One table for each cut."""
+
+    concentration: float
+    means: Floats
+    taylor: Floats
+    """For low frequencies, the n-th moment over n!, from n = 1, with its sign in the series; (cuts, means, terms)."""
+    samples: NDArray[np.complex64]
+    """The transform less its value at 0; shape (cuts, means, SAMPLES)."""
+
+
+def limited_mean(concentration: float, mean: Floats, limit: Floats) -> Floats:
+    """E[min(B, limit)] for a Beta variable B, with the limit at most 1."""
+    from scipy.special import betainc
+
+    alpha, beta = np.maximum(concentration * mean, 1e-300), np.maximum(concentration * (1 - mean), 1e-300)
+    return mean * betainc(alpha + 1, beta, limit) + limit * (1 - betainc(alpha, beta, limit))
+
+
+def tables(concentration: float, cuts: list[int], weighted: bool = False) -> Tables:
+    """For each cut c, of the law of min(B * 2 ** c, 1); if `weighted`, of that law times the variable itself."""
+    if concentration > LARGEST_TABULATED:
+        return Tables(concentration, np.zeros(0), np.zeros((0, 0, 0)), np.zeros((0, 0, 0), np.complex64))
+    parts = [_table(concentration, cut, weighted) for cut in cuts]
+    if len(parts) == 1:
+        return parts[0]
+    taylor, samples = np.concatenate([part.taylor for part in parts]), np.concatenate([part.samples for part in parts])
+    return Tables(concentration, parts[0].means, taylor, samples)
+
+
+@lru_cache(maxsize=24)
+def _table(concentration: float, cut: int, weighted: bool) -> Tables:
+    means = np.sin(np.linspace(0, math.pi / 2, 17 + math.ceil(8 * math.sqrt(concentration)))) ** 2
+    places = np.linspace(0, 1, CELLS + 1)
+    survival = np.diff(limited_mean(concentration, means[:, None], places / 2**cut), axis=1) * CELLS * 2**cut
+    masses = -np.diff(survival, axis=1, prepend=1.0, append=0.0) * (places if weighted else 1.0)
+    orders = np.arange(1, TAYLOR_TERMS + 1)
+    taylor = masses @ places[:, None] ** orders / np.cumprod(orders) * (-1.0) ** ((orders + 1) // 2)
+    samples = np.fft.fft(masses, SAMPLES)
+    return Tables(concentration, means, taylor[None], (samples - samples[:, :1]).astype(np.complex64)[None])

@@ -1,0 +1,232 @@
+"""One book in the scenarios of one model: who defaults how often, what they lose, and bounds on the total.
+
+A step's level is its base hazard times its years at risk, or for a quoted name the hazard that its quotes ask for. Its
+kind is twice its group in the forecast, plus one if it is quoted. Level and kind fix its hazard in every scenario.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from filters.base import Filter
+from filters.compiled import Flags, Floats, Ints
+from filters.evidence import DAYS_PER_YEAR
+from filters.forecast import Forecast
+from monitor.risk.inputs import Book, Outlook
+from monitor.risk.margins import LARGEST_TARGET, calibrated_base, effective_years, intensity_of
+from monitor.risk.transform import beta
+from monitor.risk.transform.layout import Layout
+from monitor.risk.transform.pools import HAZARD_NODES, LAST_COEFFICIENT
+from monitor.risk.transform.products import Losses
+from monitor.risk.transform.steps import cycle_odds, severities
+
+NAMES_AT_ONCE = 2048
+
+
+class Levels:
+    """What every model shares of a book at one horizon."""
+
+    def __init__(self, book: Book, outlook: Outlook, layout: Layout, horizon: float) -> None:
+        self.book, self.outlook, self.layout, self.horizon = book, outlook, layout, horizon
+        steps = layout.steps
+        self.quoted = outlook.quoted[book.obligors]
+        self.by_name = intensity_of(book.base_hazard, outlook.settings.default_law) * horizon
+        self.expected_defaults = float(self.by_name.sum())
+        if len(quoted := np.flatnonzero(self.quoted)):
+            self.by_name[quoted] = self._targets(quoted, horizon)
+        self._by_step = self.by_name[steps.name]
+        short_quoted = self.quoted[steps.name[steps.short]]
+        if len(short := steps.short[short_quoted]):
+            self._by_step[short] = self._targets(steps.name[short], self._years(short))
+        self._short = steps.short[~short_quoted]
+
+    def _years(self, chosen: Ints) -> Floats:
+        return np.minimum((self.layout.steps.maturity[chosen] - self.outlook.today) / DAYS_PER_YEAR, self.horizon)
+
+    def _targets(self, names: Ints, years: Floats | float) -> Floats:
+        return np.clip(self.outlook.quoted_hazard(self.book.obligors[names], years), 0.0, LARGEST_TARGET)
+
+    def by_step(self, model: Filter) -> Floats:
+        if not len(self._short):
+            return self._by_step
+        level, segments = self._by_step.copy(), self.book.segment[self.layout.steps.name[self._short]]
+        level[self._short] *= effective_years(model, self.horizon, self._years(self._short), segments) / self.horizon
+        return level
+
+    def kinds(self, forecast: Forecast) -> Ints:
+        """By name."""
+        if forecast.groups is None:
+            return self.quoted.astype(np.int64)
+        return 2 * np.array(forecast.groups, np.int64)[self.book.segment] + self.quoted
+
+
+@dataclass(frozen=True, eq=False)
+class Singles:
+    """Steps that are multiplied in one by one, with their losses cut at a cap."""
+
+    steps: Ints
+    joined: Flags
+    probability: Floats
+    """By step and scenario; under the Poisson law, the expected number of defaults."""
+    losses: Losses
+    cuts: list[int]
+    excess: Floats
+    """By step: the expected loss that the cap cuts off."""
+
+
+class Conditional:
+    def __init__(self, levels: Levels, model: Filter, name: str) -> None:
+        self.levels, self.layout = levels, levels.layout
+        settings, steps, pools = levels.outlook.settings, self.layout.steps, self.layout.pools
+        self.forecast = model.forecast(levels.horizon, levels.expected_defaults)
+        self.weights = self.forecast.weights
+        self.poisson = settings.default_law == "poisson"
+        self.concentration = self.layout.concentration
+        self.odds = cycle_odds(self.forecast.cycle, 0.0 if steps.all_or_nothing else settings.lgd_cycle)
+        self.cyclical = bool((self.odds != 1).any())
+        self._name_kinds = levels.kinds(self.forecast)
+        level, kind = levels.by_step(model), self._name_kinds[steps.name]
+        self.histogram = self.layout.histogram((name, levels.horizon), level[pools.members], kind[pools.members])
+
+        singles, (node_level, node_kind) = self.layout.singles, self.histogram.nodes()
+        hazard = self._hazards(np.append(node_level, level[singles]), np.append(node_kind, kind[singles]))
+        chance = hazard if self.poisson else -np.expm1(-hazard)
+        nodes, joined = len(node_level), steps.joined[singles]
+        self.node_probability = np.ascontiguousarray(chance[:, :nodes])
+        self._node_level = node_level
+        self.class_weights = self.histogram.weights.reshape(len(pools.class_cell), nodes)
+        self.cell_counts = self.histogram.counts.reshape(len(pools.layout), nodes)
+        self._single_probability, self.single_survival = _step_probabilities(chance[:, nodes:].T, joined, self.poisson)
+        total = hazard[:, :nodes] @ self.cell_counts.sum(axis=0) + hazard[:, nodes:] @ ~np.roll(joined, 1)
+        self.any_loss = float(self.weights @ -np.expm1(-np.maximum(total, 0.0)))
+
+        rows = np.arange(len(pools.class_cell))
+        size, mean = severities(pools.class_size, pools.class_mean, rows, rows + 1, self.odds)
+        self.classes = Losses(size, mean, size * mean, np.zeros(len(rows), np.int64))
+        self.class_defaults = self.class_weights @ self.node_probability.T
+        self.uncapped = self.singles_of(singles, self._single_probability, math.inf)
+        self.scenario_means = self.moments(self.uncapped)[0]
+        self.expected_loss = float(self.weights @ self.scenario_means)
+
+    def _hazards(self, level: Floats, kind: Ints) -> Floats:
+        """Shape (scenarios, levels)."""
+        hazard = np.empty((len(self.weights), len(level)))
+        for each in np.flatnonzero(np.bincount(kind)).tolist():
+            chosen, group = np.flatnonzero(kind == each), each // 2
+            base = calibrated_base(self.forecast, level[chosen], group) if each % 2 else level[chosen]
+            hazard[:, chosen] = self.forecast.integrated_hazard(base, group)
+        return np.minimum(hazard, 1e6)
+
+    def capped(self, cap: float) -> Singles:
+        if math.isinf(cap):
+            return self.uncapped
+        return self.singles_of(self.layout.singles, self._single_probability, cap)
+
+    def singles_of(self, chosen: Ints, probability: Floats, cap: float) -> Singles:
+        """Cutting losses at or above the cap leaves the law below the cap as it was, and shortens its range."""
+        size, mean = self.layout.steps.severities(chosen, self.odds)
+        whole, cut = size * mean, np.zeros(len(chosen), np.int64)
+        expected, excess = whole, np.zeros(len(chosen))
+        if math.isfinite(cap):
+            if self.concentration > beta.LARGEST_TABULATED:
+                surely_above = size * (mean - self._margin(mean)) > cap
+                size, mean = np.where(surely_above, cap, size), np.where(surely_above, 1.0, mean)
+                expected = size * mean
+            else:
+                cut = np.clip(np.floor(np.log2(size.min(axis=1) / cap)), 0, 60).astype(np.int64)
+                expected, kept, large = whole.copy(), 2.0 ** -cut[:, None], cut > 0
+                expected[large] = size[large] * beta.limited_mean(self.concentration, mean[large], kept[large])
+                size = size * kept
+            excess = (probability * (whole - expected)) @ self.weights
+        cuts = sorted({0, *cut[cut > 0].tolist()})
+        losses = Losses(size, mean, expected, np.searchsorted(cuts, cut))
+        return Singles(chosen, self.layout.steps.joined[chosen], probability, losses, cuts, excess)
+
+    def _margin(self, mean: Floats) -> Floats:
+        """Further than LGD ever is from its mean."""
+        return 10 * np.sqrt(mean * (1 - mean) / (self.concentration + 1)) + 30 / self.concentration
+
+    def moments(self, singles: Singles) -> tuple[Floats, Floats]:
+        """By scenario: the mean loss, and a bound on its variance."""
+        mean, variance = np.zeros(len(self.weights)), np.zeros(len(self.weights))
+        for defaults, losses in ((self.class_defaults, self.classes), (singles.probability, singles.losses)):
+            part = defaults * losses.expected
+            square = losses.mean + (1 - losses.mean) / (self.concentration + 1)
+            square[losses.table > 0] = 1.0
+            mean += part.sum(axis=0)
+            variance += np.einsum("ns,ns,ns->s", part, losses.size, square)
+        return np.maximum(mean, 0.0), np.maximum(variance, 0.0)
+
+    @cached_property
+    def cell_means(self) -> Floats:
+        """The highest mean LGD by cell and scenario."""
+        highest = self.layout.pools.highest_mean[:, None]
+        return highest * self.odds / (1 - highest + highest * self.odds)
+
+    def ceiling(self, singles: Singles, chance: float) -> float:
+        """A loss that is passed with less than this probability, by Bennett's inequality in each scenario."""
+        pools, losses = self.layout.pools, singles.losses
+        by_cell = pools.largest[:, None] * np.minimum(self.cell_means + self._margin(self.cell_means), 1.0)
+        share = np.minimum(losses.mean + self._margin(losses.mean), 1.0)
+        share[losses.table > 0] = 1.0
+        by_step = losses.size * share * (singles.probability > 0)
+        largest = np.maximum(by_cell.max(axis=0, initial=1e-100), by_step.max(axis=0, initial=0.0))
+        mean, variance = self.moments(singles)
+        exponent = np.log(np.maximum(self.weights * len(self.weights) / chance, 1.0))
+        bound = mean + _bennett(np.maximum(variance / largest / largest, 1e-30), exponent) * largest
+        if not self.poisson:
+            bound = np.minimum(bound, self.cell_names @ by_cell + by_step.sum(axis=0))
+        return float(bound[exponent > 0].max())
+
+    @cached_property
+    def cell_names(self) -> Floats:
+        return np.bincount(self.layout.pools.cell, minlength=len(self.cell_counts)).astype(np.float64)
+
+    def hazard_error(self) -> float:
+        """The share of expected loss by which interpolating in hazard may be wrong."""
+        if not len(self._node_level) or not self.expected_loss:
+            return 0.0
+        ratio = (self.node_probability / self._node_level).reshape(len(self.weights), -1, HAZARD_NODES)
+        at_risk = (self.classes.expected @ self.weights) @ self.class_weights * self._node_level
+        by_panel = np.abs(at_risk.reshape(-1, HAZARD_NODES).sum(axis=1))
+        return float(self.weights @ np.abs(ratio @ LAST_COEFFICIENT) @ by_panel) / self.expected_loss
+
+    def by_name(self, by_step: Floats, by_class: Floats) -> Floats:
+        """Add up figures for steps, and for one name at each class and node."""
+        by_step[self.layout.pools.members] += self.histogram.at_members(by_class)
+        return np.bincount(self.layout.steps.name, by_step, len(self.levels.by_name)).astype(np.float64)
+
+    def expected_losses(self) -> Floats:
+        by_step, singles = np.zeros(len(self.layout.steps)), self.uncapped
+        by_step[singles.steps] = (singles.probability * singles.losses.expected) @ self.weights
+        return self.by_name(by_step, self.classes.expected * self.weights @ self.node_probability)
+
+    def default_probability(self) -> Floats:
+        level, kind = self.levels.by_name, self._name_kinds
+        probability = -np.expm1(-level)
+        unquoted = np.flatnonzero(~self.levels.quoted)
+        for start in range(0, len(unquoted), NAMES_AT_ONCE):
+            names = unquoted[start : start + NAMES_AT_ONCE]
+            probability[names] = self.weights @ -np.expm1(-self._hazards(level[names], kind[names]))
+        return probability
+
+
+def _step_probabilities(by_maturity: Floats, joined: Flags, poisson: bool) -> tuple[Floats, Floats | float]:
+    """From the chance of default before each step's maturity: that of the step itself, and of no loss to its name."""
+    probability = np.array(by_maturity, order="C")
+    earlier = np.flatnonzero(joined)
+    opens = np.maximum.accumulate(np.arange(len(joined)) * ~np.roll(joined, 1))
+    survival = 1.0 if poisson else 1 - probability[opens]
+    probability[earlier] = np.maximum(probability[earlier] - probability[earlier + 1], 0.0)
+    return probability, survival
+
+
+def _bennett(variance: Floats, exponent: Floats) -> Floats:
+    """The t at which (v + t) log(1 + t / v) - t reaches the exponent: Newton's steps down from Bernstein's bound."""
+    reach = exponent / 3 + np.sqrt(exponent**2 / 9 + 2 * exponent * variance) + 1e-9 * (1 + variance)
+    for _ in range(3):
+        slope = np.log1p(reach / variance)
+        reach -= ((variance + reach) * slope - reach - exponent) / slope
+    return reach

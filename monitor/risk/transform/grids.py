@@ -1,0 +1,105 @@
+"""From a transform at the multiples of one frequency back to a distribution.
+
+Such samples describe the loss modulo a period, so the period must cover all but a negligible tail. Losses on a lattice
+are recovered exactly by an inverse FFT. Any other law is first smoothed: its transform is damped by a window that is
+flat to sixth order at 0, which leaves the first five moments, and so any smooth tail, as they were.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+from filters.compiled import Floats
+from monitor.risk.law import Distribution
+
+Complexes = NDArray[np.complex128]
+
+_ODD_LENGTHS = np.unique([3**a * 5**b * 7**c for a in range(11) for b in range(8) for c in range(3)])
+
+
+@dataclass(frozen=True, eq=False)
+class Lattice:
+    """Multiples of numerator / denominator. Their number is odd, so that no name's factor is exactly 0."""
+
+    numerator: float
+    denominator: float
+    cells: int
+
+    @classmethod
+    def covering(cls, unit: tuple[float, float], ceiling: float) -> "Lattice | None":
+        place = int(np.searchsorted(_ODD_LENGTHS, max(ceiling * unit[1] / unit[0] + 1.5, 3)))
+        return cls(*unit, int(_ODD_LENGTHS[place])) if place < len(_ODD_LENGTHS) else None
+
+    @property
+    def period(self) -> float:
+        return self.cells * self.numerator / self.denominator
+
+    @property
+    def frequencies(self) -> int:
+        return self.cells // 2 + 1
+
+    @cached_property
+    def losses(self) -> Floats:
+        return np.arange(self.cells) * self.numerator / self.denominator
+
+    def distribution(self, transform: Complexes, any_loss: float, excess: float) -> Distribution:
+        masses = np.fft.irfft(transform, self.cells)
+        survival = np.append(np.cumsum(masses[:0:-1])[::-1], 0.0)
+        return Distribution(self.losses, _falling(survival, any_loss), False, excess)
+
+    def tail_coefficients(self, var: float, share: float) -> Complexes:
+        """The real part of their sum with the transform is P(L > var) + share * P(L = var)."""
+        coefficients = np.fft.rfft((self.losses > var) + share * (self.losses == var)).conj() * (2 / self.cells)
+        coefficients[0] /= 2
+        return coefficients
+
+
+@dataclass(frozen=True, eq=False)
+class Smoothed:
+    """A period with an eighth to spare below no loss and above the ceiling, for what smoothing spills there."""
+
+    period: float
+    frequencies: int
+
+    @classmethod
+    def covering(cls, ceiling: float, frequencies: int) -> "Smoothed":
+        return cls(ceiling * 1.0001 * 4 / 3, frequencies)  # Not a round multiple, at which a name's factor could be 0.
+
+    @property
+    def cells(self) -> int:
+        return max(4096, 4 * self.frequencies)
+
+    @cached_property
+    def losses(self) -> Floats:
+        return np.arange(self.cells * 7 // 8 + 1) * (self.period / self.cells)
+
+    def distribution(self, transform: Complexes, any_loss: float, excess: float) -> Distribution:
+        """Also takes fewer frequencies than it has, for a coarser result on the same losses."""
+        cells, top = self.cells, self.cells * 7 // 8
+        no_loss = transform[0].real - any_loss  # An atom that is known, and that smoothing would spread.
+        cumulative = np.fft.irfft((transform - no_loss) * _integrator(len(transform)), cells, norm="forward")
+        survival = cumulative[top] - cumulative[: top + 1] + any_loss / cells * np.arange(top, -1, -1)
+        return Distribution(self.losses, _falling(survival, any_loss), True, excess)
+
+    def tail_coefficients(self, var: float, share: float) -> Complexes:
+        """The real part of their sum with the transform is the smoothed P(L > var)."""
+        turns = 2j * math.pi * np.arange(self.frequencies)
+        coefficients = 2 * _integrator(self.frequencies) * (np.exp(turns * 7 / 8) - np.exp(turns * var / self.period))
+        coefficients[0] = 7 / 8 - var / self.period
+        return coefficients
+
+
+@lru_cache(maxsize=16)
+def _integrator(frequencies: int) -> Complexes:
+    """The window over i k 2 pi, which turns a density's coefficients into those of its integral."""
+    k = np.arange(1, frequencies)
+    return np.append(0, np.exp(-18 * (k / frequencies) ** 6) / (2j * math.pi * k))
+
+
+def _falling(survival: Floats, any_loss: float) -> Floats:
+    """Without the ripples of rounding and smoothing, and from the exact chance of any loss."""
+    survival[0], survival[-1] = any_loss, 0.0
+    return np.minimum(np.maximum.accumulate(survival[::-1])[::-1], any_loss)

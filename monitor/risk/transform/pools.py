@@ -1,0 +1,260 @@
+"""A book as a histogram, so that a recompute does not depend on the number of names.
+
+A name's part in the log of the transform is a smooth function of its size, its LGD and its hazard. Names are therefore
+sorted into cells of size and LGD, and into panels of hazard an octave wide, and each is shared out among the nodes of
+its cell and panel by Lagrange weights. A pair of a size node and an LGD node is a class. Where a cell holds only a few
+different sizes or LGDs, those are its nodes and nothing is interpolated. The same weights, read the other way, turn a
+figure at the nodes into one for each name.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+from numpy.polynomial import chebyshev
+
+from filters.compiled import Flags, Floats, Ints, kernel
+
+SIZE_NODES, LGD_NODES, HAZARD_NODES = 4, 6, 8
+LGD_BAND = 3.0
+"""The widest range of log odds in one cell."""
+NAMES_PER_CLASS = 4
+"""A class costs about as much as this many names, so a cell with fewer is not pooled."""
+MOST_EXACT_CELLS = 96
+LOWEST_OCTAVE, OCTAVES = -44, 64
+
+OCTAVE_NODES = 0.75 + chebyshev.chebpts1(HAZARD_NODES) / 4
+"""Between a half and one."""
+LAST_COEFFICIENT = np.linalg.inv(chebyshev.chebvander(4 * OCTAVE_NODES - 3, HAZARD_NODES - 1))[-1]
+"""Takes values at the nodes to their last Chebyshev coefficient, which measures the error of interpolation."""
+_OCTAVE_SCALES = 1 / np.prod(OCTAVE_NODES[:, None] - OCTAVE_NODES + np.eye(HAZARD_NODES), axis=1) / OCTAVE_NODES
+
+
+@kernel
+def _choose_nodes(cell: Ints, values: Floats, cells: int, most: int) -> tuple[Floats, Ints, Floats, Floats]:
+    """By cell: its nodes, how many there are, its highest value, and its range, or 0 if its values are the nodes."""
+    nodes, count = np.zeros((cells, most)), np.zeros(cells, np.int64)
+    low, high, width = np.full(cells, np.inf), np.full(cells, -np.inf), np.zeros(cells)
+    for i in range(len(cell)):
+        c, value = cell[i], values[i]
+        low[c], high[c] = min(low[c], value), max(high[c], value)
+        seen = count[c] > most
+        for j in range(0 if seen else count[c]):
+            seen |= abs(nodes[c, j] - value) <= 1e-9 * (abs(value) + (most == LGD_NODES))
+        if not seen:
+            nodes[c, min(count[c], most - 1)] = value
+            count[c] += 1
+    for c in range(cells):
+        if count[c] > most:
+            count[c], width[c] = most, high[c] - low[c]
+            for j in range(most):
+                nodes[c, j] = low[c] + width[c] * (1 - math.cos(math.pi * (j + 0.5) / most)) / 2
+    return nodes, count, high, width
+
+
+@kernel
+def _lagrange_weights(cell: Ints, values: Floats, factor: Floats, nodes: Floats, count: Ints, norm: Floats) -> Floats:
+    """Weights that interpolate a function's ratio to `factor`, which is `norm` at the nodes."""
+    scale = 1 / norm
+    for c in range(len(count)):
+        for j in range(count[c]):
+            for k in range(count[c]):
+                scale[c, j] /= nodes[c, j] - nodes[c, k] if k != j else 1.0
+    weights = np.zeros((len(cell), nodes.shape[1]))
+    for i in range(len(cell)):
+        c, before, after = cell[i], factor[i], 1.0
+        for j in range(count[c]):
+            weights[i, j] = before * scale[c, j]
+            before *= values[i] - nodes[c, j]
+        for j in range(count[c] - 1, -1, -1):
+            weights[i, j] *= after
+            after *= values[i] - nodes[c, j]
+    return weights
+
+
+@kernel(fastmath=True)
+def hazard_weights(level: Floats) -> tuple[Ints, Floats]:
+    """Each level's octave, and weights on its nodes that interpolate a function's ratio to the level."""
+    octave, weights = np.empty(len(level), np.int64), np.empty((len(level), HAZARD_NODES))
+    for i in range(len(level)):
+        place, exponent = math.frexp(level[i])
+        before, after = place, 1.0
+        if exponent < LOWEST_OCTAVE or place == 0:
+            place, before, exponent = 0.5, level[i] * 2.0**-LOWEST_OCTAVE, LOWEST_OCTAVE
+        octave[i] = min(exponent - LOWEST_OCTAVE, OCTAVES - 1)
+        for j in range(HAZARD_NODES):
+            weights[i, j] = before * _OCTAVE_SCALES[j]
+            before *= place - OCTAVE_NODES[j]
+        for j in range(HAZARD_NODES - 1, -1, -1):
+            weights[i, j] *= after
+            after *= place - OCTAVE_NODES[j]
+    return octave, weights
+
+
+@kernel(fastmath=True)
+def _scatter(
+    weights: Floats, counts: Floats, members: Ints, panel: Ints, by_hazard: Floats,
+    cell: Ints, layout: Ints, by_size: Floats, by_lgd: Floats,
+) -> None:  # fmt: skip
+    for n in range(len(members)):
+        i, at = members[n], panel[n]
+        row, sizes, lgds = layout[cell[i], 0], layout[cell[i], 1], layout[cell[i], 2]
+        for h in range(HAZARD_NODES):
+            counts[cell[i], at, h] += by_hazard[n, h]
+        for a in range(sizes):
+            for b in range(lgds):
+                share = by_size[i, a] * by_lgd[i, b]
+                for h in range(HAZARD_NODES):
+                    weights[row, at, h] += share * by_hazard[n, h]
+                row += 1
+
+
+@kernel(fastmath=True)
+def _gather(
+    values: Floats, panel: Ints, by_hazard: Floats, cell: Ints, layout: Ints, by_size: Floats, by_lgd: Floats
+) -> Floats:
+    gathered = np.zeros(len(cell))
+    for i in range(len(cell)):
+        row, total = layout[cell[i], 0], 0.0
+        for a in range(layout[cell[i], 1]):
+            for b in range(layout[cell[i], 2]):
+                for h in range(HAZARD_NODES):
+                    total += by_size[i, a] * by_lgd[i, b] * by_hazard[i, h] * values[row, panel[i], h]
+                row += 1
+        gathered[i] = total
+    return gathered
+
+
+def _cell_keys(size: Floats, mean: Floats, odds: Floats) -> Ints:
+    """Common pairs of size and LGD get a cell each. The rest go by octave above the median size, and by band of LGD."""
+    stride = len(size) // 2048 + 1
+    octave = np.maximum(np.frexp(size / np.sort(size[::stride])[len(size[::stride]) // 2])[1], 0).astype(np.int64)
+    low, high = odds.min(), odds.max(initial=odds.min(), where=mean < 1)
+    bands = int((high - low) / LGD_BAND) + 1
+    band = np.minimum((odds - low) * (bands / (high - low + 1e-6)), bands).astype(np.int64)
+    keys = MOST_EXACT_CELLS + octave * (bands + 1) + band
+    common = np.unique(size[::stride] * (math.pi + mean[::stride]))
+    if len(common) > MOST_EXACT_CELLS:
+        return keys
+    pair = size * (math.pi + mean)
+    place = np.minimum(np.searchsorted(common, pair), len(common) - 1)
+    return np.where(common[place] == pair, place, keys)
+
+
+@dataclass(frozen=True, eq=False)
+class Pools:
+    """Which steps are pooled, and their weights in size and LGD. Nothing here depends on hazards."""
+
+    members: Ints
+    """The pooled steps, ascending. The next three arrays follow them."""
+    cell: Ints
+    by_size: Floats
+    by_lgd: Floats
+    layout: Ints
+    """By cell: its first class, and its numbers of size nodes and LGD nodes."""
+    largest: Floats
+    highest_mean: Floats
+    size_range: Floats
+    odds_range: Floats
+    """By cell; a range is 0 where nothing is interpolated."""
+    class_cell: Ints
+    class_size: Floats
+    class_mean: Floats
+
+    @classmethod
+    def of(cls, size: Floats, mean: Floats, eligible: Flags) -> Self:
+        members = np.flatnonzero(eligible)
+        size, mean = size[members], mean[members]
+        odds = np.log(mean / np.maximum(1 - mean, 1e-18))
+        keys = _cell_keys(size, mean, odds) if len(members) else members
+        names = np.bincount(keys)
+        size_nodes, sizes, largest, size_range = _choose_nodes(keys, size, len(names), SIZE_NODES)
+        odds_nodes, lgds, highest, odds_range = _choose_nodes(keys, odds, len(names), LGD_NODES)
+        worth = (names > 0) & (names >= NAMES_PER_CLASS * sizes * lgds)
+        kept = worth[keys]
+        cell, size, mean, odds = (np.cumsum(worth) - 1)[keys[kept]], size[kept], mean[kept], odds[kept]
+        size_nodes, sizes, odds_nodes, lgds = size_nodes[worth], sizes[worth], odds_nodes[worth], lgds[worth]
+        mean_nodes, largest = 1 / (1 + np.exp(-odds_nodes)), largest[worth]
+        first = np.cumsum(sizes * lgds) - sizes * lgds
+        class_cell = np.repeat(np.arange(len(sizes)), sizes * lgds)
+        size_node, lgd_node = np.divmod(np.arange(len(class_cell)) - first[class_cell], lgds[class_cell])
+        return cls(
+            members[kept],
+            cell,
+            _lagrange_weights(cell, size, size, size_nodes, sizes, size_nodes),
+            _lagrange_weights(cell, odds, mean, odds_nodes, lgds, mean_nodes),
+            np.column_stack([first, sizes, lgds]),
+            largest,
+            1 / (1 + np.exp(-highest[worth])),
+            size_range[worth],
+            odds_range[worth],
+            class_cell,
+            size_nodes[class_cell, size_node],
+            mean_nodes[class_cell, lgd_node],
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Histogram:
+    """The pooled steps, shared out in hazard too. Steps of one kind turn a level into a chance of default alike."""
+
+    pools: Pools
+    level: Floats
+    kind: Ints
+    panel: Ints
+    """These three follow `pools.members`."""
+    keys: Ints
+    """By panel, ascending: its kind times `OCTAVES`, plus its octave."""
+    weights: Floats
+    """Shape (classes, panels, nodes)."""
+    counts: Floats
+    """The number of names at each node; shape (cells, panels, nodes)."""
+
+    @classmethod
+    def of(cls, pools: Pools, level: Floats, kind: Ints) -> Self:
+        octave, by_hazard = hazard_weights(level)
+        key = kind * OCTAVES + octave
+        used = np.bincount(key) > 0
+        shape = (int(used.sum()), HAZARD_NODES)
+        weights, counts = np.zeros((len(pools.class_cell), *shape)), np.zeros((len(pools.layout), *shape))
+        made = cls(pools, level, kind, (np.cumsum(used) - 1)[key], np.flatnonzero(used), weights, counts)
+        made._add(np.arange(len(level)), by_hazard)
+        return made
+
+    def moved(self, level: Floats, kind: Ints) -> Self | None:
+        """With only the changed steps shared out again; None where starting afresh is better."""
+        changed = np.flatnonzero((level != self.level) | (kind != self.kind))
+        if not len(changed):
+            return self
+        if len(changed) > len(level) // 3:
+            return None
+        octave, by_hazard = hazard_weights(level[changed])
+        key = kind[changed] * OCTAVES + octave
+        keys = np.union1d(self.keys, key)
+        place = np.searchsorted(keys, self.keys)
+        weights, counts = (np.zeros((len(old), len(keys), HAZARD_NODES)) for old in (self.weights, self.counts))
+        weights[:, place], counts[:, place] = self.weights, self.counts
+        panel = self.panel.copy() if len(keys) == len(self.keys) else place[self.panel]
+        made = replace(self, level=level, kind=kind, panel=panel, keys=keys, weights=weights, counts=counts)
+        made._add(changed, -hazard_weights(self.level[changed])[1])
+        panel[changed] = np.searchsorted(keys, key)
+        made._add(changed, by_hazard)
+        return made
+
+    def _add(self, members: Ints, by_hazard: Floats) -> None:
+        pools, panel = self.pools, self.panel[members]
+        _scatter(
+            self.weights, self.counts, members, panel, by_hazard, pools.cell, pools.layout, pools.by_size, pools.by_lgd
+        )
+
+    def nodes(self) -> tuple[Floats, Ints]:
+        """The level and the kind of every node, panel by panel."""
+        kind, octave = np.divmod(self.keys, OCTAVES)
+        return np.outer(2.0 ** (octave + LOWEST_OCTAVE), OCTAVE_NODES).ravel(), np.repeat(kind, HAZARD_NODES)
+
+    def at_members(self, values: Floats) -> Floats:
+        """Interpolate a figure for one name at each class and node to each of the pooled steps."""
+        pools, by_hazard = self.pools, hazard_weights(self.level)[1]
+        values = np.ascontiguousarray(values).reshape(self.weights.shape)
+        return _gather(values, self.panel, by_hazard, pools.cell, pools.layout, pools.by_size, pools.by_lgd)

@@ -1,0 +1,391 @@
+"""The compiled loops: the product of the names' transforms in each scenario, and that product with one name left out.
+
+A name that defaults with probability p, and then has a loss with the transform 1 + u, has the transform 1 + p u. Large
+and likely names are multiplied in one by one. For the pooled ones the logarithm is added up instead,
+
+    sum over names of log(1 + p u) = sum over r of (-1)^(r + 1) (sum over names of p^r) u^r / r,
+
+so that a class of names costs a few power sums, whatever their number. Under the Poisson law the first term is exact.
+
+Name i's part in the tail is E[L_i g(L)] for the tail's indicator g. Its transform is the whole product with the name's
+factor replaced by p x, where x is the transform of the loss times itself. For pooled names, p / (1 + p u) is a series too.
+
+Complex rows are held as two real ones, along a last axis but one, so that the loops over frequencies vectorise.
+"""
+
+import cmath
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from filters.compiled import Flags, Floats, Ints, kernel
+from monitor.risk.transform.beta import CELLS, SAMPLES, TAYLOR_TERMS, Tables
+
+TAYLOR_REACH = 2.0
+"""Below this angle a Beta's transform comes from its moments, which keeps u accurate however small it is."""
+MOST_POWERS = 48
+
+_inner = kernel(fastmath=True, _nrt=False)  # Without reference counts, which cost more than a short loop does.
+
+
+class Frequencies(NamedTuple):
+    spacing: float
+    first: int
+    live: Ints
+    """By scenario: how many frequencies are worked out, from the first on."""
+
+
+class Losses(NamedTuple):
+    """Losses given default, by term and scenario: `size` times a variable on [0, 1] that `mean` and `table` describe."""
+
+    size: Floats
+    mean: Floats
+    expected: Floats
+    table: Ints
+    """By term."""
+
+
+class Series(NamedTuple):
+    """The pooled names. Powers are summed over the nodes whose panel has no probability above the cell's limit."""
+
+    weights: Floats
+    """By class and node."""
+    cell: Ints
+    """By class."""
+    probability: Floats
+    panel_top: Floats
+    """By scenario and node."""
+    limit: Floats
+    powers: Ints
+    """By cell and scenario."""
+
+
+class _Scratch(NamedTuple):
+    value: Floats
+    """The result of `_transform`."""
+    rows: Floats
+    """Rows of the Beta table at the present term's frequencies."""
+    filled: Ints
+    state: Floats
+    """The size and the table, or else the fixed loss and the length, that the scratch was last filled for."""
+
+
+@kernel
+def _scratch(tables: Tables, width: int) -> _Scratch:
+    rows = len(tables.means)
+    return _Scratch(np.empty((2, width)), np.empty((rows, 2, width)), np.zeros(rows, np.int64), np.full(2, -1.0))
+
+
+@_inner
+def _fixed(out: Floats, angle: float, first: int, count: int, scale: float) -> None:
+    """scale * (exp(-i k angle) - 1), each half of the row turned from the half before."""
+    out[0, 0], out[1, 0] = (scale * math.cos(first * angle), -scale * math.sin(first * angle))
+    cosine, sine, done = math.cos(angle), -math.sin(angle), 1
+    while done < count:
+        real, imaginary, next_real, next_imaginary = out[0], out[1], out[0, done:], out[1, done:]
+        for k in range(min(done, count - done)):
+            next_real[k] = real[k] * cosine - imaginary[k] * sine
+            next_imaginary[k] = real[k] * sine + imaginary[k] * cosine
+        cosine, sine, done = cosine * cosine - sine * sine, 2 * cosine * sine, 2 * done
+    for k in range(count):
+        out[0, k] -= scale
+
+
+@_inner
+def _gamma(
+    out: Floats, angle: float, first: int, count: int, mean: float, concentration: float, weighted: bool
+) -> None:
+    """The shifted gamma with a narrow Beta's first three moments."""
+    scale = (1 - 2 * mean) / (concentration + 2)
+    scale = math.copysign(max(abs(scale), 1e-3 / concentration), scale)
+    reach = mean * (1 - mean) / (concentration + 1) / scale
+    for k in range(count):
+        theta = (first + k) * angle
+        bent = theta * scale
+        modulus = -reach / scale * math.log1p(bent * bent) / 2
+        value = cmath.exp(complex(modulus, -reach / scale * math.atan(bent) - theta * (mean - reach)))
+        value = value * (mean - reach + reach / complex(1, bent)) - mean if weighted else value - 1
+        out[0, k], out[1, k] = value.real, value.imag
+
+
+@_inner
+def _resample(out: Floats, taylor: Floats, samples: Floats, angle: float, first: int, start: int, end: int) -> None:
+    """One row of a Beta table at the angles (first + k) * angle, for k from start to end."""
+    split = min(max(int(min(TAYLOR_REACH / angle, 1e9)) + 1 - first, start), end)
+    real, imaginary = out[0, start:split], out[1, start:split]
+    for k in range(split - start):
+        theta = np.int32(first + start + k) * angle
+        square, odd, even = theta * theta, 0.0, 0.0
+        for n in range(TAYLOR_TERMS // 2):
+            odd = odd * square + taylor[TAYLOR_TERMS - 2 - 2 * n]
+            even = even * square + taylor[TAYLOR_TERMS - 1 - 2 * n]
+        real[k], imaginary[k] = even * square, odd * theta
+    real, imaginary, stride = out[0, split:end], out[1, split:end], angle * (SAMPLES / (2 * math.pi * CELLS))
+    for k in range(end - split):
+        place = (first + split + k) * stride
+        at = int(place)
+        t = place - at
+        outer, middle = t * (t - 1) / 6, (t + 1) * (t - 2) / 2
+        w0, w1, w2, w3 = outer * (2 - t), middle * (t - 1), -middle * t, outer * (t + 1)
+        a, b = samples[np.uint64((at - 1) & (SAMPLES - 1))], samples[np.uint64(at & (SAMPLES - 1))]
+        c, d = samples[np.uint64((at + 1) & (SAMPLES - 1))], samples[np.uint64((at + 2) & (SAMPLES - 1))]
+        real[k] = w0 * a.real + w1 * b.real + w2 * c.real + w3 * d.real
+        imaginary[k] = w0 * a.imag + w1 * b.imag + w2 * c.imag + w3 * d.imag
+
+
+@_inner
+def _tabulated(
+    scratch: _Scratch, tables: Tables, table: int, angle: float, first: int, count: int, mean: float
+) -> None:
+    means, rows, filled, state = tables.means, scratch.rows, scratch.filled, scratch.state
+    if abs(state[0] - angle) > 1e-12 * angle or state[1] != table:
+        state[0], state[1] = angle, table
+        for row in range(len(filled)):
+            filled[row] = 0
+    low = min(max(int(math.asin(math.sqrt(mean)) * (2 / math.pi) * (len(means) - 1)) - 1, 0), len(means) - 4)
+    for row in range(low, low + 4):
+        if filled[row] < count:
+            _resample(
+                rows[row], tables.taylor[table, row], tables.samples[table, row], angle, first, filled[row], count
+            )
+            filled[row] = count
+    a, b, c, d = means[low], means[low + 1], means[low + 2], means[low + 3]
+    w0 = (mean - b) * (mean - c) * (mean - d) / ((a - b) * (a - c) * (a - d))
+    w1 = (mean - a) * (mean - c) * (mean - d) / ((b - a) * (b - c) * (b - d))
+    w2 = (mean - a) * (mean - b) * (mean - d) / ((c - a) * (c - b) * (c - d))
+    w3 = (mean - a) * (mean - b) * (mean - c) / ((d - a) * (d - b) * (d - c))
+    for part in range(2):
+        out, r0, r1, r2, r3 = (
+            scratch.value[part],
+            rows[low, part],
+            rows[low + 1, part],
+            rows[low + 2, part],
+            rows[low + 3, part],
+        )
+        for k in range(count):
+            out[k] = w0 * r0[k] + w1 * r1[k] + w2 * r2[k] + w3 * r3[k]
+
+
+@_inner
+def _transform(
+    scratch: _Scratch, tables: Tables, at: Frequencies, losses: Losses, n: int, s: int, weighted: bool
+) -> None:
+    """Leave u in `scratch.value`, or if `weighted`, (x - the expected loss) / size."""
+    angle, mean, count, state = at.spacing * losses.size[n, s], losses.mean[n, s], at.live[s], scratch.state
+    if len(tables.means):
+        _tabulated(scratch, tables, losses.table[n], angle, at.first, count, mean)
+    elif tables.concentration < 1e12:
+        _gamma(scratch.value, angle, at.first, count, mean, tables.concentration, weighted)
+    elif weighted or state[0] != angle * mean or state[1] < count:
+        state[0], state[1] = angle * mean, count
+        _fixed(scratch.value, angle * mean, at.first, count, mean if weighted else 1.0)
+
+
+@kernel(fastmath=True)
+def real_parts(tables: Tables, at: Frequencies, losses: Losses, s: int) -> Floats:
+    """The real part of u for every term in one scenario."""
+    parts, scratch = np.empty((len(losses.table), at.live[s])), _scratch(tables, at.live[s])
+    for n in range(len(parts)):
+        _transform(scratch, tables, at, losses, n, s, s < 0)
+        for k in range(at.live[s]):
+            parts[n, k] = scratch.value[0, k]
+    return parts
+
+
+@_inner
+def _add_scaled(total: Floats, scale: float, value: Floats, count: int) -> None:
+    for part in range(2):
+        for k in range(count):
+            total[part, k] += scale * value[part, k]
+
+
+@_inner
+def _times(total: Floats, constant: float, scale: float, value: Floats, count: int) -> None:
+    """total *= constant + scale * value."""
+    real, imaginary = total[0], total[1]
+    for k in range(count):
+        a, b = constant + scale * value[0, k], scale * value[1, k]
+        real[k], imaginary[k] = real[k] * a - imaginary[k] * b, real[k] * b + imaginary[k] * a
+
+
+@_inner
+def _fill(total: Floats, real: float, count: int) -> None:
+    for k in range(count):
+        total[0, k], total[1, k] = real, 0.0
+
+
+@_inner
+def _real_product(left: Floats, right: Floats, scale: float, shift: float, count: int) -> float:
+    """The real part of the sum of left * (shift + scale * right)."""
+    total = 0.0
+    for k in range(count):
+        total += left[0, k] * (shift + scale * right[0, k]) - left[1, k] * scale * right[1, k]
+    return total
+
+
+@_inner
+def _power_sums(sums: Floats, terms: Floats, series: Series, c: int, s: int) -> None:
+    """The coefficients of u, u^2, ... for one class in one scenario."""
+    limit, probability = series.limit[series.cell[c], s], series.probability[s]
+    for h in range(len(terms)):
+        terms[h] = series.weights[c, h] * (series.panel_top[s, h] <= limit)
+    for r in range(series.powers[series.cell[c], s]):
+        total = 0.0
+        for h in range(len(terms)):
+            terms[h] *= probability[h]
+            total += terms[h]
+        sums[r] = total / (r + 1) * (1 - 2 * (r & 1))
+
+
+@kernel(fastmath=True)
+def add_pools(logs: Floats, tables: Tables, at: Frequencies, losses: Losses, series: Series) -> None:
+    """Add the pooled names to the logs of the transforms, of shape (scenarios, 2, frequencies)."""
+    scratch, horner = _scratch(tables, logs.shape[2]), np.empty((2, logs.shape[2]))
+    sums, terms = np.empty(MOST_POWERS), np.empty(series.weights.shape[1])
+    for c in range(len(series.cell)):
+        _add_class(logs, scratch, horner, sums, terms, tables, at, losses, series, c)
+
+
+@_inner
+def _add_class(
+    logs: Floats, scratch: _Scratch, horner: Floats, sums: Floats, terms: Floats,
+    tables: Tables, at: Frequencies, losses: Losses, series: Series, c: int,
+) -> None:  # fmt: skip
+    u = scratch.value
+    for s in range(len(logs)):
+        count, powers = at.live[s], series.powers[series.cell[c], s]
+        if count and powers:
+            _power_sums(sums, terms, series, c, s)
+            _transform(scratch, tables, at, losses, c, s, c < 0)
+            _fill(horner, 0.0, count)
+            real, imaginary = horner[0], horner[1]
+            for r in range(powers - 1, -1, -1):
+                coefficient = sums[r]
+                for k in range(count):
+                    a, b = real[k] + coefficient, imaginary[k]
+                    real[k], imaginary[k] = a * u[0, k] - b * u[1, k], a * u[1, k] + b * u[0, k]
+            _add_scaled(logs[s], 1.0, horner, count)
+
+
+@kernel(fastmath=True)
+def add_names(logs: Floats, tables: Tables, at: Frequencies, losses: Losses, expected_defaults: Floats) -> None:
+    """Add names that follow the Poisson law to the logs of the transforms."""
+    scratch = _scratch(tables, logs.shape[2])
+    for n in range(len(expected_defaults)):
+        for s in range(len(logs)):
+            if at.live[s] and expected_defaults[n, s]:
+                _transform(scratch, tables, at, losses, n, s, n < 0)
+                _add_scaled(logs[s], expected_defaults[n, s], scratch.value, at.live[s])
+
+
+@kernel(fastmath=True)
+def exponentiate(logs: Floats, live: Ints) -> None:
+    for s in range(len(logs)):
+        for k in range(live[s]):
+            modulus, phase = math.exp(max(min(logs[s, 0, k], 0.0), -100.0)), logs[s, 1, k]
+            logs[s, 0, k], logs[s, 1, k] = modulus * math.cos(phase), modulus * math.sin(phase)
+
+
+@_inner
+def _sum_steps(
+    sums: Floats, scratch: _Scratch, tables: Tables, at: Frequencies,
+    losses: Losses, probability: Floats, joined: Flags, start: int,
+) -> int:  # fmt: skip
+    """Leave in `sums` the sum of p u over the steps of the name that begins at `start`; return where it ends."""
+    for s in range(len(sums)):
+        _fill(sums[s], 0.0, at.live[s])
+    for n in range(start, len(joined)):
+        for s in range(len(sums)):
+            if at.live[s] and probability[n, s]:
+                _transform(scratch, tables, at, losses, n, s, n < 0)
+                _add_scaled(sums[s], probability[n, s], scratch.value, at.live[s])
+        if not joined[n]:
+            break
+    return n + 1
+
+
+@_inner
+def _multiply_name(
+    product: Floats, scratch: _Scratch, tables: Tables, at: Frequencies, losses: Losses, probability: Floats, n: int
+) -> None:
+    for s in range(len(product)):
+        if at.live[s] and probability[n, s]:
+            _transform(scratch, tables, at, losses, n, s, n < 0)
+            _times(product[s], 1.0, probability[n, s], scratch.value, at.live[s])
+
+
+@kernel(fastmath=True)
+def multiply_names(
+    product: Floats, tables: Tables, at: Frequencies, losses: Losses, probability: Floats, joined: Flags
+) -> None:
+    """Multiply in names that default at most once."""
+    scratch, sums, n = _scratch(tables, product.shape[2]), np.empty_like(product), np.int64(0)
+    while n < len(joined):
+        if joined[n]:
+            n = _sum_steps(sums, scratch, tables, at, losses, probability, joined, n)
+            for s in range(len(product)):
+                _times(product[s], 1.0, 1.0, sums[s], at.live[s])
+        else:
+            _multiply_name(product, scratch, tables, at, losses, probability, n)
+            n += 1
+
+
+@_inner
+def _leave_out(sums: Floats, product: Floats, count: int) -> None:
+    """sums = product / (1 + sums)."""
+    real, imaginary = sums[0], sums[1]
+    for k in range(count):
+        a, b = 1 + real[k], imaginary[k]
+        scale = 1 / max(a * a + b * b, 1e-200)
+        real[k] = (product[0, k] * a + product[1, k] * b) * scale
+        imaginary[k] = (product[1, k] * a - product[0, k] * b) * scale
+
+
+@kernel(fastmath=True)
+def name_parts(
+    product: Floats, tables: Tables, weighted: Tables, at: Frequencies,
+    losses: Losses, probability: Floats, joined: Flags, poisson: bool,
+) -> Floats:  # fmt: skip
+    """Each step's part in the tail, from the product times the scenarios' weights and the tail's coefficients."""
+    scratch, second = _scratch(tables, product.shape[2]), _scratch(weighted, product.shape[2])
+    parts, others, end = np.zeros(len(joined)), product.copy(), 0
+    for n in range(len(joined)):
+        if n == end and not poisson:
+            end = _sum_steps(others, scratch, tables, at, losses, probability, joined, n)
+            for s in range(len(product)):
+                _leave_out(others[s], product[s], at.live[s])
+        for s in range(len(product)):
+            if at.live[s] and probability[n, s]:
+                _transform(second, weighted, at, losses, n, s, n >= 0)
+                part = _real_product(others[s], second.value, losses.size[n, s], losses.expected[n, s], at.live[s])
+                parts[n] += probability[n, s] * part
+    return parts
+
+
+@kernel(fastmath=True)
+def class_parts(
+    product: Floats, tables: Tables, weighted: Tables, at: Frequencies, losses: Losses, series: Series
+) -> Floats:
+    """Like `name_parts`, for one name at each class and node."""
+    scratch, second = _scratch(tables, product.shape[2]), _scratch(weighted, product.shape[2])
+    parts, others = np.zeros_like(series.weights), np.empty((2, product.shape[2]))
+    terms = np.empty(parts.shape[1])
+    for c in range(len(parts)):
+        for s in range(len(product)):
+            count, powers = at.live[s], series.powers[series.cell[c], s]
+            if not (count and powers):
+                continue
+            _transform(scratch, tables, at, losses, c, s, c < 0)
+            _transform(second, weighted, at, losses, c, s, c >= 0)
+            _fill(others, 0.0, count)
+            _add_scaled(others, 1.0, product[s], count)
+            for h in range(len(terms)):
+                terms[h] = series.panel_top[s, h] <= series.limit[series.cell[c], s]
+            for _ in range(powers):
+                part = _real_product(others, second.value, losses.size[c, s], losses.expected[c, s], count)
+                for h in range(len(terms)):
+                    terms[h] *= series.probability[s, h]
+                    parts[c, h] += part * terms[h]
+                _times(others, 0.0, -1.0, scratch.value, count)
+    return parts
