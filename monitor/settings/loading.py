@@ -31,6 +31,10 @@ def load_settings(path: Path | str | None = None, environment: Mapping[str, str]
     for variable, text in sorted((os.environ if environment is None else environment).items()):
         if variable.startswith(PREFIX):
             _override(document, variable, text)
+    if isinstance(names := document.get("names"), dict) and isinstance(names.get("aliases"), str):
+        from monitor.readers.lookups import read_aliases
+
+        names["aliases"] = read_aliases(Path(path or "").parent / names["aliases"])
     try:
         return settings_from(document)
     except InputError as error:
@@ -111,7 +115,7 @@ def _read_toml(path: Path) -> dict[str, Any]:
 
 def _override(document: dict[str, Any], variable: str, text: str) -> None:
     path = _setting_path(variable.removeprefix(PREFIX).lower())
-    if path is None:  # Such as AFTERSHOCK_DB, which belongs to a flag.
+    if path is None or path == ["kafka"]:  # AFTERSHOCK_DB, AFTERSHOCK_KAFKA and the like belong to flags.
         return
     table = document
     for key in path[:-1]:
