@@ -76,19 +76,19 @@ def _series_of(series: Records, first: Ints, size: int, name: int, tenor: float)
 
 @kernel
 def _add_move(one: Any, sign: int, rows: dict[int, int], sums: Ints) -> None:
-    if one.bp > DISTRESS_BP or one.close_bp > DISTRESS_BP:
+    if one.bp > DISTRESS_BP:
         return
-    day = one.time // DAY
-    key = day * 2**32 + (one.close_day - NO_DAY)
+    day, before = one.time // DAY, one.close_day if one.close_bp <= DISTRESS_BP else NO_DAY
+    key = day * 2**32 + (before - NO_DAY)
     if key not in rows:
         row = len(rows)
         rows[key] = row
         sums[row] = 0
-        sums[row, 0], sums[row, 1] = day, one.close_day
+        sums[row, 0], sums[row, 1] = day, before
     total = sums[rows[key], 2:]
     weight = sign * (FULL_MEMBER if one.tenor == 5.0 else 1)
     total[MEMBERS] += weight
-    if one.close_bp > 0:
+    if before != NO_DAY:
         move = math.log(one.bp / one.close_bp)
         usual = min(max(move, -USUAL_MOVE), USUAL_MOVE)
         total[MOVE] += weight * round(usual / MOVE_UNIT)
