@@ -110,3 +110,7 @@ class CoreSettings(Section, frozen=True, kw_only=True):
     links: tuple[Link, ...] = ()
     models: dict[str, dict[str, Any]] | None = None
     markets: dict[str, MarketTable] = {}
+
+    def __post_init__(self) -> None:
+        if self.start is not None:
+            require(1900 <= self.start.year < 2200, "start", str(self.start), "from 1900 to 2199")

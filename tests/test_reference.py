@@ -1,0 +1,23 @@
+"""The reference cases and the laws of quotes, through the installed command."""
+
+import os
+import subprocess
+import sys
+
+from tests.support.needs import AFTERSHOCK, shared
+
+
+def check(script, *arguments):
+    command = [sys.executable, "-B", shared(f"reference/{script}"), *arguments]
+    return subprocess.run(command, capture_output=True, text=True, env={**os.environ, "AFTERSHOCK": AFTERSHOCK})
+
+
+def test_every_reference_case_holds():
+    cases = [*sorted(shared("reference/cases").iterdir()), shared("data/banks_2007"), shared("data/creditriskplus_1a")]
+    done = check("check.py", *cases)
+    assert done.returncode == 0, done.stdout + done.stderr
+
+
+def test_every_law_of_quotes_holds():
+    done = check("check_quotes.py")
+    assert done.returncode == 0, done.stdout + done.stderr
