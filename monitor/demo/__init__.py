@@ -1,0 +1,1 @@
+"""The simulated crisis that `aftershock demo` plays."""
