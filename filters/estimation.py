@@ -163,7 +163,7 @@ def at_maximum(
     information: Floats,
     observations: int,
 ) -> Estimate:
-    """The estimate where a search ended, given the gradient and minus the Hessian there, in the search's coordinates."""
+    """The estimate where a search ended, given the gradient and minus the Hessian there, in its coordinates."""
     names = list(unknowns)
     free = [k for k, name in enumerate(names) if not unknowns[name].at_bound(values[name])]
     curvatures, directions = np.linalg.eigh(information[free][:, free])

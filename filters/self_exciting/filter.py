@@ -13,7 +13,7 @@ more as it is less sure. The log-likelihood (9) and the smoothed intensity (11) 
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -26,20 +26,11 @@ from filters.self_exciting.covariate import Covariate, shock
 from filters.self_exciting.mixture import fit_mixture
 from filters.self_exciting.parameters import SelfExcitingParameters
 from filters.self_exciting.posterior import Posterior, driven
+from filters.self_exciting.track import Track
 from filters.self_exciting.transform import CountTransform
 
 SMOOTHING_LAG = 91
 """Every so many days, the intensity of that long ago is judged again with hindsight."""
-
-
-class Track(NamedTuple):
-    """A law of the intensity, and the log-likelihood of the events that led to it."""
-
-    posterior: Posterior
-    log_likelihood: float = 0.0
-
-    def after_event(self, jump: float) -> "Track":
-        return Track(self.posterior.after_event(jump), self.log_likelihood + math.log(self.posterior.mean))
 
 
 class Jump(NamedTuple):
@@ -66,11 +57,12 @@ class SelfExcitingFilter(Filter):
         self._dynamics = parameters.dynamics
         self._stationary_mean = parameters.stationary_mean
         self._hidden_sigma = self._dynamics.sigma if parameters.covariate is None else 0.0
-        self._tracks = {"dates": Track(Posterior.certain(parameters.initial_intensity))}
+        self._rates = (self._dynamics.kappa, self._dynamics.c, self._hidden_sigma)
+        self._now = float(context.start)
+        self._tracks = {"dates": Track.starting(self._now, Posterior.certain(parameters.initial_intensity), 0.0)}
         """`dates` knows the default dates. Where the intensity is hidden, `spreads` also knows the spread index, and
         `marked` has seen one more event, without contagion, on the day to be smoothed."""
         self._tilt = Tilt()
-        self._now = float(context.start)
         self._compensator = 0.0
         self._event_days = 0
         self._last_jump = self._all_jumps = Jump()
@@ -85,7 +77,6 @@ class SelfExcitingFilter(Filter):
     def advance(self, day: Day) -> None:
         if self._hidden_sigma and (day.day - self.context.start) % SMOOTHING_LAG == 0:
             self._mark(day.day)
-        self._now = float(day.day)
         if day.defaults:
             self._wait_until(day.defaults[0].time)
             self._take_event(len(day.defaults))
@@ -97,24 +88,18 @@ class SelfExcitingFilter(Filter):
         dates = self._tracks["dates"]
         if marked := self._tracks.get("marked"):
             self._smoothed = (float(day - SMOOTHING_LAG), math.exp(marked.log_likelihood - dates.log_likelihood))
-        self._tracks = {**self._tracks, "marked": dates.after_event(0.0)}
+        self._tracks = {**self._tracks, "marked": dates.after_event(self._now, 0.0)}
 
     def _wait_until(self, time: float) -> None:
-        years, before = (time - self._now) / DAYS_PER_YEAR, self._belief.log_likelihood
-        if years <= 0:
-            return
-        tracks = {}
-        for name, (posterior, log_likelihood) in self._tracks.items():
-            later, log_chance = posterior.after_quiet(years, self._dynamics.kappa, self._dynamics.c, self._hidden_sigma)
-            tracks[name] = Track(later, log_likelihood + log_chance)
-        self._tracks, self._now = tracks, float(time)
+        before, self._now = self._belief.log_likelihood, float(time)
+        self._tracks = {name: track.quiet_until(self._now, self._rates) for name, track in self._tracks.items()}
         self._compensator += self._tilt.multiplier * (before - self._belief.log_likelihood)
 
     def _take_event(self, count: int) -> None:
         contagion = self.parameters.jump(count)
         before = self._belief.posterior
         learning = float(before.weights @ (before.nodes - before.mean) ** 2) / before.mean
-        self._tracks = {name: track.after_event(contagion) for name, track in self._tracks.items()}
+        self._tracks = {name: track.after_event(self._now, contagion) for name, track in self._tracks.items()}
         self._event_days += 1
         self._last_jump = last = Jump(self._tilt.multiplier * contagion, self._tilt.multiplier * learning)
         self._all_jumps = Jump(self._all_jumps.contagion + last.contagion, self._all_jumps.learning + last.learning)
@@ -133,7 +118,7 @@ class SelfExcitingFilter(Filter):
             dates, (kappa, c, sigma) = self._tracks["dates"], self._dynamics[:3]
             moved = float(shock(covariate, self._covariate[1], level, years))
             intensity = driven(dates.posterior.mean, moved, years, kappa, c, sigma)
-            self._tracks = {"dates": dates._replace(posterior=Posterior.certain(intensity))}
+            self._tracks = {"dates": Track.starting(self._now, Posterior.certain(intensity), dates.log_likelihood)}
         self._covariate = (time, level)
 
     def _read_spread(self, reading: SpreadReading) -> None:
@@ -143,7 +128,7 @@ class SelfExcitingFilter(Filter):
             untilted = SpreadReading(reading.level - tilt.log_mean, math.sqrt(reading.noise**2 + tilt.variance))
             implied = (intercept + slope * belief.posterior.nodes) / self._stationary_mean
             posterior = belief.posterior.reweighted(reading_log_likelihood(implied, tilt.anchor, untilted))
-            belief = Track(posterior, belief.log_likelihood)
+            belief = Track.starting(self._now, posterior, belief.log_likelihood)
             self._tracks = {**self._tracks, "spreads": belief}
         self._tilt = tilt.informed((intercept + slope * belief.posterior.mean) / self._stationary_mean, reading)
 
@@ -189,7 +174,7 @@ class SelfExcitingFilter(Filter):
 
     def save(self) -> PlainData:
         return {
-            "tracks": {name: _saved_track(track) for name, track in self._tracks.items()},
+            "tracks": {name: track.save() for name, track in self._tracks.items()},
             "tilt": list(self._tilt),
             "now": self._now,
             "compensator": self._compensator,
@@ -201,19 +186,10 @@ class SelfExcitingFilter(Filter):
         }
 
     def restore(self, saved: PlainData) -> None:
-        self._tracks = {name: _restored_track(track) for name, track in saved["tracks"].items()}
+        tracks = saved["tracks"].items()
+        self._tracks = {name: Track.restored(track).quiet_until(saved["now"], self._rates) for name, track in tracks}
         self._tilt = Tilt(*saved["tilt"])
         self._now, self._compensator, self._event_days = saved["now"], saved["compensator"], saved["event_days"]
         self._last_jump, self._all_jumps = Jump(*saved["last_jump"]), Jump(*saved["all_jumps"])
         self._smoothed = tuple(saved["smoothed"])
         self._covariate = None if saved["covariate"] is None else tuple(saved["covariate"])
-
-
-def _saved_track(track: Track) -> PlainData:
-    nodes, weights = track.posterior
-    return {"nodes": nodes.tolist(), "weights": weights.tolist(), "log_likelihood": track.log_likelihood}
-
-
-def _restored_track(saved: dict[str, Any]) -> Track:
-    posterior = Posterior(np.array(saved["nodes"], dtype=float), np.array(saved["weights"], dtype=float))
-    return Track(posterior, saved["log_likelihood"])

@@ -40,15 +40,13 @@ class Mixture(NamedTuple):
 def fit_mixture(counts: CountTransform, book_share: float) -> Mixture:
     """The law of X, made accurate for a book that each default hits with probability `book_share`."""
     mean, logs = counts.mean, counts.log_on_ladder()
-    # Chernoff's bound: P(X > x) is below E[exp(s X)] / exp(s x) for every s above 0, and likewise on the left.
     budget = logs - math.log(NEGLECTED * min(mean, 1.0))
-    bounds = budget / LADDER
-    lowest, highest = max(bounds[len(RISING) :].max(), 0.0), bounds[: len(RISING)].min()
+    lowest, highest = _support(mean, logs, budget)
     share, most = _fitted_share(book_share, max(counts.dynamics.sizes), budget[: len(RISING)])
     law = counts.thinned_law(share, max(32, 1 << most.bit_length()))
     tails = np.cumsum(law[::-1])[::-1]
 
-    nodes = _grid(min(lowest, mean), max(highest, mean), max(book_share, share))
+    nodes = _grid(lowest, highest, max(book_share, share))
     thresholds = _thresholds(share * lowest, most)
     poisson, wanted = _poisson_tails(thresholds, share * nodes), tails[thresholds]
     importance = 1 / (np.abs(wanted) + FAR_TAIL / 10) + 1 / (np.abs(1 - wanted) + 0.01)
@@ -63,6 +61,15 @@ def fit_mixture(counts: CountTransform, book_share: float) -> Mixture:
     errors = np.abs(poisson @ weights - wanted) / np.maximum(wanted, FAR_TAIL)
     kept = weights > 0
     return Mixture(nodes[kept] * (mean / (nodes @ weights)), weights[kept], float(errors.max()))
+
+
+def _support(mean: float, logs: Floats, budget: Floats) -> tuple[float, float]:
+    """Where X lies. By Chernoff's bound, P(X > x) < E[exp(s X)] / exp(s x) for every s above 0; likewise on the left."""
+    bounds = budget / LADDER
+    # The ladder stops short of -1, so it cannot show that X is nearly constant. The slack in Jensen's inequality can.
+    slack = max(logs[-1] - LADDER[-1] * mean, 0.0)
+    lowest = max(bounds[len(RISING) :].max(), mean - 20 * (math.sqrt(2 * slack) + slack), 0.0)
+    return min(lowest, mean), max(bounds[: len(RISING)].min(), mean)
 
 
 def _fitted_share(book_share: float, largest_batch: int, budget: Floats) -> tuple[float, int]:
@@ -93,11 +100,12 @@ def _thresholds(fewest_expected: float, most: int) -> Ints:
 
 
 def _default_probability_rows(nodes: Floats, log_survival: Floats, book_share: float) -> tuple[Floats, Floats]:
-    """Rows that hold the default probability of names of every size, up to the whole book or a fifth of all hits."""
+    """Rows that hold the default probability of names of every size, up to the whole book or a quarter of all hits."""
     sizes, chances = -FALLING[::2], -np.expm1(log_survival[::2])
     telling = (sizes <= min(2 * book_share, 0.25)) & (sizes * nodes[-1] > 0.05) & (chances > 1e-9)
     rows = -np.expm1(-np.multiply.outer(sizes[telling], nodes)) / chances[telling, None]
-    return 100 * rows, np.full(len(rows), 100.0)
+    importance = 25 / np.maximum(sizes[telling], 0.01)
+    return rows * importance[:, None], importance
 
 
 def _roughness(guess: Floats) -> Floats:

@@ -1,7 +1,7 @@
 """The law of the hidden intensity given the event days: Azizpour and Giesecke (2008), equations (9) and (10).
 
-The paper carries this law on a fixed grid of a thousand points. Here it is a Gaussian quadrature rule: the dozen
-nodes and weights that share its first two dozen moments. They follow the law wherever it goes, at any scale, and a
+The paper carries this law on a fixed grid of a thousand points. Here it is a Gaussian quadrature rule: the 16
+nodes and weights that share its first 32 moments. They follow the law wherever it goes, at any scale, and a
 density that is infinite at 0 (the Feller condition failing) is no harder for them than any other.
 
 - An event multiplies each weight by its node, which is the learning, and shifts the nodes, which is the contagion.
@@ -9,7 +9,9 @@ density that is infinite at 0 (the Feller condition failing) is no harder for th
   that no event came. Both are in closed form, for a spell of any length. The mixture's moments then give the next
   rule, by Chebyshev's algorithm and the eigenvalue method of Golub and Welsch.
 
-With sigma = 0 one node stays one node, and this is the closed form (14).
+What the rule lacks is the law's farthest tail. That matters only when the data are all but impossible for the model:
+at the paper's estimates, defaults on 60 days in a row after a silent year leave the intensity right to 2e-6, and 120
+leave it 0.5% out. With sigma = 0 one node stays one node, and this is the closed form (14).
 """
 
 import math
@@ -20,11 +22,9 @@ from scipy.special import gammaincinv
 
 from filters.compiled import Floats, kernel
 
-NODES = 12
-"""Moments lose about a digit with each node, so double precision cannot carry many more."""
+NODES = 16
+"""Moments lose up to a digit with each node. With 20, rounding shows in the likelihood."""
 LOWEST_INTENSITY = 1e-12
-LARGEST_TILT = 0.75
-"""A quiet spell is cut into pieces that each move the law by at most so many of its standard deviations."""
 
 
 class Posterior(NamedTuple):
@@ -176,31 +176,26 @@ def survive(
     nodes: Floats, weights: Floats, years: float, kappa: float, c: float, sigma: float
 ) -> tuple[Floats, Floats, float]:
     """Nodes and weights after a spell with no event, and the log of its probability."""
-    log_chance = 0.0
-    while years > 0:
-        piece, deviation = years, _shape(nodes, weights)[1]
-        toll, exposure, kept = _quiet_spell(piece, kappa, c, sigma)
-        if exposure * deviation > LARGEST_TILT:
-            piece = LARGEST_TILT / deviation
-            toll, exposure, kept = _quiet_spell(piece, kappa, c, sigma)
-        years -= piece
-        lowest, total = nodes.min(), 0.0
-        carried, tilted = np.empty(len(nodes)), np.empty(len(nodes))
+    if years <= 0:
+        return nodes, weights, 0.0
+    toll, exposure, kept = _quiet_spell(years, kappa, c, sigma)
+    lowest, total = math.inf, 0.0
+    for node in nodes:
+        lowest = min(lowest, node)
+    carried, tilted = np.empty(len(nodes)), np.empty(len(nodes))
+    for i in range(len(nodes)):
+        carried[i] = kept * nodes[i]
+        tilted[i] = weights[i] * math.exp(-exposure * (nodes[i] - lowest))
+        total += tilted[i]
+    for i in range(len(nodes)):
+        tilted[i] /= total
+    inflow, scale = kappa * c * exposure, sigma * sigma * exposure / 2
+    if scale > 1e-20 * (inflow + kept * lowest):
+        carried, tilted = _diffuse(carried, tilted, inflow, scale)
+    else:
         for i in range(len(nodes)):
-            carried[i] = kept * nodes[i]
-            tilted[i] = weights[i] * math.exp(-exposure * (nodes[i] - lowest))
-            total += tilted[i]
-        for i in range(len(nodes)):
-            tilted[i] /= total
-        log_chance += math.log(total) - exposure * lowest - toll
-        inflow, scale = kappa * c * exposure, sigma * sigma * exposure / 2
-        if scale > 1e-20 * (inflow + kept * lowest):
-            nodes, weights = _diffuse(carried, tilted, inflow, scale)
-        else:
-            for i in range(len(nodes)):
-                carried[i] = max(carried[i] + inflow, LOWEST_INTENSITY)
-            nodes, weights = carried, tilted
-    return nodes, weights, log_chance
+            carried[i] = max(carried[i] + inflow, LOWEST_INTENSITY)
+    return carried, tilted, math.log(total) - exposure * lowest - toll
 
 
 @kernel
