@@ -17,7 +17,7 @@ from filters.compiled import Floats, Ints
 TAIL = 1e-12
 MOST_NODES = 2048
 SPACING = 1.6
-"""In deviations of the count. The rule then aliases 2 exp(-2 pi^2 / 1.6^2), or 1e-3, of one count, and less of a tail."""
+"""In deviations of the count. Tail probabilities then err by about 1e-4 of themselves."""
 LEAST_DEFAULTS = 16.0
 """Small books are resolved as if they expected so many, for the sake of risky names and of cyclical LGD."""
 
