@@ -1,8 +1,145 @@
 """What a user can say about files that do not explain themselves."""
 
-from dataclasses import dataclass
+import re
+import sys
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import NamedTuple
+
+from monitor.errors import InputError
+from monitor.readers.account import printable
+from monitor.readers.headers import field_named
+
+SHARE_UNITS = {"fraction": 1.0, "percent": 1e-2, "bp": 1e-4}
+AMOUNT_UNITS = {"ones": 1.0, "thousands": 1e3, "millions": 1e6, "billions": 1e9}
+FROZEN_DAYS = 20
+
+_UNITS_OF = {"exposure": AMOUNT_UNITS} | dict.fromkeys(("pd", "lgd", "recovery", "spread"), SHARE_UNITS)
+_SETTABLE = ("type", "time", "name", "pd", "lgd", "rating", "book", "sector", "tenor", "recovery", "series")
+_CHOICES = {"dates": ("dmy", "mdy", "ymd"), "decimal": ("point", "comma")}
+_SCOPED = re.compile(r"(?:([^:=<>]+):)?(.*)", re.DOTALL)
+_RULE = re.compile(r"([^=<>]+?)\s*(!=|>=|<=|=|>|<)(.*)", re.DOTALL)
+PER_FILE = ("column", "set", "unit", "where", "dates", "decimal", "encoding", "sheet", "fx")
+
+
+class Rule(NamedTuple):
+    subject: str
+    operator: str
+    value: str
+    scoped: bool
+    """Whether the flag named this file, so that a column it lacks is a mistake."""
+
+
+@dataclass(frozen=True)
+class FileOptions:
+    """The flags that apply to one file, taken apart."""
+
+    column: dict[str, Rule] = field(default_factory=dict)
+    set: dict[str, str] = field(default_factory=dict)
+    unit: dict[str, str] = field(default_factory=dict)
+    where: tuple[Rule, ...] = ()
+    fx: dict[str, float] = field(default_factory=dict)
+    dates: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    sheet: str | None = None
+
+
+def to_standard_error(notice: str) -> None:
+    print(printable(notice), file=sys.stderr)
 
 
 @dataclass(frozen=True)
 class ReadOptions:
-    pass
+    """The reading flags as they are typed. A text that starts with `FILE:` applies to that file alone.
+
+    >>> options = ReadOptions(set=["lgd=0.6", "loans.csv:lgd=0.3"])
+    >>> options.for_file("data/loans.csv").set, options.for_file("bonds.csv").set
+    ({'lgd': '0.3'}, {'lgd': '0.6'})
+    """
+
+    column: Sequence[str] = ()
+    set: Sequence[str] = ()
+    unit: Sequence[str] = ()
+    where: Sequence[str] = ()
+    dates: Sequence[str] = ()
+    decimal: Sequence[str] = ()
+    encoding: Sequence[str] = ()
+    sheet: Sequence[str] = ()
+    fx: Sequence[str] = ()
+    ratings: Path | str | None = None
+    frozen: int = FROZEN_DAYS
+    merge_bonds: bool = False
+    notify: Callable[[str], None] = to_standard_error
+
+    def for_file(self, path: Path | str) -> FileOptions:
+        return FileOptions(
+            column={_field("column", rule): rule for rule in self._rules("column", path)},
+            set={_field("set", rule, _SETTABLE): rule.value for rule in self._rules("set", path)},
+            unit=dict(map(_unit, self._rules("unit", path))),
+            where=tuple(self._rules("where", path)),
+            fx={rule.subject.upper(): _rate(rule) for rule in self._rules("fx", path)},
+            dates=self._choice("dates", path),
+            decimal=self._choice("decimal", path),
+            encoding=self._choice("encoding", path),
+            sheet=self._choice("sheet", path),
+        )
+
+    def check(self, paths: Sequence[Path | str]) -> None:
+        """Refuse a malformed flag, or one that is meant for none of these files."""
+        for flag in PER_FILE:
+            for scope, _ in self._texts(flag):
+                if scope and not any(_names(scope, path) for path in paths):
+                    raise InputError(f"--{flag} {scope}:...: this command reads no file called {scope!r}")
+        for path in paths:
+            self.for_file(path)
+
+    def _texts(self, flag: str) -> list[tuple[str, str]]:
+        texts = getattr(self, flag)
+        matches = map(_SCOPED.fullmatch, [texts] if isinstance(texts, str) else texts)
+        return [(match[1] or "", match[2]) for match in matches if match]
+
+    def _applying(self, flag: str, path: Path | str) -> list[tuple[bool, str]]:
+        """A file's own flags come last, so that they win."""
+        texts = [(bool(scope), text) for scope, text in self._texts(flag) if not scope or _names(scope, path)]
+        return sorted(texts, key=lambda item: item[0])
+
+    def _rules(self, flag: str, path: Path | str) -> list[Rule]:
+        rules = []
+        for scoped, text in self._applying(flag, path):
+            match = _RULE.fullmatch(text)
+            if not match or (flag != "where" and match[2] != "="):
+                raise InputError(f"--{flag} {text!r}: write it as [FILE:]NAME=VALUE")
+            rules.append(Rule(match[1].strip(), match[2], match[3].strip(), scoped))
+        return rules
+
+    def _choice(self, flag: str, path: Path | str) -> str | None:
+        texts = [text for _, text in self._applying(flag, path)]
+        if texts and flag in _CHOICES and texts[-1] not in _CHOICES[flag]:
+            raise InputError(f"--{flag} {texts[-1]!r}: choose from {', '.join(_CHOICES[flag])}")
+        return texts[-1] if texts else None
+
+
+def _names(scope: str, path: Path | str) -> bool:
+    return Path(path).parts[-len(Path(scope).parts) :] == Path(scope).parts
+
+
+def _field(flag: str, rule: Rule, allowed: Sequence[str] | None = None) -> str:
+    try:
+        return field_named(rule.subject, allowed)
+    except ValueError as error:
+        raise InputError(f"--{flag} {rule.subject}={rule.value}: {error}") from None
+
+
+def _unit(rule: Rule) -> tuple[str, str]:
+    name = _field("unit", rule, tuple(_UNITS_OF))
+    if rule.value not in _UNITS_OF[name]:
+        raise InputError(f"--unit {rule.subject}={rule.value}: choose from {', '.join(_UNITS_OF[name])}")
+    return name, rule.value
+
+
+def _rate(rule: Rule) -> float:
+    if not re.fullmatch(r"\d*\.?\d+", rule.value) or float(rule.value) == 0:
+        raise InputError(f"--fx {rule.subject}={rule.value}: the rate must be a number above 0, such as 1.08")
+    return float(rule.value)

@@ -1,0 +1,71 @@
+"""The record of how a file was read: what was settled, and which rows were left out."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field
+
+from monitor.errors import InputError
+
+
+@dataclass
+class LeftOut:
+    cause: str
+    what: str
+    """`rows`, or `values` where a row holds several."""
+    lines: list[int]
+    example: str
+
+    def __str__(self) -> str:
+        count, lines = len(self.lines), list(dict.fromkeys(self.lines))
+        place = f"line{'s' * (len(lines) > 1)} {some(lines)}" + (f": {self.example!r}" if self.example else "")
+        return f"left out {count:,} {self.what if count > 1 else self.what[:-1]}: {self.cause} ({place})"
+
+
+@dataclass
+class Account:
+    file: str
+    counted: str = "line"
+    """What places are counted in: `row` where the source has no lines."""
+    form: dict[str, str] = field(default_factory=dict)
+    """What the file showed beyond doubt, such as its separator."""
+    columns: dict[str, str] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+    """What was assumed, chosen or changed."""
+    left_out: list[LeftOut] = field(default_factory=list)
+
+    def note(self, text: str) -> None:
+        if text not in self.notes:
+            self.notes.append(text)
+
+    def leave_out(self, cause: str, lines: Sequence[int], example: str = "", what: str = "rows") -> None:
+        if not lines:
+            return
+        for group in self.left_out:
+            if group.cause == cause:
+                group.lines.extend(lines)
+                return
+        self.left_out.append(LeftOut(cause, what, list(lines), shorten(example)))
+
+    def refusal(self, cause: str) -> InputError:
+        return InputError(printable(f"{self.file}: {cause}"))
+
+    def tell(self, notify: Callable[[str], None]) -> None:
+        for notice in (*self.notes, *self.left_out):
+            notify(f"{self.file}: {notice}")
+
+
+def some(items: Iterable[object], most: int = 5) -> str:
+    """
+    >>> some(range(1, 9))
+    '1, 2, 3, 4, 5 and 3 more'
+    """
+    listed = list(items)
+    return ", ".join(map(str, listed[:most])) + (f" and {len(listed) - most:,} more" if len(listed) > most else "")
+
+
+def shorten(text: str, most: int = 60) -> str:
+    return text if len(text) <= most else text[: most - 3] + "..."
+
+
+def printable(text: str) -> str:
+    """Users' text with its control characters spelled out, so that it cannot drive a terminal."""
+    return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in text)

@@ -1,0 +1,76 @@
+"""Names in a feed that are in no book, but are probably meant to be.
+
+Comparing every pair would take hours at 100,000 names. Instead the books' names are sorted forwards and backwards:
+a slip near the end of a name leaves it beside its twin in the first order, and one near the start in the second.
+Only those neighbours are scored.
+"""
+
+import re
+import unicodedata
+from bisect import bisect_left
+from collections.abc import Iterable, Mapping
+from typing import NamedTuple
+
+from monitor.names import name_key
+
+LEAST_SCORE = 88
+_NEIGHBOURS = 4
+_LEGAL_FORMS = re.compile(
+    r"\b(the|inc|incorporated|corp|corporation|co|company|ltd|limited|llc|lp|plc|sa|ag|nv|se|spa|gmbh|na|and|mtn|144a"
+    r"|holdings?|group|equity|index)\b|^cert(?=\d)"
+)
+
+
+class NearMiss(NamedTuple):
+    feed: str
+    book: str
+    score: float
+    """From 0 to 100, where the two differ only in accents, punctuation and words such as Inc."""
+
+    def __str__(self) -> str:
+        return f"{self.feed!r} is in no book, but {self.book!r} is; if they are one name, add it to names.aliases"
+
+
+def _core(name: str) -> str:
+    plain = name.casefold() if name.isascii() else unicodedata.normalize("NFKD", name.casefold())
+    words = re.sub(r"[\W_]+", " ", re.sub(r"[.'\u2019\u0300-\u036f]", "", plain))
+    return (_LEGAL_FORMS.sub("", words).strip() or words).replace(" ", "")
+
+
+def unmatched(feed_names: Iterable[str], book_names: Iterable[str], aliases: Mapping[str, str]) -> list[str]:
+    """The feed's names that are in no book, each once."""
+    meanings = {name_key(alias): name_key(name) for alias, name in aliases.items()}
+    held = {meanings.get(key, key) for key in map(name_key, book_names)}
+    spelled = {name_key(name): name for name in feed_names}
+    return [name for key, name in spelled.items() if meanings.get(key, key) not in held]
+
+
+def near_misses(
+    feed_names: Iterable[str], book_names: Iterable[str], aliases: Mapping[str, str] | None = None
+) -> list[NearMiss]:
+    """The closest book name for each unmatched name that has a close one, closest first.
+
+    >>> near_misses(["Acme Corp.", "Fund 12", "ZETA"], ["ACME CORPORATION", "Fund 13", "Zeta"])
+    [NearMiss(feed='Acme Corp.', book='ACME CORPORATION', score=100.0)]
+    """
+    books = list(dict.fromkeys(book_names))
+    strangers = unmatched(feed_names, books, aliases or {})
+    if not strangers:
+        return []
+    from rapidfuzz import fuzz, process
+
+    # Names that differ in their digits are siblings, not slips, so the digits lead the sort keys and must agree.
+    by_core = {_core(name): name for name in reversed(books)}
+    orders = {step: sorted((re.sub(r"\D", "", core), core[::step]) for core in by_core) for step in (1, -1)}
+    misses = []
+    for name in strangers:
+        core, nearby = _core(name), []
+        digits = re.sub(r"\D", "", core)
+        for step, order in orders.items():
+            at = bisect_left(order, (digits, core[::step]))
+            nearby += [
+                text[::step] for own, text in order[max(at - _NEIGHBOURS, 0) : at + _NEIGHBOURS] if own == digits
+            ]
+        if best := process.extractOne(core, nearby, scorer=fuzz.ratio, score_cutoff=LEAST_SCORE):
+            misses.append(NearMiss(name, by_core[best[0]], round(best[1], 1)))
+    return sorted(misses, key=lambda miss: (-miss.score, miss.feed))

@@ -1,0 +1,116 @@
+"""From a path to a table, or to lines of events: the format is told by the content, not by the name."""
+
+import gc
+from collections.abc import Iterator
+from contextlib import contextmanager
+from itertools import chain
+from pathlib import Path
+
+from monitor.readers.account import Account, some
+from monitor.readers.cells import Grid, filled
+from monitor.readers.delimited import delimited_grid
+from monitor.readers.encoding import as_utf8, decode_text, marked_encoding
+from monitor.readers.headers import field_of
+from monitor.readers.json_text import Chunk, first_lines, json_chunks, looks_like_json, parsed
+from monitor.readers.layout import find_header, table_body
+from monitor.readers.options import ReadOptions
+from monitor.readers.source import ZIP, read_blocks, read_whole
+from monitor.readers.table import Table
+from monitor.readers.typed_formats import OLD_WORKBOOK, PARQUET, json_grid, parquet_grid, records_in, workbook_grids
+
+
+class OpenFile:
+    """A file whose start has been read. Either `chunks` or `table` reads the rest, once."""
+
+    def __init__(self, path: Path | str, options: ReadOptions | None = None) -> None:
+        self.account, self.options = Account(str(path)), options or ReadOptions()
+        self._own = self.options.for_file(path)
+        self._rest = read_blocks(path, self.account)
+        self._head = next(self._rest, b"")
+        self._is_binary = self._head.startswith((ZIP, OLD_WORKBOOK, PARQUET))
+        self._json: Iterator[Chunk] | None = None
+        self.holds_events = False
+        """Whether it is JSON in the monitor's own form, which needs no conversion."""
+        if not self._is_binary:
+            self._look_at_text(Path(path))
+
+    def _look_at_text(self, path: Path) -> None:
+        encoding = marked_encoding(self._head, self._own.encoding, self.account)
+        self._rest = as_utf8(chain([self._head], self._rest), encoding, self.account)
+        self._head = next(self._rest, b"")
+        named_json = bool({".jsonl", ".ndjson"} & set(path.suffixes))
+        if named_json or not self._head.strip() or looks_like_json(self._head):
+            chunks = json_chunks(self._head, self._rest)
+            first = next(chunks, Chunk(1, b""))
+            self._json = chain([first] * bool(first.body), chunks)
+            values = map(parsed, first_lines(first.body))
+            self.holds_events = not _is_table([value for value in values if value is not None])
+
+    def chunks(self) -> Iterator[Chunk]:
+        self.account.form["format"] = "JSON events"
+        return self._json or iter(())
+
+    def table(self, needing: str | None = None) -> Table:
+        """In a workbook of several tables, the sheet is the one with a column for the field `needing`."""
+        grid = self._choose(self._grids(), needing)
+        if not any(map(filled, grid.rows)):
+            raise self.account.refusal("it is empty")
+        usual_mark = "point" if grid.separator == "," or grid.has_header else None
+        return Table(table_body(grid, self.account), self._own, self.account, usual_mark=usual_mark)
+
+    def tell(self) -> None:
+        self.account.tell(self.options.notify)
+
+    def _grids(self) -> list[Grid]:
+        if self._json is not None:
+            return [json_grid(self._json, self.account)]
+        data = read_whole(chain([self._head], self._rest), self.account, text=not self._is_binary)
+        if not self._is_binary:
+            return [delimited_grid(decode_text(data, self.account), self.account)]
+        if data.startswith(PARQUET):
+            return [parquet_grid(data, self.account)]
+        return workbook_grids(data, self._own.sheet, self.account)
+
+    def _choose(self, grids: list[Grid], needing: str | None) -> Grid:
+        used = fitting = [grid for grid in grids if any(map(filled, grid.rows))] or [Grid([], [])]
+        if len(used) > 1:
+            fields = {grid.sheet: _fields_named(grid) for grid in used}
+            tables = [grid for grid in used if fields[grid.sheet] is not None]
+            fitting = [grid for grid in tables if needing in (fields[grid.sheet] or ())] or tables or used
+        if len(fitting) > 1:
+            names = some((repr(grid.sheet) for grid in fitting), 20)
+            raise self.account.refusal(f"sheets {names} each hold a table; choose one with --sheet NAME")
+        if fitting[0].sheet:
+            self.account.form["sheet"] = fitting[0].sheet
+        if others := [repr(grid.sheet) for grid in used if grid is not fitting[0]]:
+            self.account.note(f"read sheet {fitting[0].sheet!r}, not {some(others)}; --sheet chooses")
+        return fitting[0]
+
+
+def _fields_named(grid: Grid) -> set[str | None] | None:
+    header = find_header(grid.rows)
+    texts = filled(grid.rows[header.row]) if header else []
+    return set(map(field_of, texts)) if len(texts) > 1 else None
+
+
+def _is_table(values: list[object]) -> bool:
+    """Events have a `type` and a `time`. Records of a table lack the one, or name their columns otherwise."""
+    records = [record for value in values for record in records_in(value) if isinstance(record, dict)]
+    if any(isinstance(value, dict) and records_in(value) != [value] for value in values[:1]):
+        return True
+    has_columns = any(len(record) > 1 for record in records)
+    return has_columns and not any(
+        "type" in record and ("time" in record or "date" not in record) for record in records
+    )
+
+
+@contextmanager
+def collector_paused() -> Iterator[None]:
+    """Rows hold no cycles, and searching millions of them again and again would take longer than reading them."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
