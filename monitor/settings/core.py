@@ -32,6 +32,8 @@ class RiskSettings(Section, frozen=True, kw_only=True):
     lgd_concentration: float = 4.0
     lgd_cycle: float = 0.5
     default_law: Literal["bernoulli", "poisson"] = "bernoulli"
+    paths: int | None = None
+    """Simulated paths, for networks and links. Unset: 65,536 for a small book, down to 8,192 for a large one."""
 
     def __post_init__(self) -> None:
         for key, values, most in (("horizons", self.horizons, MOST_HORIZONS), ("levels", self.levels, MOST_LEVELS)):
@@ -44,6 +46,7 @@ class RiskSettings(Section, frozen=True, kw_only=True):
         for level in self.levels:
             require(0 < level <= 0.999999, "levels", level, "above 0 and at most 0.999999")
         require(self.lgd_concentration > 0, "lgd_concentration", self.lgd_concentration, "above 0, or inf")
+        require(self.paths is None or 1000 <= self.paths <= 10_000_000, "paths", self.paths, "from 1000 to 10000000")
         require(abs(self.lgd_cycle) <= 10, "lgd_cycle", self.lgd_cycle, "from -10 to 10")
 
 
@@ -102,6 +105,8 @@ class MarketTable(Section, frozen=True, kw_only=True):
 
 class CoreSettings(Section, frozen=True, kw_only=True):
     start: date | None = None
+    priors_as_of: date | None = None
+    """The day that the models' starting values describe: `prior`, `lambda0` and `trend`. Unset: the start."""
     universe: UniverseSettings = UniverseSettings()
     risk: RiskSettings = RiskSettings()
     spreads: SpreadSettings = SpreadSettings()
