@@ -23,7 +23,7 @@ class Distribution:
     losses: Floats
     """Ascending from 0."""
     survival: Floats
-    """The probability of losing more than each of `losses`; the last is 0."""
+    """The probability of losing more than each of `losses`; the last is 0. Smoothing may leave ripples."""
     continuous: bool = False
     """Whether probability lies evenly between neighbouring losses, and not on them. No loss is an atom either way."""
     excess: float = 0.0
@@ -40,7 +40,7 @@ class Distribution:
         if losses is self.losses:
             return self.survival
         if self.continuous:
-            return np.interp(losses, self.losses, self.survival)
+            return np.interp(losses, self.losses, self.survival, right=0.0)
         return self.survival[np.searchsorted(self.losses, losses, side="right") - 1]
 
     def atom(self, loss: float) -> float:
@@ -84,7 +84,7 @@ class LossLaw(Protocol):
         """By name."""
 
     def tail_losses(self, level: float, var: float, share: float) -> Floats:
-        """By name: E[its loss; L > var] + share * E[its loss; L = var], under `distribution(level)`. `var` is above 0."""
+        """By name: E[its loss; L > var] + share * E[its loss; L = var], under `distribution(level)`, for var > 0."""
 
 
 class Tail(NamedTuple):
@@ -115,11 +115,20 @@ class Mixture:
 
     def probabilities(self) -> Floats:
         """Of each of `losses`, with whatever lies between it and the one before."""
-        return np.maximum(-np.diff(self.survival, prepend=1.0), 0.0)
+        falling = np.clip(np.sort(self.survival[1:])[::-1], 0.0, self.survival[0])
+        return np.abs(np.diff(falling, prepend=[1.0, self.survival[0]]))
+
+    def _first_within(self, beyond: float) -> int:
+        """Where ripples cross the level more than once: the crossing nearest to where it would be with them sorted."""
+        outside = self.survival > beyond * (1 + TIE)
+        if not outside[0]:
+            return 0
+        crossings = np.flatnonzero(outside[:-1] > outside[1:]) + 1
+        return int(crossings[np.abs(crossings - np.count_nonzero(outside)).argmin() if len(crossings) > 1 else 0])
 
     def tail(self, level: float) -> Tail:
         beyond = 1 - level
-        at = int(np.argmax(self.survival <= beyond * (1 + TIE)))
+        at = self._first_within(beyond)
         var, above = float(self.losses[at]), float(self.survival[at])
         atom = sum(weight * part.atom(var) for weight, part in self._parts)
         share = min(max((beyond - above) / atom, 0.0), 1.0) if atom > 0 else 0.0

@@ -37,19 +37,20 @@ class Spectrum:
     def extend(self, end: int) -> None:
         """Work out the frequencies below `end`. Bands at most double, so that little is done for a dead scenario."""
         while (first := len(self.values)) < end:
-            stop = min(end, max(2 * first, 256) if end <= 256 else first + min(max(first, 512), 1024))
+            stop = min(end, first + min(max(first, 512), 1024))
             self._bands.append((first, stop))
             product = _Band(self, first, stop).product()
             mixed = (self.model.weights @ product.reshape(len(product), -1)).reshape(2, -1)
             self.values = np.append(self.values, mixed[0] + 1j * mixed[1])
 
     def tail_losses(self, coefficients: Floats) -> Floats:
-        """By name, E[L_i g(L)], for the g whose mean is the real part of the sum of coefficients times the transform."""
+        """By name, E[L_i g(L)], where E[g(L)] is the real part of the sum of coefficients times the transform."""
         model = self.model
         by_step, by_class = np.zeros(len(model.layout.steps)), np.zeros_like(model.class_weights)
         by_step[self.singles.steps] = self.singles.excess
         for first, stop in self._bands:
-            _Band(self, first, stop).add_parts(coefficients[first:stop], by_step, by_class)
+            if first < len(coefficients):
+                _Band(self, first, stop).add_parts(coefficients[first:stop], by_step, by_class)
         return model.by_name(by_step, by_class)
 
     @cached_property

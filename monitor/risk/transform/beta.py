@@ -1,9 +1,12 @@
 """Tables of the Fourier transform of a Beta LGD.
 
 A table has a row for each of a set of means, spaced evenly in arcsin(sqrt(mean)), the scale on which the law's width
-does not depend on its mean. A Beta's n-th moment is a polynomial of degree n in its mean, so cubic interpolation between
-rows keeps the first three. Each row's law is put on `CELLS` equal cells by second differences of its stop-loss function,
-which keeps its mean. The transform then has a period, and one FFT gives it at all frequencies.
+does not depend on its mean. A Beta's n-th moment is a polynomial of degree n in its mean, so cubic interpolation
+between rows keeps the first three. Each row's law is put on `CELLS` equal cells by second differences of its stop-loss
+function, which keeps its mean. The transform then has a period, and one FFT gives it at all frequencies.
+
+Interpolating a transform puts faint copies of the law at far-off losses, where they would pass for tail. Quintic
+B-splines on 16 samples a turn keep those copies below one part in ten million.
 """
 
 import math
@@ -31,7 +34,7 @@ class Tables(NamedTuple):
     taylor: Floats
     """For low frequencies, the n-th moment over n!, from n = 1, with its sign in the series; (cuts, means, terms)."""
     samples: NDArray[np.complex64]
-    """The transform less its value at 0; shape (cuts, means, SAMPLES)."""
+    """Of the transform less its value at 0: quintic B-spline coefficients, from the second before 0; by cut and mean."""
 
 
 def limited_mean(concentration: float, mean: Floats, limit: Floats) -> Floats:
@@ -58,8 +61,11 @@ def _table(concentration: float, cut: int, weighted: bool) -> Tables:
     means = np.sin(np.linspace(0, math.pi / 2, 17 + math.ceil(8 * math.sqrt(concentration)))) ** 2
     places = np.linspace(0, 1, CELLS + 1)
     survival = np.diff(limited_mean(concentration, means[:, None], places / 2**cut), axis=1) * CELLS * 2**cut
-    masses = -np.diff(survival, axis=1, prepend=1.0, append=0.0) * (places if weighted else 1.0)
+    masses = -np.diff(survival, axis=1, prepend=1.0, append=0.0)
+    masses -= np.diff(np.pad(masses[:, 1:-1], ((0, 0), (2, 2))), 2, axis=1) / 12  # Takes back the variance just added.
+    masses *= places if weighted else 1.0
     orders = np.arange(1, TAYLOR_TERMS + 1)
     taylor = masses @ places[:, None] ** orders / np.cumprod(orders) * (-1.0) ** ((orders + 1) // 2)
-    samples = np.fft.fft(masses, SAMPLES)
-    return Tables(concentration, means, taylor[None], (samples - samples[:, :1]).astype(np.complex64)[None])
+    spline = np.fft.fft(masses / np.sinc(places * CELLS / SAMPLES) ** 6, SAMPLES) - masses.sum(axis=1, keepdims=True)
+    samples = np.pad(spline.astype(np.complex64), ((0, 0), (2, 3)), "wrap")
+    return Tables(concentration, means, taylor[None], samples[None])

@@ -77,8 +77,8 @@ class Singles:
 
 
 class Conditional:
-    def __init__(self, levels: Levels, model: Filter, name: str) -> None:
-        self.levels, self.layout = levels, levels.layout
+    def __init__(self, levels: Levels, model: Filter, name: str, layout: Layout | None = None) -> None:
+        self.levels, self.layout, self._model, self._name = levels, layout or levels.layout, model, name
         settings, steps, pools = levels.outlook.settings, self.layout.steps, self.layout.pools
         self.forecast = model.forecast(levels.horizon, levels.expected_defaults)
         self.weights = self.forecast.weights
@@ -118,6 +118,9 @@ class Conditional:
             base = calibrated_base(self.forecast, level[chosen], group) if each % 2 else level[chosen]
             hazard[:, chosen] = self.forecast.integrated_hazard(base, group)
         return np.minimum(hazard, 1e6)
+
+    def laid_out(self, layout: Layout) -> "Conditional":
+        return Conditional(self.levels, self._model, self._name, layout)
 
     def capped(self, cap: float) -> Singles:
         if math.isinf(cap):

@@ -48,7 +48,8 @@ class Lattice:
     def distribution(self, transform: Complexes, any_loss: float, excess: float) -> Distribution:
         masses = np.fft.irfft(transform, self.cells)
         survival = np.append(np.cumsum(masses[:0:-1])[::-1], 0.0)
-        return Distribution(self.losses, _falling(survival, any_loss), False, excess)
+        survival[0] = any_loss
+        return Distribution(self.losses, survival, False, excess)
 
     def tail_coefficients(self, var: float, share: float) -> Complexes:
         """The real part of their sum with the transform is P(L > var) + share * P(L = var)."""
@@ -82,7 +83,8 @@ class Smoothed:
         no_loss = transform[0].real - any_loss  # An atom that is known, and that smoothing would spread.
         cumulative = np.fft.irfft((transform - no_loss) * _integrator(len(transform)), cells, norm="forward")
         survival = cumulative[top] - cumulative[: top + 1] + any_loss / cells * np.arange(top, -1, -1)
-        return Distribution(self.losses, _falling(survival, any_loss), True, excess)
+        survival[0] = any_loss
+        return Distribution(self.losses, survival, True, excess)
 
     def tail_coefficients(self, var: float, share: float) -> Complexes:
         """The real part of their sum with the transform is the smoothed P(L > var)."""
@@ -97,9 +99,3 @@ def _integrator(frequencies: int) -> Complexes:
     """The window over i k 2 pi, which turns a density's coefficients into those of its integral."""
     k = np.arange(1, frequencies)
     return np.append(0, np.exp(-18 * (k / frequencies) ** 6) / (2j * math.pi * k))
-
-
-def _falling(survival: Floats, any_loss: float) -> Floats:
-    """Without the ripples of rounding and smoothing, and from the exact chance of any loss."""
-    survival[0], survival[-1] = any_loss, 0.0
-    return np.minimum(np.maximum.accumulate(survival[::-1])[::-1], any_loss)

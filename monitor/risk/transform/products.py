@@ -8,7 +8,8 @@ and likely names are multiplied in one by one. For the pooled ones the logarithm
 so that a class of names costs a few power sums, whatever their number. Under the Poisson law the first term is exact.
 
 Name i's part in the tail is E[L_i g(L)] for the tail's indicator g. Its transform is the whole product with the name's
-factor replaced by p x, where x is the transform of the loss times itself. For pooled names, p / (1 + p u) is a series too.
+factor replaced by p x, where x is the transform of the loss times itself. For pooled names,
+p / (1 + p u) is a series too.
 
 Complex rows are held as two real ones, along a last axis but one, so that the loops over frequencies vectorise.
 """
@@ -37,7 +38,7 @@ class Frequencies(NamedTuple):
 
 
 class Losses(NamedTuple):
-    """Losses given default, by term and scenario: `size` times a variable on [0, 1] that `mean` and `table` describe."""
+    """Losses given default, by term and scenario: `size` times a variable on [0, 1], known by `mean` and `table`."""
 
     size: Floats
     mean: Floats
@@ -110,6 +111,22 @@ def _gamma(
 
 
 @_inner
+def _outer(t: float) -> float:
+    """This and the next two are the pieces of the quintic B-spline."""
+    return t * t * t * t * t / 120
+
+
+@_inner
+def _middle(t: float) -> float:
+    return (1 + t * (5 + t * (10 + t * (10 + t * (5 - 5 * t))))) / 120
+
+
+@_inner
+def _central(t: float) -> float:
+    return (66 + t * t * (-60 + t * t * (30 - 10 * t))) / 120
+
+
+@_inner
 def _resample(out: Floats, taylor: Floats, samples: Floats, angle: float, first: int, start: int, end: int) -> None:
     """One row of a Beta table at the angles (first + k) * angle, for k from start to end."""
     split = min(max(int(min(TAYLOR_REACH / angle, 1e9)) + 1 - first, start), end)
@@ -124,14 +141,13 @@ def _resample(out: Floats, taylor: Floats, samples: Floats, angle: float, first:
     real, imaginary, stride = out[0, split:end], out[1, split:end], angle * (SAMPLES / (2 * math.pi * CELLS))
     for k in range(end - split):
         place = (first + split + k) * stride
-        at = int(place)
-        t = place - at
-        outer, middle = t * (t - 1) / 6, (t + 1) * (t - 2) / 2
-        w0, w1, w2, w3 = outer * (2 - t), middle * (t - 1), -middle * t, outer * (t + 1)
-        a, b = samples[np.uint64((at - 1) & (SAMPLES - 1))], samples[np.uint64(at & (SAMPLES - 1))]
-        c, d = samples[np.uint64((at + 1) & (SAMPLES - 1))], samples[np.uint64((at + 2) & (SAMPLES - 1))]
-        real[k] = w0 * a.real + w1 * b.real + w2 * c.real + w3 * d.real
-        imaginary[k] = w0 * a.imag + w1 * b.imag + w2 * c.imag + w3 * d.imag
+        at, t = int(place) & (SAMPLES - 1), place - int(place)
+        r = 1 - t
+        w0, w1, w2, w3, w4, w5 = _outer(r), _middle(r), _central(t), _central(r), _middle(t), _outer(t)
+        a, b, c = samples[np.uint64(at)], samples[np.uint64(at + 1)], samples[np.uint64(at + 2)]
+        d, e, f = samples[np.uint64(at + 3)], samples[np.uint64(at + 4)], samples[np.uint64(at + 5)]
+        real[k] = w0 * a.real + w1 * b.real + w2 * c.real + w3 * d.real + w4 * e.real + w5 * f.real
+        imaginary[k] = w0 * a.imag + w1 * b.imag + w2 * c.imag + w3 * d.imag + w4 * e.imag + w5 * f.imag
 
 
 @_inner

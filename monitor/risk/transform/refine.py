@@ -13,17 +13,25 @@ import numpy as np
 
 from filters.compiled import Floats
 from monitor.risk.law import Distribution, Mixture, Tail
+from monitor.risk.transform import beta
 from monitor.risk.transform.bands import Spectrum
 from monitor.risk.transform.conditional import Conditional
 from monitor.risk.transform.grids import Lattice, Smoothed
+from monitor.risk.transform.layout import Layout
 
 TOLERANCE = 5e-4
+SMALLEST_SCALE = 0.01
+"""The published error of a VaR below this share of ES is relative to that share."""
 FEWEST_FREQUENCIES, MOST_FREQUENCIES = 128, 32768
 SMALL_LATTICE = 8192
 """A lattice of up to so many cells is always used; a larger one only where smoothing would cost about as much."""
 MOST_PASSES = 16
+MOST_UNPOOLED = 4096
+WIDEST_PHASE = 3.0
 WRAPPED, NEGLECTED = 1e-5, 1e-7
-"""As shares of the smallest tail probability asked for: what may lie beyond the period, and what a scenario may drop."""
+"""Shares of the smallest tail probability asked for: what may lie beyond the period, and what a scenario may drop."""
+LGD_ERROR = 5e-5
+"""Allowed for the Beta tables, and again for each halving of a loss that is cut."""
 POOLING_ERROR = 1e-4
 """Allowed for interpolating in size and LGD: more than it comes to against the same books with no name pooled."""
 
@@ -48,8 +56,10 @@ class TransformLaw:
     def error(self) -> dict[str, float]:
         model, pools = self._model, self._model.layout.pools
         interpolated = bool(pools.size_range.any() or pools.odds_range.any())
+        halvings = max(result.spectrum.singles.cuts[-1] for result in self._results.values())
         return {
             "grid": max(result.error for result in self._results.values()),
+            "lgd": LGD_ERROR * (1 + halvings) * math.isfinite(model.concentration),
             "truncation": WRAPPED + NEGLECTED * len(model.weights),
             "pooling": model.hazard_error() + POOLING_ERROR * interpolated,
             "scenarios": model.forecast.residual,
@@ -64,11 +74,11 @@ class TransformLaw:
 
 
 class _Pass:
+    """All models on one period, with losses cut at one cap."""
+
     def __init__(self, models: Sequence[Conditional], weights: Sequence[float], levels: Sequence[float], cap: float):
-        self._models, self._weights, self.levels = models, weights, levels
-        self._unit = None
-        if math.isinf(models[0].concentration) and not any(model.cyclical for model in models):
-            self._unit = models[0].layout.steps.lattice if len(models[0].layout.steps) else (1.0, 1.0)
+        self._models, self._weights, self._open = models, weights, list(levels)
+        self._unit = _common_unit(models)
         if self._unit and math.isfinite(cap):
             cap = math.ceil(cap * self._unit[1] / self._unit[0]) * self._unit[0] / self._unit[1]
         self._singles = [model.capped(cap) for model in models]
@@ -77,99 +87,117 @@ class _Pass:
             max(model.ceiling(singles, WRAPPED * self._beyond), 1e-100)
             for model, singles in zip(models, self._singles, strict=True)
         )
-        self.errors = dict.fromkeys(levels, 0.0)
-        self._tails: dict[float, list[Tail]] = {}
+        self.results: dict[float, list[_Result]] = {}
+        self._needed: dict[float, int] = {}
 
     def run(self, may_zoom: bool) -> "_Pass | None":
         """Refine until every level has settled, or until a further pass, which is returned, would do better."""
         lattice = Lattice.covering(self._unit, self.ceiling) if self._unit else None
         if lattice and lattice.cells <= SMALL_LATTICE:
-            self._work_out(lattice)
+            self._solve_exactly(lattice)
             return None
-        frequencies, needed = FEWEST_FREQUENCIES, {}
-        while True:
-            self._work_out(Smoothed.covering(self.ceiling, frequencies))
-            self._measure()
-            needed = needed or {level: self._frequencies_for_spikes(level) for level in self.levels}
-            open_levels = [
-                level for level in self.levels if self.errors[level] > TOLERANCE or needed[level] > frequencies
-            ]
-            if not open_levels:
-                return None
-            if may_zoom and (closer := self._zoomed(open_levels)):
+        grid = Smoothed.covering(self.ceiling, FEWEST_FREQUENCIES)
+        spectra = self._spectra(grid, WIDEST_PHASE)
+        while unsettled := self._solve_smoothed(grid, spectra):
+            self._open, cap = list(unsettled), 1.25 * max(unsettled.values()) + 6 * grid.period / grid.frequencies
+            if may_zoom and (closer := self._zoomed(cap)):
                 return closer
-            if frequencies >= MOST_FREQUENCIES:
-                return None
-            frequencies = max(2 * frequencies, min(needed[level] for level in open_levels))
-            if lattice and lattice.frequencies <= min(4 * frequencies, MOST_FREQUENCIES):
-                self._work_out(lattice)
-                self.errors = dict.fromkeys(self.levels, 0.0)
-                return None
+            if grid.frequencies >= MOST_FREQUENCIES:
+                break
+            grid = Smoothed(grid.period, max(2 * grid.frequencies, min(self._needed[level] for level in unsettled)))
+            if lattice and lattice.frequencies <= min(4 * grid.frequencies, MOST_FREQUENCIES):
+                self._solve_exactly(lattice)
+                break
+        return None
 
-    def _work_out(self, grid: Lattice | Smoothed) -> None:
-        if isinstance(grid, Lattice) or not self._tails:
-            spacing, widest = 2 * math.pi / grid.period, 1.0 if isinstance(grid, Lattice) else 3.0
-            self._spectra = [
-                Spectrum(model, singles, spacing, NEGLECTED * self._beyond, widest)
-                for model, singles in zip(self._models, self._singles, strict=True)
-            ]
-        for spectrum in self._spectra:
-            spectrum.extend(grid.frequencies)
-        self._grid = grid
-        self._distributions = self._inverted(grid.frequencies)
-
-    def _inverted(self, frequencies: int) -> list[Distribution]:
+    def _spectra(self, grid: Lattice | Smoothed, widest: float) -> list[Spectrum]:
         return [
-            self._grid.distribution(each.values[:frequencies], each.model.any_loss, float(each.singles.excess.sum()))
-            for each in self._spectra
+            Spectrum(model, singles, 2 * math.pi / grid.period, NEGLECTED * self._beyond, widest)
+            for model, singles in zip(self._models, self._singles, strict=True)
         ]
 
-    def _tails_of(self, distributions: list[Distribution]) -> dict[float, list[Tail]]:
+    def _solve_exactly(self, grid: Lattice) -> None:
+        spectra = self._spectra(grid, WIDEST_PHASE / 3)
+        results = [_Result(grid, each, _inverted(grid, each, grid.frequencies), 0.0) for each in spectra]
+        self.results |= dict.fromkeys(self._open, results)
+
+    def _solve_smoothed(self, grid: Smoothed, spectra: list[Spectrum]) -> dict[float, float]:
+        """Return the levels that have not settled, with the highest VaR that any model has there."""
+        fine = [_inverted(grid, each, grid.frequencies) for each in spectra]
+        tails, unsettled = self._tails(fine), {}
+        rough = self._tails([_inverted(grid, each, grid.frequencies // 2) for each in spectra])
+        for level in self._open:
+            if level not in self._needed:
+                self._needed[level] = _frequencies_for_spikes(spectra, tails[level])
+            pairs = list(zip(tails[level], rough[level], strict=True))
+            if self._needed[level] > grid.frequencies or max(_gap(grid, *pair, 1e-7) for pair in pairs) > TOLERANCE:
+                unsettled[level] = max(tail.var for tail in tails[level])
+            blur = _blur(grid, spectra) if self._needed[level] > FEWEST_FREQUENCIES else 0.0
+            error = max(_gap(grid, *pair, SMALLEST_SCALE, blur) for pair in pairs)
+            self.results[level] = [_Result(grid, *parts, error) for parts in zip(spectra, fine, strict=True)]
+        return unsettled
+
+    def _tails(self, distributions: list[Distribution]) -> dict[float, list[Tail]]:
         mixtures = [Mixture([(1.0, distribution)]) for distribution in distributions]
         if len(mixtures) > 1:
             mixtures.append(Mixture(list(zip(self._weights, distributions, strict=True))))
-        return {level: [mixture.tail(level) for mixture in mixtures] for level in self.levels}
+        return {level: [mixture.tail(level) for mixture in mixtures] for level in self._open}
 
-    def _measure(self) -> None:
-        coarse = self._tails_of(self._inverted(self._grid.frequencies // 2))
-        self._tails = self._tails_of(self._distributions)
-        cell = self._grid.period / self._grid.cells
-        for level, tails in self._tails.items():
-            self.errors[level] = max(_gap(fine, rough, cell) for fine, rough in zip(tails, coarse[level], strict=True))
-
-    def _frequencies_for_spikes(self, level: float) -> int:
-        """Losses of nearly equal sizes make a staircase, which low frequencies do not show and so cannot warn of."""
-        needed = 0
-        for spectrum, tail in zip(self._spectra, self._tails[level], strict=False):
-            model = spectrum.model
-            if not tail.var or (1.5 <= model.concentration <= 12 and not model.layout.steps.mostly_total):
-                continue
-            mean, variance = model.moments(spectrum.singles)
-            distance = np.abs(tail.var - mean) / np.sqrt(variance + 1e-300)
-            scenario = int(np.argmax(np.log(model.weights + 1e-300) - 1.5 * distance))
-            finest = min(int(self._grid.period / tail.var / (2 * TOLERANCE)), MOST_FREQUENCIES // 2)
-            needed = max(needed, 2 * spectrum.last_revival(scenario, finest + 1))
-        return min(1 << needed.bit_length(), MOST_FREQUENCIES)
-
-    def _zoomed(self, levels: list[float]) -> "_Pass | None":
-        highest = max(tail.var for level in levels for tail in self._tails[level])
-        cap = 1.25 * highest + 6 * self._grid.period / self._grid.frequencies
+    def _zoomed(self, cap: float) -> "_Pass | None":
         if cap > self.ceiling / 6:
             return None
-        closer = _Pass(self._models, self._weights, levels, cap)
+        models, layout = self._models, self._models[0].layout
+        if 0 < models[0].cell_names[layout.pools.largest > 4 * cap].sum() <= MOST_UNPOOLED:  # Only singles are cut.
+            layout = Layout(layout.steps, models[0].levels.outlook.settings, cap)
+            models = [model.laid_out(layout) for model in models]
+        closer = _Pass(models, self._weights, self._open, cap)
         return closer if closer.ceiling < self.ceiling / 2.5 else None
 
-    def results(self, level: float) -> list[_Result]:
-        parts = zip(self._spectra, self._distributions, strict=True)
-        return [_Result(self._grid, spectrum, distribution, self.errors[level]) for spectrum, distribution in parts]
+
+def _common_unit(models: Sequence[Conditional]) -> tuple[float, float] | None:
+    steps = models[0].layout.steps
+    if not len(steps):
+        return 1.0, 1.0
+    return None if any(math.isfinite(model.concentration) or model.cyclical for model in models) else steps.lattice
 
 
-def _gap(fine: Tail, rough: Tail, cell: float) -> float:
+def _inverted(grid: Lattice | Smoothed, spectrum: Spectrum, frequencies: int) -> Distribution:
+    spectrum.extend(frequencies)
+    excess = float(spectrum.singles.excess.sum())
+    return grid.distribution(spectrum.values[:frequencies], spectrum.model.any_loss, excess)
+
+
+def _gap(grid: Smoothed, fine: Tail, rough: Tail, smallest_scale: float, blur: float = 0.0) -> float:
+    """The relative error of `fine`. A VaR below `smallest_scale` times ES is measured against that instead."""
     if not fine.var:
         return 0.0
-    scale = max(fine.var, 1e-7 * fine.es)
-    # Within a few cells of no loss, both results mostly show the grid.
-    return max(abs(fine.var - rough.var) / scale, abs(fine.es - rough.es) / fine.es, min((cell / scale) ** 2, 1.0))
+    scale, cell = max(fine.var, smallest_scale * fine.es), grid.period / grid.cells
+    straightening = cell * min(cell / fine.var, 1.0)  # Of the survival function, between the grid's losses.
+    return max((abs(fine.var - rough.var) + straightening + blur) / scale, abs(fine.es - rough.es) / fine.es)
+
+
+def _blur(grid: Smoothed, spectra: list[Spectrum]) -> float:
+    """By how much a spike may be out of place, however little halving the frequencies moves it."""
+    blur, model = grid.period / grid.frequencies, spectra[0].model
+    if model.concentration > beta.LARGEST_TABULATED:
+        return blur
+    largest = max(spectra[0].singles.losses.size.max(initial=0.0), model.layout.pools.largest.max(initial=0.0))
+    return max(blur, float(largest) / beta.CELLS / 2)
+
+
+def _frequencies_for_spikes(spectra: list[Spectrum], tails: list[Tail]) -> int:
+    """Losses of nearly equal sizes make a staircase, which low frequencies do not show and so cannot warn of."""
+    needed = 0
+    for spectrum, tail in zip(spectra, tails, strict=False):
+        model = spectrum.model
+        if not tail.var or (1.5 <= model.concentration <= 12 and not model.layout.steps.mostly_total):
+            continue
+        mean, variance = model.moments(spectrum.singles)
+        distance = np.abs(tail.var - mean) / np.sqrt(variance + 1e-300)
+        scenario = int(np.argmax(np.log(model.weights + 1e-300) - 1.5 * distance))
+        finest = min(int(math.pi / spectrum.spacing / tail.var / TOLERANCE), MOST_FREQUENCIES // 2)
+        needed = max(needed, 2 * spectrum.last_revival(scenario, finest + 1))
+    return min(1 << needed.bit_length(), MOST_FREQUENCIES)
 
 
 def transform_laws(
@@ -177,11 +205,11 @@ def transform_laws(
 ) -> list[TransformLaw]:
     """The laws of models that will be mixed in these proportions."""
     results: dict[float, list[_Result]] = {}
-    current: _Pass | None = _Pass(models, [weight / sum(weights) for weight in weights], levels, math.inf)
-    passes = 0
-    while current is not None:
-        passes += 1
-        following = current.run(may_zoom=passes < MOST_PASSES)
-        results |= {level: current.results(level) for level in current.levels}
-        current = following
+    current = _Pass(models, [weight / sum(weights) for weight in weights], levels, math.inf)
+    for passes_left in reversed(range(MOST_PASSES)):
+        closer = current.run(may_zoom=passes_left > 0)
+        results |= current.results
+        if closer is None:
+            break
+        current = closer
     return [TransformLaw(model, {level: results[level][i] for level in levels}) for i, model in enumerate(models)]
