@@ -19,8 +19,11 @@ class EventPaths(NamedTuple):
     """The defaults that each group expects over the horizon at factor 1. One hits a name with its share of them."""
 
 
-PathSource = Callable[[int, int], EventPaths]
-"""Gives the paths from a first number up to a last. A path depends only on the seed, its number and the state."""
+PathSource = Callable[[int, Floats], EventPaths]
+"""Gives consecutive paths from a first number, and for each the chance of a worse hidden state than it starts in.
+
+A path depends only on those two, the seed and the model's state.
+"""
 
 
 @runtime_checkable

@@ -25,12 +25,12 @@ def network_paths(
     parameters = network.parameters
     knots = min(max(8, math.ceil(horizon * max(12, 10 * parameters.reversion))), periods)
     step = AutoregressiveGamma.with_mean(1.0, parameters.shape, math.exp(-parameters.reversion * horizon / knots))
-    below = np.cumsum(beliefs)[:-1]
+    worse = np.cumsum(beliefs[::-1])[:-1]
     root = Key(seed % 2**64)
 
-    def paths(first: int, last: int) -> EventPaths:
-        counts, factors = np.zeros((2, last - first, len(excitement)))
-        frailty = (nodes, below, knots, *step)
+    def paths(first: int, ranks: Floats) -> EventPaths:
+        counts, factors = np.zeros((2, len(ranks), len(excitement)))
+        frailty = (nodes[::-1][np.searchsorted(worse, ranks)], knots, *step)
         sectors = (pool.sizes, network.baseline, network.loading, pool.jumps, pool.kept)
         _simulate(root, first, periods, frailty, sectors, excitement, counts, factors)
         return EventPaths(counts, factors, factors @ network.mix, network.sizes * horizon)
@@ -38,7 +38,7 @@ def network_paths(
     return paths
 
 
-_Frailty = tuple[Floats, Floats, int, float, float, float]
+_Frailty = tuple[Floats, int, float, float, float]
 _Sectors = tuple[Floats, Floats, Floats, Floats, float]
 
 
@@ -56,19 +56,16 @@ def _simulate(
     frailties, excitement, today = np.empty(periods), np.empty(len(start)), np.empty(len(start))
     for row in range(len(counts)):
         key = branch(branch(root, 0), first + row)
-        _draw_frailty(branch(key, 0), frailty, frailties)
+        _draw_frailty(branch(key, 0), row, frailty, frailties)
         for j in range(len(start)):
             excitement[j] = start[j]
         _draw_counts(branch(key, 1), frailties, sectors, excitement, today, counts[row], factors[row])
 
 
 @kernel
-def _draw_frailty(key: Key, frailty: _Frailty, frailties: Floats) -> None:
-    nodes, below, knots, shape, persistence, scale = frailty
-    chance, node = uniform(key, 0), 0
-    while node < len(below) and below[node] < chance:
-        node += 1
-    before, day, width = nodes[node], 0, len(frailties) / knots
+def _draw_frailty(key: Key, row: int, frailty: _Frailty, frailties: Floats) -> None:
+    starts, knots, shape, persistence, scale = frailty
+    before, day, width = starts[row], 0, len(frailties) / knots
     for knot in range(1, knots + 1):
         draw, centre = branch(key, knot), persistence * before / scale
         if shape > 0.5:  # This form of the noncentral gamma law moves smoothly with its centre.

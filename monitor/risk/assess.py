@@ -10,6 +10,7 @@ from filters.evidence import DAYS_PER_YEAR
 from monitor.risk.inputs import Book, Outlook
 from monitor.risk.law import LossLaw, Mixture, Tail
 from monitor.risk.results import BookRisk, HorizonRisk, Measures
+from monitor.risk.simulation import SimulatedLaw, needs_paths
 from monitor.risk.transform.conditional import Conditional, Levels
 from monitor.risk.transform.layout import Layout
 from monitor.risk.transform.refine import transform_laws
@@ -35,8 +36,12 @@ class Assessor:
         }
 
     def _laws(self, book: Book, outlook: Outlook, horizon: float) -> dict[str, LossLaw]:
-        laws: dict[str, LossLaw] = {}
-        names = list(outlook.filters)
+        laws: dict[str, LossLaw] = {
+            name: SimulatedLaw(model, book, outlook, horizon)
+            for name, model in outlook.filters.items()
+            if needs_paths(model, book, outlook)
+        }
+        names = [name for name in outlook.filters if name not in laws]
         levels = Levels(book, outlook, self._layout(book, outlook, horizon), horizon)
         # A model without weight gets a grid of its own, so that it cannot move the mixture's figures.
         weighted = [name for name in names if outlook.weights[name]]

@@ -1,0 +1,62 @@
+"""What drives each path: a scenario of the model's forecast, or under contagion a simulated universe.
+
+Path k of n stands for the ranks from (k / n)^2 to ((k + 1) / n)^2, counted from the worst hidden state, and weighs that
+much. So the paths are stratified, and 3% of them lie in the worst 0.1% of states.
+"""
+
+import os
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from typing import Self, TypeVar
+
+import numpy as np
+
+from filters.base import Filter
+from filters.compiled import Floats, Ints
+from filters.forecast import Forecast
+from filters.paths import EventPaths, PathModel
+
+PATHS_AT_ONCE = 2048
+Result = TypeVar("Result")
+
+
+def in_chunks(work: Callable[[slice], Result], paths: int, threads: int | None) -> list[Result]:
+    """The chunks and their order do not depend on the number of threads, so neither does any sum of the results."""
+    chunks = [slice(first, first + PATHS_AT_ONCE) for first in range(0, paths, PATHS_AT_ONCE)]
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    with ThreadPoolExecutor(threads or cores, "simulator") as pool:
+        return list(pool.map(work, chunks))
+
+
+@dataclass(frozen=True, eq=False)
+class Futures:
+    forecast: Forecast
+    weights: Floats
+    rows: Ints
+    """Each path's scenario in the forecast, or its row in `events`."""
+    events: EventPaths | None
+    seed: int
+    threads: int | None
+
+    @classmethod
+    def of(cls, model: Filter, forecast: Forecast, paths: int, seed: int, threads: int | None) -> Self:
+        edges = np.linspace(0.0, 1.0, paths + 1) ** 2
+        weights, ranks = np.diff(edges), (edges[:-1] + edges[1:]) / 2
+        if not isinstance(model, PathModel):
+            groups = range(forecast.factors.shape[1])
+            severity = np.sum([forecast.integrated_hazard(np.array([0.01]), group)[:, 0] for group in groups], axis=0)
+            worst_first = np.argsort(-severity, kind="stable")
+            rows = worst_first[np.searchsorted(np.cumsum(forecast.weights[worst_first])[:-1], ranks)]
+            return cls(forecast, weights, rows, None, seed, threads)
+        source = model.event_paths(forecast.horizon, seed)
+        parts = in_chunks(lambda chunk: source(chunk.start, ranks[chunk]), paths, threads)
+        counts, factors, cycle = (np.concatenate([part[field] for part in parts]) for field in range(3))
+        return cls(
+            forecast, weights, np.arange(paths), EventPaths(counts, factors, cycle, parts[0].sizes), seed, threads
+        )
+
+    @property
+    def bent(self) -> bool:
+        """Whether hazard on a path is other than proportional to base hazard."""
+        return self.events is None and type(self.forecast).integrated_hazard is not Forecast.integrated_hazard

@@ -1,0 +1,309 @@
+"""One path at a time: who is hit, what the links do, and what is lost. The cost follows defaults, not names.
+
+Time is the share of the horizon that has passed, and within a path hazards are constant but for links.
+
+1. Each class of names gets a Poisson stream of hits, or under contagion its share of the simulated defaults. A hit
+   finds its name by walking down a tree. A name's first hit is its default.
+2. When a source defaults at t, a target that was due at d becomes due at t + (d - t) / multiplier.
+3. Each default loses the rows that have not yet matured, times one Beta draw.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from filters.compiled import Floats, Ints, kernel
+from filters.streams import Key, branch, exponential, log_gamma, poisson, uniform
+
+MOST_REPEATS = 32
+"""Under the Poisson law, further defaults of one name are drawn up to this number, and then scaled."""
+
+
+class Names(NamedTuple):
+    obligor: Ints
+    group: Ints
+    base: Floats
+    """Base hazard times the horizon."""
+    knot: Floats
+    """Where `base` lies among the knots of `Drivers.ratio`."""
+
+
+class Classes(NamedTuple):
+    """Names of one group, and of like hazard where hazard is not proportional to the factor."""
+
+    label: Ints
+    group: Ints
+    total: Floats
+    first: Ints
+    members: Ints
+    """Class `c` holds `members[first[c]:first[c + 1]]`, in ascending order."""
+    root: Ints
+    child: Ints
+    """Of node `k`, at `2 k` and `2 k + 1`. Name `i` is the leaf `-1 - i`."""
+    left_share: Floats
+    bit: Ints
+
+
+class Drivers(NamedTuple):
+    """By row: a scenario, or a path of a model with contagion."""
+
+    ratio: Floats
+    """Integrated hazard over `Names.base`, by row, group and knot."""
+    ceiling: Floats
+    """The highest ratio by row and class."""
+    counts: Floats
+    """The universe's defaults by row and group."""
+    sizes: Floats
+    """The base hazard of each group that those defaults fall on: 0 for scenarios."""
+    odds: Floats
+
+
+class Edges(NamedTuple):
+    first: Ints
+    """Name `i` is the source of links `first[i]` to `first[i + 1]`."""
+    target: Ints
+    multiplier: Floats
+
+
+class Stakes(NamedTuple):
+    first_step: Ints
+    """By name. Each step has a shorter maturity and more rows than the one before."""
+    base: Floats
+    knot: Floats
+    first_row: Ints
+    end_row: Ints
+    exposure: Floats
+    lgd: Floats
+    concentration: float
+    repeats: bool
+
+
+class _Path(NamedTuple):
+    """Scratch space by name. Only the names in `touched[:count[0]]` differ from their starting values."""
+
+    touched: Ints
+    count: Ints
+    alone: Floats
+    """When the name would default without links; infinity until it is touched."""
+    due: Floats
+    speed: Floats
+    """The product of the multipliers that have fired."""
+    reach: Floats
+    """The integral of `speed` over the horizon."""
+    waiting: Ints
+
+
+@kernel
+def grow_trees(obligor: Ints, base: Floats, first: Ints, members: Ints) -> tuple[Ints, Ints, Floats, Ints]:
+    """A node splits its names by the highest bit in which their obligor numbers differ.
+
+    A hit draws one number for each bit. So when a name comes, goes or changes its hazard, few other hits move.
+    """
+    classes, size = len(first) - 1, len(members)
+    child, bit, left_share = np.zeros(2 * size + classes, np.int64), np.zeros(size, np.int64), np.zeros(size)
+    below = np.zeros(size + 1)
+    for place in range(size):
+        below[place + 1] = below[place] + base[members[place]]
+    pending = [(first[each], first[each + 1], 2 * size + each) for each in range(classes)]
+    while len(pending):
+        low, high, slot = pending.pop()
+        if high - low == 1:
+            child[slot] = -1 - members[low]
+            continue
+        differing, level, node = obligor[members[low]] ^ obligor[members[high - 1]], 0, low
+        while differing >> (level + 1):
+            level += 1
+        while not obligor[members[node]] >> level & 1:
+            node += 1
+        child[slot], bit[node] = node, level
+        left_share[node] = (below[node] - below[low]) / (below[high] - below[low])
+        pending.append((low, node, 2 * node))
+        pending.append((node, high, 2 * node + 1))
+    return child[2 * size :], child, left_share, bit
+
+
+@kernel
+def run_paths(
+    seed: Key, numbers: Ints, rows: Ints, weights: Floats,
+    names: Names, classes: Classes, drivers: Drivers, edges: Edges, stakes: Stakes,
+) -> tuple[Floats, Floats]:  # fmt: skip
+    """The loss on each path, and weighted sums by name: its loss, and what links add to its pd and expected loss."""
+    size = len(names.base)
+    losses, sums = np.zeros(len(numbers)), np.zeros((3, size))
+    touched, count, waiting = np.zeros(size, np.int64), np.zeros(1, np.int64), np.zeros(size, np.int64)
+    alone, due, speed, reach = np.zeros(size), np.zeros(size), np.zeros(size), np.zeros(size)
+    for name in range(size):
+        alone[name], speed[name], reach[name] = np.inf, 1.0, 1.0
+    path = _Path(touched, count, alone, due, speed, reach, waiting)
+    for place in range(len(numbers)):
+        key, row = branch(branch(seed, 1), numbers[place]), rows[place]
+        _hit(branch(key, 0), row, names, classes, drivers, path)
+        if len(edges.target):
+            _spread(branch(key, 1), row, names, drivers.ratio, edges, path)
+        losses[place] = _settle(branch(key, 2), row, weights[place], names, drivers, stakes, path, sums)
+    return losses, sums
+
+
+@kernel
+def _ratio(table: Floats, row: int, group: int, knot: float) -> float:
+    low = int(knot)
+    return table[row, group, low] + (knot - low) * (
+        table[row, group, min(low + 1, table.shape[2] - 1)] - table[row, group, low]
+    )
+
+
+@kernel
+def _hit(key: Key, row: int, names: Names, classes: Classes, drivers: Drivers, path: _Path) -> None:
+    child, left_share, bit, table = classes.child, classes.left_share, classes.bit, drivers.ratio
+    touched, alone, count = path.touched, path.alone, 0
+    for each in range(len(classes.total)):
+        stream, group, total = branch(key, classes.label[each]), classes.group[each], classes.total[each]
+        ceiling, events, shared = (
+            drivers.ceiling[row, each],
+            drivers.counts[row, group],
+            min(total, drivers.sizes[group]),
+        )
+        share, mean = shared / drivers.sizes[group] if shared else 0.0, (total - shared) * ceiling
+        if events * share + mean > 3 * (classes.first[each + 1] - classes.first[each]) + 32:
+            # Most names are hit several times: it is cheaper to ask each.
+            for place in range(classes.first[each], classes.first[each + 1]):
+                name = classes.members[place]
+                ratio = (events * share + mean) / total if shared else _ratio(table, row, group, names.knot[name])
+                time = exponential(branch(stream, 2), names.obligor[name]) / (names.base[name] * ratio)
+                if time < 1:
+                    touched[count], alone[name], count = name, time, count + 1
+            continue
+        shared_hits = _binomial(branch(stream, 0), events, share)
+        for number in range(-shared_hits, int(poisson(branch(stream, 1), mean))):
+            hit, node = branch(branch(stream, 3), number), classes.root[each]
+            while node >= 0:
+                node = child[2 * node + (uniform(hit, 2 + bit[node]) >= left_share[node])]
+            name = -1 - node
+            if table.shape[2] == 1 or uniform(hit, 1) * ceiling < _ratio(table, row, group, names.knot[name]):
+                if alone[name] == np.inf:
+                    touched[count], count = name, count + 1
+                alone[name] = min(alone[name], uniform(hit, 0))
+    path.count[0] = count
+    for place in range(count):
+        path.due[touched[place]] = alone[touched[place]]
+
+
+@kernel
+def _binomial(key: Key, trials: float, chance: float) -> int:
+    """By skipping from one success to the next."""
+    if chance >= 1 or chance <= 0:
+        return int(trials * chance)
+    successes, rate = 0, -math.log1p(-chance)
+    while True:
+        trials -= np.floor(exponential(key, successes) / rate) + 1
+        if trials < 0:
+            return successes
+        successes += 1
+
+
+@kernel
+def _spread(key: Key, row: int, names: Names, table: Floats, edges: Edges, path: _Path) -> None:
+    touched, count, alone, due, speed, reach, waiting = path
+    first, sources = edges.first, 0
+    for place in range(count[0]):
+        if first[touched[place]] < first[touched[place] + 1]:
+            waiting[sources], sources = touched[place], sources + 1
+    while sources:
+        earliest = 0
+        for place in range(1, sources):
+            if due[waiting[place]] < due[waiting[earliest]]:
+                earliest = place
+        source, sources = waiting[earliest], sources - 1
+        waiting[earliest], now = waiting[sources], due[source]
+        if now >= 1:
+            return
+        for link in range(first[source], first[source + 1]):
+            name, multiplier = edges.target[link], edges.multiplier[link]
+            if alone[name] == np.inf:  # It was not hit: hazard has no memory, so its wait starts at the horizon.
+                hazard = names.base[name] * _ratio(table, row, names.group[name], names.knot[name])
+                alone[name] = due[name] = 1 + min(exponential(key, names.obligor[name]) / hazard, 1e300)
+                touched[count[0]] = name
+                count[0] += 1
+                if first[name] < first[name + 1]:
+                    waiting[sources], sources = name, sources + 1
+            if due[name] > now:
+                due[name] = now + (due[name] - now) / multiplier
+            reach[name] += speed[name] * (multiplier - 1) * (1 - now)
+            speed[name] = min(speed[name] * multiplier, 1e100)
+
+
+@kernel
+def _settle(
+    key: Key, row: int, weight: float, names: Names, drivers: Drivers, stakes: Stakes, path: _Path, sums: Floats
+) -> float:
+    touched, count, alone, due, speed, reach, _ = path
+    table, odds, total = drivers.ratio, drivers.odds[row], 0.0
+    for place in range(count[0]):
+        name = touched[place]
+        group, own, loss = names.group[name], branch(key, names.obligor[name]), 0.0
+        hazard = names.base[name] * _ratio(table, row, group, names.knot[name])
+        if due[name] < 1:
+            size, mean = _severity(name, due[name] * hazard, row, group, table, odds, stakes)
+            loss = size * _beta(own, mean, stakes.concentration)
+            further = poisson(branch(own, 2), hazard * max(reach[name] - alone[name], 0.0)) if stakes.repeats else 0.0
+            for repeat in range(int(min(further, MOST_REPEATS))):
+                again = branch(own, 3 + repeat)
+                time = due[name] + (1 - due[name]) * uniform(again, 2)
+                size, mean = _severity(name, time * hazard, row, group, table, odds, stakes)
+                loss += size * _beta(again, mean, stakes.concentration) * max(further / MOST_REPEATS, 1.0)
+            total += loss
+            sums[0, name] += weight * loss
+        if reach[name] != 1:
+            added, added_loss = _link_effect(name, hazard, row, group, table, odds, stakes, path)
+            sums[1, name] += weight * added
+            sums[2, name] += weight * added_loss
+        alone[name], speed[name], reach[name] = np.inf, 1.0, 1.0
+    return total
+
+
+@kernel
+def _link_effect(
+    name: int, hazard: float, row: int, group: int, table: Floats, odds: float, stakes: Stakes, path: _Path
+) -> tuple[float, float]:
+    """The hazard that a name lives through has the mean of its default, and far less noise."""
+    alone, due, reach = path.alone[name], path.due[name], path.reach[name]
+    added = hazard * (min(alone, reach) - min(alone, 1.0))
+    size, mean = _severity(name, hazard * (1 - 1e-9), row, group, table, odds, stakes)
+    early, early_mean = _severity(name, 0.0, row, group, table, odds, stakes)
+    if stakes.repeats:  # Where rows mature on the way, the loss is taken halfway between its first and last.
+        return added, hazard * (reach - 1) * (size * mean + early * early_mean) / 2
+    if early == size:
+        return added, added * size * mean
+    # Rows mature on the way, so compare the two defaults themselves.
+    size, mean = _severity(name, hazard * due, row, group, table, odds, stakes)
+    early, early_mean = _severity(name, hazard * alone, row, group, table, odds, stakes)
+    return added, size * mean * (due < 1) - early * early_mean * (alone < 1)
+
+
+@kernel
+def _severity(
+    name: int, passed: float, row: int, group: int, table: Floats, odds: float, stakes: Stakes
+) -> tuple[float, float]:
+    """The size and Beta mean of the loss, as `Steps` defines them, for a default once so much hazard has passed."""
+    step = stakes.first_step[name + 1] - 1
+    while step >= stakes.first_step[name] and passed > stakes.base[step] * _ratio(table, row, group, stakes.knot[step]):
+        step -= 1
+    if step < stakes.first_step[name]:
+        return 0.0, 1.0
+    total = deviation = 0.0
+    for held in range(stakes.first_row[step], stakes.end_row[step]):
+        lost = stakes.lgd[held]
+        scale = stakes.exposure[held] / (1 - lost + lost * odds)
+        total += scale * lost * odds
+        deviation += scale * math.sqrt(lost * (1 - lost) * odds)
+    ratio = 1 + (deviation / total) ** 2
+    return total * ratio, 1 / ratio
+
+
+@kernel
+def _beta(key: Key, mean: float, concentration: float) -> float:
+    if mean >= 1 or concentration > 1e12:
+        return mean
+    kept = log_gamma(branch(key, 1), concentration * (1 - mean))
+    return 1 / (1 + math.exp(kept - log_gamma(branch(key, 0), concentration * mean)))
