@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import gammaln, xlogy
 
 from filters.compiled import Floats
-from filters.evidence import Context, Day
+from filters.evidence import DAYS_PER_YEAR, Context, Day
 from filters.forecast import Forecast
 
 PlainData = dict[str, Any]
@@ -86,6 +86,10 @@ class Filter(ABC):
 
     def clone(self) -> Self:
         return copy.copy(self)
+
+    def event_day_chance(self, universe: Floats) -> float:
+        """The chance that the day about to begin has any default. This runs every day, so it must take microseconds."""
+        return -math.expm1(-sum((self.mean_factor(0.0) * universe).tolist()) / DAYS_PER_YEAR)
 
     def count_law(self, horizon: float, universe: Floats, most: int) -> Floats:
         """The probabilities of 0, 1, ... `most` defaults within the horizon, in a universe of these base hazards."""

@@ -16,6 +16,7 @@ import numpy as np
 
 from filters.base import SPREAD_TENOR, Filter, Parameters, PlainData
 from filters.compiled import Floats
+from filters.drift import Drift
 from filters.evidence import DAYS_PER_YEAR, Context, Day
 from filters.registry import filter_class
 
@@ -72,6 +73,9 @@ class Ensemble:
         self._priors = priors if any(priors.values()) else dict.fromkeys(priors, 1.0)
         self._forgetting = averaging.forgetting
         self.scores = dict.fromkeys(self.filters, 0.0)
+        self.drifts = dict.fromkeys(self.filters, Drift())
+        self.chances: dict[str, float] = {}
+        """The chance that each model gave, as the last day began, to its having any default."""
         self._month: _OpenMonth | None = None
         self._month_defaults = 0
         self.jump: Floats | None = None
@@ -98,6 +102,8 @@ class Ensemble:
         if is_month_start(day.day):
             self._month = _OpenMonth(day.day, day.universe, _cloned(self.filters))
             self._month_defaults = 0
+        if day.until == day.day + 1:
+            self._change_time(day)
         before = self.mean_factor(SPREAD_TENOR) if day.defaults else None
         for model in self.filters.values():
             model.advance(day)
@@ -109,6 +115,13 @@ class Ensemble:
         if self._month is not None and day.until == day.day + 1 and is_month_start(day.day + 1):
             self._score(self._month, day.day + 1)
 
+    def _change_time(self, day: Day) -> None:
+        self.chances = {name: model.event_day_chance(day.universe) for name, model in self.filters.items()}
+        self.drifts = {
+            name: drift.after_day(day.day, self.chances[name], bool(day.defaults))
+            for name, drift in self.drifts.items()
+        }
+
     def _score(self, month: _OpenMonth, end: int) -> None:
         verdicts = {}
         for name, model in month.filters.items():
@@ -118,12 +131,21 @@ class Ensemble:
         self.scores = {
             name: self._forgetting * score + math.log(verdicts[name].probability) for name, score in self.scores.items()
         }
+        self.drifts = {
+            name: drift.after_month(verdicts[name].below, verdicts[name].probability)
+            for name, drift in self.drifts.items()
+        }
         self._month = None
 
     def summary(self) -> dict[str, PlainData]:
         weights = self.weights
         return {
-            name: {"weight": weights[name], **model.summary(), "score": self.scores[name]}
+            name: {
+                "weight": weights[name],
+                **model.summary(),
+                "score": self.scores[name],
+                **self.drifts[name].summary(),
+            }
             for name, model in self.filters.items()
         }
 
@@ -134,6 +156,7 @@ class Ensemble:
 
     def save(self) -> PlainData:
         saved: PlainData = {"filters": _saved(self.filters), "scores": self.scores, "month": None}
+        saved["drifts"] = {name: drift._asdict() | {"gaps": list(drift.gaps)} for name, drift in self.drifts.items()}
         if self._month is not None:
             saved["month"] = {
                 "first_day": self._month.first_day,
@@ -146,6 +169,7 @@ class Ensemble:
     def restore(self, saved: PlainData) -> None:
         self.filters = self._restored(saved["filters"])
         self.scores = saved["scores"]
+        self.drifts = {name: Drift(**kept | {"gaps": tuple(kept["gaps"])}) for name, kept in saved["drifts"].items()}
         self._month = None
         if (month := saved["month"]) is not None:
             self._month = _OpenMonth(month["first_day"], np.array(month["universe"]), self._restored(month["filters"]))

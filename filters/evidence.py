@@ -24,6 +24,8 @@ class Context:
 
     start: int
     segments: tuple[Segment, ...] = (UNLISTED,)
+    priors_age: float = 0.0
+    """Years from the day that the parameters' starting values describe to `start`. Below 0, they lie in the future."""
 
 
 @dataclass(frozen=True, slots=True)

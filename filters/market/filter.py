@@ -48,7 +48,8 @@ class MarketFilter(Filter):
 
     def __init__(self, parameters: MarketParameters, context: Context) -> None:
         super().__init__(parameters, context)
-        self._log_first_trend = None if parameters.trend is None else math.log(parameters.trend)
+        grown = parameters.trend_growth * context.priors_age
+        self._log_first_trend = None if parameters.trend is None else math.log(parameters.trend) + grown
         self._log_index: float | None = None
         self._log_growth = 0.0
         self.tilt = Tilt()

@@ -73,6 +73,12 @@ class Chain:
             return self.values if rating is None else rating
         return sector if rating is None else sector * rating / self.values
 
+    def prior_after(self, years: float) -> Floats:
+        """So long after the prior's date. Before that date it is hindsight, and the long-run shares stand in for it."""
+        if years == 0 or not self.switches:
+            return self.prior
+        return np.maximum(self.prior @ exponential(self.generator * (years if years > 0 else LONG_RUN_YEARS)), 0.0)
+
     def _prior(self, parameters: RegimeParameters) -> Floats:
         if parameters.prior is not None:
             shares = self.row(parameters.prior, 0.0)

@@ -60,6 +60,8 @@ class RegimeParameters(Parameters, frozen=True, kw_only=True):
     ratings: dict[str, ByState] = {}
     shocks: dict[str, ByState] = {}
     """For each kind of macro shock, how many come a year in each state."""
+    burstiness: float | None = None
+    """The variance a year of the clock on which hazards run. Given, even as 0, the evidence is each day's count."""
     cir: Cir | None = None
     fragile: Fragile | None = None
 
@@ -74,6 +76,9 @@ class RegimeParameters(Parameters, frozen=True, kw_only=True):
                 self._check_row(f"{key}.{name}", row, SMALLEST_FACTOR)
         for kind, row in self.shocks.items():
             require(len(row) == len(self.states), f"shocks.{kind}", row, "a rate for every state")
+        if self.burstiness is not None:
+            require(0 <= self.burstiness <= 10, "burstiness", self.burstiness, "from 0 to 10")
+            require(self.cir is None, "burstiness", self.burstiness, "left out beside cir")
         if self.cir is not None:
             self._check_row("cir.long_run", self.cir.long_run, SMALLEST_FACTOR)
             if any(any(row.values()) for row in self.switching.values()):

@@ -59,14 +59,15 @@ class SelfExcitingFilter(Filter):
         self._hidden_sigma = self._dynamics.sigma if parameters.covariate is None else 0.0
         self._rates = (self._dynamics.kappa, self._dynamics.c, self._hidden_sigma)
         self._now = float(context.start)
-        self._tracks = {"dates": Track.starting(self._now, Posterior.certain(parameters.initial_intensity), 0.0)}
+        first = parameters.intensity_after(context.priors_age)
+        self._tracks = {"dates": Track.starting(self._now, Posterior.certain(first), 0.0)}
         """`dates` knows the default dates. Where the intensity is hidden, `spreads` also knows the spread index, and
         `marked` has seen one more event, without contagion, on the day to be smoothed."""
         self._tilt = Tilt()
         self._compensator = 0.0
         self._event_days = 0
         self._last_jump = self._all_jumps = Jump()
-        self._smoothed = (self._now, parameters.initial_intensity)
+        self._smoothed = (self._now, first)
         self._covariate: tuple[float, float] | None = None
         """The time and level of the covariate's last reading."""
 
@@ -148,6 +149,9 @@ class SelfExcitingFilter(Filter):
         mixture = fit_mixture(self._counts(horizon), expected_defaults / at_factor_one)
         factors = mixture.defaults / at_factor_one
         return Forecast(horizon, mixture.weights, factors[:, None], factors, residual=mixture.residual)
+
+    def event_day_chance(self, universe: Floats) -> float:
+        return min(float(self.mean_factor(0.0)[0]) * self._stationary_mean / DAYS_PER_YEAR, 1.0)
 
     def count_law(self, horizon: float, universe: Floats, most: int) -> Floats:
         """The intensity is that of defaults anywhere, so their count does not depend on `universe`."""

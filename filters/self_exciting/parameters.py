@@ -46,6 +46,13 @@ class SelfExcitingParameters(Parameters, frozen=True, kw_only=True):
     def initial_intensity(self) -> float:
         return float(self.c if self.lambda0 is None else self.lambda0)
 
+    def intensity_after(self, years: float) -> float:
+        """The mean so long after the date of `lambda0`. Before that date it is hindsight, and `c` stands in for it."""
+        if years < 0:
+            return float(self.c)
+        reverted = -math.expm1(-max(self.dynamics.net_decay, 0.0) * years)
+        return self.initial_intensity + reverted * (self.stationary_mean - self.initial_intensity)
+
     def jump(self, count: float) -> float:
         """The contagion of a day with so many defaults."""
         return self.delta * (count + self.w * count**2)

@@ -14,7 +14,7 @@ from monitor.engine.facts import Facts
 from monitor.engine.holdings import Holdings
 from monitor.engine.story import SAME_DEFAULT_WITHIN
 from monitor.setup import Setup
-from monitor.times import DAY
+from monitor.times import DAY, to_instant
 
 Item = TypeVar("Item")
 NEVER = 2**40
@@ -76,7 +76,9 @@ def lay_out(
             known = {day: entry for day, entry in known.items() if day < changed}
     index = known if len(known) == len(facts.quotes.sums) else chain(facts.quotes.sums, known)
     shocks = _by_day([(shock.instant, evidence.Shock(shock.instant / DAY, shock.kind)) for shock in facts.shocks])
-    context = evidence.Context(start, holdings.segments)
+    dated = setup.settings.priors_as_of
+    age = 0.0 if dated is None else (start - to_instant(dated) // DAY) / evidence.DAYS_PER_YEAR
+    context = evidence.Context(start, holdings.segments, age)
     return Timeline(context, setup.settings.spreads.noise, defaults, changes, shocks, levels, index)
 
 
