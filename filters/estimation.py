@@ -20,6 +20,7 @@ from scipy.special import chdtrc
 from filters.compiled import Floats
 
 OBSERVATIONS_PER_UNKNOWN = 10
+GRADIENT_STEP = 1e-6
 DIFFERENCE_STEP = 1e-3
 """For the Hessian, as a share of each unknown's scale."""
 NEGLIGIBLE_GAIN = 1e-3
@@ -128,15 +129,17 @@ def maximise(
 ) -> Estimate:
     """Search from the unknowns' starts, and from each of `other_starts`, which need name only what differs.
 
-    `log_likelihood` is never called outside the bounds, and may return minus infinity or NaN.
+    `log_likelihood` is never called outside the bounds, and may overflow, or return minus infinity or NaN.
     """
-    from scipy.optimize import minimize
 
     def values_at(point: Floats) -> dict[str, float]:
         return {name: unknown.value(x) for (name, unknown), x in zip(unknowns.items(), point, strict=True)}
 
     def cost(point: Floats) -> float:
-        value = float(log_likelihood(values_at(point)))
+        try:
+            value = float(log_likelihood(values_at(point)))
+        except ArithmeticError:
+            return IMPOSSIBLE
         return -value if math.isfinite(value) else IMPOSSIBLE
 
     bounds = np.array([(each.coordinate(each.lower), each.coordinate(each.upper)) for each in unknowns.values()])
@@ -144,15 +147,35 @@ def maximise(
     for start in ({}, *other_starts):
         inside = [(u, min(max(start.get(name, u.start), u.lower), u.upper)) for name, u in unknowns.items()]
         point = np.array([unknown.coordinate(value) for unknown, value in inside])
-        options = {"ftol": 1e-7, "eps": 1e-6, "maxiter": 300}
-        searches.append(minimize(cost, point, method="SLSQP", bounds=bounds, options=options))
-    best = min(searches, key=lambda search: search.fun)
-    values = values_at(best.x)
-    free = [k for k, (name, unknown) in enumerate(unknowns.items()) if not unknown.at_bound(values[name])]
-    slope, information = _differences(cost, best.x, bounds, free)
-    if best.fun >= IMPOSSIBLE:
+        searches.append(_descend(cost, point, bounds))
+    best, least = min(searches, key=lambda search: search[1])
+    values = values_at(best)
+    if least >= IMPOSSIBLE:
         return Estimate(values, dict.fromkeys(values), -math.inf, observations, False, unknowns)
-    return at_maximum(values, unknowns, -float(best.fun), -slope, information, observations)
+    free = [k for k, (name, unknown) in enumerate(unknowns.items()) if not unknown.at_bound(values[name])]
+    slope, information = _differences(cost, best, bounds, free)
+    return at_maximum(values, unknowns, -least, -slope, information, observations)
+
+
+def _descend(cost: Callable[[Floats], float], point: Floats, bounds: Floats) -> tuple[Floats, float]:
+    """A quasi-Newton search, begun afresh while that helps.
+
+    Its first step is the gradient itself, so the cost is divided by the gradient's length to keep that step near 1.
+    """
+    from scipy.optimize import approx_fprime, minimize
+
+    least = cost(point)
+    for _ in range(4):
+        inwards = np.where(point + GRADIENT_STEP > bounds[:, 1], -GRADIENT_STEP, GRADIENT_STEP)
+        length = min(max(float(np.linalg.norm(approx_fprime(point, cost, inwards))), 1.0), 1e9)
+        options = {"ftol": 1e-7 / length, "eps": GRADIENT_STEP, "maxiter": 200}
+        found = minimize(lambda x, by: cost(x) / by, point, (length,), "SLSQP", bounds=bounds, options=options).x
+        gain = least - (reached := cost(found))
+        if gain > 0:
+            point, least = found, reached
+        if gain < NEGLIGIBLE_GAIN:
+            break
+    return point, least
 
 
 def at_maximum(

@@ -37,8 +37,11 @@ class GapCheck(NamedTuple):
 
     @property
     def rejected(self) -> bool:
-        """The paper's rule: Kolmogorov-Smirnov rejects at 5%, and Prahl's statistic is over one deviation out."""
-        return self.ks_p_value < 0.05 and abs(self.prahl_deviations) > 1
+        """At 5%, shared between the two tests.
+
+        The paper rejects only if both fail. Prahl's statistic is blind to scale, so that would pass a wrong level.
+        """
+        return self.ks_p_value < 0.025 or abs(self.prahl_deviations) > 2.24
 
 
 def event_day_chances(intensities: Floats) -> Floats:

@@ -7,7 +7,7 @@ event, and cannot look like contagion among themselves.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import msgspec
@@ -22,15 +22,10 @@ from filters.self_exciting.history import EventDays, filtered_intensity, likelih
 from filters.self_exciting.parameters import SelfExcitingParameters
 from filters.time_change import GapCheck, changed_gaps, check_gaps, event_day_chances
 
-UNKNOWNS = {
-    # Dates cannot show a memory of less than a few days, nor a history one of more than decades.
-    "kappa": Unknown(1.0, 0.02, 100.0),
-    "c": Unknown(1.0, 1e-3, 1e3),
-    "delta": Unknown(0.2, 0.0, 200.0),
-    "w": Unknown(0.25, 0.0, 10.0),
-}
+LARGEST_W = 10.0
 LARGEST_SIGMA = 200.0
-NEARLY_EXPLOSIVE = 0.95
+FAR_FROM_HISTORY = 1.5
+"""A long-run mean this many times above or below the history's own rate deserves a warning."""
 SATURATED = 0.5
 """The share of days with defaults, in the busiest year, beyond which their rate no longer follows the default rate."""
 
@@ -49,15 +44,28 @@ class Fit:
     @property
     def warnings(self) -> list[str]:
         found, ratio = self.estimate.warnings, self.parameters.dynamics.branching_ratio
+        times, mean = self.history.times, self.parameters.stationary_mean
+        rate = len(times) / self.history.years
         if ratio >= 1:
             found.append(f"The fit is explosive: each event day breeds {ratio:.3g} more.")
-        elif ratio >= NEARLY_EXPLOSIVE:
-            found.append(f"The branching ratio is {ratio:.3g}, so the long-run mean behind the factor is unreliable.")
-        times = self.history.times
+        elif abs(math.log(mean / rate)) > math.log(FAR_FROM_HISTORY):
+            found.append(
+                f"Factor 1 is the fit's long-run mean, {mean:.3g} event days a year, but the history had {rate:.3g}."
+            )
         busiest = (np.searchsorted(times, times + DAYS_PER_YEAR) - np.arange(len(times))).max() / DAYS_PER_YEAR
         if busiest > SATURATED:
             found.append(f"{busiest:.0%} of the busiest year's days have defaults, so the intensity understates peaks.")
         return found
+
+
+def unknowns_for(history: EventDays) -> dict[str, Unknown]:
+    """Dates cannot show a memory of less than a few days, nor a history one of more than a third of its length."""
+    return {
+        "kappa": Unknown(1.0, min(max(3 / history.years, 0.02), 1.0), 100.0),
+        "c": Unknown(1.0, 1e-3, 1e3),
+        "delta": Unknown(0.2, 0.0, 200.0),
+        "w": Unknown(0.25, 0.0, LARGEST_W),
+    }
 
 
 def batch_sizes(history: EventDays) -> dict[str, float]:
@@ -65,10 +73,21 @@ def batch_sizes(history: EventDays) -> dict[str, float]:
     return {str(size): int(days[size]) / len(history.counts) for size in np.flatnonzero(days).tolist()}
 
 
+def fit_constant(history: EventDays) -> Fit:
+    """Neither contagion nor frailty: event days at a constant rate."""
+    _require_events(history)
+    events, unknown = len(history.times), unknowns_for(history)["c"]
+    rate = events / history.years
+    estimate = Estimate(
+        {"c": rate}, {"c": rate / math.sqrt(events)}, events * (math.log(rate) - 1), events, True, {"c": unknown}
+    )
+    return _fit(history, estimate, {"sigma": 0.0, "delta": 0.0, "w": 0.0})
+
+
 def fit_contagion(history: EventDays, w: float | None = None) -> Fit:
     """The zero-factor model of section 6.1. `w` is estimated unless it is given, or all batches are of one size."""
     w = _held_w(history, w)
-    unknowns = {name: unknown for name, unknown in UNKNOWNS.items() if name != "w" or w is None}
+    unknowns = {name: unknown for name, unknown in unknowns_for(history).items() if name != "w" or w is None}
     lower = [unknown.coordinate(unknown.lower) for unknown in unknowns.values()] + ([] if w is None else [w])
     upper = [unknown.coordinate(unknown.upper) for unknown in unknowns.values()] + ([] if w is None else [w])
     counts = history.counts.astype(float)
@@ -111,9 +130,13 @@ def fit_observed(history: EventDays, covariate: Covariate, w: float | None = Non
     return _fit(history, estimate, held, sigma=abs(sigma), covariate=signed)
 
 
-def _held_w(history: EventDays, w: float | None) -> float | None:
+def _require_events(history: EventDays) -> None:
     if not len(history.times) or history.years <= 0:
         raise ValueError("there is nothing to fit: the history has no defaults, or no length")
+
+
+def _held_w(history: EventDays, w: float | None) -> float | None:
+    _require_events(history)
     return 0.0 if w is None and history.counts.min() == history.counts.max() else w
 
 
@@ -128,13 +151,16 @@ def _maximise(
     fixed = {name: value for name, value in held.items() if value is not None}
     unknowns = {
         name: unknown._replace(start=starts[0][name])
-        for name, unknown in {**UNKNOWNS, "sigma": sigma}.items()
+        for name, unknown in {**unknowns_for(history), "sigma": sigma}.items()
         if name not in fixed
     }
     return maximise(lambda p: evaluate(**p, **fixed, lambda0=p["c"]), unknowns, len(history.times), starts[1:])
 
 
 def _fit(history: EventDays, estimate: Estimate, held: dict[str, Any], **changed: Any) -> Fit:
+    if estimate.values.get("w") == LARGEST_W:
+        # Only the product of delta and w is known then, and delta's error would hold for this w alone.
+        estimate = replace(estimate, errors={**estimate.errors, "delta": None})
     values = {**held, **estimate.values, **changed}
     return Fit(SelfExcitingParameters(**values, batch_sizes=batch_sizes(history)), estimate, history)
 
@@ -147,19 +173,22 @@ class Comparison:
     constant intensity charge a degree of freedom for that.
     """
 
-    constant: float
-    """The log-likelihood of a constant intensity."""
+    constant: Fit
     contagion: Fit
     frailty: Fit
     both: Fit
 
     @property
+    def fits(self) -> tuple[Fit, Fit, Fit, Fit]:
+        return self.constant, self.contagion, self.frailty, self.both
+
+    @property
     def tests(self) -> dict[str, LikelihoodRatio]:
-        contagion, frailty, both = (fit.estimate for fit in (self.contagion, self.frailty, self.both))
+        constant, contagion, frailty, both = (fit.estimate for fit in self.fits)
         added = len(both.values) - len(frailty.values)
         return {
-            "contagion": likelihood_ratio(contagion.log_likelihood, self.constant, len(contagion.values) - 1),
-            "frailty": likelihood_ratio(frailty.log_likelihood, self.constant, 2),
+            "contagion": likelihood_ratio(contagion.log_likelihood, constant.log_likelihood, len(contagion.values) - 1),
+            "frailty": likelihood_ratio(frailty.log_likelihood, constant.log_likelihood, 2),
             "contagion_beyond_frailty": likelihood_ratio(
                 both.log_likelihood, frailty.log_likelihood, added, on_boundary=True
             ),
@@ -171,13 +200,12 @@ class Comparison:
     @property
     def best(self) -> Fit:
         """By Akaike's criterion."""
-        return min((self.contagion, self.frailty, self.both), key=lambda fit: fit.estimate.aic)
+        return min(self.fits, key=lambda fit: fit.estimate.aic)
 
 
 def compare(history: EventDays, w: float | None = None) -> Comparison:
     fits = fit_contagion(history, w), fit_frailty(history, contagion=False), fit_frailty(history, w)
-    events = len(history.times)
-    return Comparison(events * (math.log(events / history.years) - 1), *fits)
+    return Comparison(fit_constant(history), *fits)
 
 
 def check_fit(parameters: SelfExcitingParameters, history: EventDays, since: int | None = None) -> GapCheck:

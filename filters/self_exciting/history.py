@@ -135,10 +135,9 @@ def smoothed_intensity(parameters: SelfExcitingParameters, history: EventDays, t
     for k, (time, posterior) in enumerate(zip(times, _posteriors(parameters, history, times), strict=True)):
         end = max(min(time + memory, history.end), time)
         ahead = slice(np.searchsorted(history.times, time), np.searchsorted(history.times, end, side="right"))
-        future = (_gaps(time, history.times[ahead], end), jumps[ahead], *rates)
-        smoothed[k] = posterior.mean * math.exp(
-            follow(*posterior.after_event(0.0), *future) - follow(*posterior, *future)
-        )
+        gaps = _gaps(time, history.times[ahead], end)
+        marked, plain = (follow(*law, gaps, jumps[ahead], *rates) for law in (posterior.after_event(0.0), posterior))
+        smoothed[k] = posterior.mean * math.exp(marked - plain)
     return smoothed
 
 

@@ -53,18 +53,18 @@ def fit_mixture(counts: CountTransform, book_share: float) -> Mixture:
     roughness = _roughness(np.interp(share * nodes, np.arange(len(law)), law) * np.gradient(nodes))
     blocks = [
         (poisson * importance[:, None], wanted * importance),
-        (1e4 * np.stack([np.ones_like(nodes), nodes / mean]), np.full(2, 1e4)),
+        (1e5 * np.stack([np.ones_like(nodes), nodes / mean]), np.full(2, 1e5)),
         _default_probability_rows(nodes, logs[len(RISING) :], book_share),
         (_smoothing(book_share / share) * roughness, np.zeros(len(roughness))),
     ]
     weights = _non_negative_fit(np.vstack([rows for rows, _ in blocks]), np.concatenate([to for _, to in blocks]))
     errors = np.abs(poisson @ weights - wanted) / np.maximum(wanted, FAR_TAIL)
-    kept = weights > 0
-    return Mixture(nodes[kept] * (mean / (nodes @ weights)), weights[kept], float(errors.max()))
+    residual, kept = float(errors.max()) + _ripple(book_share * nodes, weights), weights > 0
+    return Mixture(nodes[kept] * (mean / (nodes @ weights)), weights[kept], residual)
 
 
 def _support(mean: float, logs: Floats, budget: Floats) -> tuple[float, float]:
-    """Where X lies. By Chernoff's bound, P(X > x) < E[exp(s X)] / exp(s x) for every s above 0; likewise on the left."""
+    """Where X lies. By Chernoff's bound, P(X > x) < E[exp(s X)] / exp(s x) for all s above 0; likewise on the left."""
     bounds = budget / LADDER
     # The ladder stops short of -1, so it cannot show that X is nearly constant. The slack in Jensen's inequality can.
     slack = max(logs[-1] - LADDER[-1] * mean, 0.0)
@@ -104,7 +104,7 @@ def _default_probability_rows(nodes: Floats, log_survival: Floats, book_share: f
     sizes, chances = -FALLING[::2], -np.expm1(log_survival[::2])
     telling = (sizes <= min(2 * book_share, 0.25)) & (sizes * nodes[-1] > 0.05) & (chances > 1e-9)
     rows = -np.expm1(-np.multiply.outer(sizes[telling], nodes)) / chances[telling, None]
-    importance = 25 / np.maximum(sizes[telling], 0.01)
+    importance = 2 / np.maximum(sizes[telling], 0.01) ** 2
     return rows * importance[:, None], importance
 
 
@@ -119,6 +119,16 @@ def _smoothing(oversize: float) -> float:
     A book larger than the one fitted would show gaps between scenarios, and needs more.
     """
     return min(1e-5 * max(oversize, 1.0) ** 6, 1e-2)
+
+
+def _ripple(hits: Floats, weights: Floats) -> float:
+    """The relative error in tails where a very large book tells neighbouring scenarios apart.
+
+    The weights make the tail a staircase, and Poisson's noise damps the first harmonic of its steps.
+    """
+    spacing = max(math.sqrt(hits[1]) - math.sqrt(hits[0]), 1e-3)
+    steepest = (weights / np.maximum(np.cumsum(weights[::-1])[::-1], FAR_TAIL))[hits >= weights @ hits].max(initial=0.0)
+    return float(steepest) / math.pi * math.exp(-((math.pi / spacing) ** 2) / 2)
 
 
 def _non_negative_fit(rows: Floats, targets: Floats) -> Floats:

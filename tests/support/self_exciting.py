@@ -38,10 +38,10 @@ def live(parameters, history, **evidence):
 
 
 def exact_log_likelihood(parameters, history, extra=None):
-    """Formula (9) with no approximation, and with one more event that causes no contagion at the time `extra`.
+    """Formula (9) to rounding, and with one more event that causes no contagion at the time `extra`.
 
     The likelihood of what follows an intensity x is exp(-b x) times a polynomial with positive coefficients. It is
-    carried backwards in logs, and gains a degree with each event.
+    carried backwards in logs, and gains a degree with each event. Top terms that vanish even at x = 10,000 are dropped.
     """
     p = parameters
     events = [(time, p.delta * (n + p.w * n**2)) for time, n in zip(history.times, history.counts, strict=True)]
@@ -49,6 +49,8 @@ def exact_log_likelihood(parameters, history, extra=None):
     logs, b, now = np.zeros(1), 0.0, history.end
     for time, jump in sorted(events, reverse=True):
         logs, b = _back_through_quiet(logs, b, (now - time) / DAYS_PER_YEAR, p)
+        far_out = logs + np.arange(len(logs)) * math.log(1e4)
+        logs = logs[: np.flatnonzero(far_out > far_out.max() - 60)[-1] + 1]
         k, j, log_binomial = _triangle(len(logs))
         shifted = logsumexp(logs[:, None] + log_binomial + xlogy(np.maximum(k - j, 0), jump), axis=0) - b * jump
         logs, now = np.concatenate([[-np.inf], shifted]), time
