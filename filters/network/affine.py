@@ -10,7 +10,9 @@ excitement (Proposition 8). Its coefficients come from one backward recursion (A
 """
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import islice
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -50,6 +52,11 @@ class AutoregressiveGamma(NamedTuple):
         scaled = np.where(self.scale * u.real < 1, self.scale * u, np.nan)
         return self.persistence * u / (1 - scaled), -self.shape * log1p(-scaled)
 
+    def tilted(self, price: float) -> Self:
+        """The process under a discount factor that grows as exp(price F')."""
+        stretch = 1 / (1 - self.scale * price)
+        return type(self)(self.shape, self.persistence * stretch**2, self.scale * stretch)
+
 
 class Exponent(NamedTuple):
     """What one period adds to the exponent. The last axis is by frailty or by segment; one before it lists cases."""
@@ -59,7 +66,6 @@ class Exponent(NamedTuple):
     """On f."""
     frailties: Numbers | float = 0.0
     last_frailties: Numbers | float = 0.0
-    excitement: Numbers | float = 0.0
 
     def plus(self, other: "Exponent") -> Self:
         return type(self)(*(mine + theirs for mine, theirs in zip(self, other, strict=True)))
@@ -95,19 +101,23 @@ class Pool:
 
         With `striding`, short periods are taken several at a time by the midpoint rule, to about 1e-4.
         """
-        cases = np.broadcast_shapes((1,), *(np.shape(part)[:-1] for part in exponent))
-        later = Affine(np.zeros((*cases, len(self.frailties))), np.zeros((*cases, len(self.sizes))), np.zeros(cases))
         stride = self._stride(exponent) if striding else 1
         with np.errstate(over="ignore", invalid="ignore"):
             if stride < 3:
-                for _ in range(periods):
-                    later = self._step(exponent, later)
-                return later
-            strides = math.ceil(periods / stride)
+                return next(islice(self.transforms(exponent), periods, None))
+            later, strides = next(self.transforms(exponent)), math.ceil(periods / stride)
             for _ in range(strides):
                 middle = later.moved(later, self._step(exponent, later), (periods / strides - 1) / 2)
                 later = later.moved(middle, self._step(exponent, middle), periods / strides)
         return later
+
+    def transforms(self, exponent: Exponent) -> Iterator[Affine]:
+        """Over 0, 1, 2, ... periods."""
+        cases = np.broadcast_shapes((1,), *(np.shape(part)[:-1] for part in exponent))
+        later = Affine(np.zeros((*cases, len(self.frailties))), np.zeros((*cases, len(self.sizes))), np.zeros(cases))
+        while True:
+            yield later
+            later = self._step(exponent, later)
 
     def _step(self, exponent: Exponent, later: Affine) -> Affine:
         on_factors = self._on_factors(exponent, later.excitement @ self.jumps.T)
@@ -117,7 +127,7 @@ class Pool:
         for k, frailty in enumerate(self.frailties):
             slopes[:, k], level = frailty.transform(on_frailties[:, k])
             constant = constant + level
-        on_excitement = self.kept * later.excitement + on_factors + exponent.excitement
+        on_excitement = self.kept * later.excitement + on_factors
         return Affine(slopes + exponent.last_frailties, on_excitement, constant)
 
     def _on_factors(self, exponent: Exponent, echo: Numbers) -> Numbers:
@@ -128,7 +138,7 @@ class Pool:
         pull = np.abs(self._on_factors(exponent, np.zeros((1, len(self.sizes)))) @ self.loadings).max(axis=0)
         speed = 1 - self.kept + float((self.jumps @ self.sizes).max())
         for frailty, strength in zip(self.frailties, pull, strict=True):
-            speed += 1 - frailty.persistence + 2 * math.sqrt(frailty.scale * strength)
+            speed += abs(1 - frailty.persistence) + 2 * math.sqrt(frailty.scale * strength)
         return int(LARGEST_STRIDE_CHANGE / max(speed, 1e-6))
 
     def mean_factors(self, periods: int) -> Affine:

@@ -1,6 +1,7 @@
 """The `[models.network]` table."""
 
 from filters.base import Parameters, require
+from filters.evidence import DAYS_PER_YEAR
 
 BySector = float | dict[str, float]
 """One number for all sectors, or a table in which sectors left out keep the default."""
@@ -32,13 +33,15 @@ class NetworkParameters(Parameters, frozen=True, kw_only=True):
     surprise: BySector = 0.0
     """For prices only: the paper's delta_S, the log of risk-neutral over physical intensity."""
     frailty_price: float = 0.0
-    """For prices only: the paper's delta_F, a year."""
+    """For prices only: the discount factor's whole slope in the frailty, that of equation (3.4)."""
 
     def __post_init__(self) -> None:
         for source, targets in self.contagion.items():
             _require_range(f"contagion.{source}", targets, 0, 100)
         for key, low, high in _RANGES:
             _require_range(key, getattr(self, key), low, high)
+        most = 0.5 * DAYS_PER_YEAR * self.shape / self.reversion
+        require(self.frailty_price < most, "frailty_price", self.frailty_price, f"below {most:g} for this frailty")
 
     def named_sectors(self) -> list[str]:
         tables = [self.contagion, *self.contagion.values(), self.background, self.frailty_share, self.surprise]
