@@ -27,28 +27,28 @@ STALE, TOO_LOW, TOO_HIGH = -1.0, -2.0, -3.0
 
 
 @kernel
-def _coupon_value(hazard: float, rate: float) -> float:
+def coupon_value(hazard: float, rate: float) -> float:
     return ACCRUAL * (1 - rate * COUPON_PERIOD / 2 / (1 + hazard * COUPON_PERIOD / 3))
 
 
 @kernel
-def _annuity(decay: float, years: float) -> float:
+def flat_annuity(decay: float, years: float) -> float:
     return years if abs(decay) < 1e-12 else -math.expm1(-decay * years) / decay
 
 
 @kernel
 def _solve(spread: float, loss: float, shortfall: float, years: float, rate: float) -> float:
     """The hazard at which this segment's protection exceeds its premium by `shortfall`."""
-    if shortfall < -spread * _coupon_value(0.0, rate) * _annuity(rate, years):
+    if shortfall < -spread * coupon_value(0.0, rate) * flat_annuity(rate, years):
         return TOO_LOW
-    hazard = min(spread * _coupon_value(spread / loss, rate) / loss, LARGEST_HAZARD)
+    hazard = min(spread * coupon_value(spread / loss, rate) / loss, LARGEST_HAZARD)
     if shortfall == 0:
         return hazard
     for _ in range(100):
         decay = hazard + rate
-        annuity = _annuity(decay, years)
+        annuity = flat_annuity(decay, years)
         slope = -(years**2) / 2 if abs(decay) < 1e-6 else (years * (1 - decay * annuity) - annuity) / decay
-        margin = loss * hazard - spread * _coupon_value(hazard, rate)
+        margin = loss * hazard - spread * coupon_value(hazard, rate)
         step = (margin * annuity - shortfall) / max(loss * annuity + margin * slope, 1e-300)
         hazard = max(hazard - step, 0.0)
         if hazard > LARGEST_HAZARD:
@@ -82,9 +82,9 @@ def bootstrap(
             else:
                 hazards[at] = _solve(spread, loss, (spread * coupons - loss * defaults) / weight, years, rate)
             if hazards[at] >= 0 and one.next >= 0:
-                annuity = _annuity(hazards[at] + rate, years)
+                annuity = flat_annuity(hazards[at] + rate, years)
                 defaults += weight * annuity * hazards[at]
-                coupons += weight * annuity * _coupon_value(hazards[at], rate)
+                coupons += weight * annuity * coupon_value(hazards[at], rate)
                 weight *= 1 - (hazards[at] + rate) * annuity
                 start = one.tenor
             at = one.next
