@@ -1,12 +1,11 @@
 """The three steps in one thread, with no Faust: what `replay` and notebooks run."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 
 from monitor.engine.engine import Engine
 from monitor.engine.state import MarketState
-from monitor.errors import InputError
 from monitor.ingest.batch import Batch, Reject
 from monitor.ingest.decoder import Decoder
 from monitor.ingest.periods import merged
@@ -35,8 +34,7 @@ class Pipeline:
             self.apply(Batch.tick(market, instant))
 
     def state(self, market: str = MAIN) -> MarketState:
-        if market not in self._engines:
-            raise InputError(f"there is no market {market!r}; the markets are {', '.join(self._engines)}")
+        self.setup.require_market(market)
         engine = self._engines[market]
         if engine.latest is None and self.setup.settings.start is None:
             # Nothing gives a date yet. Today stands in, on a fork, so that older events can still come.
@@ -55,16 +53,20 @@ class Pipeline:
         return market_report(*self.assessed(market), names)
 
 
-def file_batches(decoder: Decoder, path: Path | str, reading: ReadOptions | None) -> Iterator[Batch]:
-    for chunk in read_event_lines(path, reading):
-        yield from decoder.lines(str(path), chunk.body, chunk.first_line)
-
-
 def batches_by_day(
-    decoder: Decoder, paths: Sequence[Path | str], reading: ReadOptions | None
+    decoder: Decoder,
+    paths: Sequence[Path | str],
+    reading: ReadOptions | None,
+    on_read: Callable[[int], None] = lambda size: None,
 ) -> Iterator[tuple[int, Batch]]:
-    """Each file in its own order, and the files side by side, a day at a time."""
-    return merged([file_batches(decoder, path, reading) for path in paths], days=1)
+    """Each file in its own order, and the files side by side, a day at a time. `on_read` hears of bytes read."""
+
+    def batches(path: Path | str) -> Iterator[Batch]:
+        for chunk in read_event_lines(path, reading):
+            yield from decoder.lines(str(path), chunk.body, chunk.first_line)
+            on_read(len(chunk.body))
+
+    return merged(map(batches, paths), days=1)
 
 
 def replayed(

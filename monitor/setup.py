@@ -47,6 +47,10 @@ class Setup:
         key = name_key(name)
         return self._aliases.get(key, key)
 
+    def require_market(self, market: str) -> None:
+        if market not in self.markets:
+            raise InputError(f"there is no market {market!r}; the markets are {', '.join(self.markets)}")
+
     def market_of_book(self, book: str) -> str:
         return self._book_markets.get(book, MAIN)
 

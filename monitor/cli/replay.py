@@ -1,13 +1,30 @@
 """`aftershock replay`."""
 
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager
+from itertools import chain
 from pathlib import Path
 
 import click
 
 from monitor.cli import options
 from monitor.cli.reading import reading_options
-from monitor.pipeline import replayed
+from monitor.engine.state import MarketState
+from monitor.errors import InputError
+from monitor.ingest.batch import Batch, Reject
+from monitor.ingest.decoder import Decoder
+from monitor.pipeline import Pipeline, batches_by_day
+from monitor.readers.matching import near_misses
 from monitor.readers.options import ReadOptions
+from monitor.report import market_report
+from monitor.risk.results import BookRisk
+from monitor.setup import Setup
+from monitor.times import format_instant, to_instant
+
+REJECTS_SHOWN = 10
+
+Assessed = tuple[MarketState, dict[str, BookRisk]]
 
 
 @click.command("replay")
@@ -15,6 +32,8 @@ from monitor.readers.options import ReadOptions
 @options.portfolio_option()
 @options.config_option
 @options.until_option
+# Not from AFTERSHOCK_DB: a quick look at a file must never write into the live monitor's database.
+@click.option("--db", metavar="URL", help="Go on from this database, and record there. Without it nothing is kept.")
 @options.market_option
 @options.json_option
 @reading_options
@@ -23,15 +42,85 @@ def command(
     portfolio: Path,
     config: Path | None,
     until: int | None,
+    db: str | None,
     market: str,
     as_json: bool,
     reading: ReadOptions,
 ) -> None:
     """Play history from files, and print the report."""
-    report = replayed(options.load_setup(portfolio, config, reading), files, reading, until).report(market)
+    setup = options.load_setup(portfolio, config, reading)
+    setup.require_market(market)
+    if until is not None and setup.settings.start and until < to_instant(setup.settings.start):
+        raise InputError(f"--until {format_instant(until)} is before the settings' start, {setup.settings.start}")
+    rejects = _Rejects()
+    with _progress(sum(path.stat().st_size for path in files)) as on_read:
+        batches = chain(
+            (batch for _, batch in batches_by_day(Decoder(setup, until=until), files, reading, on_read)),
+            (Batch.tick(each, until) for each in setup.markets if until is not None),
+        )
+        state, risks = _recorded(setup, batches, market, rejects, db) if db else _run(setup, batches, market, rejects)
+    for notice in chain(rejects.notices(), _notices(state, until)):
+        click.echo(options.printable(notice), err=True)
+    report = market_report(state, risks)
     if as_json:
         options.print_json(report)
     else:
         from monitor.cli.tables import print_report
 
         print_report(report)
+
+
+class _Rejects:
+    def __init__(self) -> None:
+        self._count, self._first = 0, list[Reject]()
+
+    def add(self, rejects: list[Reject]) -> None:
+        self._count += len(rejects)
+        self._first += rejects[: REJECTS_SHOWN - len(self._first)]
+
+    def notices(self) -> Iterator[str]:
+        for reject in self._first:
+            # A table's row names its own line; the offset is only its place after sorting.
+            place = "" if reject.cause.startswith(("line ", "row ")) else f"line {reject.offset}: "
+            yield f"{reject.source}: rejected {place}{reject.cause}"
+        if more := self._count - len(self._first):
+            yield f"and {more:,} more rejects; --db keeps them all"
+
+
+def _run(setup: Setup, batches: Iterator[Batch], market: str, rejects: _Rejects) -> Assessed:
+    pipeline = Pipeline(setup)
+    for batch in batches:
+        rejects.add(pipeline.apply(batch))
+    return pipeline.assessed(market)
+
+
+def _recorded(setup: Setup, batches: Iterator[Batch], market: str, rejects: _Rejects, url: str) -> Assessed:
+    from monitor.recording.history import HistoryRecorder
+    from storage.repository import Repository
+
+    with closing(Repository(url)) as repository:
+        recorder = HistoryRecorder(repository, setup)
+        for batch in batches:
+            rejects.add(recorder.apply(batch).rejects)
+        committed = recorder.finish()[market]
+        return committed.state, recorder.archive.risks(committed)
+
+
+def _notices(state: MarketState, until: int | None) -> Iterator[str]:
+    if until is not None and state.as_of > until:
+        yield f"the database already holds later events, so the report is as of {format_instant(state.as_of)}"
+    feed = chain(state.facts.quotes.names, (default.name for default in state.defaults))
+    yield from map(str, near_misses(feed, state.holdings.names, state.setup.settings.names.aliases))
+
+
+@contextmanager
+def _progress(size: int) -> Iterator[Callable[[int], None]]:
+    if not sys.stderr.isatty():
+        yield lambda read: None
+        return
+    from rich.console import Console
+    from rich.progress import Progress
+
+    with Progress(console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
+        task = bar.add_task("Replaying", total=size)
+        yield lambda read: bar.advance(task, read)

@@ -7,15 +7,15 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from monitor.cli.options import printable
 from monitor.report import Document
 
 TOP_NAMES = 10
-MOST_BOOKS_WITH_NAMES = 5
 
 
 def plain(text: str) -> Text:
-    """Users' text, with no markup read in it and no control characters passed on."""
-    return Text("".join(letter if letter.isprintable() else repr(letter)[1:-1] for letter in text))
+    """Users' text, with no markup read in it."""
+    return Text(printable(text))
 
 
 def table(title: str, headers: list[str], rows: Iterable[list[str]], text_columns: int = 1) -> Table:

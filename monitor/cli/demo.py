@@ -1,0 +1,66 @@
+"""`aftershock demo`."""
+
+import asyncio
+import tempfile
+import time
+from datetime import UTC, datetime, timedelta
+from pathlib import Path
+
+import click
+import msgspec
+
+from monitor.cli.tables import print_report
+from monitor.demo.crisis import DAYS, Crisis
+from monitor.demo.settings import demo_settings
+from monitor.live.monitor import Monitor
+from monitor.logs import configure_logging
+from monitor.setup import Setup
+from monitor.streaming.worker import Options, run_worker
+from monitor.web.access import DEFAULT_LISTEN
+
+DAYS_A_STEP = 6
+ENCODER = msgspec.json.Encoder()
+
+
+@click.command("demo")
+@click.option("--listen", metavar="HOST:PORT", default=DEFAULT_LISTEN, show_default=True, help="Port 0 takes any.")
+@click.option("--db", metavar="URL", help="An empty database to keep it in. Without it, a temporary SQLite file.")
+@click.option("--seconds", type=click.FloatRange(0), default=30.0, show_default=True, help="How long the crisis plays.")
+@click.option("--exit", "then_exit", is_flag=True, help="Stop when the crisis has played, instead of serving on.")
+def command(listen: str, db: str | None, seconds: float, then_exit: bool) -> None:
+    """Play a simulated crisis through the embedded monitor, with the dashboard."""
+    crisis = Crisis(datetime.now(UTC).date())
+    setup = Setup(demo_settings(crisis.start), crisis.portfolio)
+    configure_logging("text", "warning", ())
+
+    async def feed(monitor: Monitor, url: str) -> None:
+        click.echo(f"Dashboard: {url}/    Metrics: {url}/metrics\n")
+        await _play(crisis, monitor, seconds)
+        print_report(await monitor.report())
+        if not then_exit:
+            click.echo(f"The crisis has played. The monitor still takes events at {url}/; Ctrl-C stops it.")
+            await asyncio.Future()
+
+    click.echo(f"A simulated crisis: {len(crisis.portfolio)} names in two books, over two years.")
+    click.echo("Starting. The first start on a machine compiles the kernels, which takes about half a minute.")
+    with tempfile.TemporaryDirectory(prefix="aftershock-demo-") as folder:
+        run_worker(setup, Options(db or f"sqlite:///{Path(folder) / 'demo.db'}", listen, wall_clock=False), feed)
+
+
+async def _play(crisis: Crisis, monitor: Monitor, seconds: float) -> None:
+    started, body = time.monotonic(), b""
+    for day, events in enumerate(crisis.days(), start=1):
+        body += ENCODER.encode_lines(events)
+        if day % DAYS_A_STEP == 0 or day == DAYS:
+            await monitor.submit(body)
+            body = b""
+            await asyncio.sleep(started + seconds * day / DAYS - time.monotonic())
+        if day % 60 == 0:
+            report = await monitor.report(names=False)
+            var = report["books"]["bonds"]["horizons"]["1y"]["var"]["0.99"]
+            factor = sum(model["weight"] * model["factor"] for model in report["models"].values())
+            click.echo(
+                f"{crisis.start + timedelta(day - 1)}  defaults {report['defaults']:3}  hazards {factor:4.1f} times"
+                f" their base  one-year 99% VaR of bonds {var:>12,.0f}"
+            )
+    click.echo()
