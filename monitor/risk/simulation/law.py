@@ -18,6 +18,7 @@ from monitor.risk.law import Distribution, Mixture
 from monitor.risk.margins import LARGEST_TARGET, calibrated_base
 from monitor.risk.simulation.cast import Cast, Roles, links_into, with_outsiders
 from monitor.risk.simulation.futures import Futures
+from monitor.risk.simulation.hazards import marginal_probability, parts, scenario_hazards
 from monitor.risk.transform.conditional import Levels
 from monitor.risk.transform.layout import Layout
 from monitor.risk.transform.steps import Steps, cycle_odds
@@ -25,7 +26,6 @@ from monitor.risk.transform.steps import Steps, cycle_odds
 FEWEST_PATHS, MOST_PATHS = 8192, 65536
 DEFAULTS_TO_DRAW = 2e6
 CALIBRATION_ROUNDS = 6
-NAMES_AT_ONCE = 4096
 
 
 def default_paths(expected_defaults: float) -> int:
@@ -87,20 +87,13 @@ class SimulatedLaw:
                 break
         return replace(roles, base=base), kept
 
-    def _hazards(self, base: Floats, names: Ints) -> Floats:
-        """Shape (scenarios, names)."""
-        hazard, group = np.empty((len(self._forecast.weights), len(base))), self._group[names]
-        for each in np.unique(group).tolist():
-            hazard[:, group == each] = self._forecast.integrated_hazard(base[group == each], each)
-        return hazard
-
     @cached_property
     def _expected_losses(self) -> Floats:
         roles, steps, settings = self._roles, self._roles.steps, self._settings
         odds, by_step = cycle_odds(self._forecast.cycle, settings.lgd_cycle), np.zeros(len(steps))
-        for part in _parts(len(steps)):
+        for part in parts(len(steps)):
             # A step adds its loss, less that of the step before, to any default ahead of its maturity.
-            hazard = self._hazards(roles.step_base[part], steps.name[part]).T
+            hazard = scenario_hazards(self._forecast, roles.step_base[part], self._group[steps.name[part]]).T
             loss = np.multiply(*steps.severities(part, odds))
             later = steps.joined[part - 1]
             loss[later] -= np.multiply(*steps.severities(part[later] - 1, odds))
@@ -117,9 +110,8 @@ class SimulatedLaw:
         return float(self._expected_losses.sum())
 
     def default_probability(self) -> Floats:
-        probability = self._outcome.added_probability.copy()
-        for part in _parts(len(probability)):
-            probability[part] += self._forecast.weights @ -np.expm1(-self._hazards(self._roles.base[part], part))
+        alone = marginal_probability(self._forecast, self._roles.base, self._group)
+        probability = alone + self._outcome.added_probability
         probability = np.where(self._levels.quoted, -np.expm1(-self._levels.by_name), probability)
         return np.clip(probability[self._own], 0.0, 1.0)
 
@@ -151,10 +143,6 @@ class SimulatedLaw:
     def _mean_error(self, values: Floats | Flags) -> float:
         """Neighbouring paths have nearly the same rank, so their differences measure the noise that is left."""
         return math.sqrt(np.sum((np.diff(values.astype(np.float64)) * self._futures.weights[1:]) ** 2) / 2)
-
-
-def _parts(count: int) -> list[Ints]:
-    return [np.arange(first, min(first + NAMES_AT_ONCE, count)) for first in range(0, count, NAMES_AT_ONCE)]
 
 
 def _no_steps(steps: Steps) -> Steps:

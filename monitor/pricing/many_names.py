@@ -1,0 +1,118 @@
+"""Baskets, tranches and the loss surface, all from the loss laws that the monitor's VaR comes from.
+
+An nth-to-default basket is a CDS on the time of the nth default, so its survival curve is the chance of fewer than n
+defaults: Gagliardini and Gouriéroux (2003), section 2.5 and equation (31). The loss surface is that of Azizpour and
+Giesecke (2008), section 7.
+"""
+
+from dataclasses import replace
+from itertools import pairwise
+
+import msgspec
+import numpy as np
+
+from filters.compiled import Floats, Ints
+from monitor.engine.state import MarketState
+from monitor.errors import InputError
+from monitor.pricing.curves import Curves, cumulative, fair_spread, knots_for
+from monitor.pricing.requests import Basket, Surface, Tranches
+from monitor.pricing.single_name import BASIS_POINTS
+from monitor.pricing.view import book_of, living, outlook_of, unit_book, years_of
+from monitor.report import Document, exposures, level_key
+from monitor.risk.assess import Assessor
+from monitor.risk.inputs import Book, Outlook
+from monitor.risk.results import HorizonRisk
+
+MOST_BASKET_NAMES = 125
+FAR_LEVEL = 0.999999
+"""Asking for this VaR makes a loss law reach so far."""
+
+
+def _risk(book: Book, outlook: Outlook, years: float, levels: tuple[float, ...] = (FAR_LEVEL,)) -> HorizonRisk:
+    horizon = f"{years:.12f}y"
+    settings = msgspec.structs.replace(outlook.settings, horizons=(horizon,), levels=levels)
+    return Assessor().assess(book, replace(outlook, settings=settings))[horizon]
+
+
+def _exceeding(risk: HorizonRisk, losses: Floats) -> Floats:
+    above = np.append(np.cumsum(risk.probabilities[::-1])[::-1], 0.0)
+    return np.minimum(above[np.searchsorted(risk.losses, losses, side="right")], 1.0)
+
+
+def _method(outlook: Outlook, risk: HorizonRisk) -> Document:
+    return {
+        "models": dict(outlook.weights),
+        "simulated_paths": outlook.settings.paths if "sampling" in risk.error else 0,
+    }
+
+
+def price_basket(request: Basket, state: MarketState) -> Document:
+    (years,), obligors = years_of("maturity", [request.maturity]), _members(request, state)
+    outlook, book, knots = outlook_of(state, request.model), unit_book(state, obligors), knots_for([years])
+    priced = Curves.of(state, outlook, obligors, [years]).as_quotes(outlook)
+    ranks = np.arange(1, min(request.up_to, len(obligors)) + 1)
+    by_knot = [np.zeros(len(ranks)), *(_exceeding(_risk(book, priced, knot), ranks - 0.5) for knot in knots[1:])]
+    risk, rate = _risk(book, outlook, years), state.setup.settings.spreads.discount_rate
+    rows = [
+        {
+            "nth": int(rank),
+            "physical_probability": float(physical),
+            "risk_neutral_probability": float(curve[-1]),
+            "spread_bp": BASIS_POINTS * fair_spread(knots, cumulative(curve), years, request.recovery, rate),
+        }
+        for rank, physical, curve in zip(ranks, _exceeding(risk, ranks - 0.5), np.transpose(by_knot), strict=True)
+    ]
+    about = {"names": len(obligors), "maturity": request.maturity, "recovery": request.recovery}
+    return {**about, **_method(outlook, risk), "baskets": rows}
+
+
+def _members(request: Basket, state: MarketState) -> Ints:
+    obligors = living(state, request.names) if request.names else np.flatnonzero(state.holdings.alive)
+    if not 0 < len(obligors) <= MOST_BASKET_NAMES:
+        raise InputError(f"names: the market has {len(obligors):,} living names; choose 1 to {MOST_BASKET_NAMES}")
+    return obligors
+
+
+def price_tranches(request: Tranches, state: MarketState) -> Document:
+    (years,), book, points = years_of("maturity", [request.maturity]), book_of(state, request.book), request.points
+    if any(low >= high for low, high in pairwise(points)):
+        raise InputError(f"points must rise, not {list(points)}")
+    if not (exposure := float(exposures(state, book).sum())):
+        raise InputError(f"book {request.book!r} has no exposure")
+    outlook = outlook_of(state, request.model)
+    priced = Curves.of(state, outlook, book.obligors, [years]).as_quotes(outlook)
+    risks = [_risk(book, view, years) for view in (outlook, priced)]
+    physical, risk_neutral = (_tranche_losses(risk, exposure * np.array(points)).tolist() for risk in risks)
+    rows = [
+        {"from": low, "to": high, "physical_expected_loss": real, "risk_neutral_expected_loss": neutral}
+        for (low, high), real, neutral in zip(pairwise(points), physical, risk_neutral, strict=True)
+    ]
+    about = {"book": request.book, "exposure": exposure, "maturity": request.maturity}
+    return {**about, **_method(outlook, risks[0]), "tranches": rows}
+
+
+def _tranche_losses(risk: HorizonRisk, points: Floats) -> Floats:
+    """As shares of each tranche's size."""
+    kept = np.array([risk.probabilities @ np.minimum(risk.losses, point) for point in points])
+    return np.clip(np.diff(kept) / np.diff(points), 0.0, 1.0)
+
+
+def price_surface(request: Surface, state: MarketState) -> Document:
+    book, outlook, settings = book_of(state, request.book), outlook_of(state, request.model), state.outlook.settings
+    outlook = replace(outlook, settings=settings)
+    risks = [_risk(book, outlook, years, settings.levels) for years in years_of("horizons", request.horizons)]
+    by_horizon = dict(zip(request.horizons, risks, strict=True))
+    losses = np.linspace(0.0, max(max(risk.measures.var.values()) for risk in risks), request.points)
+    chances = {horizon: _exceeding(risk, losses).tolist() for horizon, risk in by_horizon.items()}
+    measures = [
+        {"horizon": horizon, "expected_loss": float(risk.measures.expected_loss)}
+        | {f"var_{level_key(level)}": float(value) for level, value in risk.measures.var.items()}
+        | {f"es_{level_key(level)}": float(value) for level, value in risk.measures.es.items()}
+        | {"error": float(sum(risk.error.values()))}
+        for horizon, risk in by_horizon.items()
+    ]
+    exceeding = [
+        {"loss": loss, **{horizon: chance[place] for horizon, chance in chances.items()}}
+        for place, loss in enumerate(losses.tolist())
+    ]
+    return {"book": request.book, "models": dict(outlook.weights), "horizons": measures, "chance_of_more": exceeding}

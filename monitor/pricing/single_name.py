@@ -1,0 +1,82 @@
+"""One name's spreads, their jump at another's default, and their split into premia."""
+
+from dataclasses import asdict
+
+import numpy as np
+
+from filters.regime import RegimeFilter
+from monitor.desk.what_if import fork
+from monitor.engine.state import MarketState
+from monitor.errors import InputError
+from monitor.pricing.curves import Curves, fair_spread
+from monitor.pricing.premia import premium_split
+from monitor.pricing.requests import Curve, Premium
+from monitor.pricing.view import living, outlook_of, running, years_of
+from monitor.report import Document
+
+BASIS_POINTS = 1e4
+
+
+def price_curve(request: Curve, state: MarketState) -> Document:
+    obligor = living(state, [request.name])[0]
+    rows, premium = _curve(request, state)
+    result = {
+        "name": state.holdings.names[obligor],
+        "source": "quotes" if state.levels.quoted[obligor] else "models",
+        "premium": premium,
+        "recovery": request.recovery,
+        "curve": rows,
+    }
+    if not request.if_default:
+        return result
+    after, defaults = _after_defaults(request, state)
+    for row, later in zip(rows, _curve(request, after)[0], strict=True):
+        row["physical_pd_after"], row["spread_bp_after"] = later["physical_pd"], later["spread_bp"]
+        row["jump_bp"] = later["spread_bp"] - row["spread_bp"]
+    return {**result, "if_default": defaults}
+
+
+def _curve(request: Curve, state: MarketState) -> tuple[list[Document], float]:
+    years, rate = years_of("tenors", request.tenors), state.setup.settings.spreads.discount_rate
+    curves = Curves.of(state, outlook_of(state, request.model), living(state, [request.name]), years)
+    physical, risk_neutral = curves.physical[0], curves.risk_neutral[0]
+    rows = [
+        {
+            "tenor": tenor,
+            "physical_pd": float(-np.expm1(-physical[place])),
+            "risk_neutral_pd": float(-np.expm1(-risk_neutral[place])),
+            "spread_bp": BASIS_POINTS * fair_spread(curves.knots, risk_neutral, term, request.recovery, rate),
+            "expected_loss_bp": BASIS_POINTS * fair_spread(curves.knots, physical, term, request.recovery, rate),
+        }
+        for tenor, term, place in zip(request.tenors, years, np.searchsorted(curves.knots, years), strict=True)
+    ]
+    return rows, float(curves.premium[0])
+
+
+def _after_defaults(request: Curve, state: MarketState) -> tuple[MarketState, list[Document]]:
+    """A name that no book holds may default too. The result says so, since it may be a slip of the pen."""
+    key = state.setup.name_key
+    if key(request.name) in map(key, request.if_default):
+        raise InputError(f"if_default: {request.name!r} has no curve after its own default")
+    listed = [name for name in request.if_default if key(name) in state.holdings.numbers]
+    living(state, listed)
+    pipeline, rejects = fork(
+        state, [{"type": "default", "name": name, "market": state.market} for name in request.if_default]
+    )
+    if rejects:
+        raise InputError(f"if_default: {rejects[0]['cause']}")
+    return pipeline.state(state.market), [{"name": name, "in_a_book": name in listed} for name in request.if_default]
+
+
+def price_premium(request: Premium, state: MarketState) -> Document:
+    model, obligor = running(state, "regime", RegimeFilter), living(state, [request.name])[0]
+    segment, hazard = int(state.holdings.segment[obligor]), float(state.holdings.base_hazard[obligor])
+    if state.levels.quoted[obligor]:
+        factor = np.broadcast_to(model.mean_factor(0.0), len(state.holdings.segments))[segment]
+        hazard = float(state.hazard[obligor] / max(factor, 1e-12))
+    rows = []
+    for tenor, years in zip(request.tenors, years_of("tenors", request.tenors), strict=True):
+        split = asdict(premium_split(model, hazard, years, 1 - request.recovery, segment))
+        rate = split.pop("risk_free_rate")
+        rows.append({"tenor": tenor, **{f"{part}_bp": BASIS_POINTS * value for part, value in split.items()}})
+    return {"name": state.holdings.names[obligor], "risk_free_rate": rate, "split": rows}

@@ -1,0 +1,91 @@
+"""Prices with default surprise, after Gouriéroux, Monfort and Renne (2013): the live network, and their pool."""
+
+import math
+
+import numpy as np
+
+from filters.network import NetworkFilter, homogeneous
+from filters.network.homogeneous import MONTHS
+from filters.network.prices import joint_default, split_prices
+from monitor.engine.state import MarketState
+from monitor.errors import InputError
+from monitor.pricing.requests import Joint, Network, Pool
+from monitor.pricing.view import living, running, years_of
+from monitor.report import Document
+from monitor.risk.margins import calibrated_base
+
+
+def price_network(request: Network, state: MarketState) -> Document:
+    model, (years,) = running(state, "network", NetworkFilter), years_of("maturity", [request.maturity])
+    split, responses, sectors = split_prices(model, years), model.responses(years), model.sectors.names
+    parts = {**split._asdict(), "price": split.price}
+    prices = [
+        {"sector": sector, "base_hazard": float(model.network.sizes[j])}
+        | {part: float(parts[part][j]) for part in parts}
+        for j, sector in enumerate(sectors)
+    ]
+    effects = [
+        {
+            "default_in": source,
+            "sector": target,
+            "contagion": float(responses.contagion[i, j]),
+            "learning": float(responses.learning[i, j]),
+            "further_defaults": float(responses.defaults[i, j]),
+        }
+        for i, source in enumerate(sectors)
+        for j, target in enumerate(sectors)
+    ]
+    stability = {key: model.summary()[key] for key in ("branching_ratio", "explosive")}
+    return {"maturity": request.maturity, **stability, "prices": prices, "responses": effects}
+
+
+def price_joint(request: Joint, state: MarketState) -> Document:
+    model, (years,) = running(state, "network", NetworkFilter), years_of("maturity", [request.maturity])
+    obligors = living(state, request.names)
+    hazards, sectors = state.holdings.base_hazard[obligors], model.sectors.of_segment[state.holdings.segment[obligors]]
+    for place in np.flatnonzero(state.levels.quoted[obligors]):
+        target = state.levels.physical_hazard(obligors[[place]], years)
+        hazards[place] = calibrated_base(model.forecast(years), target, int(sectors[place]))[0] / years
+    names = [state.holdings.names[obligor] for obligor in obligors]
+    groups = [[place] for place in range(len(names))] + [list(range(len(names)))] * (len(names) > 1)
+    rows = [
+        {"names": " and ".join(names[place] for place in group)}
+        | dict(zip(_JOINT, joint_default(model, hazards[group], sectors[group], years), strict=True))
+        for group in groups
+    ]
+    return {"maturity": request.maturity, "defaults": rows}
+
+
+_JOINT = ("physical_probability", "standard_price", "price")
+
+
+def price_pool(request: Pool) -> Document:
+    parameters, months = (
+        request.parameters,
+        [max(round(years * MONTHS), 1) for years in years_of("tenors", request.tenors)],
+    )
+    if request.joint > parameters.names:
+        raise InputError(f"joint must be at most the pool's {parameters.names} names, not {request.joint}")
+    moments, pool, discount = homogeneous.long_run_moments(parameters, months), parameters.pool, parameters.discount
+    frailties, rows = np.array([frailty.mean for frailty in pool.frailties]), []
+    for place, (tenor, term) in enumerate(zip(request.tenors, months, strict=True)):
+        if not np.isfinite(np.array(moments)[:, place]).all():
+            raise InputError(f"tenors: under these parameters a bond's price is infinite at {tenor}")
+        standard = homogeneous.forward_counts(pool, homogeneous.projected(pool, discount), term).at(
+            frailties, np.zeros(1)
+        )
+        joint = homogeneous.joint_default_price(parameters, discount, frailties, term, request.joint)
+        rows.append(
+            {"tenor": tenor}
+            | {name.removesuffix("s"): float(values[place]) for name, values in moments._asdict().items()}
+            # The Poisson counts know no end of names, and far enough out they overstate even one name's price.
+            | {"standard_spread": float(standard[0]) * MONTHS / term / parameters.names}
+            | {"joint_price": joint if math.isfinite(joint) and joint <= 1 else None}
+        )
+    monthly = float(frailties[1]) / parameters.names
+    return {
+        "physical_intensity": MONTHS * monthly,
+        "risk_neutral_intensity": MONTHS * homogeneous.risk_neutral_intensity(monthly, parameters.surprise),
+        "joint": request.joint,
+        "tenors": rows,
+    }

@@ -1,0 +1,97 @@
+"""A state as the pricer sees it: names looked up, terms read, and one model or their average."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import TypeVar
+
+import msgspec
+import numpy as np
+
+from filters.base import Filter
+from filters.compiled import Ints
+from monitor.engine.state import MarketState
+from monitor.errors import InputError
+from monitor.pipeline import Pipeline
+from monitor.portfolio import Portfolio, Row
+from monitor.pricing.requests import LONGEST_TERM, Given
+from monitor.risk.inputs import Book, Outlook
+from monitor.settings.loading import model_parameters
+from monitor.setup import Setup
+from monitor.times import parse_term
+
+PATHS = 16_384
+"""Unless the settings say. A price needs several horizons, and no far tail."""
+LONGEST_MODELS = 4096
+
+Model = TypeVar("Model", bound=Filter)
+
+
+def given_state(given: Given, state: MarketState) -> MarketState:
+    """A market of like names with no history, under the settings of the state's market."""
+    settings = state.setup.settings
+    own = settings.markets.get(state.market, settings)
+    if given.models is not None:
+        if len(msgspec.json.encode(given.models)) > LONGEST_MODELS:
+            raise InputError(f"given.models must be at most {LONGEST_MODELS} bytes of JSON")
+        model_parameters(given.models, "given.models")
+    settings = msgspec.structs.replace(settings, models=given.models or own.models, universe=own.universe, markets={})
+    rows = [Row(f"N{number + 1}", 1.0, given.pd, given.lgd) for number in range(given.size)]
+    return Pipeline(Setup(settings, Portfolio.of(rows))).state()
+
+
+def years_of(key: str, terms: Sequence[str]) -> list[float]:
+    try:
+        years = [parse_term(term) for term in terms]
+    except ValueError as error:
+        raise InputError(f"{key}: {error}") from None
+    if max(years) > LONGEST_TERM:
+        raise InputError(f"{key} must be at most {LONGEST_TERM:g}y")
+    return years
+
+
+def living(state: MarketState, names: Sequence[str]) -> Ints:
+    """The obligor numbers of these names, which must differ."""
+    numbers: list[int] = []
+    for name in names:
+        number = state.holdings.numbers.get(state.setup.name_key(name))
+        if number is None:
+            raise InputError(f"{name!r} is in no book of market {state.market!r}")
+        if not state.holdings.alive[number]:
+            raise InputError(f"{name!r} has already defaulted")
+        if number in numbers:
+            raise InputError(f"{name!r} is named twice")
+        numbers.append(number)
+    return np.array(numbers, np.int64)
+
+
+def book_of(state: MarketState, name: str) -> Book:
+    if name not in state.books:
+        raise InputError(f"there is no book {name!r}; the books are {', '.join(state.books) or 'none'}")
+    return state.books[name]
+
+
+def unit_book(state: MarketState, obligors: Ints) -> Book:
+    """Its loss is the number of these names that default."""
+    obligors, ones, holdings = np.sort(obligors), np.ones(len(obligors)), state.holdings
+    first_row = np.arange(len(obligors) + 1)
+    return Book(
+        "", obligors, holdings.base_hazard[obligors], holdings.segment[obligors], first_row, ones, ones, ones * np.inf
+    )
+
+
+def running(state: MarketState, name: str, kind: type[Model]) -> Model:
+    model = state.ensemble.filters.get(name)
+    if not isinstance(model, kind):
+        raise InputError(
+            f"the {name} model is not running; the settings' models are {', '.join(state.ensemble.filters)}"
+        )
+    return model
+
+
+def outlook_of(state: MarketState, model: str) -> Outlook:
+    """With the models that have weight, or the one named. A name defaults at most once, whatever the settings."""
+    outlook = state.outlook
+    weights = {model: 1.0} if model else {name: weight for name, weight in outlook.weights.items() if weight}
+    filters = {name: running(state, name, Filter) for name in weights}  # type: ignore[type-abstract]
+    settings = msgspec.structs.replace(outlook.settings, default_law="bernoulli", paths=outlook.settings.paths or PATHS)
+    return replace(outlook, filters=filters, weights=weights, settings=settings)
