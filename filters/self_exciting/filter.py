@@ -8,8 +8,10 @@ where n is the day's count. The filtered intensity (10) jumps at an event for tw
 Learning adds the variance of the hidden intensity over its mean, since an event is likelier where it is high.
 
 The spread index reads the five-year mean of the intensity. That mean has a floor, as the intensity cannot be negative,
-and it barely moves when sigma is small. So a reading is shared between the hidden intensity and a `Tilt`, each taking
-more as it is less sure. The log-likelihood (9) and the smoothed intensity (11) are of the default dates alone.
+and it barely moves when sigma is small. So a reading is shared between the hidden intensity and a `Tilt`, which scales
+the intensity and its base level c; each takes more as it is less sure. Defaults are then weighed against the tilted
+intensity, so if those that spreads foretold do not come, it falls again. The log-likelihood (9) and the smoothed
+intensity (11) are of the default dates alone.
 """
 
 import math
@@ -57,12 +59,11 @@ class SelfExcitingFilter(Filter):
         self._dynamics = parameters.dynamics
         self._stationary_mean = parameters.stationary_mean
         self._hidden_sigma = self._dynamics.sigma if parameters.covariate is None else 0.0
-        self._rates = (self._dynamics.kappa, self._dynamics.c, self._hidden_sigma)
         self._now = float(context.start)
         first = parameters.intensity_after(context.priors_age)
         self._tracks = {"dates": Track.starting(self._now, Posterior.certain(first), 0.0)}
-        """`dates` knows the default dates. Where the intensity is hidden, `spreads` also knows the spread index, and
-        `marked` has seen one more event, without contagion, on the day to be smoothed."""
+        """`dates` knows the default dates. `spreads`, once there are any, also knows the spread index. Where the
+        intensity is hidden, `marked` has seen one more event, without contagion, on the day to be smoothed."""
         self._tilt = Tilt()
         self._compensator = 0.0
         self._event_days = 0
@@ -75,6 +76,10 @@ class SelfExcitingFilter(Filter):
     def _belief(self) -> Track:
         return self._tracks.get("spreads") or self._tracks["dates"]
 
+    def _rates(self, track: str) -> tuple[float, float, float]:
+        tilt = self._tilt.multiplier if track == "spreads" else 1.0
+        return self._dynamics.kappa, tilt * self._dynamics.c, self._hidden_sigma
+
     def advance(self, day: Day) -> None:
         if self._hidden_sigma and (day.day - self.context.start) % SMOOTHING_LAG == 0:
             self._mark(day.day)
@@ -82,7 +87,8 @@ class SelfExcitingFilter(Filter):
             self._wait_until(day.defaults[0].time)
             self._take_event(len(day.defaults))
         self._wait_until(day.until)
-        self._tilt = self._tilt.advanced(day.years)
+        if "spreads" in self._tracks:
+            self._retilt(self._belief.posterior, self._tilt.advanced(day.years))
 
     def _mark(self, day: int) -> None:
         """Equation (11) is the likelihood with one more event on the marked day, over the likelihood without it."""
@@ -93,8 +99,8 @@ class SelfExcitingFilter(Filter):
 
     def _wait_until(self, time: float) -> None:
         before, self._now = self._belief.log_likelihood, float(time)
-        self._tracks = {name: track.quiet_until(self._now, self._rates) for name, track in self._tracks.items()}
-        self._compensator += self._tilt.multiplier * (before - self._belief.log_likelihood)
+        self._tracks = {name: track.quiet_until(self._now, self._rates(name)) for name, track in self._tracks.items()}
+        self._compensator += before - self._belief.log_likelihood
 
     def _take_event(self, count: int) -> None:
         contagion = self.parameters.jump(count)
@@ -102,8 +108,8 @@ class SelfExcitingFilter(Filter):
         learning = float(before.weights @ (before.nodes - before.mean) ** 2) / before.mean
         self._tracks = {name: track.after_event(self._now, contagion) for name, track in self._tracks.items()}
         self._event_days += 1
-        self._last_jump = last = Jump(self._tilt.multiplier * contagion, self._tilt.multiplier * learning)
-        self._all_jumps = Jump(self._all_jumps.contagion + last.contagion, self._all_jumps.learning + last.learning)
+        self._last_jump = Jump(contagion, learning)
+        self._all_jumps = Jump(self._all_jumps.contagion + contagion, self._all_jumps.learning + learning)
 
     def read(self, day: Day) -> None:
         covariate = self.parameters.covariate
@@ -116,26 +122,30 @@ class SelfExcitingFilter(Filter):
         if not covariate.accepts(level):
             return
         if self._covariate is not None and (years := (time - self._covariate[0]) / DAYS_PER_YEAR) > 0:
-            dates, (kappa, c, sigma) = self._tracks["dates"], self._dynamics[:3]
-            moved = float(shock(covariate, self._covariate[1], level, years))
-            intensity = driven(dates.posterior.mean, moved, years, kappa, c, sigma)
-            self._tracks = {"dates": Track.starting(self._now, Posterior.certain(intensity), dates.log_likelihood)}
+            moved, rates = float(shock(covariate, self._covariate[1], level, years)), self._dynamics[:3]
+            self._tracks = {
+                name: track.revised(self._now, Posterior.certain(driven(track.posterior.mean, moved, years, *rates)))
+                for name, track in self._tracks.items()
+            }
         self._covariate = (time, level)
 
     def _read_spread(self, reading: SpreadReading) -> None:
         intercept, slope = self._dynamics.mean_intensity(SPREAD_TENOR)
-        belief, tilt = self._belief, self._tilt
+        posterior, tilt = self._belief.posterior, self._tilt
+        untilted = (intercept + slope * posterior.nodes / tilt.multiplier) / self._stationary_mean
         if self._hidden_sigma and tilt.anchor is not None:
-            untilted = SpreadReading(reading.level - tilt.log_mean, math.sqrt(reading.noise**2 + tilt.variance))
-            implied = (intercept + slope * belief.posterior.nodes) / self._stationary_mean
-            posterior = belief.posterior.reweighted(reading_log_likelihood(implied, tilt.anchor, untilted))
-            belief = Track.starting(self._now, posterior, belief.log_likelihood)
-            self._tracks = {**self._tracks, "spreads": belief}
-        self._tilt = tilt.informed((intercept + slope * belief.posterior.mean) / self._stationary_mean, reading)
+            rest = SpreadReading(reading.level - tilt.log_mean, math.sqrt(reading.noise**2 + tilt.variance))
+            posterior = posterior.reweighted(reading_log_likelihood(untilted, tilt.anchor, rest))
+        self._retilt(posterior, tilt.informed(float(untilted.dot(posterior.weights)), reading))
+
+    def _retilt(self, posterior: Posterior, tilt: Tilt) -> None:
+        scaled = Posterior(posterior.nodes * (tilt.multiplier / self._tilt.multiplier), posterior.weights)
+        self._tracks = {**self._tracks, "spreads": self._belief.revised(self._now, scaled)}
+        self._tilt = tilt
 
     def mean_factor(self, horizon: float) -> Floats:
         intercept, slope = self._dynamics.mean_intensity(horizon)
-        intensity = self._tilt.multiplier * (intercept + slope * self._belief.posterior.mean)
+        intensity = self._tilt.multiplier * intercept + slope * self._belief.posterior.mean
         return np.array([intensity / self._stationary_mean])
 
     def _counts(self, horizon: float) -> CountTransform:
@@ -143,7 +153,7 @@ class SelfExcitingFilter(Filter):
 
     def forecast(self, horizon: float, expected_defaults: float = 100.0) -> Forecast:
         if horizon == 0:
-            factors = self._tilt.multiplier * self._belief.posterior.nodes / self._stationary_mean
+            factors = self._belief.posterior.nodes / self._stationary_mean
             return Forecast(horizon, self._belief.posterior.weights, factors[:, None], factors)
         at_factor_one = self._stationary_mean * self._dynamics.mean_batch * horizon
         mixture = fit_mixture(self._counts(horizon), expected_defaults / at_factor_one)
@@ -158,21 +168,20 @@ class SelfExcitingFilter(Filter):
         return self._counts(horizon).law(most)
 
     def summary(self) -> PlainData:
-        posterior, tilt = self._belief.posterior, self._tilt.multiplier
-        intensity, (low, high) = tilt * posterior.mean, posterior.band()
-        smoothed_at, smoothed = self._smoothed if self._hidden_sigma else (self._now, posterior.mean)
+        intensity, dates = self._belief.posterior.mean, self._tracks["dates"]
+        smoothed_at, smoothed = self._smoothed if self._hidden_sigma else (self._now, dates.posterior.mean)
         return {
             "factor": intensity / self._stationary_mean,
             "intensity": intensity,
-            "intensity_band": [tilt * low, tilt * high],
-            "log_likelihood": self._tracks["dates"].log_likelihood,
+            "intensity_band": list(self._belief.posterior.band()),
+            "log_likelihood": dates.log_likelihood,
             "compensator": self._compensator,
             "event_days": self._event_days,
             "last_jump": self._last_jump._asdict(),
             "all_jumps": self._all_jumps._asdict(),
             "smoothed_intensity": smoothed,
             "smoothed_days_ago": self._now - smoothed_at,
-            "spread_tilt": tilt,
+            "spread_tilt": self._tilt.multiplier,
             "explosive": self._dynamics.explosive,
         }
 
@@ -190,9 +199,11 @@ class SelfExcitingFilter(Filter):
         }
 
     def restore(self, saved: PlainData) -> None:
-        tracks = saved["tracks"].items()
-        self._tracks = {name: Track.restored(track).quiet_until(saved["now"], self._rates) for name, track in tracks}
         self._tilt = Tilt(*saved["tilt"])
+        self._tracks = {
+            name: Track.restored(track).quiet_until(saved["now"], self._rates(name))
+            for name, track in saved["tracks"].items()
+        }
         self._now, self._compensator, self._event_days = saved["now"], saved["compensator"], saved["event_days"]
         self._last_jump, self._all_jumps = Jump(*saved["last_jump"]), Jump(*saved["all_jumps"])
         self._smoothed = tuple(saved["smoothed"])

@@ -36,6 +36,10 @@ class Track(NamedTuple):
         log_likelihood = self.log_likelihood + math.log(self.posterior.mean)
         return self.starting(time, self.posterior.after_event(jump), log_likelihood)
 
+    def revised(self, time: float, posterior: Posterior) -> Self:
+        """After news other than an event."""
+        return self.starting(time, posterior, self.log_likelihood)
+
     def save(self) -> PlainData:
         return {
             "time": self.news_time,

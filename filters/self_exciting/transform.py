@@ -30,7 +30,7 @@ LADDER = np.concatenate([RISING, FALLING])
 
 
 class CountTransform(NamedTuple):
-    """The defaults ahead of one state. `tilt` scales both the intensity now and its base level."""
+    """The defaults ahead of one state. `tilt` scales the base level c, and so A alone."""
 
     dynamics: Dynamics
     horizon: float
@@ -40,15 +40,15 @@ class CountTransform(NamedTuple):
     @property
     def mean(self) -> float:
         intercept, slope = self.dynamics.mean_intensity(self.horizon)
-        return self.tilt * (intercept + slope * self.posterior.mean) * self.horizon * self.dynamics.mean_batch
+        return (self.tilt * intercept + slope * self.posterior.mean) * self.horizon * self.dynamics.mean_batch
 
     def log_on_ladder(self) -> Floats:
         """log E[(1 + s)^D] for each s in `LADDER`; infinite where it does not exist."""
         level, slope = _on_ladder(self.dynamics, self.horizon)
         nodes, weights = self.posterior
         with np.errstate(all="ignore"):
-            pivot = np.where(slope > 0, nodes.max(), nodes.min()) * slope * self.tilt
-            spread = np.exp(np.multiply.outer(self.tilt * slope, nodes) - pivot[:, None]) @ weights
+            pivot = np.where(slope > 0, nodes.max(), nodes.min()) * slope
+            spread = np.exp(np.multiply.outer(slope, nodes) - pivot[:, None]) @ weights
             logs = self.tilt * level + pivot + np.log(spread)
         return np.where(np.isfinite(logs), logs, np.inf)
 
@@ -58,7 +58,7 @@ class CountTransform(NamedTuple):
         The mass beyond `size` wraps around, multiplied by `damping`.
         """
         level, slope = _on_circle(self.dynamics, self.horizon, share, size, damping)
-        values = _mixed(self.tilt * level, self.tilt * slope, *self.posterior)
+        values = _mixed(self.tilt * level, slope, *self.posterior)
         return np.fft.irfft(values, size) * damping ** (-np.arange(size) / size)
 
     def law(self, most: int) -> Floats:

@@ -176,6 +176,14 @@ def test_spreads_inform_the_hidden_intensity():
     assert hidden(0.7) > 1.2 * hidden(0.0)
 
 
+def test_the_intensity_falls_again_when_spreads_foretell_defaults_that_do_not_come():
+    def intensity(end):
+        model = live(FRAILTY, event_days({}, end), spread=lambda day: SpreadReading(1.0 * (day > 0), 0.3))
+        return model.summary()["intensity"]
+
+    assert intensity(700) < 0.7 * intensity(50)
+
+
 @pytest.mark.parametrize("covariate", [Index(sign=-1), Rate()], ids=["index", "rate"])
 def test_a_covariate_reveals_the_intensity(covariate):
     parameters = replace(FRAILTY, covariate=covariate)
