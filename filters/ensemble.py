@@ -29,6 +29,8 @@ class Averaging(NamedTuple):
     """The share of a score that is kept from one month to the next."""
     priors: Mapping[str, float]
     """Prior weights; a model that is left out has 1, or 0 if it is a benchmark."""
+    scores: Mapping[str, float] = {}
+    """Those to start from. They fade with `Context.priors_age`, and a run that starts before their date has none."""
 
 
 class Verdict(NamedTuple):
@@ -72,7 +74,8 @@ class Ensemble:
         priors = {name: averaging.priors.get(name, float(not model.benchmark)) for name, model in self.filters.items()}
         self._priors = priors if any(priors.values()) else dict.fromkeys(priors, 1.0)
         self._forgetting = averaging.forgetting
-        self.scores = dict.fromkeys(self.filters, 0.0)
+        kept = averaging.forgetting ** (12 * context.priors_age) if context.priors_age >= 0 else 0.0
+        self.scores = {name: kept * averaging.scores.get(name, 0.0) if kept else 0.0 for name in self.filters}
         self.drifts = dict.fromkeys(self.filters, Drift())
         self.chances: dict[str, float] = {}
         """The chance that each model gave, as the last day began, to its having any default."""
@@ -152,6 +155,12 @@ class Ensemble:
     def clone(self) -> Self:
         twin = copy.copy(self)
         twin.filters = _cloned(self.filters)
+        return twin
+
+    def only(self, name: str) -> Self:
+        """A twin in which one model has all the weight."""
+        twin = self.clone()
+        twin._priors = {other: float(other == name) for other in self.filters}
         return twin
 
     def save(self) -> PlainData:

@@ -33,7 +33,7 @@ class Setup:
         self.listings = {market: Listing.of(portfolio, rows[market], self.name_key) for market in self.markets}
         self._check_size(settings)
         self.settings = self._filled_in(settings)
-        self.averaging = Averaging(settings.averaging.forgetting, settings.averaging.priors)
+        self.averaging = Averaging(settings.averaging.forgetting, settings.averaging.priors, settings.averaging.scores)
         tables = _tables(self.settings)
         self.models: dict[str, dict[str, Parameters]] = {
             market: model_parameters(table.models or {}) for market, table in tables.items()

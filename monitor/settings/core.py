@@ -70,11 +70,15 @@ class SpreadSettings(Section, frozen=True, kw_only=True):
 class AveragingSettings(Section, frozen=True, kw_only=True):
     forgetting: float = 0.95
     priors: dict[str, float] = {}
+    scores: dict[str, float] = {}
+    """The models' scores at `priors_as_of`. A model that is left out has 0."""
 
     def __post_init__(self) -> None:
         require(0 <= self.forgetting <= 1, "forgetting", self.forgetting, "from 0 to 1")
         for model, weight in self.priors.items():
             require_positive(f"priors.{model}", weight, or_zero=True)
+        for model, score in self.scores.items():
+            require(math.isfinite(score), f"scores.{model}", score, "finite")
 
 
 class NameSettings(Section, frozen=True, kw_only=True):
@@ -106,7 +110,7 @@ class MarketTable(Section, frozen=True, kw_only=True):
 class CoreSettings(Section, frozen=True, kw_only=True):
     start: date | None = None
     priors_as_of: date | None = None
-    """The day that the models' starting values describe: `prior`, `lambda0` and `trend`. Unset: the start."""
+    """The day that the models' starting values describe: `prior`, `lambda0`, `trend` and `scores`. Unset: the start."""
     universe: UniverseSettings = UniverseSettings()
     risk: RiskSettings = RiskSettings()
     spreads: SpreadSettings = SpreadSettings()

@@ -18,6 +18,7 @@ from filters.base import Parameters
 from filters.registry import MODEL_NAMES, filter_class
 from monitor.errors import InputError
 from monitor.portfolio import MAIN
+from monitor.settings.alerts import check_limits
 from monitor.settings.core import CoreSettings
 from monitor.settings.document import Settings
 
@@ -49,10 +50,12 @@ def settings_from(document: Mapping[str, Any]) -> Settings:
     settings = _convert(document, Settings, "")
     if settings.models is not None:
         model_parameters(settings.models, "models")
-    for model in settings.averaging.priors:
-        if model not in MODEL_NAMES:
-            raise InputError(f"averaging.priors.{model}: {_unknown('model', model, MODEL_NAMES)}")
+    for key in ("priors", "scores"):
+        for model in getattr(settings.averaging, key):
+            if model not in MODEL_NAMES:
+                raise InputError(f"averaging.{key}.{model}: {_unknown('model', model, MODEL_NAMES)}")
     _check_markets(settings)
+    check_limits(settings.limits, settings.risk)
     return settings
 
 
