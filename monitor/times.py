@@ -11,7 +11,7 @@ EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 LONGEST_TERM = 100.0
 
 _TERM = re.compile(r"(\d{1,5}(?:\.\d+)?)\s*([dwmy])")
-_YEARS_IN = {"d": 1 / DAYS_PER_YEAR, "w": 7 / DAYS_PER_YEAR, "m": 1 / 12, "y": 1.0}
+_A_YEAR = {"d": DAYS_PER_YEAR, "w": DAYS_PER_YEAR / 7, "m": 12.0, "y": 1.0}
 
 
 def to_instant(moment: datetime | date) -> int:
@@ -53,7 +53,7 @@ def parse_term(text: str) -> float:
     (0.25, 5.0)
     """
     match = _TERM.fullmatch(text.strip().lower())
-    years = round(float(match[1]) * _YEARS_IN[match[2]], 12) if match else 0.0
+    years = float(match[1]) / _A_YEAR[match[2]] if match else 0.0
     if not 1 / 366 <= years <= LONGEST_TERM:
         raise ValueError(f"{text[:40]!r} is not a term from 1d to 100y, such as 2w, 6m or 5y")
     return years
@@ -61,7 +61,7 @@ def parse_term(text: str) -> float:
 
 def format_term(years: float) -> str:
     for unit in "ymwd":
-        count = years / _YEARS_IN[unit]
+        count = years * _A_YEAR[unit]
         if abs(count - round(count)) < 1e-6:
             return f"{round(count)}{unit}"
     return f"{years:g}y"

@@ -58,6 +58,11 @@ LEAST_WIDENING = 1.25
 """A credit event is at least this ratio too, so that the noise of a wide spread is not one."""
 
 
+def copied(records: Records) -> Records:
+    """As bytes, because numpy copies records field by field."""
+    return records.view(np.uint8).copy().view(records.dtype)
+
+
 @kernel
 def _series_of(series: Records, first: Ints, size: int, name: int, tenor: float) -> int:
     """The series' number, linked in at `size` if it is new."""

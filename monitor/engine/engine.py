@@ -5,8 +5,9 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 import msgspec
+import numpy as np
 
-from filters.spreads.series import Records
+from filters.spreads.series import Records, copied
 from monitor.engine.facts import Counts, Facts, Level
 from monitor.engine.quotes import QuoteBook
 from monitor.engine.state import MarketState, derive
@@ -91,8 +92,8 @@ class Engine:
     def _take_quotes(self, batch: Batch) -> list[Reject]:
         if not len(batch.quotes):
             return []
-        quotes, limit = batch.quotes.copy(), self.setup.settings.input_limits.names
-        whole = len(batch.names) == len(quotes) and quotes["name"][-1] == len(quotes) - 1
+        quotes, limit = copied(batch.quotes), self.setup.settings.input_limits.names
+        whole = np.array_equal(quotes["name"], np.arange(len(batch.names)))
         names = batch.names if whole else [batch.names[name] for name in quotes["name"].tolist()]
         quotes["name"] = numbers = self._quotes.number(names, limit)
         rejects = []

@@ -10,7 +10,7 @@ import numpy as np
 from filters.compiled import Floats, Ints
 from filters.spreads import bootstrap as curves
 from filters.spreads.index import DaySums
-from filters.spreads.series import MEMBERS, SERIES, Records, filter_quotes
+from filters.spreads.series import MEMBERS, SERIES, Records, copied, filter_quotes
 from monitor.settings.core import SpreadSettings
 from monitor.times import DAY, format_term
 
@@ -81,7 +81,7 @@ class QuoteBook:
         self._numbers = dict(table.numbers) or {key_of(name): number for number, name in enumerate(table.names)}
         self._spellings: dict[str, int] = {}
         self._shared = table.names, table.numbers or dict(self._numbers)
-        self._series, self._size = table.series.copy(), len(table.series)
+        self._series, self._size = copied(table.series), len(table.series)
         self._sums, self._widenings = table.sums, table.widenings
         self._ids = dict.fromkeys(table.recent_ids.tolist())
         self._touched = np.zeros(len(self._names), dtype=np.bool_)
@@ -161,8 +161,7 @@ class QuoteBook:
 
     def table(self) -> QuoteTable:
         if self._table is None:
-            # As bytes: numpy copies records field by field.
-            series = self._series[: self._size].view(np.uint8).copy().view(SERIES)
+            series = copied(self._series[: self._size])
             self._hazards = np.pad(self._hazards, (0, self._size - len(self._hazards)))
             self._quoted_at = np.pad(self._quoted_at, (0, len(self._first) - len(self._quoted_at)))
             first, settings = self._first.copy(), self._settings

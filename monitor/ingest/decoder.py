@@ -1,20 +1,21 @@
 """Records in, batches out. Nothing that a record holds can raise here: a bad one becomes a reject."""
 
+import re
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, field
 
-import msgspec
 import numpy as np
 
-from filters.compiled import Ints
+from filters.compiled import Flags, Ints
 from filters.spreads.series import Records
-from monitor.events import Dealing, Event, Spread, Unreadable
+from monitor.events import DEFAULT_RECOVERY, DEFAULT_TENOR, AnyEvent, Dealing, Event, Spread
 from monitor.ingest.batch import QUOTE, Batch, Numbered, Reject
-from monitor.ingest.columns import pack
-from monitor.ingest.parsing import Fault, Parsed, parse
+from monitor.ingest.parsing import Fault, parse
+from monitor.ingest.scanner import id_hash, scan
 from monitor.portfolio import MAIN
 from monitor.setup import Setup
-from monitor.times import DAY, parse_instant, wall_clock
+from monitor.times import DAY, parse_instant, parse_term, wall_clock
 
 EARLIEST = parse_instant("1900-01-01")
 FUTURE_DAYS_UNDER_WALL_CLOCK = 1.0
@@ -22,85 +23,89 @@ FUTURE_DAYS = 366.0
 LEFT_OUT_FOR = 50 * 366 * DAY
 """After `until`, events are just later, and left out, for this long. Beyond it they are mistakes."""
 
+_BAD_BYTE = re.compile("[\udc80-\udcff]")
+
+
+@dataclass
+class _Found:
+    names: list[str]
+    quotes: Records
+    quote_markets: Ints
+    """Each quote's place among the markets, or -1 if it names none."""
+    other_quotes: list[tuple[int, Spread]] = field(default_factory=list)
+    events: dict[str, list[Numbered]] = field(default_factory=lambda: defaultdict(list))
+    rejects: list[Reject] = field(default_factory=list)
+
 
 class Decoder:
-    """It keeps no state, so threads may share one."""
+    """It keeps no state, so threads may share one. It gives one batch for each market that gets anything."""
 
     def __init__(self, setup: Setup, future_days: float | None = None, until: int | None = None) -> None:
         """`future_days` holds where the settings give none."""
         self._setup, self._limits, self._until = setup, setup.settings.input_limits, until
         self._future_days = self._limits.future_days or future_days or FUTURE_DAYS
+        self._market_hashes = np.array([_hash(market) for market in setup.markets])
 
     def lines(self, source: str, body: bytes, first_line: int = 1) -> list[Batch]:
         """JSON Lines. Offsets are line numbers, and blank lines are skipped."""
-        lines = body.removeprefix(b"\xef\xbb\xbf").split(b"\n")
-        if not lines[-1]:
-            lines.pop()
-        offsets = np.arange(first_line, first_line + len(lines))
-        if not all(map(bytes.strip, lines)):
-            offsets = offsets[[bool(line.strip()) for line in lines]]
-            lines = [line for line in lines if line.strip()]
-        return self.records(source, offsets, lines)
+        text = body.removeprefix(b"\xef\xbb\xbf")
+        text = text if text.endswith(b"\n") else text + b"\n"
+        ends = np.flatnonzero(np.frombuffer(text, np.uint8) == ord("\n"))
+        return self._batches(source, text, ends, np.arange(first_line, first_line + len(ends)), None, False)
 
     def records(
         self, source: str, offsets: Sequence[int] | Ints, values: Sequence[bytes | None], exactly_once: bool = False
     ) -> list[Batch]:
-        """One batch for each market that gets anything. Rejects go to the main market."""
         if not len(values):
             return []
-        parsed = parse(np.asarray(offsets, dtype=np.int64), values, self._limits)
-        latest = wall_clock() + round(self._future_days * DAY)
+        present = [value or b"" for value in values]
+        ends = np.cumsum(np.fromiter(map(len, present), np.int64, len(present)) + 1) - 1
+        text = b"\n".join([*present, b""])
+        return self._batches(source, text, ends, np.array(offsets, dtype=np.int64), values, exactly_once)
+
+    def _batches(
+        self, source: str, text: bytes, ends: Ints, offsets: Ints, values: Sequence[bytes | None] | None, once: bool
+    ) -> list[Batch]:
+        latest = wall_clock() + round(min(self._future_days, 1e6) * DAY)
         if self._until is not None:
             latest = max(latest, self._until) + LEFT_OUT_FOR
-        faults: dict[int, str] = {}
-        events = self._rare_events(parsed, latest, faults)
-        names, quotes = self._quotes(parsed, latest, faults)
-        rejects = [self._reject(source, parsed, place, cause) for place, cause in sorted(faults.items())]
+        taken, found = self._scanned(text, ends, offsets, latest)
+        for place in np.flatnonzero(~taken).tolist():
+            record = values[place] if values is not None else text[ends[place - 1] + 1 if place else 0 : ends[place]]
+            if values is not None or (record and record.strip()):
+                self._take(found, source, int(offsets[place]), record, latest)
+        quotes = self._quotes_by_market(found)
         batches = [
-            Batch(market, source, int(offsets[-1]), exactly_once, names, quotes.get(market, np.empty(0, QUOTE)),
-                  events.get(market, []), rejects if market == MAIN else [])
+            Batch(market, source, int(offsets[-1]), once, found.names, quotes[market], found.events[market],
+                  found.rejects if market == MAIN else [])
             for market in self._setup.markets
         ]  # fmt: skip
         return [batch for batch in batches if len(batch)]
 
-    def _rare_events(self, parsed: Parsed, latest: int, faults: dict[int, str]) -> dict[str, list[Numbered]]:
-        events = defaultdict(list)
-        for place, item in enumerate(() if parsed.only_quotes else parsed.items):
-            if type(item) is Spread:
-                continue
-            if isinstance(item, Fault | Unreadable):
-                faults[place] = item.cause
-                continue
-            try:
-                if self._is_due(item, latest):
-                    for market in self._markets(item):
-                        events[market].append(Numbered(int(parsed.offsets[place]), item))
-            except ValueError as error:
-                faults[place] = str(error)
-        return events
+    def _scanned(self, text: bytes, ends: Ints, offsets: Ints, latest: int) -> tuple[Flags, _Found]:
+        scanned = _without_bad_utf8(text)
+        taken, quotes, markets, names = scan(
+            np.frombuffer(scanned, np.uint8), ends, offsets, self._market_hashes, EARLIEST, latest,
+            self._limits.record_bytes,
+        )  # fmt: skip
+        return taken, _Found(names.tobytes().decode().split("\n")[:-1], quotes, markets)
 
-    def _quotes(self, parsed: Parsed, latest: int, faults: dict[int, str]) -> tuple[list[str], dict[str, Records]]:
-        places, quotes = np.arange(len(parsed.items)), parsed.items
-        if not parsed.only_quotes:
-            places = places[[type(item) is Spread for item in quotes]]
-            quotes = [item for item in quotes if type(item) is Spread]
-        if not quotes:
-            return [], {}
-        packed, names, bad = pack(quotes, parsed.offsets[places])
-        bad |= (packed["time"] < EARLIEST) | (packed["time"] > latest)
-        named_markets = {quote.market for quote in quotes}
-        if not named_markets <= {None, *self._setup.markets}:
-            bad |= [quote.market not in (None, *self._setup.markets) for quote in quotes]
-        for at in np.flatnonzero(bad).tolist():
+    def _take(self, found: _Found, source: str, offset: int, record: bytes | None, latest: int) -> None:
+        for raw, item in parse(record, self._limits):
             try:
-                self._is_due(quotes[at], latest)
+                if isinstance(item, Fault):
+                    raise ValueError(item.cause)
+                if not self._is_due(item, latest):
+                    continue
             except ValueError as error:
-                faults[int(places[at])] = str(error)
-        kept = ~bad if self._until is None else ~bad & (packed["time"] <= self._until)
-        if len(self._setup.markets) == 1:
-            return names, {MAIN: packed if kept.all() else packed[kept]}
-        routes = [self._markets(quote) for quote in quotes]
-        return names, {market: packed[kept & [market in route for route in routes]] for market in self._setup.markets}
+                kept = raw[: self._limits.record_bytes].decode(errors="backslashreplace")
+                found.rejects.append(Reject(source, offset, _storable(str(error)[:1000]), _storable(kept)))
+                continue
+            if isinstance(item, Spread):
+                found.other_quotes.append((offset, item))
+            else:
+                for market in self._markets(item):
+                    found.events[market].append(Numbered(offset, item))
 
     def _is_due(self, event: Event, latest: int) -> bool:
         """False for an event after `until`; raises ValueError for a bad one."""
@@ -119,7 +124,7 @@ class Decoder:
             raise ValueError(f"market: {event.market!r} is not one of {', '.join(self._setup.markets)}")
         return True
 
-    def _markets(self, event: Event) -> tuple[str, ...]:
+    def _markets(self, event: AnyEvent) -> Collection[str]:
         if isinstance(event, Dealing):
             return (self._setup.market_of_book(event.book),)
         if event.market is not None:
@@ -127,12 +132,39 @@ class Decoder:
         name = getattr(event, "name", None)
         return self._setup.markets if name is None else self._setup.markets_of_name(name)
 
-    def _reject(self, source: str, parsed: Parsed, place: int, cause: str) -> Reject:
-        item, raw = parsed.items[place], parsed.raw[place] or b""
-        if isinstance(item, Unreadable):
-            raw = item.record.encode() if isinstance(item.record, str) else msgspec.json.encode(item.record)
-        record = raw[: self._limits.record_bytes].decode(errors="backslashreplace")
-        return Reject(source, int(parsed.offsets[place]), _storable(cause[:1000]), _storable(record))
+    def _quotes_by_market(self, found: _Found) -> dict[str, Records]:
+        markets, quotes, given = self._setup.markets, found.quotes, found.quote_markets
+        if others := found.other_quotes:
+            packed = [_packed(offset, quote, len(quotes) + place) for place, (offset, quote) in enumerate(others)]
+            found.names += [quote.name for _, quote in others]
+            quotes = np.concatenate([quotes, np.array(packed, QUOTE)])
+            given = np.append(given, [markets.index(quote.market) if quote.market else -1 for _, quote in others])
+            order = np.argsort(quotes["offset"], kind="stable")
+            quotes, given = quotes[order], given[order]
+        if self._until is not None and not (due := quotes["time"] <= self._until).all():
+            quotes, given = quotes[due], given[due]
+        if len(markets) == 1:
+            return {MAIN: quotes}
+        routes = [
+            self._setup.markets_of_name(found.names[name]) if place < 0 else markets[place : place + 1]
+            for name, place in zip(quotes["name"].tolist(), given.tolist(), strict=True)
+        ]
+        return {market: quotes[np.array([market in route for route in routes], dtype=np.bool_)] for market in markets}
+
+
+def _packed(offset: int, quote: Spread, name: int) -> tuple[float, ...]:
+    recovery = DEFAULT_RECOVERY if quote.recovery is None else quote.recovery
+    mark = 0 if quote.id is None else _hash(str(quote.id))
+    return offset, quote.instant, quote.bp, recovery, parse_term(quote.tenor or DEFAULT_TENOR), mark, name
+
+
+def _hash(text: str) -> int:
+    return id_hash(np.frombuffer(text.encode(), np.uint8))
+
+
+def _without_bad_utf8(text: bytes) -> bytes:
+    """The same length, with a control character for each bad byte, so that the scanner leaves its record alone."""
+    return text if text.isascii() else _BAD_BYTE.sub("\x00", text.decode(errors="surrogateescape")).encode()
 
 
 def _storable(text: str) -> str:

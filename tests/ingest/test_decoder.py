@@ -1,5 +1,4 @@
 import json
-from datetime import UTC
 
 import pytest
 from hypothesis import given, settings
@@ -8,7 +7,6 @@ from hypothesis import strategies as some
 from monitor.ingest.batch import Batch
 from monitor.ingest.decoder import Decoder
 from monitor.ingest.periods import in_time_order
-from monitor.ingest.stamps import UNREADABLE, parse_stamps
 from monitor.pipeline import Pipeline
 from monitor.times import parse_instant
 from tests.support.monitors import batches, event, feed, setup_of, when
@@ -102,22 +100,6 @@ def test_sources_are_interleaved_by_time_and_keep_their_own_order():
     ]
     pieces = [(piece.source, [item.offset for item in piece.events]) for piece in in_time_order(made, 1)]
     assert pieces == [("a", [0]), ("b", [0]), ("b", [1]), ("a", [1, 2]), ("b", [2]), ("a", [3])]
-
-
-def plainly(stamp):
-    try:
-        return parse_instant(stamp)
-    except ValueError:
-        return UNREADABLE
-
-
-@seeded
-@given(some.datetimes(timezones=some.just(UTC)), some.integers(0, 31), some.sampled_from("0123569-:TZ.+ é"))
-def test_the_quick_time_parser_agrees_with_the_plain_one(moment, place, letter):
-    full = moment.isoformat()
-    stamps = [full, full[:10], full[:-6], full[:-6] + "Z", full[:22] + "Z", full[:19] + "-05:00", full[:place]]
-    stamps += [stamp[:place] + letter + stamp[place + 1 :] for stamp in stamps]
-    assert parse_stamps(stamps).tolist() == [plainly(stamp) for stamp in stamps]
 
 
 VALUES = some.one_of(

@@ -1,0 +1,230 @@
+"""Reading plain quotes straight from their bytes into columns, with no Python object on the way.
+
+The scanner takes a record only if it is a valid quote, or an array of them, in plain form: flat, without escapes or
+exponents, with a tenor in whole months or years. It rejects nothing. Whatever it leaves goes to `parsing`, which would
+give the same quotes for what it takes.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from filters.compiled import Flags, Ints, kernel
+from filters.spreads.series import Records
+from monitor.events import DEFAULT_RECOVERY, LARGEST_SPREAD, SMALLEST_SPREAD
+from monitor.ingest.batch import QUOTE
+from monitor.names import LONGEST_NAME
+from monitor.times import DAY, LONGEST_TERM, SECOND
+
+Bytes = NDArray[np.uint8]
+
+FAILED = -(2**62)
+SHORTEST_QUOTE = 50
+_QUOTE_MARK, _BACKSLASH, _COMMA, _COLON, _DASH, _PLUS, _DOT, _ZERO, _SPACE, _LINE_END = b'"\\,:-+.0 \n'
+_TYPE, _TIME, _NAME, _BP, _TENOR, _RECOVERY, _ID, _MARKET, _SPREAD = (
+    int.from_bytes(word) for word in b"type time name bp tenor recovery id market spread".split()
+)
+
+
+@kernel
+def _skip_space(text: Bytes, at: int) -> int:
+    while text[at] == _SPACE or text[at] == 9 or text[at] == 13:
+        at += 1
+    return at
+
+
+@kernel
+def _string_end(text: Bytes, at: int) -> tuple[int, int]:
+    """Where the plain string that starts at `at` closes, or FAILED; and its bytes as a number, if it is short."""
+    end, word = at, 0
+    while text[end] != _QUOTE_MARK:
+        if text[end] < _SPACE or text[end] == _BACKSLASH:
+            return FAILED, 0
+        word, end = word << 8 | text[end], end + 1
+    return end, word if end - at <= 8 else 0
+
+
+@kernel
+def _digits(text: Bytes, at: int, count: int) -> int:
+    number = 0
+    for place in range(at, at + count):
+        if not _ZERO <= text[place] <= _ZERO + 9:
+            return -1
+        number = 10 * number + text[place] - _ZERO
+    return number
+
+
+@kernel
+def _number(text: Bytes, at: int) -> tuple[int, float]:
+    """Where an unsigned decimal of up to 18 digits ends, or FAILED; and the nearest float."""
+    end, whole, scale, dot = at, 0, 1.0, -1
+    while _ZERO <= text[end] <= _ZERO + 9 or (text[end] == _DOT and dot < 0):
+        if text[end] == _DOT:
+            dot = end
+        else:
+            whole, scale = 10 * whole + text[end] - _ZERO, scale * (10.0 if dot >= 0 else 1.0)
+        end += 1
+    leading = (end if dot < 0 else dot) - at
+    if leading == 0 or dot == end - 1 or end - at > 18 + (dot >= 0) or (leading > 1 and text[at] == _ZERO):
+        return FAILED, 0.0
+    value = whole / scale
+    if whole >= 2**53:  # The digits were rounded before the division: put back what that lost (Dekker, 1971).
+        big_value, big_scale = value * 134217729.0, scale * 134217729.0
+        value_high, scale_high = big_value - (big_value - value), big_scale - (big_scale - scale)
+        value_low, scale_low, product = value - value_high, scale - scale_high, value * scale
+        lost = value_high * scale_high - product + value_high * scale_low + value_low * scale_high
+        value += ((whole - int(product)) - (lost + value_low * scale_low)) / scale
+    return end, value
+
+
+@kernel
+def _day_number(year: int, month: int, day: int) -> int:
+    # Years that start in March end with the leap day, and their months have lengths in a regular pattern.
+    years, months = (year - 1, month + 9) if month < 3 else (year, month - 3)
+    return 365 * years + years // 4 - years // 100 + years // 400 + (153 * months + 2) // 5 + day - 719469
+
+
+@kernel
+def _instant(text: Bytes, at: int, end: int) -> int:
+    """Of a date, or of a time written in full."""
+    if end - at < 10 or text[at + 4] != _DASH or text[at + 7] != _DASH:
+        return FAILED
+    year, month, day = _digits(text, at, 4), _digits(text, at + 5, 2), _digits(text, at + 8, 2)
+    days = _day_number(year, month, day)
+    if year < 1 or not 1 <= month <= 12 or day < 1 or days >= _day_number(year + month // 12, month % 12 + 1, 1):
+        return FAILED
+    if end - at == 10:
+        return days * DAY
+    ahead = 0
+    if text[end - 1] == ord("Z"):
+        end -= 1
+    elif end - at >= 25 and text[end - 3] == _COLON and (text[end - 6] == _PLUS or text[end - 6] == _DASH):
+        hours, minutes = _digits(text, end - 5, 2), _digits(text, end - 2, 2)
+        if not (0 <= hours < 24 and 0 <= minutes < 60):
+            return FAILED
+        ahead, end = (60 * hours + minutes) * (1 if text[end - 6] == _PLUS else -1), end - 6
+    if end - at < 19 or text[at + 10] != ord("T") or text[at + 13] != _COLON or text[at + 16] != _COLON:
+        return FAILED
+    hour, minute, second = _digits(text, at + 11, 2), _digits(text, at + 14, 2), _digits(text, at + 17, 2)
+    places, fraction = end - at - 20, 0
+    if places >= 0:
+        fraction = _digits(text, at + 20, places) if text[at + 19] == _DOT and 1 <= places <= 9 else -1
+    if not (0 <= hour < 24 and 0 <= minute < 60 and 0 <= second < 60 and fraction >= 0):
+        return FAILED
+    microseconds = fraction if places in (-1, 6) else fraction * SECOND // 10**places
+    return int(days * DAY + ((hour * 60 + minute - ahead) * 60 + second) * SECOND + microseconds)
+
+
+@kernel
+def id_hash(text: Bytes) -> int:
+    """FNV-1a, and never 0."""
+    mixed = -3750763034362895579
+    for byte in text:
+        mixed = (mixed ^ byte) * 1099511628211
+    return mixed | 1
+
+
+@kernel
+def _place_of(numbers: Ints, wanted: int) -> int:
+    for place in range(len(numbers)):
+        if numbers[place] == wanted:
+            return place
+    return FAILED
+
+
+@kernel
+def _tenor(text: Bytes, at: int, end: int) -> float:
+    count, unit = _digits(text, at, end - at - 1) if 2 <= end - at <= 5 else 0, text[end - 1] | 0x20
+    return count / 12 if unit == ord("m") else float(count) if unit == ord("y") else 0.0
+
+
+@kernel
+def _quote(text: Bytes, at: int, quote: Records, markets: Ints) -> tuple[int, int, int, int]:
+    """Fill in the quote whose `{` is at `at`. Returns where it ends, or FAILED; its name's bounds; and its market."""
+    failed, is_spread, name, name_end, market = (FAILED, 0, 0, 0), False, 0, 0, -1
+    quote["time"], quote["bp"], quote["tenor"], quote["recovery"], quote["id"] = FAILED, 0, 5, DEFAULT_RECOVERY, 0
+    while text[at] != ord("}"):
+        at = _skip_space(text, at + 1)
+        end, key = _string_end(text, at + 1) if text[at] == _QUOTE_MARK else (FAILED, 0)
+        if end == FAILED:
+            return failed
+        at = _skip_space(text, end + 1)
+        if text[at] != _COLON:
+            return failed
+        at = _skip_space(text, at + 1)
+        if text[at] == _QUOTE_MARK:
+            at += 1
+            end, word = _string_end(text, at)
+            if end == FAILED or end - at > LONGEST_NAME or key in (_BP, _RECOVERY):
+                return failed
+            if key == _TYPE:
+                if word != _SPREAD:
+                    return failed
+                is_spread = True
+            elif key == _NAME:
+                name, name_end = at, end
+            elif key == _TIME:
+                quote["time"] = _instant(text, at, end)
+            elif key == _TENOR:
+                quote["tenor"] = _tenor(text, at, end)
+            elif key == _ID:
+                quote["id"] = id_hash(text[at:end])
+            elif key == _MARKET:
+                market = _place_of(markets, id_hash(text[at:end]))
+            end += 1
+        else:
+            end, value = _number(text, at)
+            if end == FAILED or key in (_TYPE, _NAME, _TIME, _TENOR, _MARKET):
+                return failed
+            if key == _BP:
+                quote["bp"] = value
+            elif key == _RECOVERY:
+                quote["recovery"] = value
+            elif key == _ID:
+                if _digits(text, at, end - at) < 0:
+                    return failed
+                quote["id"] = id_hash(text[at:end])
+        at = _skip_space(text, end)
+        if text[at] != _COMMA and text[at] != ord("}"):
+            return failed
+    # A name that starts with a visible ASCII character cannot be blank.
+    sound = is_spread and market != FAILED and name_end > name and _SPACE < text[name] < 127 and quote["recovery"] < 1
+    sound = sound and SMALLEST_SPREAD <= quote["bp"] <= LARGEST_SPREAD and 0 < quote["tenor"] <= LONGEST_TERM
+    return (at + 1, name, name_end, market) if sound else failed
+
+
+@kernel
+def scan(
+    text: Bytes, ends: Ints, offsets: Ints, markets: Ints, earliest: int, latest: int, largest: int
+) -> tuple[Flags, Records, Ints, Bytes]:
+    """Records lie in `text`, each followed by a line end at `ends`. `markets` holds the `id_hash` of each one's name.
+
+    Returns which records were taken, their quotes, each quote's market or -1, and its name on a line of its own.
+    """
+    taken = np.zeros(len(ends), np.bool_)
+    quotes = np.empty(len(text) // SHORTEST_QUOTE + 1, QUOTE)
+    market_of, names = np.empty(len(quotes), np.int64), np.empty(len(text), np.uint8)
+    count = used = 0
+    for record in range(len(ends)):
+        start, count_before, used_before = ends[record - 1] + 1 if record else 0, count, used
+        at = _skip_space(text, start)
+        is_array = text[at] == ord("[")
+        while at != FAILED:
+            at = _skip_space(text, at + is_array)
+            if text[at] != ord("{"):
+                break
+            at, name, name_end, market_of[count] = _quote(text, at, quotes[count], markets)
+            if at == FAILED or not earliest <= quotes[count]["time"] <= latest:
+                break
+            quotes[count]["offset"], quotes[count]["name"] = offsets[record], count
+            for place in range(name, name_end):
+                names[used + place - name] = text[place]
+            used += name_end - name + 1
+            names[used - 1], count, at = _LINE_END, count + 1, _skip_space(text, at)
+            if not is_array or text[at] != _COMMA:
+                if not is_array or text[at] == ord("]"):
+                    at = _skip_space(text, at + is_array)  # A record may bring a line end of its own.
+                    taken[record] = text[at] == _LINE_END and at + 1 >= ends[record] and ends[record] <= start + largest
+                break
+        if not taken[record]:
+            count, used = count_before, used_before
+    return taken, quotes[:count], market_of[:count], names[:used]
