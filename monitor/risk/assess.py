@@ -54,7 +54,7 @@ class Assessor:
     def _layout(self, book: Book, outlook: Outlook, horizon: float) -> Layout:
         settings, days = outlook.settings, (outlook.today, outlook.today + horizon * DAYS_PER_YEAR)
         passed = (np.count_nonzero(book.maturity <= days[0]), np.count_nonzero(book.maturity < days[1]))
-        key = (book, *passed, settings.lgd_concentration, settings.lgd_cycle)
+        key = (book, *passed, settings)
         self._layouts[key] = self._layouts.pop(key, None) or Layout(Steps.of(book, *days), settings)
         while len(self._layouts) > LAYOUTS_KEPT_PER_HORIZON * len(settings.horizons):
             del self._layouts[next(iter(self._layouts))]

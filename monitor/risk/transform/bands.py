@@ -6,16 +6,21 @@ scenario with many defaults therefore needs only its lowest frequencies, and tho
 
 import math
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
-from filters.compiled import Floats, Ints
+from filters.compiled import Flags, Floats, Ints, kernel
 from monitor.risk.transform import beta, products
 from monitor.risk.transform.conditional import Conditional, Singles
+from monitor.risk.transform.grids import Complexes
 from monitor.risk.transform.pools import HAZARD_NODES, hazard_weights
 from monitor.risk.transform.products import Frequencies, Losses, Series
 
-SERIES_REACH = 0.6
+BAND = 1024
+"""Frequencies worked out at a time, so that the rows in use stay in the processor's cache."""
+MOST_POWERS = 48
+SERIES_REACH = 0.7
 """The largest p |u| that is left to the series."""
 MOST_DECAY_TERMS = 2048
 
@@ -24,34 +29,49 @@ class Spectrum:
     """One model's transform at the multiples of a spacing, with losses cut at a cap.
 
     `neglect` is the probability that each scenario may get wrong. `widest` is the phase by which the losses in a cell
-    may differ before its names are multiplied in one by one.
+    may differ, at the highest frequency that a scenario needs, before its names are multiplied in one by one.
     """
 
     def __init__(self, model: Conditional, singles: Singles, spacing: float, neglect: float, widest: float) -> None:
-        self.model, self.singles, self.spacing, self._widest = model, singles, spacing, widest
-        self._tolerance = neglect / np.maximum(model.weights, 1e-300)
-        self._tables = beta.tables(model.concentration, singles.cuts)
-        self._bands: list[tuple[int, int]] = []
+        self.model, self.singles, self.spacing, self.widest = model, singles, spacing, widest
+        self.tolerance = neglect / np.maximum(model.weights, 1e-300)
+        self.tables = beta.tables(model.concentration, singles.cuts)
+        self._bands: list[_Band] = []
         self.values = np.zeros(0, np.complex128)
 
     def extend(self, end: int) -> None:
-        """Work out the frequencies below `end`. Bands at most double, so that little is done for a dead scenario."""
-        while (first := len(self.values)) < end:
-            stop = min(end, first + min(max(first, 512), 1024))
-            self._bands.append((first, stop))
-            product = _Band(self, first, stop).product()
+        """Work out the frequencies below `end`. They are all to be used, so the highest decides what is pooled."""
+        edges = [*range(len(self.values), end, BAND), end]
+        live = [self._live(first, stop) for first, stop in pairwise(edges)]
+        highest = np.zeros(len(self.tolerance))
+        for first, counts in zip(edges, live, strict=False):
+            highest = np.where(counts > 0, (first + counts) * self.spacing, highest)
+        for (first, stop), counts in zip(pairwise(edges), live, strict=True):
+            self._bands.append(_Band(self, Frequencies(self.spacing, first, counts), stop - first, highest))
+            product = self._bands[-1].product()
             mixed = (self.model.weights @ product.reshape(len(product), -1)).reshape(2, -1)
             self.values = np.append(self.values, mixed[0] + 1j * mixed[1])
 
-    def tail_losses(self, coefficients: Floats) -> Floats:
+    def tail_losses(self, coefficients: Complexes) -> Floats:
         """By name, E[L_i g(L)], where E[g(L)] is the real part of the sum of coefficients times the transform."""
         model = self.model
         by_step, by_class = np.zeros(len(model.layout.steps)), np.zeros_like(model.class_weights)
         by_step[self.singles.steps] = self.singles.excess
-        for first, stop in self._bands:
-            if first < len(coefficients):
-                _Band(self, first, stop).add_parts(coefficients[first:stop], by_step, by_class)
-        return model.by_name(by_step, by_class)
+        weighted = beta.tables(model.concentration, self.singles.cuts, weighted=True)
+        in_tail = np.zeros(len(model.weights))
+        for band in self._bands:
+            if band.at.first < len(coefficients):
+                in_tail += band.add_parts(weighted, coefficients[band.at.first :], by_step, by_class)
+        return model.by_name(by_step, by_class, np.maximum(in_tail, 0.0))
+
+    @cached_property
+    def spread(self) -> Floats:
+        """By cell and scenario: over how wide a range of losses the cell interpolates."""
+        model, pools = self.model, self.model.layout.pools
+        spread = pools.size_range[:, None] * model.cell_means
+        if model.concentration > 8:
+            spread += (pools.largest * pools.odds_range / 4)[:, None] * np.minimum(4 * model.cell_means, 1.0)
+        return spread
 
     @cached_property
     def _decay_terms(self) -> tuple[Losses, Floats]:
@@ -68,13 +88,13 @@ class Spectrum:
         return losses, np.concatenate([pooled, weights[kept]])
 
     def _real_parts(self, first: int, end: int, scenario: int) -> Floats:
-        at = Frequencies(self.spacing, first, np.full(len(self._tolerance), end - first))
-        return products.real_parts(self._tables, at, self._decay_terms[0], scenario)
+        at = Frequencies(self.spacing, first, np.full(len(self.tolerance), end - first))
+        return products.real_parts(self.tables, at, self._decay_terms[0], scenario)
 
-    def live(self, first: int, end: int) -> Ints:
+    def _live(self, first: int, end: int) -> Ints:
         """By scenario, how many frequencies of a band it takes to reach the last that matters."""
         (losses, weights), model = self._decay_terms, self.model
-        needed = -np.log(self._tolerance)
+        needed = -np.log(self.tolerance)
         live = np.where(needed > 0, end - first, 0)
         mortal = np.flatnonzero((needed > 0) & (2 * weights.sum(axis=0) > needed))
         if not len(mortal):
@@ -92,90 +112,108 @@ class Spectrum:
         return live
 
     def last_revival(self, scenario: int, end: int) -> int:
-        """The last frequency below `end` at which a scenario's law shows steps or spikes, besides that of no loss."""
-        weights = self._decay_terms[1][:, scenario]
-        floor = math.exp(-max(weights.sum(), 0.0))
-        for stop in range(end, 0, -1024):
-            logs = weights @ self._real_parts(max(stop - 1024, 0), stop, scenario)
-            if len(found := np.flatnonzero(np.exp(np.minimum(logs, 0.0)) - floor > 0.02 * (1 - floor))):
-                return max(stop - 1024, 0) + int(found[-1])
-        return 0
+        """The last frequency below `end` at which a scenario's transform is back up after dying down, or 0."""
+        model, (losses, weights) = self.model, self._decay_terms
+        weights, widths = weights[:, scenario], np.zeros(len(weights))
+        if 1.5 <= model.concentration <= beta.LARGEST_TABULATED:
+            widths = losses.size[:, scenario] / (math.pi * beta.CELLS)
+        by_class = self.spread[model.layout.pools.class_cell, scenario] / self.widest
+        widths[: len(by_class)] = np.maximum(widths[: len(by_class)], by_class)
+        logs = np.empty(end)
+        for first in range(0, end, BAND):
+            parts = self._real_parts(first, min(first + BAND, end), scenario)
+            if widths.max(initial=0.0) * end * self.spacing > 1:  # What revives there is only the nodes, or the table.
+                parts[np.outer(widths * self.spacing, first + np.arange(parts.shape[1])) > 1] = -1.0
+            logs[first : first + BAND] = weights @ parts
+        floor = math.exp(-max(weights.sum(), 0.0))  # From the atom at no loss.
+        found = np.flatnonzero(logs > math.log(floor + 0.02 * (1 - floor)))
+        return int(found[-1]) if len(found) and (found[-1] >= len(found) or len(found) == end) else 0
 
 
 class _Band:
-    def __init__(self, spectrum: Spectrum, first: int, end: int) -> None:
-        self._spectrum, self._model, self._width = spectrum, spectrum.model, end - first
-        self._at = Frequencies(spectrum.spacing, first, spectrum.live(first, end))
-        self._singles = [spectrum.singles]
-        self._series = self._plan_series() if len(self._model.class_weights) else None
+    def __init__(self, spectrum: Spectrum, at: Frequencies, width: int, highest: Floats) -> None:
+        self._model, self._tables, self.at, self._width = spectrum.model, spectrum.tables, at, width
+        self._singles, self._series = spectrum.singles, None
+        if len(self._model.class_weights) and at.live.any():
+            self._series, self._refused = _plan(spectrum, at, width, highest)
 
-    def _plan_series(self) -> Series:
-        model, pools, at = self._model, self._model.layout.pools, self._at
-        frequency = (at.first + at.live - 1) * at.spacing * (at.live > 0)
-        reach = np.clip(pools.largest[:, None] * model.cell_means * frequency, 1e-100, 2.0)
-        spread = pools.size_range[:, None] * model.cell_means
-        if model.concentration > 8:
-            spread += (pools.largest * pools.odds_range / 4)[:, None] * np.minimum(4 * model.cell_means, 1.0)
-        limit = np.full_like(reach, 1e100) if model.poisson else SERIES_REACH / reach
-        limit[spread * frequency > self._spectrum._widest] = -1.0
-        top = model.node_probability.reshape(len(frequency), -1, HAZARD_NODES).max(axis=2)
-        occupied = np.abs(model.histogram.counts).sum(axis=2) > 1e-11
-        allowed = top <= limit[:, :, None]  # By cell, scenario and panel.
-        self._unpool(~allowed & occupied[:, None] & (at.live > 0)[:, None])
-        if model.poisson:
-            powers = np.ones(limit.shape)
-        else:
-            ratio = np.maximum((top * (allowed & occupied[:, None])).max(axis=2) * reach, 1e-100)
-            leading = np.maximum(model.cell_counts @ model.node_probability.T * reach, 1e-100)
-            tolerance = np.minimum(self._spectrum._tolerance, 1e-4)
-            powers = np.clip(np.ceil(np.log(tolerance / leading) / np.log(ratio)), 1, products.MOST_POWERS)
-        return Series(
-            model.class_weights,
-            pools.class_cell,
-            model.node_probability,
-            np.repeat(top, HAZARD_NODES, axis=1),
-            limit,
-            (powers * (limit > 0)).astype(np.int64),
-        )
-
-    def _unpool(self, refused: Floats) -> None:
-        """Make singles of pooled names, in the scenarios that refuse their cell and panel."""
+    def _unpooled(self) -> list[Singles]:
+        """The singles, and pooled names in the scenarios that refuse their cell and panel."""
         model, histogram, pools = self._model, self._model.histogram, self._model.layout.pools
-        if not (ever := refused.any(axis=1)).any():
-            return
-        members = np.flatnonzero(ever[pools.cell, histogram.panel])
+        if self._series is None or not self._refused.any():
+            return [self._singles]
+        members = np.flatnonzero(self._refused.any(axis=2)[pools.cell, histogram.panel])
         panel, by_hazard = histogram.panel[members], hazard_weights(histogram.level[members])[1]
-        probability = np.empty((len(members), len(model.weights)))
-        for each in np.flatnonzero(ever.any(axis=0)):
-            chosen = np.flatnonzero(panel == each)
-            nodes = model.node_probability[:, each * HAZARD_NODES : (each + 1) * HAZARD_NODES]
-            probability[chosen] = by_hazard[chosen] @ nodes.T * refused[pools.cell[members[chosen]], :, each]
-        self._singles.append(model.singles_of(pools.members[members], probability, math.inf))
+        nodes = model.node_probability.T.reshape(len(histogram.keys), HAZARD_NODES, -1)
+        probability = self._refused[pools.cell[members], panel].astype(np.float64)
+        for each in np.unique(panel):
+            probability[panel == each] *= by_hazard[panel == each] @ nodes[each]
+        return [self._singles, model.unpooled(members, probability)]
 
-    def product(self) -> Floats:
+    def product(self, every: list[Singles] | None = None) -> Floats:
         """The transform in each scenario; shape (scenarios, 2, frequencies)."""
-        model, tables, at = self._model, self._spectrum._tables, self._at
+        model, tables, at, every = self._model, self._tables, self.at, every or self._unpooled()
         product = np.zeros((len(at.live), 2, self._width))
         if self._series is not None:
             products.add_pools(product, tables, at, model.classes, self._series)
-        if model.poisson:
-            for singles in self._singles:
-                products.add_names(product, tables, at, singles.losses, singles.probability)
+        for singles in every if model.poisson else ():
+            products.add_names(product, tables, at, singles.losses, singles.probability)
         products.exponentiate(product, at.live)
-        if not model.poisson:
-            for singles in self._singles:
-                products.multiply_names(product, tables, at, singles.losses, singles.probability, singles.joined)
+        for singles in () if model.poisson else every:
+            products.multiply_names(product, tables, at, singles.losses, singles.probability, singles.joined)
         return product
 
-    def add_parts(self, coefficients: Floats, by_step: Floats, by_class: Floats) -> None:
-        model, tables, at = self._model, self._spectrum._tables, self._at
-        weighted = beta.tables(model.concentration, self._spectrum.singles.cuts, weighted=True)
-        product = self.product()
-        scaled = (product[:, 0] + 1j * product[:, 1]) * coefficients * model.weights[:, None]
+    def add_parts(self, weighted: beta.Tables, coefficients: Complexes, by_step: Floats, by_class: Floats) -> Floats:
+        """Add the band's part in the tail to each step and class. Return its part in each scenario's."""
+        model, tables, at, every = self._model, self._tables, self.at, self._unpooled()
+        product = self.product(every)
+        scaled = (product[:, 0] + 1j * product[:, 1]) * coefficients[: self._width] * model.weights[:, None]
         product[:, 0], product[:, 1] = scaled.real, scaled.imag
         if self._series is not None:
             by_class += products.class_parts(product, tables, weighted, at, model.classes, self._series)
-        for singles in self._singles:
+        for singles in every:
             by_step[singles.steps] += products.name_parts(
                 product, tables, weighted, at, singles.losses, singles.probability, singles.joined, model.poisson
             )
+        return product[:, 0].sum(axis=1)
+
+
+def _plan(spectrum: Spectrum, at: Frequencies, width: int, highest: Floats) -> tuple[Series, Flags]:
+    """The series for a band, and by cell, panel and scenario, whether names there are left out of it."""
+    model, pools = spectrum.model, spectrum.model.layout.pools
+    angle = model.cell_sizes * model.cell_means * ((at.first + at.live) * at.spacing)
+    dying = (at.live < width) & (at.first == 0)
+    valid = (spectrum.spread * highest <= spectrum.widest) & (at.live > 0)
+    probability, counts = model.node_probability, model.histogram.counts
+    top, limit, powers, refused = _powers(probability, counts, angle, valid, dying, spectrum.tolerance, model.poisson)
+    return Series(model.class_weights, pools.class_cell, probability, top, limit, powers), refused & (at.live > 0)
+
+
+@kernel
+def _powers(
+    probability: Floats, counts: Floats, angle: Floats, valid: Flags, dying: Flags, tolerance: Floats, poisson: bool
+) -> tuple[Floats, Floats, Ints, Flags]:
+    """|u| is at most the angle and at most 2. A series is cut off where the rest of it is within the tolerance."""
+    (cells, panels, nodes), scenarios = counts.shape, len(probability)
+    top, limit = np.empty_like(probability), np.full((cells, scenarios), -1.0)
+    powers, refused = np.zeros((cells, scenarios), np.int64), np.zeros((cells, panels, scenarios), np.bool_)
+    for s in range(scenarios):
+        for h in range(panels * nodes):
+            top[s, h] = probability[s, h // nodes * nodes + nodes - 1]
+        for c in range(cells):
+            reach, ratio, leading = max(min(angle[c, s], 2.0), 1e-100), 1e-100, 1e-100
+            if valid[c, s]:
+                limit[c, s] = 1e100 if poisson else SERIES_REACH / reach
+            for panel in range(panels):
+                names = 0.0
+                for h in range(nodes):
+                    names += counts[c, panel, h]
+                if names > 1e-11 and top[s, panel * nodes] > limit[c, s]:
+                    refused[c, panel, s] = True
+                elif names > 1e-11:
+                    ratio, leading = max(ratio, top[s, panel * nodes]), leading + names * top[s, panel * nodes]
+            if dying[s]:  # At its last frequencies the transform is so small that its digits do not matter.
+                reach = max(min(0.6 * angle[c, s], 2.0), 1e-100)
+            needed = math.log(min(tolerance[s], 1e-4) / (leading * reach)) / math.log(ratio * reach)
+            powers[c, s] = valid[c, s] * (1 if poisson else min(max(math.ceil(needed), 1), MOST_POWERS))
+    return top, limit, powers, refused

@@ -21,6 +21,8 @@ from filters.compiled import Floats
 CELLS = 1024
 SAMPLES = 16 * CELLS
 """Over one period."""
+BLOCK = 64
+DEEPEST_CUT = 36
 TAYLOR_TERMS = 16
 LARGEST_TABULATED = 1000.0
 """A Beta more concentrated than this is taken as the shifted gamma with its first three moments."""
@@ -33,8 +35,11 @@ class Tables(NamedTuple):
     means: Floats
     taylor: Floats
     """For low frequencies, the n-th moment over n!, from n = 1, with its sign in the series; (cuts, means, terms)."""
-    samples: NDArray[np.complex64]
-    """Of the transform less its value at 0: quintic B-spline coefficients, from the second before 0; by cut and mean."""
+    samples: NDArray[np.float32]
+    """Of the transform less its value at 0: quintic B-spline coefficients, from the second before 0.
+
+    By cut and block of means. Within a block, each frequency has the real and imaginary parts of its rows side by side.
+    """
 
 
 def limited_mean(concentration: float, mean: Floats, limit: Floats) -> Floats:
@@ -47,18 +52,23 @@ def limited_mean(concentration: float, mean: Floats, limit: Floats) -> Floats:
 
 def tables(concentration: float, cuts: list[int], weighted: bool = False) -> Tables:
     """For each cut c, of the law of min(B * 2 ** c, 1); if `weighted`, of that law times the variable itself."""
-    if concentration > LARGEST_TABULATED:
-        return Tables(concentration, np.zeros(0), np.zeros((0, 0, 0)), np.zeros((0, 0, 0), np.complex64))
-    parts = [_table(concentration, cut, weighted) for cut in cuts]
-    if len(parts) == 1:
-        return parts[0]
-    taylor, samples = np.concatenate([part.taylor for part in parts]), np.concatenate([part.samples for part in parts])
-    return Tables(concentration, parts[0].means, taylor, samples)
+    shelf, made = _shelf(concentration, weighted)
+    for cut in set(cuts) - made if len(shelf.means) else ():
+        shelf.taylor[cut], shelf.samples[cut] = _table(concentration, shelf.means, cut, weighted)
+        made.add(cut)
+    return shelf
 
 
-@lru_cache(maxsize=24)
-def _table(concentration: float, cut: int, weighted: bool) -> Tables:
-    means = np.sin(np.linspace(0, math.pi / 2, 17 + math.ceil(8 * math.sqrt(concentration)))) ** 2
+@lru_cache(maxsize=6)
+def _shelf(concentration: float, weighted: bool) -> tuple[Tables, set[int]]:
+    """Room for every cut, which takes memory only once it is written to. Two threads would write the same values."""
+    rows = 16 + math.ceil(8 * math.sqrt(concentration)) if concentration <= LARGEST_TABULATED else 0
+    taylor = np.zeros((DEEPEST_CUT + 1, rows, TAYLOR_TERMS))
+    samples = np.zeros((DEEPEST_CUT + 1, math.ceil(2 * rows / BLOCK), (SAMPLES + 5) * BLOCK), np.float32)
+    return Tables(concentration, np.sin(np.linspace(0, math.pi / 2, rows)) ** 2, taylor, samples), set()
+
+
+def _table(concentration: float, means: Floats, cut: int, weighted: bool) -> tuple[Floats, NDArray[np.float32]]:
     places = np.linspace(0, 1, CELLS + 1)
     survival = np.diff(limited_mean(concentration, means[:, None], places / 2**cut), axis=1) * CELLS * 2**cut
     masses = -np.diff(survival, axis=1, prepend=1.0, append=0.0)
@@ -67,5 +77,6 @@ def _table(concentration: float, cut: int, weighted: bool) -> Tables:
     orders = np.arange(1, TAYLOR_TERMS + 1)
     taylor = masses @ places[:, None] ** orders / np.cumprod(orders) * (-1.0) ** ((orders + 1) // 2)
     spline = np.fft.fft(masses / np.sinc(places * CELLS / SAMPLES) ** 6, SAMPLES) - masses.sum(axis=1, keepdims=True)
-    samples = np.pad(spline.astype(np.complex64), ((0, 0), (2, 3)), "wrap")
-    return Tables(concentration, means, taylor[None], samples[None])
+    rows = np.pad(spline.astype(np.complex64), ((0, -len(means) % (BLOCK // 2)), (0, 0)))
+    blocks = np.pad(rows.reshape(-1, BLOCK // 2, SAMPLES).transpose(0, 2, 1), ((0, 0), (2, 3), (0, 0)), "wrap")
+    return taylor, np.ascontiguousarray(blocks).view(np.float32).reshape(len(blocks), -1)

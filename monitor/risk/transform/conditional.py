@@ -6,7 +6,6 @@ kind is twice its group in the forecast, plus one if it is quoted. Level and kin
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
@@ -15,12 +14,13 @@ from filters.compiled import Flags, Floats, Ints
 from filters.evidence import DAYS_PER_YEAR
 from filters.forecast import Forecast
 from monitor.risk.inputs import Book, Outlook
+from monitor.risk.law import Tail
 from monitor.risk.margins import LARGEST_TARGET, calibrated_base, effective_years, intensity_of
-from monitor.risk.transform import beta
+from monitor.risk.transform import beta, stand_ins
 from monitor.risk.transform.layout import Layout
-from monitor.risk.transform.pools import HAZARD_NODES, LAST_COEFFICIENT
+from monitor.risk.transform.pools import HAZARD_NODES, LAST_COEFFICIENT, panel_nodes
 from monitor.risk.transform.products import Losses
-from monitor.risk.transform.steps import cycle_odds, severities
+from monitor.risk.transform.steps import cycle_odds
 
 NAMES_AT_ONCE = 2048
 
@@ -77,9 +77,11 @@ class Singles:
 
 
 class Conditional:
+    """`name` tells the layout which of its histograms is the nearest to start from."""
+
     def __init__(self, levels: Levels, model: Filter, name: str, layout: Layout | None = None) -> None:
         self.levels, self.layout, self._model, self._name = levels, layout or levels.layout, model, name
-        settings, steps, pools = levels.outlook.settings, self.layout.steps, self.layout.pools
+        settings, steps = levels.outlook.settings, self.layout.steps
         self.forecast = model.forecast(levels.horizon, levels.expected_defaults)
         self.weights = self.forecast.weights
         self.poisson = settings.default_law == "poisson"
@@ -87,34 +89,69 @@ class Conditional:
         self.odds = cycle_odds(self.forecast.cycle, 0.0 if steps.all_or_nothing else settings.lgd_cycle)
         self.cyclical = bool((self.odds != 1).any())
         self._name_kinds = levels.kinds(self.forecast)
-        level, kind = levels.by_step(model), self._name_kinds[steps.name]
-        self.histogram = self.layout.histogram((name, levels.horizon), level[pools.members], kind[pools.members])
+        self._level, self._kind = level, kind = levels.by_step(model), self._name_kinds[steps.name]
+        self.histogram = self.layout.histogram((name, levels.horizon), level, kind)
+        self._set_probabilities(level[self.layout.singles], kind[self.layout.singles])
+        self._set_classes()
+        self.uncapped = self._singles(math.inf)
+        self._uncapped_moments = self._moments(self.uncapped)
+        self.expected_loss = float(self.weights @ self._uncapped_moments[0])
 
-        singles, (node_level, node_kind) = self.layout.singles, self.histogram.nodes()
-        hazard = self._hazards(np.append(node_level, level[singles]), np.append(node_kind, kind[singles]))
-        chance = hazard if self.poisson else -np.expm1(-hazard)
-        nodes, joined = len(node_level), steps.joined[singles]
+    def _set_probabilities(self, level: Floats, kind: Ints) -> None:
+        """At the histogram's nodes, and for the single steps, whose levels and kinds are given."""
+        self._node_level, node_kind = panel_nodes(self.histogram.keys)
+        hazard = self._hazards(np.append(self._node_level, level), np.append(node_kind, kind))
+        nodes, chance = len(node_kind), self._chance(hazard)
         self.node_probability = np.ascontiguousarray(chance[:, :nodes])
-        self._node_level = node_level
-        self.class_weights = self.histogram.weights.reshape(len(pools.class_cell), nodes)
-        self.cell_counts = self.histogram.counts.reshape(len(pools.layout), nodes)
-        self._single_probability, self.single_survival = _step_probabilities(chance[:, nodes:].T, joined, self.poisson)
-        total = hazard[:, :nodes] @ self.cell_counts.sum(axis=0) + hazard[:, nodes:] @ ~np.roll(joined, 1)
+        self.class_weights = self.histogram.weights.reshape(len(self.histogram.weights), nodes)
+        self.cell_counts = self.histogram.counts.reshape(len(self.histogram.counts), nodes)
+        self.class_defaults = self.class_weights @ self.node_probability.T
+        opens = np.append(True, ~self.layout.steps.joined[self.layout.singles])[:-1]
+        self._single_probability, self.single_survival = _step_probabilities(chance[:, nodes:].T, opens, self.poisson)
+        total = hazard[:, :nodes] @ self.cell_counts.sum(axis=0) + hazard[:, nodes:] @ opens
         self.any_loss = float(self.weights @ -np.expm1(-np.maximum(total, 0.0)))
 
-        rows = np.arange(len(pools.class_cell))
-        size, mean = severities(pools.class_size, pools.class_mean, rows, rows + 1, self.odds)
-        self.classes = Losses(size, mean, size * mean, np.zeros(len(rows), np.int64))
-        self.class_defaults = self.class_weights @ self.node_probability.T
-        self.uncapped = self.singles_of(singles, self._single_probability, math.inf)
-        self.scenario_means = self.moments(self.uncapped)[0]
-        self.expected_loss = float(self.weights @ self.scenario_means)
+    def _set_classes(self) -> None:
+        layout, pools = self.layout, self.layout.pools
+        size, mean = self._one_row_each(pools.class_size, pools.class_mean)
+        self._cell_scale = np.ones((len(pools.layout), len(self.weights)))
+        self._variance_error = np.zeros(len(self.weights))
+        if len(layout.stood_in):
+            true = self._true_moments(self.weights)
+            chosen = pools.stands_in[pools.class_cell]
+            defaults, loss = self.class_defaults[chosen], (size * mean)[chosen]
+            pooled_mean = (defaults * loss).sum(axis=0)
+            scale = np.divide(true.mean, pooled_mean, out=np.ones_like(pooled_mean), where=pooled_mean > 0)
+            variance = defaults * loss * size[chosen] * self._square(mean[chosen])
+            variance -= (not self.poisson) * self.class_weights[chosen] @ (self.node_probability**2).T * loss**2
+            self._variance_error = np.abs(variance.sum(axis=0) * scale**2 - true.variance)
+            self._cell_scale[pools.stands_in] = scale
+            size[chosen] *= scale
+        self.classes = Losses(size, mean, size * mean, np.zeros(len(size), np.int64))
+        self.cell_sizes = pools.largest[:, None] * self._cell_scale
+        highest = pools.highest_mean[:, None]
+        self.cell_means = highest * self.odds / (1 - highest + highest * self.odds)
+
+    def _true_moments(self, weights: Floats) -> stand_ins.TrueMoments:
+        return stand_ins.true_moments(
+            self.layout.steps, self.layout.stood_in, self._level, self._kind,
+            lambda level, kind: self._chance(self._hazards(level, kind)),
+            weights, self.odds, self.concentration, self.poisson,
+        )  # fmt: skip
+
+    def _one_row_each(self, size: Floats, mean: Floats) -> tuple[Floats, Floats]:
+        raised = mean[:, None] * self.odds
+        return np.repeat(size[:, None], len(self.odds), axis=1), raised / (1 - mean[:, None] + raised)
+
+    def _chance(self, hazard: Floats) -> Floats:
+        return hazard if self.poisson else -np.expm1(-hazard)
 
     def _hazards(self, level: Floats, kind: Ints) -> Floats:
         """Shape (scenarios, levels)."""
         hazard = np.empty((len(self.weights), len(level)))
-        for each in np.flatnonzero(np.bincount(kind)).tolist():
-            chosen, group = np.flatnonzero(kind == each), each // 2
+        kinds = np.bincount(kind).nonzero()[0].tolist()
+        for each in kinds:
+            chosen, group = kind == each if len(kinds) > 1 else slice(None), each // 2
             base = calibrated_base(self.forecast, level[chosen], group) if each % 2 else level[chosen]
             hazard[:, chosen] = self.forecast.integrated_hazard(base, group)
         return np.minimum(hazard, 1e6)
@@ -123,12 +160,17 @@ class Conditional:
         return Conditional(self.levels, self._model, self._name, layout)
 
     def capped(self, cap: float) -> Singles:
-        if math.isinf(cap):
-            return self.uncapped
-        return self.singles_of(self.layout.singles, self._single_probability, cap)
+        return self.uncapped if math.isinf(cap) else self._singles(cap)
 
-    def singles_of(self, chosen: Ints, probability: Floats, cap: float) -> Singles:
+    def unpooled(self, members: Ints, probability: Floats) -> Singles:
+        chosen, none = self.layout.pools.members[members], np.zeros(len(members), np.int64)
+        size, mean = self._one_row_each(self.layout.size[chosen], self.layout.mean[chosen])
+        size *= self._cell_scale[self.layout.pools.cell[members]]
+        return Singles(chosen, none > 0, probability, Losses(size, mean, size * mean, none), [0], none * 0.0)
+
+    def _singles(self, cap: float) -> Singles:
         """Cutting losses at or above the cap leaves the law below the cap as it was, and shortens its range."""
+        chosen, probability = self.layout.singles, self._single_probability
         size, mean = self.layout.steps.severities(chosen, self.odds)
         whole, cut = size * mean, np.zeros(len(chosen), np.int64)
         expected, excess = whole, np.zeros(len(chosen))
@@ -138,40 +180,53 @@ class Conditional:
                 size, mean = np.where(surely_above, cap, size), np.where(surely_above, 1.0, mean)
                 expected = size * mean
             else:
-                cut = np.clip(np.floor(np.log2(size.min(axis=1) / cap)), 0, 60).astype(np.int64)
+                cut = np.clip(np.floor(np.log2(size.min(axis=1) / cap)), 0, beta.DEEPEST_CUT).astype(np.int64)
                 expected, kept, large = whole.copy(), 2.0 ** -cut[:, None], cut > 0
                 expected[large] = size[large] * beta.limited_mean(self.concentration, mean[large], kept[large])
                 size = size * kept
             excess = (probability * (whole - expected)) @ self.weights
         cuts = sorted({0, *cut[cut > 0].tolist()})
-        losses = Losses(size, mean, expected, np.searchsorted(cuts, cut))
+        losses = Losses(size, mean, expected, cut)
         return Singles(chosen, self.layout.steps.joined[chosen], probability, losses, cuts, excess)
 
     def _margin(self, mean: Floats) -> Floats:
         """Further than LGD ever is from its mean."""
         return 10 * np.sqrt(mean * (1 - mean) / (self.concentration + 1)) + 30 / self.concentration
 
+    def _square(self, mean: Floats) -> Floats:
+        """The mean square of LGD, over its mean."""
+        return mean + (1 - mean) / (self.concentration + 1)
+
     def moments(self, singles: Singles) -> tuple[Floats, Floats]:
         """By scenario: the mean loss, and a bound on its variance."""
+        return self._uncapped_moments if singles is self.uncapped else self._moments(singles)
+
+    def _moments(self, singles: Singles) -> tuple[Floats, Floats]:
         mean, variance = np.zeros(len(self.weights)), np.zeros(len(self.weights))
         for defaults, losses in ((self.class_defaults, self.classes), (singles.probability, singles.losses)):
-            part = defaults * losses.expected
-            square = losses.mean + (1 - losses.mean) / (self.concentration + 1)
-            square[losses.table > 0] = 1.0
-            mean += part.sum(axis=0)
-            variance += np.einsum("ns,ns,ns->s", part, losses.size, square)
+            if len(defaults):
+                part, square = defaults * losses.expected, self._square(losses.mean)
+                square[losses.table > 0] = 1.0
+                mean += part.sum(axis=0)
+                variance += (part * losses.size * square).sum(axis=0)
         return np.maximum(mean, 0.0), np.maximum(variance, 0.0)
 
-    @cached_property
-    def cell_means(self) -> Floats:
-        """The highest mean LGD by cell and scenario."""
-        highest = self.layout.pools.highest_mean[:, None]
-        return highest * self.odds / (1 - highest + highest * self.odds)
+    def scenario_near(self, loss: float) -> int:
+        """The scenario most likely, roughly, to give this loss."""
+        mean, variance = self._uncapped_moments
+        return int(np.argmax(np.log(self.weights + 1e-300) - 1.5 * np.abs(loss - mean) / np.sqrt(variance + 1e-300)))
+
+    def stand_in_error(self, tail: Tail) -> float:
+        """Variance v more moves a tail that falls off over a distance d by v / 2d."""
+        if not len(self.layout.stood_in) or not tail.var:
+            return 0.0
+        distance = max(tail.es - tail.var, 1e-4 * tail.var)
+        return float(self._variance_error[self.scenario_near(tail.var)]) / (2 * distance) / tail.var
 
     def ceiling(self, singles: Singles, chance: float) -> float:
         """A loss that is passed with less than this probability, by Bennett's inequality in each scenario."""
-        pools, losses = self.layout.pools, singles.losses
-        by_cell = pools.largest[:, None] * np.minimum(self.cell_means + self._margin(self.cell_means), 1.0)
+        losses = singles.losses
+        by_cell = self.cell_sizes * np.minimum(self.cell_means + self._margin(self.cell_means), 1.0)
         share = np.minimum(losses.mean + self._margin(losses.mean), 1.0)
         share[losses.table > 0] = 1.0
         by_step = losses.size * share * (singles.probability > 0)
@@ -180,12 +235,8 @@ class Conditional:
         exponent = np.log(np.maximum(self.weights * len(self.weights) / chance, 1.0))
         bound = mean + _bennett(np.maximum(variance / largest / largest, 1e-30), exponent) * largest
         if not self.poisson:
-            bound = np.minimum(bound, self.cell_names @ by_cell + by_step.sum(axis=0))
+            bound = np.minimum(bound, self.layout.pools.names @ by_cell + by_step.sum(axis=0))
         return float(bound[exponent > 0].max())
-
-    @cached_property
-    def cell_names(self) -> Floats:
-        return np.bincount(self.layout.pools.cell, minlength=len(self.cell_counts)).astype(np.float64)
 
     def hazard_error(self) -> float:
         """The share of expected loss by which interpolating in hazard may be wrong."""
@@ -196,15 +247,29 @@ class Conditional:
         by_panel = np.abs(at_risk.reshape(-1, HAZARD_NODES).sum(axis=1))
         return float(self.weights @ np.abs(ratio @ LAST_COEFFICIENT) @ by_panel) / self.expected_loss
 
-    def by_name(self, by_step: Floats, by_class: Floats) -> Floats:
-        """Add up figures for steps, and for one name at each class and node."""
-        by_step[self.layout.pools.members] += self.histogram.at_members(by_class)
-        return np.bincount(self.layout.steps.name, by_step, len(self.levels.by_name)).astype(np.float64)
+    def by_name(self, by_step: Floats, by_class: Floats, weights: Floats) -> Floats:
+        """Add up figures for steps, and for one name at each class and node, that weigh the scenarios as given."""
+        layout = self.layout
+        by_step[layout.pools.members] += self.histogram.at_members(by_class)
+        figures = self._sum_by_name(layout.steps.name, by_step)
+        if len(layout.stood_in):  # Each name's stand-ins are scaled to its own mean loss.
+            names = layout.steps.name[layout.stood_in]
+            pooled = self.histogram.at_members(self._class_losses(weights))[layout.pools.stands_in[layout.pools.cell]]
+            pooled = self._sum_by_name(names, pooled)
+            true = self._sum_by_name(names, self._true_moments(weights).expected_loss)
+            figures *= np.divide(true, pooled, out=np.ones_like(true), where=pooled > 0)
+        return figures
+
+    def _sum_by_name(self, names: Ints, figures: Floats) -> Floats:
+        return np.bincount(names, figures, len(self.levels.by_name)).astype(np.float64)
+
+    def _class_losses(self, weights: Floats) -> Floats:
+        return self.classes.expected * weights @ self.node_probability
 
     def expected_losses(self) -> Floats:
         by_step, singles = np.zeros(len(self.layout.steps)), self.uncapped
         by_step[singles.steps] = (singles.probability * singles.losses.expected) @ self.weights
-        return self.by_name(by_step, self.classes.expected * self.weights @ self.node_probability)
+        return self.by_name(by_step, self._class_losses(self.weights), self.weights)
 
     def default_probability(self) -> Floats:
         level, kind = self.levels.by_name, self._name_kinds
@@ -216,13 +281,12 @@ class Conditional:
         return probability
 
 
-def _step_probabilities(by_maturity: Floats, joined: Flags, poisson: bool) -> tuple[Floats, Floats | float]:
+def _step_probabilities(by_maturity: Floats, opens: Flags, poisson: bool) -> tuple[Floats, Floats | float]:
     """From the chance of default before each step's maturity: that of the step itself, and of no loss to its name."""
     probability = np.array(by_maturity, order="C")
-    earlier = np.flatnonzero(joined)
-    opens = np.maximum.accumulate(np.arange(len(joined)) * ~np.roll(joined, 1))
-    survival = 1.0 if poisson else 1 - probability[opens]
-    probability[earlier] = np.maximum(probability[earlier] - probability[earlier + 1], 0.0)
+    survival = 1.0 if poisson else 1 - probability[np.maximum.accumulate(np.arange(len(opens)) * opens)]
+    later = np.flatnonzero(~opens)
+    probability[later - 1] = np.maximum(probability[later - 1] - probability[later], 0.0)
     return probability, survival
 
 

@@ -1,14 +1,19 @@
 """What is kept from one recompute of a book to the next."""
 
 import math
+from functools import cached_property
 
 import numpy as np
 
 from filters.compiled import Floats, Ints
+from monitor.risk.transform import stand_ins
 from monitor.risk.transform.pools import Histogram, Pools
 from monitor.risk.transform.steps import Steps
 from monitor.settings.core import RiskSettings
+from monitor.times import parse_term
 
+SMALL_SHARE = 1 / 64
+"""Names smaller than this share of the exposure expected to default can all go in one cell."""
 SMALL_BOOK = 64
 """Up to so many steps, pooling saves nothing and nothing is interpolated."""
 
@@ -16,22 +21,45 @@ SMALL_BOOK = 64
 class Layout:
     """A book's steps, split into pooled and single ones, and the last histogram built for each use of them."""
 
-    def __init__(self, steps: Steps, settings: RiskSettings, largest_pooled: float = math.inf) -> None:
-        self.steps = steps
+    def __init__(
+        self, steps: Steps, settings: RiskSettings, largest_pooled: float = math.inf, exact: bool = False
+    ) -> None:
+        """If `exact`, no name has stand-ins."""
+        self.steps, self._settings = steps, settings
         self.concentration = math.inf if steps.all_or_nothing else settings.lgd_concentration
-        size, mean = steps.neutral
+        self.size, self.mean = steps.neutral
         if math.isinf(self.concentration) and not settings.lgd_cycle:
-            size, mean = size * mean, np.ones(len(steps))
-        eligible = steps.plain(bool(settings.lgd_cycle)) & (size <= largest_pooled) & (len(steps) > SMALL_BOOK)
-        self.pools = Pools.of(size, mean, eligible)
+            self.size, self.mean = self.size * self.mean, np.ones(len(steps))
+        plain = steps.plain(bool(settings.lgd_cycle))
+        stands_in = stand_ins.choose(steps, ~plain & (not exact))
+        eligible = plain & (self.size <= largest_pooled) & (len(steps) > SMALL_BOOK)
+        years = min(1.0, *map(parse_term, settings.horizons))
+        small = float(self.size @ np.minimum(steps.base_hazard, 0.1)) * years * SMALL_SHARE
+        self.pools = Pools.of(self.size, self.mean, eligible | stands_in, stands_in, small)
+        self.stood_in = np.flatnonzero(stands_in)
         single = np.ones(len(steps), np.bool_)
         single[self.pools.members] = False
         self.singles = np.flatnonzero(single)
         self._histograms: dict[object, Histogram] = {}
 
+    @cached_property
+    def has_spikes(self) -> bool:
+        """Whether a name's loss is likely to lie very near one value: its mean, or its whole exposure."""
+        return not 1.5 <= self.concentration <= 12 or bool((self.steps.lgd > 0.8).mean() > 0.5)
+
+    @cached_property
+    def exact(self) -> "Layout":
+        return Layout(self.steps, self._settings, exact=True)
+
+    def pooling_below(self, largest: float) -> "Layout":
+        return Layout(self.steps, self._settings, largest, exact=True)
+
     def histogram(self, use: object, level: Floats, kind: Ints) -> Histogram:
-        """Changes are always applied to a histogram that was built afresh, so that rounding errors never add up."""
-        built = self._histograms.get(use)
+        """From every step's level and kind. Changes apply to one that was built afresh, so rounding never adds up."""
+        if len(earlier := self.stood_in[self.steps.joined[self.stood_in]]):
+            level = level.copy()
+            level[earlier] = np.maximum(level[earlier] - level[earlier + 1], 0.0)
+        level, kind, built = level[self.pools.members], kind[self.pools.members], self._histograms.get(use)
         if built is None or (moved := built.moved(level, kind)) is None:
             moved = self._histograms[use] = Histogram.of(self.pools, level, kind)
         return moved

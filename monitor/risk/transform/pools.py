@@ -21,7 +21,7 @@ LGD_BAND = 3.0
 """The widest range of log odds in one cell."""
 NAMES_PER_CLASS = 4
 """A class costs about as much as this many names, so a cell with fewer is not pooled."""
-MOST_EXACT_CELLS = 96
+MOST_EXACT_PAIRS, MOST_EXACT_SIZES = 96, 16
 LOWEST_OCTAVE, OCTAVES = -44, 64
 
 OCTAVE_NODES = 0.75 + chebyshev.chebpts1(HAZARD_NODES) / 4
@@ -32,7 +32,9 @@ _OCTAVE_SCALES = 1 / np.prod(OCTAVE_NODES[:, None] - OCTAVE_NODES + np.eye(HAZAR
 
 
 @kernel
-def _choose_nodes(cell: Ints, values: Floats, cells: int, most: int) -> tuple[Floats, Ints, Floats, Floats]:
+def _choose_nodes(
+    cell: Ints, values: Floats, cells: int, most: int, slack: float
+) -> tuple[Floats, Ints, Floats, Floats]:
     """By cell: its nodes, how many there are, its highest value, and its range, or 0 if its values are the nodes."""
     nodes, count = np.zeros((cells, most)), np.zeros(cells, np.int64)
     low, high, width = np.full(cells, np.inf), np.full(cells, -np.inf), np.zeros(cells)
@@ -41,7 +43,7 @@ def _choose_nodes(cell: Ints, values: Floats, cells: int, most: int) -> tuple[Fl
         low[c], high[c] = min(low[c], value), max(high[c], value)
         seen = count[c] > most
         for j in range(0 if seen else count[c]):
-            seen |= abs(nodes[c, j] - value) <= 1e-9 * (abs(value) + (most == LGD_NODES))
+            seen |= abs(nodes[c, j] - value) <= 1e-12 * abs(value) + slack
         if not seen:
             nodes[c, min(count[c], most - 1)] = value
             count[c] += 1
@@ -61,8 +63,9 @@ def _lagrange_weights(cell: Ints, values: Floats, factor: Floats, nodes: Floats,
         for j in range(count[c]):
             for k in range(count[c]):
                 scale[c, j] /= nodes[c, j] - nodes[c, k] if k != j else 1.0
-    weights = np.zeros((len(cell), nodes.shape[1]))
-    for i in range(len(cell)):
+    width = count.max() if len(count) else 1
+    weights = np.ones((len(cell), width))
+    for i in range(len(cell) if width > 1 else 0):
         c, before, after = cell[i], factor[i], 1.0
         for j in range(count[c]):
             weights[i, j] = before * scale[c, j]
@@ -76,13 +79,16 @@ def _lagrange_weights(cell: Ints, values: Floats, factor: Floats, nodes: Floats,
 @kernel(fastmath=True)
 def hazard_weights(level: Floats) -> tuple[Ints, Floats]:
     """Each level's octave, and weights on its nodes that interpolate a function's ratio to the level."""
-    octave, weights = np.empty(len(level), np.int64), np.empty((len(level), HAZARD_NODES))
+    bits = np.minimum(np.maximum(level, 2.0 ** (LOWEST_OCTAVE - 1)), 2.0 ** (LOWEST_OCTAVE + OCTAVES - 2)).view(
+        np.int64
+    )
+    octave, unit = np.empty_like(bits), np.empty_like(bits)
+    for i in range(len(bits)):  # What frexp would give, read from the exponent's bits.
+        octave[i], unit[i] = (bits[i] >> 52) - 1022 - LOWEST_OCTAVE, (2045 - (bits[i] >> 52)) << 52
+    scale, weights = unit.view(np.float64), np.empty((len(level), HAZARD_NODES))
     for i in range(len(level)):
-        place, exponent = math.frexp(level[i])
-        before, after = place, 1.0
-        if exponent < LOWEST_OCTAVE or place == 0:
-            place, before, exponent = 0.5, level[i] * 2.0**-LOWEST_OCTAVE, LOWEST_OCTAVE
-        octave[i] = min(exponent - LOWEST_OCTAVE, OCTAVES - 1)
+        before, after = level[i] * scale[i], 1.0
+        place = min(max(before, 0.5), 1.0)
         for j in range(HAZARD_NODES):
             weights[i, j] = before * _OCTAVE_SCALES[j]
             before *= place - OCTAVE_NODES[j]
@@ -90,6 +96,20 @@ def hazard_weights(level: Floats) -> tuple[Ints, Floats]:
             weights[i, j] *= after
             after *= place - OCTAVE_NODES[j]
     return octave, weights
+
+
+def panels(level: Floats, kind: Ints) -> tuple[Ints, Ints, Floats]:
+    """The keys of the panels in use, ascending (kind times `OCTAVES`, plus octave); each level's panel; its weights."""
+    octave, by_hazard = hazard_weights(level)
+    key = kind * OCTAVES + octave
+    used = np.bincount(key) > 0
+    return np.flatnonzero(used), (np.cumsum(used) - 1)[key], by_hazard
+
+
+def panel_nodes(keys: Ints) -> tuple[Floats, Ints]:
+    """The level and the kind of every node, panel by panel."""
+    kind, octave = np.divmod(keys, OCTAVES)
+    return np.outer(2.0 ** (octave + LOWEST_OCTAVE), OCTAVE_NODES).ravel(), np.repeat(kind, HAZARD_NODES)
 
 
 @kernel(fastmath=True)
@@ -126,20 +146,36 @@ def _gather(
     return gathered
 
 
-def _cell_keys(size: Floats, mean: Floats, odds: Floats) -> Ints:
-    """Common pairs of size and LGD get a cell each. The rest go by octave above the median size, and by band of LGD."""
-    stride = len(size) // 2048 + 1
-    octave = np.maximum(np.frexp(size / np.sort(size[::stride])[len(size[::stride]) // 2])[1], 0).astype(np.int64)
-    low, high = odds.min(), odds.max(initial=odds.min(), where=mean < 1)
-    bands = int((high - low) / LGD_BAND) + 1
-    band = np.minimum((odds - low) * (bands / (high - low + 1e-6)), bands).astype(np.int64)
-    keys = MOST_EXACT_CELLS + octave * (bands + 1) + band
-    common = np.unique(size[::stride] * (math.pi + mean[::stride]))
-    if len(common) > MOST_EXACT_CELLS:
-        return keys
-    pair = size * (math.pi + mean)
-    place = np.minimum(np.searchsorted(common, pair), len(common) - 1)
-    return np.where(common[place] == pair, place, keys)
+@kernel
+def _places(values: Floats, common: Floats) -> Ints:
+    """Each value's place among a few, or -1. A count has no branch to mispredict, unlike a search."""
+    places = np.zeros(len(values), np.int64)
+    for start in range(0, len(values), 1024):
+        some, found = values[start : start + 1024], places[start : start + 1024]
+        for j in range(len(common)):
+            for i in range(len(some)):
+                found[i] += (j + 1) * (some[i] == common[j])
+    return places - 1
+
+
+def _cell_keys(size: Floats, mean: Floats, odds: Floats, small: float) -> Ints:
+    """Where a book has few pairs of size and LGD, or few sizes, these are kept apart.
+
+    The rest go by band of LGD and by octave of size, with one cell for all that are small or below the median.
+    """
+    stride = len(size) // 1024 + 1
+    pair, sample = size * (math.pi + mean), np.sort(size[::stride])
+    pairs, sizes = np.unique(pair[::stride]), np.unique(sample)
+    keys = _places(pair, pairs[: len(pairs) * (len(pairs) <= MOST_EXACT_PAIRS)])
+    if len(rest := np.flatnonzero(keys < 0)):
+        size, odds, low = size[rest], odds[rest], odds.min()
+        width = odds.max(initial=low, where=mean[rest] < 1) - low
+        bands = int(width / LGD_BAND) + 1
+        band = np.minimum((odds - low) * (bands / (width + 1e-6)), bands).astype(np.int64)
+        place = _places(size, sizes[: len(sizes) * (len(sizes) <= MOST_EXACT_SIZES)])
+        octave = np.maximum(np.frexp(size / max(sample[len(sample) // 2], small))[1], 0)
+        keys[rest] = MOST_EXACT_PAIRS + np.where(place < 0, MOST_EXACT_SIZES + octave, place) * (bands + 1) + band
+    return keys
 
 
 @dataclass(frozen=True, eq=False)
@@ -153,25 +189,33 @@ class Pools:
     by_lgd: Floats
     layout: Ints
     """By cell: its first class, and its numbers of size nodes and LGD nodes."""
+    names: Ints
     largest: Floats
     highest_mean: Floats
     size_range: Floats
     odds_range: Floats
     """By cell; a range is 0 where nothing is interpolated."""
+    stands_in: Flags
+    """By cell: whether its steps stand in for irregular names."""
     class_cell: Ints
     class_size: Floats
     class_mean: Floats
 
+    @property
+    def interpolated(self) -> bool:
+        return bool(self.size_range.any() or self.odds_range.any())
+
     @classmethod
-    def of(cls, size: Floats, mean: Floats, eligible: Flags) -> Self:
+    def of(cls, size: Floats, mean: Floats, eligible: Flags, stands_in: Flags, small: float) -> Self:
         members = np.flatnonzero(eligible)
         size, mean = size[members], mean[members]
         odds = np.log(mean / np.maximum(1 - mean, 1e-18))
-        keys = _cell_keys(size, mean, odds) if len(members) else members
+        keys = 2 * _cell_keys(size, mean, odds, small) + stands_in[members] if len(members) else members
         names = np.bincount(keys)
-        size_nodes, sizes, largest, size_range = _choose_nodes(keys, size, len(names), SIZE_NODES)
-        odds_nodes, lgds, highest, odds_range = _choose_nodes(keys, odds, len(names), LGD_NODES)
-        worth = (names > 0) & (names >= NAMES_PER_CLASS * sizes * lgds)
+        size_nodes, sizes, largest, size_range = _choose_nodes(keys, size, len(names), SIZE_NODES, 0.0)
+        odds_nodes, lgds, highest, odds_range = _choose_nodes(keys, odds, len(names), LGD_NODES, 1e-10)
+        odd = np.arange(len(names)) % 2 == 1
+        worth = (names > 0) & (odd | (names >= NAMES_PER_CLASS * sizes * lgds))
         kept = worth[keys]
         cell, size, mean, odds = (np.cumsum(worth) - 1)[keys[kept]], size[kept], mean[kept], odds[kept]
         size_nodes, sizes, odds_nodes, lgds = size_nodes[worth], sizes[worth], odds_nodes[worth], lgds[worth]
@@ -185,10 +229,12 @@ class Pools:
             _lagrange_weights(cell, size, size, size_nodes, sizes, size_nodes),
             _lagrange_weights(cell, odds, mean, odds_nodes, lgds, mean_nodes),
             np.column_stack([first, sizes, lgds]),
+            names[worth],
             largest,
             1 / (1 + np.exp(-highest[worth])),
             size_range[worth],
             odds_range[worth],
+            odd[worth],
             class_cell,
             size_nodes[class_cell, size_node],
             mean_nodes[class_cell, lgd_node],
@@ -205,7 +251,6 @@ class Histogram:
     panel: Ints
     """These three follow `pools.members`."""
     keys: Ints
-    """By panel, ascending: its kind times `OCTAVES`, plus its octave."""
     weights: Floats
     """Shape (classes, panels, nodes)."""
     counts: Floats
@@ -213,12 +258,10 @@ class Histogram:
 
     @classmethod
     def of(cls, pools: Pools, level: Floats, kind: Ints) -> Self:
-        octave, by_hazard = hazard_weights(level)
-        key = kind * OCTAVES + octave
-        used = np.bincount(key) > 0
-        shape = (int(used.sum()), HAZARD_NODES)
+        keys, panel, by_hazard = panels(level, kind)
+        shape = (len(keys), HAZARD_NODES)
         weights, counts = np.zeros((len(pools.class_cell), *shape)), np.zeros((len(pools.layout), *shape))
-        made = cls(pools, level, kind, (np.cumsum(used) - 1)[key], np.flatnonzero(used), weights, counts)
+        made = cls(pools, level, kind, panel, keys, weights, counts)
         made._add(np.arange(len(level)), by_hazard)
         return made
 
@@ -247,11 +290,6 @@ class Histogram:
         _scatter(
             self.weights, self.counts, members, panel, by_hazard, pools.cell, pools.layout, pools.by_size, pools.by_lgd
         )
-
-    def nodes(self) -> tuple[Floats, Ints]:
-        """The level and the kind of every node, panel by panel."""
-        kind, octave = np.divmod(self.keys, OCTAVES)
-        return np.outer(2.0 ** (octave + LOWEST_OCTAVE), OCTAVE_NODES).ravel(), np.repeat(kind, HAZARD_NODES)
 
     def at_members(self, values: Floats) -> Floats:
         """Interpolate a figure for one name at each class and node to each of the pooled steps."""

@@ -19,13 +19,13 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from filters.compiled import Flags, Floats, Ints, kernel
-from monitor.risk.transform.beta import CELLS, SAMPLES, TAYLOR_TERMS, Tables
+from monitor.risk.transform.beta import BLOCK, CELLS, SAMPLES, TAYLOR_TERMS, Tables
 
 TAYLOR_REACH = 2.0
 """Below this angle a Beta's transform comes from its moments, which keeps u accurate however small it is."""
-MOST_POWERS = 48
 
 _inner = kernel(fastmath=True, _nrt=False)  # Without reference counts, which cost more than a short loop does.
 
@@ -68,14 +68,24 @@ class _Scratch(NamedTuple):
     rows: Floats
     """Rows of the Beta table at the present term's frequencies."""
     filled: Ints
+    blocks: NDArray[np.float32]
+    """The same, as they come out of the table."""
+    interpolated: Ints
     state: Floats
     """The size and the table, or else the fixed loss and the length, that the scratch was last filled for."""
 
 
 @kernel
 def _scratch(tables: Tables, width: int) -> _Scratch:
-    rows = len(tables.means)
-    return _Scratch(np.empty((2, width)), np.empty((rows, 2, width)), np.zeros(rows, np.int64), np.full(2, -1.0))
+    rows, blocks = len(tables.means), tables.samples.shape[1]
+    return _Scratch(
+        np.empty((2, width)),
+        np.empty((rows, 2, width)),
+        np.zeros(rows, np.int64),
+        np.empty((blocks, width, BLOCK), np.float32),
+        np.zeros(blocks, np.int64),
+        np.full(2, -1.0),
+    )
 
 
 @_inner
@@ -127,9 +137,28 @@ def _central(t: float) -> float:
 
 
 @_inner
-def _resample(out: Floats, taylor: Floats, samples: Floats, angle: float, first: int, start: int, end: int) -> None:
-    """One row of a Beta table at the angles (first + k) * angle, for k from start to end."""
-    split = min(max(int(min(TAYLOR_REACH / angle, 1e9)) + 1 - first, start), end)
+def _interpolate(
+    out: NDArray[np.float32], samples: NDArray[np.float32], angle: float, first: int, start: int, end: int
+) -> None:
+    """A block of a Beta table's rows, side by side, at the angles (first + k) * angle for k from start to end."""
+    stride = angle * (SAMPLES / (2 * math.pi * CELLS))
+    for k in range(start, end):
+        place = (first + k) * stride
+        at, t = (int(place) & (SAMPLES - 1)) * BLOCK, place - int(place)
+        w0, w1, w2 = np.float32(_outer(1 - t)), np.float32(_middle(1 - t)), np.float32(_central(t))
+        w3, w4, w5 = np.float32(_central(1 - t)), np.float32(_middle(t)), np.float32(_outer(t))
+        near, value = samples[at:], out[k]
+        for j in range(BLOCK):
+            low = w0 * near[j] + w1 * near[j + BLOCK] + w2 * near[j + 2 * BLOCK]
+            value[j] = low + w3 * near[j + 3 * BLOCK] + w4 * near[j + 4 * BLOCK] + w5 * near[j + 5 * BLOCK]
+
+
+@_inner
+def _resample(scratch: _Scratch, tables: Tables, table: int, row: int, angle: float, first: int, end: int) -> None:
+    """Extend one row of a Beta table, at the angles (first + k) * angle, to k = end."""
+    out, taylor, start = scratch.rows[row], tables.taylor[table, row], scratch.filled[row]
+    reach = max(int(min(TAYLOR_REACH / angle, 1e9)) + 1 - first, 0)
+    split = min(max(reach, start), end)
     real, imaginary = out[0, start:split], out[1, start:split]
     for k in range(split - start):
         theta = np.int32(first + start + k) * angle
@@ -138,16 +167,15 @@ def _resample(out: Floats, taylor: Floats, samples: Floats, angle: float, first:
             odd = odd * square + taylor[TAYLOR_TERMS - 2 - 2 * n]
             even = even * square + taylor[TAYLOR_TERMS - 1 - 2 * n]
         real[k], imaginary[k] = even * square, odd * theta
-    real, imaginary, stride = out[0, split:end], out[1, split:end], angle * (SAMPLES / (2 * math.pi * CELLS))
+    block, column = 2 * row // BLOCK, 2 * row % BLOCK
+    if split < end and scratch.interpolated[block] < end:
+        begin = max(scratch.interpolated[block], reach)
+        _interpolate(scratch.blocks[block], tables.samples[table, block], angle, first, begin, end)
+        scratch.interpolated[block] = end
+    real, imaginary, values = out[0, split:end], out[1, split:end], scratch.blocks[block, split:]
     for k in range(end - split):
-        place = (first + split + k) * stride
-        at, t = int(place) & (SAMPLES - 1), place - int(place)
-        r = 1 - t
-        w0, w1, w2, w3, w4, w5 = _outer(r), _middle(r), _central(t), _central(r), _middle(t), _outer(t)
-        a, b, c = samples[np.uint64(at)], samples[np.uint64(at + 1)], samples[np.uint64(at + 2)]
-        d, e, f = samples[np.uint64(at + 3)], samples[np.uint64(at + 4)], samples[np.uint64(at + 5)]
-        real[k] = w0 * a.real + w1 * b.real + w2 * c.real + w3 * d.real + w4 * e.real + w5 * f.real
-        imaginary[k] = w0 * a.imag + w1 * b.imag + w2 * c.imag + w3 * d.imag + w4 * e.imag + w5 * f.imag
+        real[k], imaginary[k] = values[k, np.uint64(column)], values[k, np.uint64(column + 1)]
+    scratch.filled[row] = end
 
 
 @_inner
@@ -158,14 +186,11 @@ def _tabulated(
     if abs(state[0] - angle) > 1e-12 * angle or state[1] != table:
         state[0], state[1] = angle, table
         for row in range(len(filled)):
-            filled[row] = 0
+            filled[row] = scratch.interpolated[2 * row // BLOCK] = 0
     low = min(max(int(math.asin(math.sqrt(mean)) * (2 / math.pi) * (len(means) - 1)) - 1, 0), len(means) - 4)
     for row in range(low, low + 4):
         if filled[row] < count:
-            _resample(
-                rows[row], tables.taylor[table, row], tables.samples[table, row], angle, first, filled[row], count
-            )
-            filled[row] = count
+            _resample(scratch, tables, table, row, angle, first, count)
     a, b, c, d = means[low], means[low + 1], means[low + 2], means[low + 3]
     w0 = (mean - b) * (mean - c) * (mean - d) / ((a - b) * (a - c) * (a - d))
     w1 = (mean - a) * (mean - c) * (mean - d) / ((b - a) * (b - c) * (b - d))
@@ -258,7 +283,7 @@ def _power_sums(sums: Floats, terms: Floats, series: Series, c: int, s: int) -> 
 def add_pools(logs: Floats, tables: Tables, at: Frequencies, losses: Losses, series: Series) -> None:
     """Add the pooled names to the logs of the transforms, of shape (scenarios, 2, frequencies)."""
     scratch, horner = _scratch(tables, logs.shape[2]), np.empty((2, logs.shape[2]))
-    sums, terms = np.empty(MOST_POWERS), np.empty(series.weights.shape[1])
+    sums, terms = np.empty(series.powers.max()), np.empty(series.weights.shape[1])
     for c in range(len(series.cell)):
         _add_class(logs, scratch, horner, sums, terms, tables, at, losses, series, c)
 
@@ -295,12 +320,20 @@ def add_names(logs: Floats, tables: Tables, at: Frequencies, losses: Losses, exp
                 _add_scaled(logs[s], expected_defaults[n, s], scratch.value, at.live[s])
 
 
-@kernel(fastmath=True)
+@kernel(fastmath={"contract"})
 def exponentiate(logs: Floats, live: Ints) -> None:
+    """By a Taylor series at a 64th of the argument, squared six times: unlike the library's functions, it vectorises."""
     for s in range(len(logs)):
+        real, imaginary = logs[s, 0], logs[s, 1]
         for k in range(live[s]):
-            modulus, phase = math.exp(max(min(logs[s, 0, k], 0.0), -100.0)), logs[s, 1, k]
-            logs[s, 0, k], logs[s, 1, k] = modulus * math.cos(phase), modulus * math.sin(phase)
+            x = (real[k] if real[k] > -40.0 else -40.0) / 64 if real[k] < 0.0 else 0.0
+            y = (imaginary[k] - 2 * math.pi * np.rint(imaginary[k] / (2 * math.pi))) / 64
+            a, b = 0.0, 0.0
+            for n in range(10, 0, -1):  # Of exp - 1, which keeps the digits that squaring would lose.
+                a, b = ((1 + a) * x - b * y) * (1 / n), ((1 + a) * y + b * x) * (1 / n)
+            for _ in range(6):
+                a, b = a * (2 + a) - b * b, 2 * b * (1 + a)
+            real[k], imaginary[k] = 1 + a, b
 
 
 @_inner

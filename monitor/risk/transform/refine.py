@@ -7,6 +7,7 @@ further pass, with every name's loss cut off a little above that VaR.
 
 import math
 from collections.abc import Mapping, Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -17,7 +18,6 @@ from monitor.risk.transform import beta
 from monitor.risk.transform.bands import Spectrum
 from monitor.risk.transform.conditional import Conditional
 from monitor.risk.transform.grids import Lattice, Smoothed
-from monitor.risk.transform.layout import Layout
 
 TOLERANCE = 5e-4
 SMALLEST_SCALE = 0.01
@@ -27,7 +27,8 @@ SMALL_LATTICE = 8192
 """A lattice of up to so many cells is always used; a larger one only where smoothing would cost about as much."""
 MOST_PASSES = 16
 MOST_UNPOOLED = 4096
-WIDEST_PHASE = 3.0
+WIDEST_PHASE, WIDEST_SPIKY_PHASE, WIDEST_LATTICE_PHASE = 10.0, 5.0, 1.0
+"""Smoothing leaves only the lowest third of the frequencies to matter, and a lattice is meant to be exact."""
 WRAPPED, NEGLECTED = 1e-5, 1e-7
 """Shares of the smallest tail probability asked for: what may lie beyond the period, and what a scenario may drop."""
 LGD_ERROR = 5e-5
@@ -43,6 +44,13 @@ class _Result(NamedTuple):
     error: float
 
 
+class _Spikes(NamedTuple):
+    frequencies: int
+    """How many it takes to see them."""
+    sharp: bool
+    """Whether they are narrower than the tolerance."""
+
+
 class TransformLaw:
     """A `LossLaw`."""
 
@@ -52,16 +60,22 @@ class TransformLaw:
         self.default_probability = model.default_probability
         self.expected_losses = model.expected_losses
 
+    @cached_property
+    def stand_in_error(self) -> float:
+        if not len(self._model.layout.stood_in):
+            return 0.0
+        tails = (Mixture([(1.0, result.distribution)]).tail(level) for level, result in self._results.items())
+        return max(map(self._model.stand_in_error, tails))
+
     @property
     def error(self) -> dict[str, float]:
-        model, pools = self._model, self._model.layout.pools
-        interpolated = bool(pools.size_range.any() or pools.odds_range.any())
+        model, interpolated = self._model, self._model.layout.pools.interpolated
         halvings = max(result.spectrum.singles.cuts[-1] for result in self._results.values())
         return {
             "grid": max(result.error for result in self._results.values()),
             "lgd": LGD_ERROR * (1 + halvings) * math.isfinite(model.concentration),
             "truncation": WRAPPED + NEGLECTED * len(model.weights),
-            "pooling": model.hazard_error() + POOLING_ERROR * interpolated,
+            "pooling": model.hazard_error() + POOLING_ERROR * interpolated + self.stand_in_error,
             "scenarios": model.forecast.residual,
         }
 
@@ -88,7 +102,11 @@ class _Pass:
             for model, singles in zip(models, self._singles, strict=True)
         )
         self.results: dict[float, list[_Result]] = {}
-        self._needed: dict[float, int] = {}
+        self._spikes: dict[float, _Spikes] = {}
+
+    @property
+    def has_staircase(self) -> bool:
+        return any(spikes.frequencies > FEWEST_FREQUENCIES for spikes in self._spikes.values())
 
     def run(self, may_zoom: bool) -> "_Pass | None":
         """Refine until every level has settled, or until a further pass, which is returned, would do better."""
@@ -97,14 +115,18 @@ class _Pass:
             self._solve_exactly(lattice)
             return None
         grid = Smoothed.covering(self.ceiling, FEWEST_FREQUENCIES)
-        spectra = self._spectra(grid, WIDEST_PHASE)
+        widest = WIDEST_SPIKY_PHASE if self._models[0].layout.has_spikes else WIDEST_PHASE
+        spectra = self._spectra(grid, widest)
         while unsettled := self._solve_smoothed(grid, spectra):
             self._open, cap = list(unsettled), 1.25 * max(unsettled.values()) + 6 * grid.period / grid.frequencies
             if may_zoom and (closer := self._zoomed(cap)):
                 return closer
             if grid.frequencies >= MOST_FREQUENCIES:
                 break
-            grid = Smoothed(grid.period, max(2 * grid.frequencies, min(self._needed[level] for level in unsettled)))
+            needed = min(self._spikes[level].frequencies for level in unsettled)
+            grid = Smoothed(grid.period, max(2 * grid.frequencies, needed))
+            if self._models[0].layout.pools.interpolated:  # Fewer names may be pooled now, at low frequencies too.
+                spectra = self._spectra(grid, widest)
             if lattice and lattice.frequencies <= min(4 * grid.frequencies, MOST_FREQUENCIES):
                 self._solve_exactly(lattice)
                 break
@@ -117,7 +139,7 @@ class _Pass:
         ]
 
     def _solve_exactly(self, grid: Lattice) -> None:
-        spectra = self._spectra(grid, WIDEST_PHASE / 3)
+        spectra = self._spectra(grid, WIDEST_LATTICE_PHASE)
         results = [_Result(grid, each, _inverted(grid, each, grid.frequencies), 0.0) for each in spectra]
         self.results |= dict.fromkeys(self._open, results)
 
@@ -127,12 +149,13 @@ class _Pass:
         tails, unsettled = self._tails(fine), {}
         rough = self._tails([_inverted(grid, each, grid.frequencies // 2) for each in spectra])
         for level in self._open:
-            if level not in self._needed:
-                self._needed[level] = _frequencies_for_spikes(spectra, tails[level])
+            if level not in self._spikes:
+                self._spikes[level] = _spikes(spectra, tails[level])
             pairs = list(zip(tails[level], rough[level], strict=True))
-            if self._needed[level] > grid.frequencies or max(_gap(grid, *pair, 1e-7) for pair in pairs) > TOLERANCE:
+            unseen = self._spikes[level].frequencies > grid.frequencies
+            if unseen or max(_gap(grid, *pair, 1e-7) for pair in pairs) > TOLERANCE:
                 unsettled[level] = max(tail.var for tail in tails[level])
-            blur = _blur(grid, spectra) if self._needed[level] > FEWEST_FREQUENCIES else 0.0
+            blur = _blur(grid, spectra) if self._spikes[level].sharp else 0.0
             error = max(_gap(grid, *pair, SMALLEST_SCALE, blur) for pair in pairs)
             self.results[level] = [_Result(grid, *parts, error) for parts in zip(spectra, fine, strict=True)]
         return unsettled
@@ -147,8 +170,8 @@ class _Pass:
         if cap > self.ceiling / 6:
             return None
         models, layout = self._models, self._models[0].layout
-        if 0 < models[0].cell_names[layout.pools.largest > 4 * cap].sum() <= MOST_UNPOOLED:  # Only singles are cut.
-            layout = Layout(layout.steps, models[0].levels.outlook.settings, cap)
+        if 0 < layout.pools.names[layout.pools.largest > 4 * cap].sum() <= MOST_UNPOOLED:  # Only singles are cut.
+            layout = layout.pooling_below(cap)
             models = [model.laid_out(layout) for model in models]
         closer = _Pass(models, self._weights, self._open, cap)
         return closer if closer.ceiling < self.ceiling / 2.5 else None
@@ -158,7 +181,8 @@ def _common_unit(models: Sequence[Conditional]) -> tuple[float, float] | None:
     steps = models[0].layout.steps
     if not len(steps):
         return 1.0, 1.0
-    return None if any(math.isfinite(model.concentration) or model.cyclical for model in models) else steps.lattice
+    moving = any(math.isfinite(model.concentration) or model.cyclical for model in models)
+    return None if moving or len(models[0].layout.stood_in) else steps.lattice
 
 
 def _inverted(grid: Lattice | Smoothed, spectrum: Spectrum, frequencies: int) -> Distribution:
@@ -185,19 +209,16 @@ def _blur(grid: Smoothed, spectra: list[Spectrum]) -> float:
     return max(blur, float(largest) / beta.CELLS / 2)
 
 
-def _frequencies_for_spikes(spectra: list[Spectrum], tails: list[Tail]) -> int:
+def _spikes(spectra: list[Spectrum], tails: list[Tail]) -> _Spikes:
     """Losses of nearly equal sizes make a staircase, which low frequencies do not show and so cannot warn of."""
-    needed = 0
+    needed, sharp = 0, False
     for spectrum, tail in zip(spectra, tails, strict=False):
         model = spectrum.model
-        if not tail.var or (1.5 <= model.concentration <= 12 and not model.layout.steps.mostly_total):
-            continue
-        mean, variance = model.moments(spectrum.singles)
-        distance = np.abs(tail.var - mean) / np.sqrt(variance + 1e-300)
-        scenario = int(np.argmax(np.log(model.weights + 1e-300) - 1.5 * distance))
-        finest = min(int(math.pi / spectrum.spacing / tail.var / TOLERANCE), MOST_FREQUENCIES // 2)
-        needed = max(needed, 2 * spectrum.last_revival(scenario, finest + 1))
-    return min(1 << needed.bit_length(), MOST_FREQUENCIES)
+        if tail.var and model.layout.has_spikes:
+            finest = min(int(math.pi / spectrum.spacing / tail.var / TOLERANCE), MOST_FREQUENCIES // 2)
+            last = spectrum.last_revival(model.scenario_near(tail.var), finest + 1)
+            needed, sharp = max(needed, 2 * last), sharp or 2 * last > finest
+    return _Spikes(min(1 << needed.bit_length(), MOST_FREQUENCIES), sharp)
 
 
 def transform_laws(
@@ -212,4 +233,8 @@ def transform_laws(
         if closer is None:
             break
         current = closer
-    return [TransformLaw(model, {level: results[level][i] for level in levels}) for i, model in enumerate(models)]
+    laws = [TransformLaw(model, {level: results[level][i] for level in levels}) for i, model in enumerate(models)]
+    layout = models[0].layout
+    if len(layout.stood_in) and (current.has_staircase or max(law.stand_in_error for law in laws) > TOLERANCE):
+        return transform_laws([model.laid_out(layout.exact) for model in models], weights, levels)
+    return laws

@@ -54,6 +54,7 @@ class Steps:
     """A book's steps for one horizon, name by name. They last until a row matures or comes within the horizon."""
 
     name: Ints
+    base_hazard: Floats
     maturity: Floats
     """Infinity where the step outlasts the horizon."""
     joined: Flags
@@ -73,11 +74,11 @@ class Steps:
         if (same_name & (maturity[1:] > maturity[:-1])).any():
             order = np.lexsort((-maturity, name))
             rows, maturity = rows[order], maturity[order]
-        closes = np.append(~same_name | (maturity[1:] != maturity[:-1]), True)[: len(rows)]
-        last = np.flatnonzero(closes)
-        first = np.maximum.accumulate(np.arange(len(rows)) * np.append(True, ~same_name)[: len(rows)])
-        joined = np.append(same_name, False)[last]
-        return cls(name[last], maturity[last], joined, first[last], last + 1, book.exposure[rows], book.lgd[rows])
+        last = np.flatnonzero(np.append(~same_name | (maturity[1:] != maturity[:-1]), True)[: len(rows)])
+        first = np.maximum.accumulate(np.arange(len(rows)) * np.append(True, ~same_name)[: len(rows)])[last]
+        joined, name = np.append(same_name, False)[last], name[last]
+        losses = (first, last + 1, book.exposure[rows], book.lgd[rows])
+        return cls(name, book.base_hazard[name], maturity[last], joined, *losses)
 
     def __len__(self) -> int:
         return len(self.name)
@@ -88,11 +89,10 @@ class Steps:
     @cached_property
     def neutral(self) -> tuple[Floats, Floats]:
         """Sizes and means where the cycle leaves LGD alone."""
-        size, mean = self.severities(np.arange(len(self)), np.ones(1))
-        single = self.end - self.first == 1  # Kept to the last bit, so that equal rows are seen to be equal.
-        return np.where(single, self.exposure[self.first], size[:, 0]), np.where(
-            single, self.lgd[self.first], mean[:, 0]
-        )
+        size, mean = self.exposure[self.first], self.lgd[self.first]
+        if len(several := np.flatnonzero(self.end - self.first > 1)):
+            size[several], mean[several] = (each[:, 0] for each in self.severities(several, np.ones(1)))
+        return size, mean
 
     @cached_property
     def short(self) -> Ints:
@@ -103,16 +103,13 @@ class Steps:
     def all_or_nothing(self) -> bool:
         return bool((self.lgd == 1).all())
 
-    @cached_property
-    def mostly_total(self) -> bool:
-        """Whether most rows lose nearly all, which leaves even a wide Beta law little room."""
-        return bool((self.lgd > 0.9).mean() > 0.5)
-
     def plain(self, cyclical: bool) -> Flags:
         """Whether a step is its name's only one, and moves with the cycle as a single row would."""
         alone = ~self.joined & ~np.roll(self.joined, 1)
+        if not cyclical or len(self) == len(self.lgd):
+            return alone
         changes = np.cumsum(np.append(False, self.lgd[1:] != self.lgd[:-1]))
-        return alone & (changes[self.end - 1] == changes[self.first]) if cyclical else alone
+        return alone & (changes[self.end - 1] == changes[self.first])
 
     @cached_property
     def lattice(self) -> tuple[float, float] | None:

@@ -1,0 +1,84 @@
+"""Pooling for names with several maturities within the horizon, or with several LGDs, where a book has many of them.
+
+Such a name is no function of one size, one LGD and one hazard. Each of its steps is pooled as a name of its own, with
+the hazard between its two maturities. In each scenario, all these stand-ins are then scaled so that their mean loss is
+the names' true one. What is left is a small error in the variance, which is measured here.
+"""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from filters.compiled import Flags, Floats, Ints, kernel
+from monitor.risk.transform.pools import HAZARD_NODES, panel_nodes, panels
+from monitor.risk.transform.steps import Steps
+
+FEWEST_STEPS = 256
+"""With no more irregular steps than this, none has a stand-in."""
+EXACT_NAMES = 32
+"""The largest irregular names never have one."""
+
+
+class TrueMoments(NamedTuple):
+    mean: Floats
+    variance: Floats
+    """Both by scenario."""
+    expected_loss: Floats
+    """By step."""
+
+
+def choose(steps: Steps, irregular: Flags) -> Flags:
+    if np.count_nonzero(irregular) <= FEWEST_STEPS:
+        return np.zeros(len(steps), np.bool_)
+    largest = np.zeros(steps.name[-1] + 1)
+    np.maximum.at(largest, steps.name[irregular], steps.neutral[0][irregular])
+    small = np.ones(len(largest), np.bool_)
+    small[np.argsort(-largest, kind="stable")[:EXACT_NAMES]] = False
+    return irregular & small[steps.name]
+
+
+def true_moments(
+    steps: Steps, chosen: Ints, level: Floats, kind: Ints, chance: Callable[[Floats, Ints], Floats],
+    weights: Floats, odds: Floats, concentration: float, poisson: bool,
+) -> TrueMoments:  # fmt: skip
+    """Of the loss on the chosen steps, which make up whole names. `chance` gives a level's by scenario."""
+    keys, panel, by_hazard = panels(level[chosen], kind[chosen])
+    at_nodes = np.ascontiguousarray(chance(*panel_nodes(keys)).T).reshape(len(keys), HAZARD_NODES, len(weights))
+    rows = (steps.exposure, steps.lgd, steps.first[chosen], steps.end[chosen], steps.joined[chosen])
+    mean, square, spread, squared_mean, by_step = _sums(*rows, panel, by_hazard, at_nodes, odds, weights)
+    return TrueMoments(mean, square + spread * odds / (concentration + 1) - (not poisson) * squared_mean, by_step)
+
+
+@kernel(fastmath=True)
+def _sums(
+    exposure: Floats, lgd: Floats, first: Ints, end: Ints, joined: Flags,
+    panel: Ints, by_hazard: Floats, at_nodes: Floats, odds: Floats, weights: Floats,
+) -> tuple[Floats, Floats, Floats, Floats, Floats]:  # fmt: skip
+    """The rows that a step adds are lost with the chance of default before its maturity."""
+    count = len(odds)
+    mean, square, spread, squared_mean = np.zeros(count), np.zeros(count), np.zeros(count), np.zeros(count)
+    chance, loss, deviation, own = np.empty(count), np.zeros(count), np.zeros(count), np.zeros(count)
+    by_step = np.zeros(len(first))
+    for n in range(len(first)):
+        nodes, expected = at_nodes[panel[n]], 0.0
+        for s in range(count):
+            total = 0.0
+            for h in range(HAZARD_NODES):
+                total += by_hazard[n, h] * nodes[h, s]
+            chance[s] = total
+        for row in range(end[n - 1] if n and joined[n - 1] else first[n], end[n]):
+            amount, lost, root = exposure[row], lgd[row], math.sqrt(lgd[row] * (1 - lgd[row]))
+            for s in range(count):
+                scale = amount / (1 - lost + lost * odds[s])
+                more, wider = scale * lost * odds[s], scale * root
+                square[s] += chance[s] * more * (2 * loss[s] + more)
+                spread[s] += chance[s] * wider * (2 * deviation[s] + wider)
+                loss[s], deviation[s], own[s] = loss[s] + more, deviation[s] + wider, own[s] + chance[s] * more
+                expected += weights[s] * chance[s] * more
+        by_step[n] = expected
+        for s in range(0 if joined[n] else count):
+            mean[s], squared_mean[s] = mean[s] + own[s], squared_mean[s] + own[s] ** 2
+            loss[s] = deviation[s] = own[s] = 0.0
+    return mean, square, spread, squared_mean, by_step
