@@ -1,5 +1,7 @@
 """The `aftershock` command. Each subcommand is the `command` of the module that has its name."""
 
+import atexit
+import gc
 import os
 from importlib import import_module
 from typing import Any
@@ -7,6 +9,7 @@ from typing import Any
 import click
 
 from monitor.errors import InputError
+from storage.errors import StorageError
 
 COMMANDS = ("demo", "replay", "run", "publish", "check", "fit", "backtest", "price", "verify")
 
@@ -23,9 +26,12 @@ class _Commands(click.Group):
     def invoke(self, ctx: click.Context) -> Any:
         # The matrices here are small: BLAS threads would only spin against the workers.
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+        # Numba and scipy bring half a million lasting objects, which the usual threshold would search over and over.
+        gc.set_threshold(100_000)
+        atexit.register(gc.freeze)
         try:
             return super().invoke(ctx)
-        except InputError as error:
+        except (InputError, StorageError) as error:
             raise click.ClickException(str(error)) from None
 
 
