@@ -113,4 +113,5 @@ def _mixed(by_model: Mapping[str, LossLaw], outlook: Outlook) -> HorizonRisk:
         cache(lambda: np.minimum(average(lambda law: law.default_probability()), 1.0)),
         expected_losses,
         es_contributions,
+        lambda loss: sum(weight * law.distribution(max(levels)).stop_loss(loss) for weight, law in laws),
     )

@@ -32,6 +32,8 @@ class HorizonRisk:
     expected_losses: Callable[[], Floats]
     es_contributions: Callable[[float], Floats]
     """For a level: Euler's contributions of the book's names, which sum to its ES."""
+    stop_loss: Callable[[float], float]
+    """E[(L - loss)+], for a loss up to the highest VaR."""
 
 
 BookRisk = dict[str, HorizonRisk]
