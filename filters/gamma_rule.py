@@ -32,7 +32,7 @@ def gamma_rule(
     (0.5, 0.375)
     """
     mixture = np.ones(1) if mixture is None else mixture
-    shapes = shape + np.arange(len(mixture))
+    shapes = shape + np.arange(len(mixture), dtype=np.float64)
     low = math.sqrt(gammaincinv(shape, TAIL) / rate)
     high = math.sqrt(gammainccinv(shapes[-1] + 1, TAIL) / rate)
     step = 0.5 / math.sqrt(max(expected_defaults, LEAST_DEFAULTS) / SPACING**2 + rate)

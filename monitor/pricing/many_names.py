@@ -50,7 +50,7 @@ def price_basket(request: Basket, state: MarketState) -> Document:
     (years,), obligors = years_of("maturity", [request.maturity]), _members(request, state)
     outlook, book, knots = outlook_of(state, request.model), unit_book(state, obligors), knots_for([years])
     priced = Curves.of(state, outlook, obligors, [years]).as_quotes(outlook)
-    ranks = np.arange(1, min(request.up_to, len(obligors)) + 1)
+    ranks = np.arange(min(request.up_to, len(obligors)), dtype=np.float64) + 1
     by_knot = [np.zeros(len(ranks)), *(_exceeding(_risk(book, priced, knot), ranks - 0.5) for knot in knots[1:])]
     risk, rate = _risk(book, outlook, years), state.setup.settings.spreads.discount_rate
     rows = [
@@ -82,7 +82,7 @@ def price_tranches(request: Tranches, state: MarketState) -> Document:
     outlook = outlook_of(state, request.model)
     priced = Curves.of(state, outlook, book.obligors, [years]).as_quotes(outlook)
     risks = [_risk(book, view, years) for view in (outlook, priced)]
-    physical, risk_neutral = (_tranche_losses(risk, exposure * np.array(points)).tolist() for risk in risks)
+    physical, risk_neutral = (_tranche_losses(risk, exposure, points).tolist() for risk in risks)
     rows = [
         {"from": low, "to": high, "physical_expected_loss": real, "risk_neutral_expected_loss": neutral}
         for (low, high), real, neutral in zip(pairwise(points), physical, risk_neutral, strict=True)
@@ -91,10 +91,10 @@ def price_tranches(request: Tranches, state: MarketState) -> Document:
     return {**about, **_method(outlook, risks[0]), "tranches": rows}
 
 
-def _tranche_losses(risk: HorizonRisk, points: Floats) -> Floats:
+def _tranche_losses(risk: HorizonRisk, exposure: float, points: tuple[float, ...]) -> Floats:
     """As shares of each tranche's size."""
-    kept = np.array([risk.probabilities @ np.minimum(risk.losses, point) for point in points])
-    return np.clip(np.diff(kept) / np.diff(points), 0.0, 1.0)
+    beyond = [risk.stop_loss(point * exposure) / exposure if point < 1 else 0.0 for point in points]
+    return np.clip(-np.diff(beyond) / np.diff(points), 0.0, 1.0)
 
 
 def price_surface(request: Surface, state: MarketState) -> Document:

@@ -80,10 +80,10 @@ class Stakes(NamedTuple):
 
 
 class _Path(NamedTuple):
-    """Scratch space by name. Only the names in `touched[:count[0]]` differ from their starting values."""
+    """Scratch space by name. Only the names in `touched[:used[0]]` differ from their starting values."""
 
     touched: Ints
-    count: Ints
+    used: Ints
     alone: Floats
     """When the name would default without links; infinity until it is touched."""
     due: Floats
@@ -184,7 +184,7 @@ def _hit(key: Key, row: int, names: Names, classes: Classes, drivers: Drivers, p
                 if alone[name] == np.inf:
                     touched[count], count = name, count + 1
                 alone[name] = min(alone[name], uniform(hit, 0))
-    path.count[0] = count
+    path.used[0] = count
     for place in range(count):
         path.due[touched[place]] = alone[touched[place]]
 
