@@ -1,0 +1,1 @@
+"""Limits and alerts: the rules that raise them, and their delivery."""

@@ -1,0 +1,129 @@
+"""A book's use of its limits, and the alerts that follow from it."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from filters.compiled import Floats
+from monitor.alerts.grading import Crowd, Reading
+from monitor.desk.view import BookView, obligor_of
+from monitor.engine.state import MarketState
+from monitor.report import Document, level_key
+from monitor.risk.results import BookRisk
+from monitor.settings.alerts import AlertSettings, Limit, chosen_figure
+from storage.alerts import Finding, Open, Severity
+
+KIND = "limit"
+_WORDS = {"var": "VaR", "es": "ES", "expected_loss": "expected loss", "contribution": "ES contribution"}
+
+
+@dataclass(frozen=True)
+class Gauge:
+    """One limit on one book. A limit on contributions has a value for each member; any other has one, named ''."""
+
+    limit: Limit
+    view: BookView
+    members: Sequence[str]
+    values: Floats
+
+    def subject(self, member: str) -> str:
+        """It names the figure and not the levels, so that an alert lives on when they are changed."""
+        limit, view = self.limit, self.view
+        level = "" if limit.measure == "expected_loss" else level_key(view.level)
+        words = [limit.measure, view.horizon, level, "share" if limit.share else ""]
+        return " ".join(filter(None, words)) + (f" {self.by}: {member}" if self.by else "")
+
+    @property
+    def by(self) -> str | None:
+        return (self.limit.by or "name") if self.limit.measure == "contribution" else None
+
+    def reading(self, place: int) -> Reading:
+        subject = self.subject(self.members[place])
+        return Reading(subject, float(self.values[place]), self.limit.warning_level, self.limit.breach)
+
+    def findings(self, settings: AlertSettings, open_: Open) -> Iterable[Finding]:
+        kept = 1 - settings.hysteresis
+        if self.by is None or self.limit.of is not None:
+            reading = self.reading(0)
+            severity = reading.severity(open_.get((KIND, reading.subject)), kept)
+            return [self._finding(reading, severity)] if severity else []
+        near = np.flatnonzero(self.values >= kept * self.limit.warning_level)
+        readings = map(self.reading, near[np.argsort(-self.values[near], kind="stable")].tolist())
+        rest = f"contributions by {self.by} to book {self.view.book.name} are over their warning level"
+        crowd = Crowd(KIND, self.subject("").removesuffix(": ") + ", others", rest, kept, settings.most_at_once)
+        return crowd.findings(readings, open_, self._finding)
+
+    def _finding(self, reading: Reading, severity: Severity) -> Finding:
+        limit, view = self.limit, self.view
+        level = "" if limit.measure == "expected_loss" else f" {view.level * 100:g}%"
+        member = f" of {reading.subject.removeprefix(self.subject(''))}" if self.by else ""
+        value, breach = (_amount(one, limit.share) for one in (reading.value, limit.breach))
+        message = (
+            f"{view.horizon}{level} {_WORDS[limit.measure]}{member} in book {view.book.name} is {value}: "
+            f"{reading.value / limit.breach:.0%} of its limit of {breach}"
+        )
+        return Finding(KIND, reading.subject, severity, message, reading.value, reading.level(severity))
+
+
+def gauges(state: MarketState, book: str, risk: BookRisk) -> list[Gauge]:
+    found: dict[tuple[str, str], Gauge] = {}
+    for limit in sorted(state.setup.settings.limits, key=lambda limit: limit.book is not None):
+        if limit.book in (None, book) and _is_published(state, limit):
+            gauge = _gauge(limit, BookView(state, book, risk, limit.horizon, limit.level))
+            found[gauge.subject(""), "" if limit.of is None else gauge.members[0]] = gauge
+    for figure, member in found:
+        if member and (general := found.get((figure, ""))) and member in general.members:
+            general.values[general.members.index(member)] = 0.0
+    return list(found.values())
+
+
+def limit_use(state: MarketState, book: str, risk: BookRisk) -> list[Document]:
+    """A row for each limit, and for one on each name, sector or rating, that of the largest. It has no hysteresis."""
+    rows = []
+    for gauge in gauges(state, book, risk):
+        limit, place = gauge.limit, int(np.argmax(gauge.values))
+        reading = gauge.reading(place)
+        rows.append({
+            "limit": gauge.subject("" if limit.of is None else gauge.members[0]).removesuffix(": "),
+            "book": book, "measure": limit.measure, "horizon": gauge.view.horizon,
+            "level": None if limit.measure == "expected_loss" else level_key(gauge.view.level),
+            "by": gauge.by, "of": gauge.members[place] or None, "share": limit.share,
+            "value": reading.value, "warning": reading.warning, "breach": reading.breach,
+            "use": reading.value / reading.breach, "status": reading.severity(None, 1.0) or "ok",
+            "over_warning": int(np.count_nonzero(gauge.values >= reading.warning)),
+        })  # fmt: skip
+    return rows
+
+
+def _is_published(state: MarketState, limit: Limit) -> bool:
+    """A worker keeps its own limits when it follows another's horizons and levels."""
+    try:
+        chosen_figure(state.setup.settings.risk, limit.horizon, limit.level)
+    except ValueError:
+        return False
+    return True
+
+
+def _gauge(limit: Limit, view: BookView) -> Gauge:
+    if limit.measure != "contribution":
+        measures = view.risk.measures
+        value = {"var": measures.var[view.level], "es": view.es, "expected_loss": measures.expected_loss}[limit.measure]
+        return Gauge(limit, view, [""], np.array([value / (view.exposure.sum() or 1.0) if limit.share else value]))
+    values = view.es_contribution / ((view.es or 1.0) if limit.share else 1.0)
+    if limit.by in ("sector", "rating"):
+        members, group = view.groups(limit.by)
+        values = np.bincount(group, values, len(members)).astype(np.float64)
+        if limit.of is None:  # Names without a label are no concentration.
+            return Gauge(limit, view, members, np.where(list(map(bool, members)), values, 0.0))
+        places = [place for place, label in enumerate(members) if label.casefold() == limit.of.casefold()]
+    else:
+        members = view.names
+        if limit.of is None:
+            return Gauge(limit, view, members or [""], values if members else np.zeros(1))
+        places = np.flatnonzero(view.book.obligors == obligor_of(view.state, limit.of)).tolist()
+    return Gauge(limit, view, [members[places[0]] if places else limit.of], np.array([values[places].sum()]))
+
+
+def _amount(value: float, share: bool) -> str:
+    return f"{value:.1%}" if share else f"{value:,.0f}" if value >= 1000 else f"{value:.4g}"

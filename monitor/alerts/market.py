@@ -1,0 +1,67 @@
+"""Alerts about a whole market's models and feeds."""
+
+import math
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from filters.regime import RegimeFilter
+from monitor.alerts.grading import Reading
+from monitor.engine.state import MarketState
+from monitor.times import DAY, format_instant
+from storage.alerts import Finding, Open, Severity
+
+HOUR = DAY // 24
+SILENT_HOURS = {"spread": 120.0, "index": 120.0}
+"""Daily closes, dated at midnight and sent in the evening, stay within this over a long weekend."""
+DRIFT_KEPT = 2 / 3
+
+
+def regime_findings(state: MarketState, open_: Open) -> Iterator[Finding]:
+    """An alert is open while the regime is not the usual one, which is the median of the prior.
+
+    The regime moves to a state once the belief in it, or in states beyond it, reaches `regime_belief`. As that is over
+    a half in either direction, beliefs in between change nothing.
+    """
+    model, needed = state.ensemble.filters.get("regime"), state.setup.settings.alerts.regime_belief
+    if not isinstance(model, RegimeFilter) or needed > 1:
+        return
+    order = np.argsort(model.chain.values, kind="stable")
+    names, beliefs = [model.chain.names[place] for place in order], model.beliefs[order]
+    usual = int(np.searchsorted(model.chain.prior[order].cumsum(), 0.5))
+    was = next((place for place, name in enumerate(names) if ("regime", name) in open_), usual)
+    at_most, at_least = beliefs.cumsum(), beliefs[::-1].cumsum()[::-1]
+    lowest, highest = np.count_nonzero(at_least[1:] >= needed), np.count_nonzero(at_most[:-1] < needed)
+    if (now := int(np.clip(was, lowest, highest))) != usual:
+        belief, side = (at_least[now], " or worse") if now > usual else (at_most[now], " or better")
+        side = side if 0 < now < len(names) - 1 else ""
+        message = (
+            f"The regime is {names[now]}, and usually {names[usual]}: belief in {names[now]}{side} is {belief:.0%}"
+        )
+        severity: Severity = "info" if now < usual else "breach" if now == len(names) - 1 else "warning"
+        yield Finding("regime", names[now], severity, message, float(belief), needed)
+
+
+def drift_findings(state: MarketState, open_: Open) -> Iterator[Finding]:
+    limit = state.setup.settings.alerts.drift
+    for name, model in state.ensemble.filters.items():
+        drift = state.ensemble.drifts[name].figure
+        if not model.benchmark and Reading(name, abs(drift), limit, math.inf).severity(
+            open_.get(("drift", name)), DRIFT_KEPT
+        ):
+            message = (
+                f"Model {name} has drifted: recent months had {'more' if drift > 0 else 'fewer'} defaults than it "
+                f"forecast, by {abs(drift):.1f} standard deviations"
+            )
+            yield Finding("drift", name, "warning", message, float(drift), limit)
+
+
+def silence_findings(state: MarketState) -> Iterator[Finding]:
+    """By the market's own time. A feed that the settings name is expected from the start."""
+    named, newest = state.setup.settings.alerts.silent_hours, state.facts.newest
+    limits: Mapping[str, float] = {feed: hours for feed, hours in SILENT_HOURS.items() if feed in newest}
+    for feed, limit in (limits if named is None else named).items():
+        last = newest.get(feed, state.holdings.start)
+        if (hours := (state.as_of - last) / HOUR) > limit:
+            message = f"No {feed} event has come since {format_instant(last)}"
+            yield Finding("silent_feed", feed, "warning", message, hours, limit)

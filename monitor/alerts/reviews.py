@@ -1,0 +1,41 @@
+"""Where alerts are decided: a market's in the commit of its checkpoint, and a book's in that of its snapshot.
+
+Both transactions are fenced, so each change of an alert happens once, together with its rows in the outbox.
+"""
+
+from collections.abc import Iterator, Sequence
+from datetime import UTC, datetime
+
+from monitor.alerts.limits import gauges
+from monitor.alerts.market import drift_findings, regime_findings, silence_findings
+from monitor.alerts.spreads import SpreadWatch
+from monitor.engine.state import MarketState
+from monitor.recording.rows import as_of
+from monitor.risk.results import BookRisk
+from storage.alerts import WHOLE_MARKET, Finding, Open, Review
+
+
+def market_review(state: MarketState, receivers: Sequence[str] = ()) -> Review:
+    spreads = SpreadWatch(state)
+
+    def judge(open_: Open) -> Iterator[Finding]:
+        yield from regime_findings(state, open_)
+        yield from spreads.findings(open_)
+        yield from drift_findings(state, open_)
+        yield from silence_findings(state)
+
+    return Review(state.market, WHOLE_MARKET, _time(state), judge, receivers, state.books)
+
+
+def book_review(state: MarketState, book: str, risk: BookRisk, receivers: Sequence[str] = ()) -> Review:
+    measured = gauges(state, book, risk)
+
+    def judge(open_: Open) -> Iterator[Finding]:
+        for gauge in measured:
+            yield from gauge.findings(state.setup.settings.alerts, open_)
+
+    return Review(state.market, book, _time(state), judge, receivers)
+
+
+def _time(state: MarketState) -> datetime:
+    return as_of(state) or datetime.now(UTC)

@@ -1,0 +1,138 @@
+"""A book's names as a table, and all that is known about one of them."""
+
+from typing import Literal
+
+import numpy as np
+
+from filters.compiled import Ints
+from monitor.desk.paging import Columns, Page, Text, page_of, rows_at
+from monitor.desk.view import BookView, losses_on_default, obligor_of
+from monitor.engine.state import MarketState
+from monitor.errors import InputError
+from monitor.report import Document, level_key
+from monitor.times import format_instant, format_term, parse_term, to_date
+
+Sort = Literal[
+    "name", "sector", "rating", "exposure", "loss_on_default", "expected_loss", "es_contribution", "es_share", "pd",
+    "hazard", "implied_hazard", "spread_bp", "day_change_bp", "quote_age_days",
+]  # fmt: skip
+
+
+class NameQuery(Page, frozen=True, kw_only=True):
+    sort: Sort = "es_contribution"
+    descending: bool = True
+    search: Text = ""
+    """A part of the name, in any case."""
+    sector: Text | None = None
+    rating: Text | None = None
+
+
+def name_table(view: BookView, query: NameQuery) -> Document:
+    """Names that lack the sorted figure come last in either direction."""
+    columns = name_columns(view)
+    kept = np.ones(len(view.names), dtype=np.bool_)
+    for label, wanted in (("sector", query.sector), ("rating", query.rating)):
+        if wanted is not None:
+            kept &= columns[label] == wanted
+    if part := query.search.strip().casefold():
+        kept &= np.array([part in name.casefold() for name in view.names], dtype=np.bool_)
+    places = np.flatnonzero(kept)
+    keys = columns[query.sort][places]
+    if keys.dtype == object:
+        texts = [text.casefold() for text in keys]
+        order = np.array(sorted(range(len(texts)), key=texts.__getitem__, reverse=query.descending), dtype=np.int64)
+    else:
+        order = np.argsort(-keys if query.descending else keys, kind="stable")
+    return {**view.heading(), **page_of(columns, places[order], query)}
+
+
+def name_columns(view: BookView) -> Columns:
+    """`pd` and `hazard` are physical, and `implied_hazard` is risk-neutral."""
+    state, obligors = view.state, view.book.obligors
+    labels = np.array(state.holdings.segments, dtype=object)[view.book.segment]
+    return {
+        "name": np.array(view.names, dtype=object),
+        "sector": labels[:, 0],
+        "rating": labels[:, 1],
+        "exposure": view.exposure,
+        "loss_on_default": losses_on_default(state, view.book),
+        "expected_loss": view.risk.expected_losses(),
+        "es_contribution": view.es_contribution,
+        "es_share": view.es_contribution / (view.es or 1.0),
+        "pd": view.risk.default_probability(),
+        "hazard": state.hazard[obligors],
+        "implied_hazard": state.levels.implied_hazard[obligors],
+        "spread_bp": view.moves.bp,
+        "day_change_bp": view.moves.day_change_bp,
+        "quote_age_days": view.quote_age_days,
+        "stale": state.levels.stale[obligors],
+    }
+
+
+def name_page(view: BookView, name: str) -> Document:
+    """For any name that the market knows. `held` is None unless it is alive and in this book."""
+    state, key, obligor = view.state, view.state.setup.name_key(name), obligor_of(view.state, name)
+    story, quoted = state.holdings.stories.get(key), state.facts.quotes.numbers.get(key)
+    if obligor is not None:
+        name = state.holdings.names[obligor]
+    elif story is not None:
+        name = story.name
+    elif quoted is not None:
+        name = state.facts.quotes.names[quoted]
+    else:
+        raise InputError(f"name: market {state.market!r} knows no {name[:200]!r}")
+    places = np.flatnonzero(view.book.obligors == obligor)
+    return {
+        **view.heading(),
+        "name": name,
+        "alive": story is None or story.alive,
+        "defaults": [
+            {"time": format_instant(one.time), "recovery": one.recovery, "loss": one.losses.get(view.book.name, 0.0)}
+            for one in (story.defaults if story else ())
+        ],
+        "held": _holding(view, places) if len(places) else None,
+        "curve": [] if quoted is None else _curve(state, quoted, obligor),
+        "curve_error": state.facts.quotes.faults().get(-1 if quoted is None else quoted),
+    }
+
+
+def _holding(view: BookView, places: Ints) -> Document:
+    book, place = view.book, int(places[0])
+    horizons = {
+        horizon: {
+            "pd": float(risk.default_probability()[place]),
+            "risk_neutral_pd": _market_pds(view.state, int(book.obligors[place]), parse_term(horizon))[1],
+            "expected_loss": float(risk.expected_losses()[place]),
+            "es_contribution": {level_key(one): float(risk.es_contributions(one)[place]) for one in risk.measures.es},
+        }
+        for horizon, risk in view.risks.items()
+    }
+    rows = slice(book.first_row[place], book.first_row[place + 1])
+    positions = [
+        {"exposure": exposure, "lgd": lgd, "maturity": to_date(int(day)).isoformat() if np.isfinite(day) else None}
+        for exposure, lgd, day in np.column_stack([book.exposure[rows], book.lgd[rows], book.maturity[rows]]).tolist()
+    ]
+    rank = 1 + int(np.count_nonzero(view.es_contribution > view.es_contribution[place]))
+    return {**rows_at(name_columns(view), places)[0], "rank": rank, "horizons": horizons, "positions": positions}
+
+
+def _curve(state: MarketState, quoted: int, obligor: int | None) -> list[Document]:
+    curve = []
+    for one in state.facts.quotes.curve(quoted):
+        physical, risk_neutral = _market_pds(state, obligor, float(one["tenor"]))
+        curve.append({
+            "tenor": format_term(float(one["tenor"])), "years": float(one["tenor"]), "bp": float(one["bp"]),
+            "recovery": float(one["recovery"]), "time": format_instant(int(one["time"])),
+            "close_bp": float(one["close_bp"]) or None, "usual_bp": float(one["usual_bp"]),
+            "waiting_bp": float(one["waiting_bp"]) or None, "pd": physical, "risk_neutral_pd": risk_neutral,
+        })  # fmt: skip
+    return curve
+
+
+def _market_pds(state: MarketState, obligor: int | None, years: float) -> list[float | None]:
+    """Physical and risk-neutral, for a living name of the portfolio that has quotes."""
+    levels = state.levels
+    if obligor is None or not (levels.quoted[obligor] and state.holdings.alive[obligor]):
+        return [None, None]
+    hazards = (levels.physical_hazard, levels.risk_neutral_hazard)
+    return [float(-np.expm1(-hazard(np.array([obligor]), years)[0])) for hazard in hazards]

@@ -1,0 +1,111 @@
+"""Stresses that no event can express. Each gives a state to assess and report on, but not to go on from."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Annotated
+
+import msgspec
+import numpy as np
+
+from filters.base import SPREAD_TENOR
+from filters.compiled import Flags, Floats
+from filters.ensemble import Ensemble
+from filters.regime import RegimeFilter
+from monitor.desk.paging import Request, Text
+from monitor.engine.levels import default_premium
+from monitor.engine.quotes import QuoteBook
+from monitor.engine.state import MarketState
+from monitor.errors import InputError
+from monitor.events import DEFAULT_RECOVERY, LARGEST_SPREAD, SMALLEST_SPREAD
+
+REGIME = "regime"
+HAZARD_OF_A_BP = 1e-4 / (1 - DEFAULT_RECOVERY)
+
+
+class Widen(Request, frozen=True, kw_only=True):
+    """Spreads become `1 + percent / 100` times what they are, plus `bp`. With no sector or rating, every name's do."""
+
+    sector: Text | None = None
+    rating: Text | None = None
+    percent: Annotated[float, msgspec.Meta(gt=-100, le=10_000)] = 0.0
+    bp: Annotated[float, msgspec.Meta(ge=-10_000, le=10_000)] = 0.0
+
+
+def widened(state: MarketState, widenings: Sequence[Widen]) -> MarketState:
+    """The moves are taken as stated: they pass no gate, and the models learn nothing from them."""
+    ratio, bp = np.ones(len(state.holdings.names)), np.zeros(len(state.holdings.names))
+    for place, widen in enumerate(widenings):
+        names, factor = _chosen(state, widen, place), 1 + widen.percent / 100
+        ratio[names], bp[names] = ratio[names] * factor, bp[names] * factor + widen.bp
+    return _with_base_hazards(_with_quotes(state, ratio, bp), _widened_base_hazards(state, ratio, bp))
+
+
+def in_regime(state: MarketState, regime: str) -> MarketState:
+    """The regime model is sure of the state, and quotes move as that model's own five-year spread does."""
+    ensemble = state.ensemble.clone()
+    model = ensemble.filters.get(REGIME)
+    if not isinstance(model, RegimeFilter):
+        raise InputError(f"regime: market {state.market!r} does not run the regime model")
+    if regime not in model.chain.names:
+        raise InputError(f"regime: {regime[:200]!r} is not one of {', '.join(model.chain.names)}")
+    before = model.mean_factor(SPREAD_TENOR)
+    model.restore({**model.save(), "log_beliefs": [0.0 if name == regime else None for name in model.chain.names]})
+    rise = np.divide(model.mean_factor(SPREAD_TENOR), before, out=np.ones_like(before), where=before > 0)
+    ratio = np.broadcast_to(rise, len(state.holdings.segments))[state.holdings.segment]
+    return _with_ensemble(_with_quotes(state, ratio, np.zeros(len(ratio))), ensemble)
+
+
+def under_regime_model(state: MarketState) -> MarketState:
+    """The other models know no regimes, and would dilute a forced one."""
+    return _with_ensemble(state, state.ensemble.only(REGIME))
+
+
+def _chosen(state: MarketState, widen: Widen, place: int) -> Flags:
+    segments = state.holdings.segments
+    chosen = np.ones(len(segments), dtype=np.bool_)
+    for field, wanted in (("sector", widen.sector), ("rating", widen.rating)):
+        if wanted is not None:
+            labels = [getattr(segment, field) for segment in segments]
+            if not any(matches := [label.casefold() == wanted.casefold() for label in labels]):
+                known = ", ".join(sorted(set(labels) - {""})[:30]) or "none"
+                raise InputError(f"widen[{place}].{field}: no name has {wanted[:200]!r}; the portfolio has {known}")
+            chosen &= matches
+    return chosen[state.holdings.segment]
+
+
+def _with_quotes(state: MarketState, ratio: Floats, bp: Floats) -> MarketState:
+    """`ratio` and `bp` are by obligor. A curve is kept as last quoted, so `bp` is first taken back by its drift."""
+    table, quoted = state.facts.quotes, state.levels.quoted
+    times, plus = np.ones(len(table.names)), np.zeros(len(table.names))
+    times[state.quote_number[quoted]] = ratio[quoted]
+    plus[state.quote_number[quoted]] = bp[quoted] / state.levels.drift[quoted]
+    series = table.series.copy()
+    series["bp"] = np.clip(series["bp"] * times[series["name"]] + plus[series["name"]], SMALLEST_SPREAD, LARGEST_SPREAD)
+    unbuilt = replace(table, series=series, first=table.first[:0])
+    quotes = QuoteBook(unbuilt, state.setup.settings.spreads, state.setup.name_key).table()
+    return replace(state, facts=replace(state.facts, quotes=quotes))
+
+
+def _widened_base_hazards(state: MarketState, ratio: Floats, bp: Floats) -> Floats:
+    """An unquoted name moves as it would if it were quoted at the spread that its own hazard implies."""
+    holdings, fixed = state.holdings, state.setup.settings.spreads.premium
+
+    def premium(implied: Floats) -> Floats | float:
+        return default_premium(implied) if fixed is None else fixed
+
+    factor = state.ensemble.mean_factor(0.0)[holdings.segment]
+    implied = physical = holdings.base_hazard * factor
+    for _ in range(30):  # A contraction: each round cuts the error to a third or less.
+        implied = physical * premium(implied)
+    implied = np.maximum(implied * ratio + bp * HAZARD_OF_A_BP, 0.0)
+    moved = ((ratio != 1) | (bp != 0)) & ~state.levels.quoted & (factor > 0)
+    return np.divide(implied / premium(implied), factor, out=holdings.base_hazard.copy(), where=moved)
+
+
+def _with_base_hazards(state: MarketState, hazard: Floats) -> MarketState:
+    books = {name: replace(book, base_hazard=hazard[book.obligors]) for name, book in state.books.items()}
+    return replace(state, holdings=replace(state.holdings, base_hazard=hazard, books=books))
+
+
+def _with_ensemble(state: MarketState, ensemble: Ensemble) -> MarketState:
+    return replace(state, fold=replace(state.fold, now=state.fold.now._replace(ensemble=ensemble)))

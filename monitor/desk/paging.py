@@ -1,0 +1,40 @@
+"""Pages of long tables."""
+
+import math
+from collections.abc import Mapping
+from typing import Annotated, Any
+
+import msgspec
+from numpy.typing import NDArray
+
+from filters.compiled import Ints
+from monitor.report import Document
+
+LARGEST_PAGE = 100_000
+
+Text = Annotated[str, msgspec.Meta(max_length=1000, pattern=r"^[^\x00]*$")]
+Columns = Mapping[str, NDArray[Any]]
+
+
+class Request(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
+    """Its bounds are checked when it is decoded or converted."""
+
+
+class Page(Request, frozen=True, kw_only=True):
+    offset: Annotated[int, msgspec.Meta(ge=0, le=10**12)] = 0
+    limit: Annotated[int, msgspec.Meta(ge=1, le=LARGEST_PAGE)] = 50
+
+
+def rows_at(columns: Columns, places: Ints) -> list[Document]:
+    """NaN, which stands for a missing figure, becomes None."""
+    rows = zip(*(column[places].tolist() for column in columns.values()), strict=True)
+    return [dict(zip(columns, map(_plain, row), strict=True)) for row in rows]
+
+
+def page_of(columns: Columns, order: Ints, page: Page) -> Document:
+    rows = rows_at(columns, order[page.offset : page.offset + page.limit])
+    return {"total": len(order), "offset": page.offset, "rows": rows}
+
+
+def _plain(value: object) -> object:
+    return None if isinstance(value, float) and not math.isfinite(value) else value

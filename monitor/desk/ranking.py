@@ -1,0 +1,134 @@
+"""The names whose default would hurt most: their own loss, plus the change in the ES of what is left.
+
+A full what-if for every name would take minutes, so all are first screened. A default takes the name's own risk out of
+ES, and raises the others' contributions in step with their hazards. That rise comes from links, and from what the
+models make of a default in the name's segment, which takes one step of the filters and no assessment. The screen's
+leader is then evaluated exactly, which corrects the screen, and so on until no other name comes near the list.
+"""
+
+from dataclasses import dataclass, field, replace
+
+import msgspec
+import numpy as np
+
+from filters import evidence
+from filters.compiled import Floats, Ints
+from monitor.desk.view import BookView, losses_on_default
+from monitor.desk.what_if import fork
+from monitor.errors import InputError
+from monitor.report import Document
+from monitor.risk.assess import Assessor
+from monitor.times import DAY, parse_term
+
+MOST_RANKED = 50
+LARGEST_TAIL_SHARE = 0.9
+SPARE = 5
+"""At most twice the names that were asked for are evaluated, and so many more."""
+
+
+def worst_defaults(view: BookView, count: int = 10) -> Document:
+    """Over all the market's living names: one that the book does not hold can hurt it too."""
+    if not 1 <= count <= MOST_RANKED:
+        raise InputError(f"count must be from 1 to {MOST_RANKED}, not {count}")
+    state, book = view.state, view.book
+    own, contribution = np.zeros((2, len(state.holdings.names)))
+    own[book.obligors], contribution[book.obligors] = losses_on_default(state, book), view.es_contribution
+    relief = _relief(own, contribution, view.es - view.risk.measures.var[view.level])
+    screen = _Screen(own - relief + _linked(view, contribution), _learned(view), state.holdings.segment)
+    waiting, assessor, rows = state.holdings.alive.copy(), Assessor(), list[Document]()
+    while waiting.any() and len(rows) < 2 * count + SPARE:
+        estimates = np.where(waiting, screen.estimates(), -np.inf)
+        obligor = int(np.argmax(estimates))
+        if len(rows) > count and estimates[obligor] + screen.doubt() < rows[count - 1]["hurt"]:
+            break
+        row, waiting[obligor] = _evaluated(view, obligor, assessor), False
+        screen.exact[obligor] = row["hurt"]
+        rows = sorted([*rows, row], key=lambda row: -row["hurt"])
+    return {**view.heading(), "es": view.es, "rows": rows[:count]}
+
+
+@dataclass
+class _Screen:
+    """`direct` and `segment` are by obligor, and `learned` is by segment."""
+
+    direct: Floats
+    learned: Floats
+    segment: Ints
+    exact: dict[int, float] = field(default_factory=dict)
+
+    def estimates(self) -> Floats:
+        """A segment with evaluated names goes by their mean. Any other goes by a line through those that have."""
+        if not self.exact:
+            return self.direct + self.learned[self.segment]
+        known = list(self.exact)
+        segments, beyond = self.segment[known], np.array(list(self.exact.values())) - self.direct[known]
+        learned = self.learned[segments]
+        slope = np.clip(np.polyfit(learned, beyond, 1)[0], 0, 2) if np.ptp(learned) > 1e-3 * learned.max() > 0 else 0.0
+        added = beyond.mean() + slope * (self.learned - learned.mean())
+        if not slope:  # Nothing is known yet of segments that teach more, so they get the benefit of the doubt.
+            added += np.maximum(self.learned - learned.max(), 0.0)
+        counts = np.bincount(segments, minlength=len(added))
+        np.divide(np.bincount(segments, beyond, len(added)), counts, out=added, where=counts > 0)
+        return self.direct + added[self.segment]
+
+    def doubt(self) -> float:
+        """Twice the largest miss among the evaluated names."""
+        return 2 * float(np.abs(self.estimates()[list(self.exact)] - list(self.exact.values())).max())
+
+
+def _relief(loss: Floats, contribution: Floats, mean_excess: float) -> Floats:
+    """How far ES falls without each name. For a large one that is less than its contribution, as the tail moves.
+
+    In an exponential tail with mean excess s, a name that loses l and is in a share q of the tail has shifted it by
+    -s log(1 - q (1 - exp(-l / s))).
+    """
+    if mean_excess <= 0:
+        return contribution
+    loss = np.maximum(loss, contribution / LARGEST_TAIL_SHARE)
+    share = np.divide(contribution, loss, out=np.zeros_like(loss), where=loss > 0)
+    return -mean_excess * np.log1p(share * np.expm1(-loss / mean_excess))
+
+
+def _learned(view: BookView) -> Floats:
+    """By segment: the book's ES contributions, weighted by the rise in their hazards after a default there."""
+    state, years = view.state, parse_term(view.horizon)
+    holdings, morning = state.holdings, state.fold.saved[-1]
+    today = state.timeline.day(morning.day, state.as_of / DAY, morning.universe)
+    at_stake = np.bincount(view.book.segment, view.es_contribution, len(holdings.segments))
+    now, rises = state.ensemble.mean_factor(years), np.zeros(len(holdings.segments))
+    for segment in np.unique(holdings.segment).tolist():
+        default = evidence.Default(today.until, segment, 0.0, holdings.segments[segment].sector)
+        ensemble = morning.ensemble.clone()
+        ensemble.step(replace(today, defaults=(*today.defaults, default)))
+        rises[segment] = at_stake @ (
+            np.divide(ensemble.mean_factor(years), now, out=np.ones_like(now), where=now > 0) - 1
+        )
+    return rises
+
+
+def _linked(view: BookView, contribution: Floats) -> Floats:
+    rises = np.zeros(len(contribution))
+    if (links := view.state.outlook.links) is not None:
+        at_stake = contribution[links.obligors[links.target]]
+        np.add.at(rises, links.obligors[links.source], at_stake * (links.multiplier - 1))
+    return rises
+
+
+def _evaluated(view: BookView, obligor: int, assessor: Assessor) -> Document:
+    before, book, name = view.state, view.book.name, view.state.holdings.names[obligor]
+    after = fork(before, [{"type": "default", "name": name, "market": before.market}]).pipeline.state(before.market)
+    one_horizon = msgspec.structs.replace(after.outlook.settings, horizons=(view.horizon,))
+    new = assessor.assess(after.books[book], replace(after.outlook, settings=one_horizon))[view.horizon].measures
+    old, segment = view.risk.measures, before.holdings.segments[before.holdings.segment[obligor]]
+    loss = after.holdings.realized_losses[book] - before.holdings.realized_losses[book]
+    es_change = float(new.es[view.level] - view.es)
+    return {
+        "name": name,
+        **segment._asdict(),
+        "hazard": float(before.hazard[obligor]),
+        "hurt": loss + es_change,
+        "loss": loss,
+        "es_change": es_change,
+        "var_change": float(new.var[view.level] - old.var[view.level]),
+        "expected_loss_change": float(new.expected_loss - old.expected_loss),
+    }

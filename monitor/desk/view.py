@@ -1,0 +1,82 @@
+"""One book at one horizon and level, as columns with an entry for each of its names."""
+
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+
+from filters.compiled import Floats, Ints
+from monitor.desk.moves import SpreadMoves
+from monitor.engine.state import MarketState
+from monitor.errors import InputError
+from monitor.report import Document, exposures, level_key
+from monitor.risk.inputs import Book
+from monitor.risk.results import BookRisk
+from monitor.settings.alerts import chosen_figure
+from monitor.times import DAY, format_instant
+
+Grouping = Literal["sector", "rating"]
+
+
+def losses_on_default(state: MarketState, book: Book) -> Floats:
+    """By name: what a default now would cost, at the portfolio's LGD."""
+    losses = np.where(book.maturity > state.as_of / DAY, book.exposure * book.lgd, 0.0)
+    return np.add.reduceat(losses, book.first_row[:-1]) if len(losses) else losses
+
+
+def held_book(state: MarketState, book: str) -> Book:
+    if book not in state.books:
+        raise InputError(f"book: market {state.market!r} has no book {book[:200]!r}")
+    return state.books[book]
+
+
+def obligor_of(state: MarketState, name: str) -> int | None:
+    return state.holdings.numbers.get(state.setup.name_key(name))
+
+
+class BookView:
+    """Columns are worked out when first read. Without a horizon it is the longest, and without a level the first."""
+
+    def __init__(
+        self, state: MarketState, book: str, risk: BookRisk, horizon: str | None = None, level: float | None = None
+    ) -> None:
+        self.state, self.book, self.risks = state, held_book(state, book), risk
+        try:
+            self.horizon, self.level = chosen_figure(state.setup.settings.risk, horizon, level)
+        except ValueError as error:
+            raise InputError(str(error)) from None
+        self.risk = risk[self.horizon]
+        self.es = float(self.risk.measures.es[self.level])
+
+    def heading(self) -> Document:
+        """What every answer about this view starts with."""
+        when = format_instant(self.state.as_of)
+        return {"book": self.book.name, "as_of": when, "horizon": self.horizon, "level": level_key(self.level)}
+
+    @cached_property
+    def names(self) -> list[str]:
+        return list(map(self.state.holdings.names.__getitem__, self.book.obligors.tolist()))
+
+    @cached_property
+    def exposure(self) -> Floats:
+        return exposures(self.state, self.book)
+
+    @property
+    def es_contribution(self) -> Floats:
+        return self.risk.es_contributions(self.level)
+
+    @cached_property
+    def moves(self) -> SpreadMoves:
+        return SpreadMoves(self.state.facts.quotes, self.state.quote_number[self.book.obligors])
+
+    @cached_property
+    def quote_age_days(self) -> Floats:
+        levels, obligors = self.state.levels, self.book.obligors
+        return np.where(levels.quoted[obligors], (self.state.as_of - levels.quoted_at[obligors]) / DAY, np.nan)
+
+    def groups(self, by: Grouping) -> tuple[list[str], Ints]:
+        """The labels in order, and each name's place among them. The empty label is for names without one."""
+        by_segment = [getattr(segment, by) for segment in self.state.holdings.segments]
+        labels = sorted(set(by_segment))
+        places = {label: place for place, label in enumerate(labels)}
+        return labels, np.array([places[label] for label in by_segment])[self.book.segment]

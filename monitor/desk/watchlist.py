@@ -1,0 +1,58 @@
+"""The quoted names that the market doubts: those that trade wide of their peers, and those that have widened."""
+
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from filters.compiled import Floats
+from monitor.desk.names import name_columns
+from monitor.desk.paging import Page, page_of
+from monitor.desk.view import BookView
+from monitor.report import Document
+
+FEWEST_PEERS = 5
+
+
+class WatchQuery(Page, frozen=True, kw_only=True):
+    by: Literal["level", "change"] = "change"
+
+
+def watchlist(view: BookView, query: WatchQuery) -> Document:
+    """By level, the names above their peers' median hazard. By change, those above their own usual spread."""
+    hazard = view.state.levels.implied_hazard[view.book.obligors]
+    peers, median = _peers(view, hazard)
+    columns = {
+        **name_columns(view),
+        "peers": peers,
+        "times_peers": hazard / np.where(median > 0, median, np.nan),
+        "usual_bp": view.moves.usual_bp,
+        "times_usual": np.exp(view.moves.rise),
+        "deviations": view.moves.deviations,
+    }
+    # The usual spread is kept in single precision, so an unchanged quote is not exactly on it.
+    score = columns["times_peers"] - 1 if query.by == "level" else columns["deviations"]
+    listed = np.flatnonzero((score > 1e-4) & (view.exposure > 0))
+    order = listed[np.argsort(-score[listed], kind="stable")]
+    return {**view.heading(), "by": query.by, **page_of(columns, order, query)}
+
+
+def _peers(view: BookView, hazard: Floats) -> tuple[NDArray[Any], Floats]:
+    """For each name, the narrowest group that has enough quoted names, and its median. A rating outranks a sector."""
+    (sectors, sector), (ratings, rating) = view.groups("sector"), view.groups("rating")
+    has_sector, has_rating = np.array(list(map(bool, sectors)))[sector], np.array(list(map(bool, ratings)))[rating]
+    quoted = np.isfinite(hazard)
+    peers = np.full(len(hazard), "book", dtype=object)
+    median = np.full(len(hazard), np.median(hazard[quoted]) if quoted.any() else np.nan)
+    for label, group, known in (
+        ("sector", sector, has_sector),
+        ("rating", rating, has_rating),
+        ("sector and rating", view.book.segment, has_sector & has_rating),
+    ):
+        names = np.flatnonzero(quoted & known)
+        names = names[np.lexsort((hazard[names], group[names]))]
+        _, first, count = np.unique(group[names], return_index=True, return_counts=True)
+        middle = (hazard[names[first + (count - 1) // 2]] + hazard[names[first + count // 2]]) / 2
+        enough = np.repeat(count >= FEWEST_PEERS, count)
+        peers[names[enough]], median[names[enough]] = label, np.repeat(middle, count)[enough]
+    return peers, median

@@ -1,0 +1,73 @@
+"""The report as if some events had arrived. They go through the real decoder, into a fork of the engine."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from typing import Annotated, Any, NamedTuple
+
+import msgspec
+
+from monitor.desk.paging import Request
+from monitor.engine.state import MarketState
+from monitor.errors import InputError
+from monitor.ingest.decoder import Decoder
+from monitor.pipeline import Pipeline
+from monitor.report import Document
+from monitor.times import format_instant
+
+MOST_EVENTS = 100_000
+SOURCE = "what-if"
+
+Events = Annotated[list[msgspec.Raw], msgspec.Meta(max_length=MOST_EVENTS)]
+"""Each is kept as it was sent, so that a bad one is rejected alone and for the cause that it really would be."""
+
+
+class WhatIf(Request, frozen=True, kw_only=True):
+    events: Events = []
+
+
+class Fork(NamedTuple):
+    pipeline: Pipeline
+    rejects: list[Document]
+    """Each names its event by its place in the request, from 1."""
+
+
+def what_if(state: MarketState, request: WhatIf, decoder: Decoder | None = None, names: bool = True) -> Document:
+    """Give the monitor's own decoder, if it has one: its limit on future dates depends on its clock."""
+    pipeline, rejects = fork(state, request.events, decoder)
+    report = pipeline.report(state.market, names)
+    return {**report, "rejects": rejects} if rejects else report
+
+
+def dated(state: MarketState) -> MarketState:
+    """The state itself, or for a market that has no time yet, the same as of today."""
+    return Pipeline(state.setup, {state.market: state}).state(state.market)
+
+
+def fork(state: MarketState, events: Sequence[Any], decoder: Decoder | None = None) -> Fork:
+    """Events are raw JSON or plain data. One without a `time` happens a microsecond after the state's."""
+    time = msgspec.Raw(msgspec.json.encode(format_instant(dated(state).as_of + 1)))
+    records = [_timed(msgspec.json.encode(event), time) for event in events]
+    batches = (decoder or Decoder(state.setup)).records(SOURCE, range(1, len(records) + 1), records)
+    if any(len(batch) > MOST_EVENTS for batch in batches):
+        raise InputError(f"events: a what-if takes at most {MOST_EVENTS:,}")
+    pipeline = Pipeline(state.setup, {state.market: state})
+    rejects = [
+        reject
+        for batch in batches
+        for reject in (pipeline.apply(batch) if batch.market == state.market else batch.rejects)
+    ]
+    rejects.sort(key=lambda reject: reject.offset)
+    return Fork(pipeline, [{"event": reject.offset, "cause": reject.cause} for reject in rejects])
+
+
+def _timed(record: bytes, time: msgspec.Raw, *, in_array: bool = False) -> bytes:
+    with suppress(msgspec.DecodeError, UnicodeDecodeError, RecursionError):
+        found = _OBJECT_OR_ARRAY.decode(record)
+        if isinstance(found, dict) and "time" not in found:
+            return msgspec.json.encode({**found, "time": time})
+        if isinstance(found, list) and not in_array:
+            return b"[" + b",".join(_timed(bytes(item), time, in_array=True) for item in found) + b"]"
+    return record
+
+
+_OBJECT_OR_ARRAY = msgspec.json.Decoder(dict[str, msgspec.Raw] | list[msgspec.Raw])

@@ -1,0 +1,114 @@
+"""What follows the risk step without holding it up: explanations, the delivery of alerts, and the desk's metrics."""
+
+import asyncio
+import time
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from itertools import product
+from typing import get_args
+
+from monitor.alerts.delivery import Courier
+from monitor.alerts.limits import limit_use
+from monitor.alerts.register import Kind
+from monitor.alerts.senders import Sender
+from monitor.desk.contributions import quote_cover
+from monitor.live.monitor import Monitor
+from monitor.live.risk_step import RiskStep
+from monitor.metrics import Sample
+from monitor.portfolio import MAIN
+from storage.alerts import Alerts, Severity
+from storage.outbox import Outbox
+from storage.records import Snapshot
+
+BUSY_SHARE = 0.2
+"""Explaining rests in proportion to its work, since it competes with risk for the interpreter."""
+LONGEST_REST = 5.0
+ALERT_COUNT_SECONDS = 2.0
+
+HELP = {
+    "limit_use_ratio": "A figure over its breach level. For a limit on each name, sector or rating: the largest.",
+    "limit_warning_ratio": "A limit's warning level over its breach level.",
+    "quoted_exposure_ratio": "The share of exposure whose quotes are fresh, stale or absent (unquoted).",
+    "alerts_open": "Alerts that are open.",
+    "alert_notices_waiting": "Notices in the outbox. Every worker shows the same queue.",
+    "alert_deliveries_total": "This worker's attempts to deliver a notice, by outcome: sent, failed or dropped.",
+    "unexplained_snapshots": "The book's snapshots that still wait for their explanation.",
+}
+
+
+class DeskStep:
+    def __init__(self, monitor: Monitor, risk: RiskStep, senders: Mapping[str, Sender]) -> None:
+        self._monitor, self._risk, database = monitor, risk, monitor.repository.database
+        self._couriers = [Courier(name, sender, Outbox(database, name)) for name, sender in senders.items()]
+        self._thread = ThreadPoolExecutor(1, "desk")
+        self._explained: dict[str, Snapshot] = {}
+        self._book_samples: dict[str, list[Sample]] = {}
+        self._open: Counter[tuple[str, str, str]] = Counter()
+        monitor.metrics.add(self._samples, HELP)
+
+    async def run(self) -> None:
+        monitor = self._monitor
+        couriers = [
+            courier.run(lambda: monitor.changed(monitor.version), lambda: MAIN in monitor.owned_markets)
+            for courier in self._couriers
+        ]
+        tasks = [asyncio.create_task(work) for work in (self._explain(), self._count_alerts(), *couriers)]
+        try:
+            await asyncio.gather(*tasks)
+        finally:
+            for task in tasks:
+                task.cancel()
+            await asyncio.wait(tasks)
+            self._thread.shutdown(wait=False, cancel_futures=True)
+
+    async def _explain(self) -> None:
+        monitor = self._monitor
+        while True:
+            version, started = monitor.version, time.monotonic()
+            if not (behind := [one for one in self._risk.published() if self._explained.get(one.book) is not one]):
+                await monitor.changed(version)
+                continue
+            await monitor.patiently("the desk", partial(self._follow, behind), self._thread)
+            monitor.note_change()
+            await asyncio.sleep(min((time.monotonic() - started) * (1 / BUSY_SHARE - 1), LONGEST_REST))
+
+    def _follow(self, snapshots: list[Snapshot]) -> None:
+        """One explanation for each book, so that books in step share the states in between."""
+        for snapshot in snapshots:
+            left = self._risk.explainer.explain_next(snapshot.book)
+            self._book_samples = self._book_samples | {snapshot.book: list(self._measured(snapshot, left))}
+            if not left:
+                self._explained = self._explained | {snapshot.book: snapshot}
+
+    def _measured(self, snapshot: Snapshot, unexplained: int) -> Iterator[Sample]:
+        archive, labels = self._monitor.archive, {"market": snapshot.market, "book": snapshot.book}
+        yield Sample("unexplained_snapshots", labels, unexplained)
+        committed = self._risk.committed_of(snapshot.book) or archive.at(snapshot.market, snapshot.checkpoint_id)
+        if committed is None or not committed.as_stored or snapshot.book not in committed.state.books:
+            return
+        for quotes, share in quote_cover(committed.state, snapshot.book).items():
+            yield Sample("quoted_exposure_ratio", {**labels, "quotes": quotes}, share)
+        if archive.setup.settings.limits:
+            for row in limit_use(committed.state, snapshot.book, archive.risk(committed, snapshot.book)):
+                yield Sample("limit_use_ratio", {**labels, "limit": row["limit"]}, row["use"])
+                yield Sample("limit_warning_ratio", {**labels, "limit": row["limit"]}, row["warning"] / row["breach"])
+
+    async def _count_alerts(self) -> None:
+        alerts = Alerts(self._monitor.repository.database)
+        while True:
+            _, rows = await self._monitor.patiently("the count of alerts", partial(alerts.page, "open"))
+            self._open = Counter((row["market"], row["kind"], row["severity"]) for row in rows)
+            await asyncio.sleep(ALERT_COUNT_SECONDS)
+
+    def _samples(self) -> Iterator[Sample]:
+        for snapshot in self._risk.published():
+            yield from self._book_samples.get(snapshot.book, ())
+        for market, kind, severity in product(sorted(self._monitor.owned_markets), get_args(Kind), get_args(Severity)):
+            labels = {"market": market, "kind": kind, "severity": severity}
+            yield Sample("alerts_open", labels, self._open[market, kind, severity])
+        for courier in self._couriers:
+            yield Sample("alert_notices_waiting", {"receiver": courier.receiver}, courier.waiting)
+            for outcome, count in courier.outcomes.items():
+                yield Sample("alert_deliveries_total", {"receiver": courier.receiver, "outcome": outcome}, count)

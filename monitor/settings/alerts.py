@@ -1,0 +1,100 @@
+"""Limits, what raises an alert, and who is told. None of them changes a number."""
+
+from typing import Literal
+from urllib.parse import urlsplit
+
+from filters.base import require, require_positive
+from filters.drift import DRIFT_LIMIT
+from monitor.errors import InputError
+from monitor.settings.core import RiskSettings, Section
+from monitor.times import parse_term
+
+Feed = Literal["spread", "index", "default", "position", "trade"]
+
+
+def chosen_figure(risk: RiskSettings, horizon: str | None, level: float | None) -> tuple[str, float]:
+    """Unset, they are the longest horizon and the first level. Raises ValueError for one that is not published."""
+    horizon = max(risk.horizons, key=parse_term) if horizon is None else horizon
+    level = risk.levels[0] if level is None else level
+    require(horizon in risk.horizons, "horizon", horizon[:40], f"one of {', '.join(risk.horizons)}")
+    require(level in risk.levels, "level", level, f"one of {', '.join(map(str, risk.levels))}")
+    return horizon, level
+
+
+class Limit(Section, frozen=True, kw_only=True):
+    """Where two limits cover one figure, the one that names its book or its member holds."""
+
+    measure: Literal["var", "es", "expected_loss", "contribution"]
+    breach: float
+    warning: float | None = None
+    """Unset: 80% of `breach`."""
+    book: str | None = None
+    """Unset: each book."""
+    horizon: str | None = None
+    level: float | None = None
+    by: Literal["name", "sector", "rating"] | None = None
+    """For a contribution to ES. Unset: by name."""
+    of: str | None = None
+    """One name, sector or rating. Unset: each."""
+    share: bool = False
+    """The levels are shares: of ES for a contribution, and otherwise of exposure."""
+
+    def __post_init__(self) -> None:
+        require_positive("breach", self.breach)
+        require(not self.share or self.breach <= 1, "breach", self.breach, "at most 1 where share is true")
+        require(0 < self.warning_level <= self.breach, "warning", self.warning, "above 0 and at most breach")
+        for key in ("by", "of"):
+            value = getattr(self, key)
+            require(value is None or self.measure == "contribution", key, value, "left out, except for a contribution")
+
+    @property
+    def warning_level(self) -> float:
+        return 0.8 * self.breach if self.warning is None else self.warning
+
+
+class AlertSettings(Section, frozen=True, kw_only=True):
+    hysteresis: float = 0.05
+    """A limit's alert eases once the figure is this share below the level that raised it."""
+    regime_belief: float = 0.75
+    spread_ratio: float = 1.5
+    spread_bp: float = 50.0
+    market_spread_ratio: float = 1.25
+    drift: float = DRIFT_LIMIT
+    silent_hours: dict[Feed, float] | None = None
+    """Unset: five days for spreads and for the index, once either has been seen."""
+    most_at_once: int = 10
+    """Beyond so many names over one rule, the rest share one alert."""
+    topic: bool = True
+    """On Kafka, whether to write to `<prefix>-alerts`."""
+    webhook_url: str | None = None
+    alertmanager_url: str | None = None
+
+    def __post_init__(self) -> None:
+        require(0 <= self.hysteresis < 1, "hysteresis", self.hysteresis, "at least 0 and below 1")
+        require(self.regime_belief > 0.5, "regime_belief", self.regime_belief, "above 0.5, or inf")
+        for key in ("spread_ratio", "market_spread_ratio"):
+            require(getattr(self, key) > 1, key, getattr(self, key), "above 1, or inf")
+        require(self.drift > 0, "drift", self.drift, "above 0, or inf")
+        require_positive("spread_bp", self.spread_bp, or_zero=True)
+        require_positive("most_at_once", self.most_at_once)
+        for feed, hours in (self.silent_hours or {}).items():
+            require_positive(f"silent_hours.{feed}", hours)
+        for key in ("webhook_url", "alertmanager_url"):
+            if (url := getattr(self, key)) and not _is_web_address(url):
+                raise ValueError(f"{key} must be an http:// or https:// URL")  # Not shown: it may hold a secret.
+
+
+def check_limits(limits: tuple[Limit, ...], risk: RiskSettings) -> None:
+    for place, limit in enumerate(limits):
+        try:
+            chosen_figure(risk, limit.horizon, limit.level)
+        except ValueError as error:
+            raise InputError(f"limits[{place}].{error}") from None
+
+
+def _is_web_address(url: str) -> bool:
+    try:
+        parts = urlsplit(url)
+        return parts.scheme in ("http", "https") and bool(parts.hostname) and parts.port != 0
+    except ValueError:
+        return False

@@ -1,0 +1,66 @@
+"""Notices that wait for their receivers.
+
+Only a receiver's oldest notice can be claimed, and a claim moves its due time on. So each receiver gets its notices in
+order and from one worker at a time, and the claim of a worker that dies lapses by itself.
+"""
+
+from collections.abc import Sequence
+from datetime import UTC, datetime, timedelta
+from typing import NamedTuple
+
+from sqlalchemy import Connection, delete, func, insert, select, update
+
+from storage.database import Database
+from storage.records import Row
+from storage.tables import outbox
+
+
+class Claim(NamedTuple):
+    id: int
+    notice: Row
+    created_at: datetime
+    attempts: int
+    """With this one."""
+
+
+def add(connection: Connection, receivers: Sequence[str], notice: Row) -> None:
+    now = datetime.now(UTC)
+    for receiver in receivers:
+        row = {"receiver": receiver, "notice": notice, "created_at": now, "due_at": now, "attempts": 0}
+        connection.execute(insert(outbox), row)
+
+
+class Outbox:
+    """One receiver's part of it."""
+
+    def __init__(self, database: Database, receiver: str) -> None:
+        self._database, self._receiver = database, receiver
+        self._own = outbox.c.receiver == receiver
+
+    def waiting(self) -> tuple[int, datetime | None]:
+        """How many notices wait, and when the oldest is due."""
+        with self._database.reading() as connection:
+            due = connection.scalar(select(outbox.c.due_at).where(self._own).order_by(outbox.c.id).limit(1))
+            return (connection.execute(select(func.count()).where(self._own)).scalar_one() if due else 0), due
+
+    def add(self, notice: Row) -> None:
+        with self._database.writing() as connection:
+            add(connection, [self._receiver], notice)
+
+    def claim(self, seconds: float) -> Claim | None:
+        now, oldest = datetime.now(UTC), select(func.min(outbox.c.id)).where(self._own).correlate(None)
+        statement = update(outbox).where(outbox.c.id == oldest.scalar_subquery(), outbox.c.due_at <= now)
+        statement = statement.values(due_at=now + timedelta(seconds=seconds), attempts=outbox.c.attempts + 1)
+        with self._database.writing() as connection:
+            row = connection.execute(statement.returning(*(outbox.c[field] for field in Claim._fields))).first()
+            return None if row is None else Claim(*row)
+
+    def retry(self, claim: Claim, seconds: float) -> None:
+        still_held = outbox.c.id == claim.id, outbox.c.attempts == claim.attempts
+        with self._database.writing() as connection:
+            due = datetime.now(UTC) + timedelta(seconds=seconds)
+            connection.execute(update(outbox).where(*still_held).values(due_at=due))
+
+    def remove(self, claim: Claim) -> None:
+        with self._database.writing() as connection:
+            connection.execute(delete(outbox).where(outbox.c.id == claim.id))
