@@ -1,1 +1,1 @@
-"""SQLAlchemy tables, Alembic migrations and the repository."""
+"""SQL storage: the tables, their migrations and one repository class. It knows rows and bytes, not models."""

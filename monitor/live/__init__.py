@@ -1,0 +1,1 @@
+"""The steps of a running worker, and what they share. Nothing here knows Faust or Kafka."""

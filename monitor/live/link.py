@@ -1,0 +1,41 @@
+"""What the steps need from whatever carries their messages: channels in one process, or Kafka."""
+
+from collections.abc import Mapping
+from typing import NamedTuple, Protocol
+
+from monitor.ingest.batch import Reject
+from monitor.live.ledger import Parcel
+
+
+class Receipt(NamedTuple):
+    """For events that are now durable."""
+
+    records: int
+    rejects: list[Reject]
+    """Their offsets are line numbers."""
+
+
+class NotDurable(Exception):
+    """The events could not be stored in time. The message says whether any of them may have been."""
+
+
+class Link(Protocol):
+    redelivers: bool
+    """Whether what is not committed can be had again. If not, a sender waits for each commit."""
+    lag: Mapping[tuple[str, int], int]
+    """Records waiting, by topic and partition, for those that this worker reads."""
+
+    async def submit(self, body: bytes) -> Receipt:
+        """Returns once these JSON Lines are durable."""
+
+    async def append(self, market: str, parcel: Parcel) -> None:
+        """Adds to the market's ledger."""
+
+    async def announce(self, market: str) -> None:
+        """Tells the workers that have the market's books of a new checkpoint."""
+
+    def rewind(self) -> None:
+        """Has everything that is not yet committed delivered again."""
+
+    def is_caught_up(self) -> bool:
+        """Whether nothing waits that could be older than a tick of the wall clock."""

@@ -1,0 +1,109 @@
+"""Settings of the running service. None of them changes a number."""
+
+import re
+from typing import Literal
+
+from filters.base import require, require_positive
+from monitor.settings.core import Section
+
+_TOPIC = re.compile(r"[A-Za-z0-9._-]{1,200}")
+
+
+def _require_topic(key: str, name: str) -> None:
+    require(bool(_TOPIC.fullmatch(name)), key, name, "1 to 200 letters, digits, dots, hyphens or underscores")
+
+
+class Topics(Section, frozen=True, kw_only=True):
+    """Where `publish` sends each kind of event. Unset: the prefix, a hyphen and the key. Names may repeat."""
+
+    defaults: str | None = None
+    spreads: str | None = None
+    index: str | None = None
+    positions: str | None = None
+
+    def __post_init__(self) -> None:
+        for key in self.__struct_fields__:
+            if (name := getattr(self, key)) is not None:
+                _require_topic(key, name)
+
+
+class KafkaSettings(Section, frozen=True, kw_only=True):
+    prefix: str = "aftershock"
+    topics: Topics = Topics()
+    more_topics: tuple[str, ...] = ()
+    """Read like the others, and never written."""
+    spread_partitions: int = 4
+    risk_partitions: int = 12
+    replication: int | None = None
+    """Unset: the broker's default."""
+    session_seconds: float = 8.0
+    security_protocol: Literal["PLAINTEXT", "SSL", "SASL_PLAINTEXT", "SASL_SSL"] | None = None
+    """Unset: SASL_SSL with a username, SSL with a certificate or an authority, and otherwise PLAINTEXT."""
+    sasl_mechanism: Literal["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512"] = "PLAIN"
+    username: str | None = None
+    password: str | None = None
+    ca_file: str | None = None
+    cert_file: str | None = None
+    key_file: str | None = None
+    key_password: str | None = None
+
+    def __post_init__(self) -> None:
+        _require_topic("prefix", self.prefix)
+        for name in self.more_topics:
+            _require_topic("more_topics", name)
+        for key in ("spread_partitions", "risk_partitions", "replication", "session_seconds"):
+            if (value := getattr(self, key)) is not None:
+                require_positive(key, value)
+        for key in ("username", "password"):
+            if self.protocol.startswith("SASL") and not getattr(self, key):
+                raise ValueError(f"{key} is missing, and {self.protocol} needs it: set AFTERSHOCK_KAFKA_{key.upper()}")
+
+    @property
+    def protocol(self) -> str:
+        implied = "SASL_SSL" if self.username else "SSL" if self.ca_file or self.cert_file else "PLAINTEXT"
+        return self.security_protocol or implied
+
+    def topic(self, kind: str) -> str:
+        return getattr(self.topics, kind) or f"{self.prefix}-{kind}"
+
+    @property
+    def inputs(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys([*map(self.topic, Topics.__struct_fields__), *self.more_topics]))
+
+
+class HttpSettings(Section, frozen=True, kw_only=True):
+    read_token: str | None = None
+    write_token: str | None = None
+    """It also reads."""
+    body_bytes: int = 64_000_000
+
+    def __post_init__(self) -> None:
+        require_positive("body_bytes", self.body_bytes)
+        if self.read_token and self.read_token == self.write_token:
+            raise ValueError("read_token must differ from write_token")
+
+
+class RetentionSettings(Section, frozen=True, kw_only=True):
+    """Every snapshot is kept for `all_minutes`, then one each `step_minutes` for `step_days`, then one a day."""
+
+    all_minutes: float = 5.0
+    step_minutes: float = 15.0
+    step_days: float = 7.0
+
+    def __post_init__(self) -> None:
+        for key in self.__struct_fields__:
+            require(0 < getattr(self, key) <= 100_000, key, getattr(self, key), "above 0 and at most 100,000")
+
+
+class WorkerSettings(Section, frozen=True, kw_only=True):
+    commit_seconds: float = 0.5
+    """The longest that a quote waits for its commit. A default does not wait."""
+    tick_seconds: float = 60.0
+    stall_seconds: float = 60.0
+    log_format: Literal["json", "text"] | None = None
+    """Unset: text on a terminal, and otherwise JSON."""
+    log_level: Literal["debug", "info", "warning", "error"] = "info"
+
+    def __post_init__(self) -> None:
+        for key in ("commit_seconds", "tick_seconds", "stall_seconds"):
+            require_positive(key, getattr(self, key))

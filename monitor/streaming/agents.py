@@ -1,0 +1,68 @@
+"""Ingest, engine and risk: the same three agents whatever carries their messages."""
+
+import asyncio
+from collections.abc import AsyncIterable, Awaitable, Callable
+from typing import Any, NamedTuple, Protocol
+
+import faust
+
+from monitor.live.ledger import Delivery
+from monitor.live.link import Link
+from monitor.live.steps import Steps
+
+
+class Notice(NamedTuple):
+    market: str
+    checkpoint: int
+
+
+class Channels(NamedTuple):
+    inputs: faust.ChannelT[Any]
+    ledger: faust.ChannelT[Any]
+    notices: faust.ChannelT[Any]
+
+
+class Carrier(Link, Protocol):
+    """Each message on a channel holds many records. The carrier knows their form."""
+
+    app: faust.App
+    channels: Channels
+
+    async def ingest(self, message: Any) -> None:
+        """Decodes a message of `channels.inputs`, and appends the result to the ledger."""
+
+    def deliveries(self, message: Any) -> list[Delivery]: ...
+
+    def notices(self, message: Any) -> list[Notice]: ...
+
+    async def run(self) -> None:
+        """Starts the app, gives the steps their markets and books, and stops the app when cancelled."""
+
+    def is_joined(self) -> bool:
+        """Whether this worker knows what it owns."""
+
+
+def add_agents(carrier: Carrier, steps: Steps, fail: Callable[[BaseException], None]) -> None:
+    """An agent's error goes to `fail`, which must stop the worker: nothing may be skipped."""
+
+    async def engine(message: Any) -> None:
+        for delivery in carrier.deliveries(message):
+            await steps.engine.put(delivery)
+
+    async def risk(message: Any) -> None:
+        for notice in carrier.notices(message):
+            await steps.risk.notice(notice.market, notice.checkpoint)
+
+    def add(name: str, channel: faust.ChannelT[Any], handle: Callable[[Any], Awaitable[None]]) -> None:
+        @carrier.app.agent(channel, name=name)
+        async def agent(stream: AsyncIterable[Any]) -> None:
+            async for message in stream:
+                try:
+                    await handle(message)
+                except Exception as error:
+                    fail(error)
+                    await asyncio.Future()  # Take no further message until the worker has stopped.
+
+    add("ingest", carrier.channels.inputs, carrier.ingest)
+    add("engine", carrier.channels.ledger, engine)
+    add("risk", carrier.channels.notices, risk)

@@ -1,0 +1,80 @@
+"""The agents on channels in one process. There is no log to read again, so each sender waits for its commit."""
+
+import asyncio
+import time
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import faust
+
+from monitor.ingest.batch import Reject
+from monitor.live.ledger import Delivery, Entry, Parcel
+from monitor.live.link import Receipt
+from monitor.live.steps import Steps
+from monitor.streaming.agents import Channels, Notice
+from monitor.streaming.internals import EmbeddedApp, put, running
+
+Commits = list["asyncio.Future[list[Reject]]"]
+
+
+class _Posted(NamedTuple):
+    body: bytes
+    received: float
+    commits: "asyncio.Future[Commits]"
+
+
+class Embedded:
+    redelivers = False
+    lag: Mapping[tuple[str, int], int] = {}
+
+    def __init__(self, steps: Steps) -> None:
+        self._steps = steps
+        self.app: faust.App = EmbeddedApp()
+        self.channels = Channels(self.app.channel(), self.app.channel(), self.app.channel())
+        self._joined = False
+
+    async def run(self) -> None:
+        async with running(self.app):
+            self._steps.engine.own(self._steps.monitor.setup.markets)
+            self._steps.risk.own(lambda book: True)
+            self._joined = True
+            await asyncio.Future()
+
+    def is_joined(self) -> bool:
+        return self._joined
+
+    async def submit(self, body: bytes) -> Receipt:
+        posted = _Posted(body, time.time(), asyncio.Future())
+        await put(self.channels.inputs, posted)
+        rejects = [reject for market in await asyncio.gather(*await posted.commits) for reject in market]
+        records = sum(1 for line in body.split(b"\n") if line.strip())
+        return Receipt(records, sorted(rejects, key=lambda reject: reject.offset))
+
+    async def ingest(self, message: _Posted) -> None:
+        batches = await asyncio.to_thread(self._steps.decoder.lines, "http", message.body)
+        commits = [await self._deliver(batch.market, Parcel([Entry(batch)], message.received)) for batch in batches]
+        if not message.commits.done():
+            message.commits.set_result(commits)
+
+    async def append(self, market: str, parcel: Parcel) -> None:
+        await (await self._deliver(market, parcel))
+
+    async def announce(self, market: str) -> None:
+        await put(self.channels.notices, Notice(market, self._steps.monitor.heads[market].checkpoint_id or 0))
+
+    def deliveries(self, message: Any) -> list[Delivery]:
+        return [message]
+
+    def notices(self, message: Any) -> list[Notice]:
+        return [message]
+
+    def rewind(self) -> None:
+        """Its senders have been told, and will send again."""
+
+    def is_caught_up(self) -> bool:
+        return True
+
+    async def _deliver(self, market: str, parcel: Parcel) -> "asyncio.Future[list[Reject]]":
+        done: asyncio.Future[list[Reject]] = asyncio.Future()
+        await put(self.channels.ledger, Delivery(market, [(0, parcel)], done=done))
+        return done

@@ -1,0 +1,162 @@
+"""One worker, from its start to its stop."""
+
+import asyncio
+import logging
+import signal
+import sys
+from collections.abc import Awaitable, Callable, Coroutine
+from contextlib import closing
+from dataclasses import dataclass
+from typing import Any
+
+from monitor.alerts.senders import http_senders
+from monitor.live.chores import CHORES
+from monitor.live.desk_step import DeskStep
+from monitor.live.monitor import Monitor
+from monitor.live.steps import Steps
+from monitor.live.warm_up import warm_up
+from monitor.recording.archive import Archive
+from monitor.setup import Setup
+from monitor.streaming.agents import Carrier, add_agents
+from monitor.streaming.embedded import Embedded
+from monitor.web.access import DEFAULT_LISTEN, Address, require_tokens
+from monitor.web.app import Listener, listening, serving
+from storage.alerts import Alerts
+from storage.errors import Superseded
+from storage.repository import Repository
+
+log = logging.getLogger(__name__)
+
+Feeder = Callable[[Monitor, str], Awaitable[None]]
+"""Given the monitor and its URL once it is ready. The worker stops when this returns."""
+
+STOP_SECONDS = 5.0
+"""The longest wait for the last commit, and then for leaving the group: either may be with a server that is down."""
+SWITCH_SECONDS = 0.001
+"""An event crosses threads about ten times. At Python's usual 5 ms, waiting for the GIL would be most of its delay."""
+
+
+@dataclass(frozen=True)
+class Options:
+    db: str
+    listen: str = DEFAULT_LISTEN
+    wall_clock: bool = True
+    kafka: str | None = None
+    resync: bool = False
+
+
+def run_worker(setup: Setup, options: Options, feeder: Feeder | None = None) -> None:
+    """Returns after SIGTERM or SIGINT, or when the feeder does."""
+    sys.setswitchinterval(SWITCH_SECONDS)
+
+    async def until_signalled() -> None:
+        stop = asyncio.Event()
+        for number in (signal.SIGTERM, signal.SIGINT):
+            asyncio.get_running_loop().add_signal_handler(number, stop.set)
+        await serve(setup, options, stop, feeder)
+
+    asyncio.run(until_signalled())
+
+
+async def serve(setup: Setup, options: Options, stop: asyncio.Event, feeder: Feeder | None = None) -> None:
+    address = Address.parse(options.listen)
+    require_tokens(address, setup.settings.http)
+    # The port comes first: a second start by mistake must fail before it has put its settings in force.
+    with listening(address) as listener, closing(Repository(options.db)) as repository:
+        archive = Archive.configure(repository, setup)
+        log.info("starting", extra={"database": repository.place, **_versions(archive)})
+        while not stop.is_set():
+            try:
+                await _Worker(archive, options, stop).run(listener, feeder)
+            except Superseded:
+                archive = Archive.in_force(repository, setup.settings)
+                log.warning(
+                    "following the settings and portfolio of a worker that started later", extra=_versions(archive)
+                )
+    log.info("stopped")
+
+
+def _versions(archive: Archive) -> dict[str, str]:
+    return {"settings": archive.configuration.settings_version, "portfolio": archive.configuration.portfolio_version}
+
+
+class _Worker:
+    def __init__(self, archive: Archive, options: Options, stop: asyncio.Event) -> None:
+        senders = http_senders(archive.setup.settings.alerts, Alerts(archive.repository.database))
+        self._monitor = monitor = Monitor(archive, wall_clock=options.wall_clock, receivers=tuple(senders))
+        self._steps, self._stop = Steps(monitor), stop
+        self._desk = DeskStep(monitor, self._steps.risk, senders)
+        self._carrier: Carrier
+        if options.kafka is None:
+            self._carrier = Embedded(self._steps)
+        else:
+            from monitor.streaming.kafka import OverKafka
+
+            self._carrier = OverKafka(self._steps, options.kafka)
+        monitor.link = self._carrier
+        self._tasks: dict[str, asyncio.Task[None]] = {}
+        self._failure: BaseException | None = None
+        self._ended = asyncio.Event()
+
+    async def run(self, listener: Listener, feeder: Feeder | None) -> None:
+        try:
+            async with serving(self._monitor, listener):
+                self._spawn("signal", self._wait_for_stop())
+                self._spawn("start", self._start(f"http://{listener.address}", feeder))
+                await self._ended.wait()
+                self._monitor.health.phase = "stopping"
+        finally:
+            await self._wind_down()
+        if self._failure is not None:
+            raise self._failure
+
+    async def _start(self, url: str, feeder: Feeder | None) -> None:
+        monitor, steps = self._monitor, self._steps
+        self._spawn("watch", monitor.watch())
+        await monitor.patiently("the start", lambda: warm_up(monitor.archive))
+        self._spawn("engine", steps.engine.run())
+        self._spawn("risk", steps.risk.run())
+        self._spawn("desk", self._desk.run())
+        add_agents(self._carrier, steps, self._fail)
+        self._spawn("carrier", self._carrier.run())
+        if monitor.wall_clock:
+            self._spawn("tick", steps.engine.tick())
+        for chore in CHORES:
+            self._spawn(chore.__name__, chore(monitor))
+        while not (self._carrier.is_joined() and steps.is_loaded()):
+            await asyncio.sleep(0.01)
+        monitor.health.phase = None
+        log.info("ready", extra={"url": url})
+        if feeder is not None:
+            await feeder(monitor, url)
+            await steps.settled()
+            self._stop.set()
+
+    async def _wait_for_stop(self) -> None:
+        await self._stop.wait()
+        self._ended.set()
+
+    def _spawn(self, name: str, work: Coroutine[Any, Any, None]) -> None:
+        def check(task: asyncio.Task[None]) -> None:
+            if not task.cancelled() and (error := task.exception()) is not None:
+                self._fail(error)
+
+        self._tasks[name] = asyncio.create_task(work, name=name)
+        self._tasks[name].add_done_callback(check)
+
+    def _fail(self, error: BaseException) -> None:
+        if not self._ended.is_set():
+            self._failure = error
+            self._ended.set()
+
+    async def _wind_down(self) -> None:
+        """The last commit comes before leaving the group, so that the next owner starts from it."""
+        self._ended.set()
+        self._tasks["start"].cancel()
+        if self._failure is None and "engine" in self._tasks:
+            self._steps.engine.stop()
+            await asyncio.wait([self._tasks["engine"]], timeout=STOP_SECONDS)
+        for task in self._tasks.values():
+            task.cancel()
+        await asyncio.wait(self._tasks.values(), timeout=STOP_SECONDS)
+        self._monitor.close()

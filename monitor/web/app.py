@@ -1,0 +1,82 @@
+"""The HTTP server."""
+
+import socket
+from collections.abc import AsyncIterator, Iterator
+from contextlib import asynccontextmanager, contextmanager
+from typing import NamedTuple
+
+from aiohttp import hdrs, web
+from aiohttp.typedefs import Handler
+
+from monitor.errors import InputError
+from monitor.live.link import NotDurable
+from monitor.live.monitor import Monitor
+from monitor.web import core
+from monitor.web.access import Address, guard
+from monitor.web.exchange import HELD, MONITOR, Held, json_response
+from storage.errors import Unavailable
+
+ROUTES = (core.routes,)
+LAST_REQUESTS_SECONDS = 2.0
+"""When the worker stops, requests under way get so long to finish before they are cancelled."""
+
+
+def build_app(monitor: Monitor, address: Address) -> web.Application:
+    app = web.Application(middlewares=[_errors_in_json, guard(address, monitor.settings.http)])
+    app[MONITOR], app[HELD] = monitor, Held()
+    app.on_response_prepare.append(_add_headers)
+    for routes in ROUTES:
+        app.add_routes(routes)
+    return app
+
+
+class Listener(NamedTuple):
+    socket: socket.socket
+    address: Address
+    """With the port that the system chose, if 0 was asked for."""
+
+
+@contextmanager
+def listening(address: Address) -> Iterator[Listener]:
+    try:
+        bound = socket.create_server(address, family=socket.AF_INET6 if ":" in address.host else socket.AF_INET)
+    except OSError as error:
+        cause = str(error.strerror).partition(" (while")[0]
+        raise InputError(f"cannot listen on {address}: {cause}; choose another address with --listen") from None
+    with bound:
+        yield Listener(bound, address._replace(port=bound.getsockname()[1]))
+
+
+@asynccontextmanager
+async def serving(monitor: Monitor, listener: Listener) -> AsyncIterator[None]:
+    app = build_app(monitor, listener.address)
+    runner = web.AppRunner(app, access_log=None, shutdown_timeout=LAST_REQUESTS_SECONDS)
+    await runner.setup()
+    try:
+        await web.SockSite(runner, listener.socket.dup()).start()
+        yield
+    finally:
+        await runner.cleanup()
+
+
+@web.middleware
+async def _errors_in_json(request: web.Request, handler: Handler) -> web.StreamResponse:
+    headers = {}
+    try:
+        return await handler(request)
+    except web.HTTPError as error:
+        status, cause = error.status, error.text
+        headers = {key: value for key, value in error.headers.items() if key != hdrs.CONTENT_TYPE}
+    except (InputError, web.RequestPayloadError) as error:
+        status, cause = 400, str(error)
+    except (NotDurable, Unavailable) as error:
+        status, cause, headers = 503, str(error), {hdrs.RETRY_AFTER: "1"}
+    response = json_response({"error": cause}, status)
+    response.headers.update(headers)
+    return response
+
+
+async def _add_headers(request: web.Request, response: web.StreamResponse) -> None:
+    response.headers[hdrs.SERVER] = "Aftershock"
+    response.headers["X-Content-Type-Options"] = "nosniff"
+    response.headers.setdefault(hdrs.CACHE_CONTROL, "no-store")

@@ -1,0 +1,53 @@
+"""Health, metrics, the report, and taking events."""
+
+from aiohttp import hdrs, web
+from prometheus_client.exposition import CONTENT_TYPE_PLAIN_0_0_4, generate_latest
+
+from monitor.web.access import granted, is_loopback, public
+from monitor.web.exchange import MONITOR, body_of, encode, flag_of, json_response, market_of
+
+REJECTS_SHOWN = 100
+
+routes = web.RouteTableDef()
+
+
+@routes.get("/healthz")
+@public
+async def healthz(request: web.Request) -> web.Response:
+    return _verdict(request, "healthy", request.app[MONITOR].health.unhealthy())
+
+
+@routes.get("/readyz")
+@public
+async def readyz(request: web.Request) -> web.Response:
+    return _verdict(request, "ready", request.app[MONITOR].health.unready())
+
+
+@routes.get("/metrics")
+async def metrics(request: web.Request) -> web.Response:
+    body = generate_latest(request.app[MONITOR].metrics.registry)
+    return web.Response(body=body, headers={hdrs.CONTENT_TYPE: CONTENT_TYPE_PLAIN_0_0_4})
+
+
+@routes.get("/api/v1/report")
+async def report(request: web.Request) -> web.Response:
+    monitor = request.app[MONITOR]
+    document = await monitor.report(market_of(request), names=flag_of(request, "names", True))
+    return json_response(await monitor.compute(lambda: encode(document)))
+
+
+@routes.post("/api/v1/events")
+async def events(request: web.Request) -> web.Response:
+    async with body_of(request) as body:
+        receipt = await request.app[MONITOR].submit(body)
+    shown = [{"line": reject.offset, "cause": reject.cause} for reject in receipt.rejects[:REJECTS_SHOWN]]
+    return json_response({"records": receipt.records, "rejected": len(receipt.rejects), "rejects": shown})
+
+
+def _verdict(request: web.Request, quality: str, problems: list[str]) -> web.Response:
+    """Problems can name books and hosts, so they are left out for a caller who could not read the report."""
+    settings = request.app[MONITOR].settings.http
+    trusted = granted(request, settings) or (not settings.read_token and is_loopback(request.remote or ""))
+    return json_response(
+        {quality: not problems, **({"problems": problems} if trusted else {})}, 503 if problems else 200
+    )

@@ -1,0 +1,69 @@
+"""What handlers share: reaching the monitor, reading a request, and answering in JSON."""
+
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+from dataclasses import dataclass
+from typing import Any
+
+import msgspec
+from aiohttp import web
+
+from monitor.live.monitor import Monitor
+from monitor.portfolio import MAIN
+
+BODIES_AT_ONCE = 4
+"""All bodies in memory together may be as large as so many of the largest."""
+
+
+@dataclass
+class Held:
+    size: int = 0
+
+
+MONITOR = web.AppKey("monitor", Monitor)
+HELD = web.AppKey("held", Held)
+
+
+def encode(document: Any) -> bytes:
+    return msgspec.json.encode(document, enc_hook=float)
+
+
+def json_response(document: Any, status: int = 200) -> web.Response:
+    """`document` may be bytes that `encode` made off the event loop."""
+    body = document if isinstance(document, bytes) else encode(document)
+    return web.Response(body=body, status=status, content_type="application/json")
+
+
+def market_of(request: web.Request) -> str:
+    market, markets = request.query.get("market", MAIN), request.app[MONITOR].setup.markets
+    if market not in markets:
+        raise web.HTTPNotFound(text=f"market: {market[:200]!r} is not one of {', '.join(markets)}")
+    return market
+
+
+def flag_of(request: web.Request, name: str, default: bool) -> bool:
+    text = request.query.get(name, str(default)).lower()
+    if text not in ("true", "false", "1", "0"):
+        raise web.HTTPBadRequest(text=f"{name}: write true or false")
+    return text in ("true", "1")
+
+
+@asynccontextmanager
+async def body_of(request: web.Request) -> AsyncIterator[bytes]:
+    """The body, counted against the limits for as long as it is in use. Its size is that after any decompression."""
+    limit, held = request.app[MONITOR].settings.http.body_bytes, request.app[HELD]
+    too_large = f"the body is over http.body_bytes = {limit:,}; send it in parts"
+    if (request.content_length or 0) > limit:
+        raise web.HTTPRequestEntityTooLarge(limit, request.content_length or 0, text=too_large)
+    body = bytearray()
+    try:
+        async for chunk in request.content.iter_any():
+            body += chunk
+            held.size += len(chunk)
+            if len(body) > limit:
+                raise web.HTTPRequestEntityTooLarge(limit, len(body), text=too_large)
+            if held.size > BODIES_AT_ONCE * limit:
+                raise web.HTTPTooManyRequests(text="too many bodies are waiting", headers={"Retry-After": "1"})
+        yield bytes(body)
+    finally:
+        held.size -= len(body)

@@ -1,0 +1,351 @@
+"""Every read and write. Each method is one transaction, and may be called from any thread."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from datetime import UTC, datetime
+from secrets import token_hex
+from typing import Any
+
+from sqlalchemy import Connection, Select, delete, func, insert, select, update
+
+from storage import retention
+from storage import tables as t
+from storage.database import Database
+from storage.errors import Fenced, Superseded
+from storage.migrate import migrate
+from storage.records import (
+    BookHead,
+    Checkpoint,
+    Commit,
+    Configuration,
+    Figure,
+    Head,
+    NewCheckpoint,
+    NewSnapshot,
+    Replacement,
+    Row,
+    Snapshot,
+    Text,
+    Topic,
+)
+
+KEYS_AT_ONCE = 5_000
+"""Well within both databases' limits on a statement's parameters."""
+
+
+class Repository:
+    def __init__(self, url: str, *, create: bool = True) -> None:
+        """Opens the database and brings its schema up to date. Without `create`, it must have been used before."""
+        self.database = Database(url, create=create)
+        self.place = self.database.place
+        try:
+            migrate(self.database, create=create)
+        except BaseException:
+            self.close()
+            raise
+
+    def close(self) -> None:
+        self.database.close()
+
+    def rows(self, query: Select[Any]) -> list[Row]:
+        """For read-only queries over `storage.tables` that need no method of their own."""
+        with self.database.reading() as connection:
+            return [dict(row) for row in connection.execute(query).mappings()]
+
+    def probe(self) -> None:
+        """Fails if a write would."""
+        with self.database.writing() as connection:
+            connection.execute(update(t.configurations).values(change=t.configurations.c.change))
+
+    # Settings and portfolios
+
+    def configure(self, settings: Text, portfolio: Text, markets: Iterable[str]) -> Configuration:
+        """Puts these in force, with a record if they are new, and gives each new market the next ledger partition."""
+        with self.database.writing(alone=True) as connection:
+            current = _configuration(connection)
+            change = _change(current, settings, portfolio)
+            if change:
+                for table, text in ((t.settings_versions, settings), (t.portfolio_versions, portfolio)):
+                    connection.execute(self.database.upsert(table).on_conflict_do_nothing(), text._asdict())
+                versions = {"settings_version": settings.version, "portfolio_version": portfolio.version}
+                connection.execute(insert(t.configurations), {"started_at": _now(), "change": change, **versions})
+            known = set(connection.scalars(select(t.markets.c.name)))
+            for partition, name in enumerate([name for name in markets if name not in known], start=len(known)):
+                connection.execute(insert(t.markets), Head(name, partition, 0, "", None, {})._asdict())
+            current = _configuration(connection)
+            assert current is not None
+            return current
+
+    def configuration(self) -> Configuration | None:
+        with self.database.reading() as connection:
+            return _configuration(connection)
+
+    def texts(self, settings_version: str, portfolio_version: str) -> tuple[str, str]:
+        wanted = ((t.settings_versions, settings_version), (t.portfolio_versions, portfolio_version))
+        with self.database.reading() as connection:
+            settings, portfolio = (
+                connection.execute(select(table.c.content).where(table.c.version == version)).scalar_one()
+                for table, version in wanted
+            )
+            return settings, portfolio
+
+    # Where the streams stand
+
+    def ledger(self) -> str:
+        """A random name, made on first use."""
+        with self.database.writing(alone=True) as connection:
+            name = connection.scalar(select(t.ledgers.c.name).order_by(t.ledgers.c.id.desc()).limit(1))
+            return name or _new_ledger(connection)
+
+    def start_over(self, topics: Mapping[str, Topic], offsets: Mapping[str, int]) -> None:
+        """Leaves the ledger for a new one, takes these topics as they now are, and moves sources up to `offsets`."""
+        with self.database.writing(alone=True) as connection:
+            _new_ledger(connection)
+            connection.execute(update(t.markets).values(ledger_offset=0, revision=token_hex(8)))
+            for name, topic in topics.items():
+                connection.execute(update(t.topics).where(t.topics.c.name == name).values(topic._asdict()))
+            for source, offset in offsets.items():
+                behind = (t.source_offsets.c.source == source) & (t.source_offsets.c.last_offset < offset)
+                connection.execute(update(t.source_offsets).where(behind).values(last_offset=offset))
+
+    def topics(self, seen: Mapping[str, str]) -> dict[str, Topic]:
+        """Every topic as it was first seen. Those of `seen`, from name to id, are remembered if they are new."""
+        with self.database.writing() as connection:
+            for name, topic_id in sorted(seen.items()):
+                row = {"name": name, "topic_id": topic_id, "incarnation": 1}
+                connection.execute(self.database.upsert(t.topics).on_conflict_do_nothing(), row)
+            return {name: Topic(*rest) for name, *rest in connection.execute(select(t.topics))}
+
+    def heads(self) -> dict[str, Head]:
+        with self.database.reading() as connection:
+            return _heads(connection)
+
+    def positions(self) -> tuple[dict[str, Head], dict[str, dict[str, int]]]:
+        """By market, at one moment: its head, and the last offset that it has taken from each source."""
+        with self.database.reading() as connection:
+            heads = _heads(connection)
+            offsets: dict[str, dict[str, int]] = {market: {} for market in heads}
+            for market, source, offset in connection.execute(select(t.source_offsets)):
+                offsets[market][source] = offset
+            return heads, offsets
+
+    # Checkpoints
+
+    def commit(self, commit: Commit) -> Head:
+        """All of it or nothing. After a failure whose outcome is unknown, the same commit may be given again."""
+        market = commit.expected.name
+        with self.database.writing() as connection:
+            # 1. Take the market's row, if nobody has written since this worker last did.
+            this_market = update(t.markets).where(t.markets.c.name == market)
+            taken = connection.execute(
+                this_market.where(
+                    t.markets.c.revision == commit.expected.revision,
+                    t.markets.c.ledger_offset == commit.expected.ledger_offset,
+                ).values(revision=commit.revision, ledger_offset=commit.ledger_offset)
+            )
+            if not taken.rowcount:
+                if (head := _heads(connection)[market]).revision == commit.revision:
+                    return head
+                raise Fenced(f"another worker has written market {market!r}, up to ledger offset {head.ledger_offset}")
+            if connection.scalar(select(func.max(t.configurations.c.id))) != commit.configuration.id:
+                raise Superseded("another worker has started with other settings or another portfolio")
+            # 2. Write what was read, and what came of it.
+            self._move_sources(connection, market, commit.sources)
+            if commit.rejects:
+                connection.execute(insert(t.rejects).values(market=market, created_at=_now()), list(commit.rejects))
+            head = commit.expected._replace(ledger_offset=commit.ledger_offset, revision=commit.revision)
+            if commit.checkpoint is not None:
+                checkpoint = self._add_checkpoint(connection, commit, commit.checkpoint)
+                books = {book: head.books.get(book, checkpoint) for book in commit.checkpoint.books}
+                head = head._replace(checkpoint_id=checkpoint, books=books)
+                connection.execute(this_market.values(checkpoint_id=checkpoint, books=books))
+        return head
+
+    def _move_sources(self, connection: Connection, market: str, sources: Mapping[str, int]) -> None:
+        if sources:
+            statement = self.database.upsert(t.source_offsets)
+            statement = statement.on_conflict_do_update(
+                index_elements=["market", "source"], set_={"last_offset": statement.excluded.last_offset}
+            )
+            rows = [{"market": market, "source": name, "last_offset": offset} for name, offset in sources.items()]
+            connection.execute(statement, rows)
+
+    def _add_checkpoint(self, connection: Connection, commit: Commit, new: NewCheckpoint) -> int:
+        market = commit.expected.name
+        row = {
+            "market": market,
+            "created_at": _now(),
+            "received_at": new.received_at,
+            "as_of": new.as_of,
+            "ledger_offset": commit.ledger_offset,
+            "settings_version": commit.configuration.settings_version,
+            "portfolio_version": commit.configuration.portfolio_version,
+            "milestone": new.milestone,
+            "pinned": new.pinned,
+            **new.counts,
+        }
+        checkpoint = connection.execute(insert(t.checkpoints).returning(t.checkpoints.c.id), row).scalar_one()
+        if new.contents:
+            contents = [{"market": market, "digest": digest, "content": raw} for digest, raw in new.contents.items()]
+            connection.execute(self.database.upsert(t.parts).on_conflict_do_nothing(), contents)
+        names = [{"checkpoint_id": checkpoint, "name": name, "digest": digest} for name, digest in new.digests.items()]
+        connection.execute(insert(t.checkpoint_parts), names)
+        for replacement in new.replacements:
+            _replace(connection, market, replacement)
+        for attach in new.attachments:
+            attach(connection, checkpoint)
+        return checkpoint
+
+    def checkpoint(self, checkpoint: int) -> tuple[Checkpoint, dict[str, bytes]] | None:
+        """With its parts by name; None once retention has dropped it."""
+        with self.database.reading() as connection:
+            row = connection.execute(select(t.checkpoints).where(t.checkpoints.c.id == checkpoint)).first()
+            if row is None:
+                return None
+            content = select(t.checkpoint_parts.c.name, t.parts.c.content).where(
+                t.checkpoint_parts.c.checkpoint_id == checkpoint,
+                t.parts.c.market == row.market,
+                t.parts.c.digest == t.checkpoint_parts.c.digest,
+            )
+            return Checkpoint(*row), {name: raw for name, raw in connection.execute(content)}  # noqa: C416
+
+    def next_milestone(self, market: str, after: int, configuration: Configuration) -> int | None:
+        query = select(func.min(t.checkpoints.c.id)).where(
+            t.checkpoints.c.market == market,
+            t.checkpoints.c.id > after,
+            t.checkpoints.c.milestone,
+            t.checkpoints.c.settings_version == configuration.settings_version,
+            t.checkpoints.c.portfolio_version == configuration.portfolio_version,
+        )
+        with self.database.reading() as connection:
+            return connection.scalar(query)
+
+    # Snapshots
+
+    def publish(self, checkpoint: int, snapshots: Sequence[NewSnapshot]) -> list[Snapshot]:
+        """Adds a snapshot to each book, if each follows the book's newest and comes from a later checkpoint."""
+        with self.database.writing() as connection:
+            query = select(t.checkpoints).where(t.checkpoints.c.id == checkpoint).with_for_update(key_share=True)
+            if (row := connection.execute(query).first()) is None:
+                raise Fenced(f"checkpoint {checkpoint} is no longer kept")
+            if any(snapshot.pin for snapshot in snapshots):
+                connection.execute(update(t.checkpoints).where(t.checkpoints.c.id == checkpoint).values(pinned=True))
+            # In one order, so that two workers cannot each wait for a book that the other holds.
+            for snapshot in sorted(snapshots, key=lambda snapshot: snapshot.book):
+                self._take_book(connection, Checkpoint(*row), snapshot)
+            return [_add_snapshot(connection, Checkpoint(*row), snapshot) for snapshot in snapshots]
+
+    def _take_book(self, connection: Connection, checkpoint: Checkpoint, snapshot: NewSnapshot) -> None:
+        values = {"market": checkpoint.market, "checkpoint_id": checkpoint.id}
+        if snapshot.follows is None:
+            statement = self.database.upsert(t.books).values(name=snapshot.book, **values).on_conflict_do_nothing()
+        else:
+            follows = (t.books.c.checkpoint_id == snapshot.follows) & (t.books.c.checkpoint_id < checkpoint.id)
+            statement = update(t.books).where(t.books.c.name == snapshot.book, follows).values(values)
+        if connection.execute(statement.returning(t.books.c.name)).first() is None:
+            raise Fenced(f"another worker has published book {snapshot.book!r}")
+
+    def books(self) -> dict[str, BookHead]:
+        with self.database.reading() as connection:
+            return {row.name: BookHead(*row) for row in connection.execute(select(t.books))}
+
+    def snapshots(
+        self,
+        *,
+        ids: Sequence[int] | None = None,
+        book: str | None = None,
+        since: datetime | None = None,
+        until: datetime | None = None,
+        last: int | None = None,
+    ) -> list[Snapshot]:
+        """Oldest first, with their figures. `since` and `until` bound `as_of`, and `last` keeps the newest so many."""
+        query = select(t.snapshots).order_by(t.snapshots.c.id.desc()).limit(last)
+        if ids is not None:
+            query = query.where(t.snapshots.c.id.in_(ids))
+        if book is not None:
+            query = query.where(t.snapshots.c.book == book)
+        if since is not None:
+            query = query.where(t.snapshots.c.as_of >= since)
+        if until is not None:
+            query = query.where(t.snapshots.c.as_of <= until)
+        with self.database.reading() as connection:
+            found = {row.id: Snapshot._make((*row, [])) for row in connection.execute(query)}
+            for some in _chunks(list(found)):
+                figures = select(t.risk_figures).where(t.risk_figures.c.snapshot_id.in_(some))
+                for snapshot, *figure in connection.execute(figures.order_by(*t.risk_figures.primary_key)):
+                    found[snapshot].figures.append(Figure(*figure))
+        return list(reversed(found.values()))
+
+    def thin(self, market: str, keep: retention.Retention, now: datetime | None = None) -> int:
+        """Returns how many snapshots went. It takes several short transactions, so that commits need not wait long."""
+        now = now or _now()
+        with self.database.reading() as connection:
+            groups = retention.crowded_groups(connection, market, keep, now)
+        thinned = 0
+        for group in groups:
+            with self.database.writing() as connection:
+                thinned += retention.thin(connection, group[:KEYS_AT_ONCE])
+        with self.database.writing() as connection:
+            retention.drop_unused(connection, market, keep, now)
+        return thinned
+
+
+def _now() -> datetime:
+    return datetime.now(UTC)
+
+
+def _chunks(keys: Sequence[Any]) -> Iterable[Sequence[Any]]:
+    return (keys[start : start + KEYS_AT_ONCE] for start in range(0, len(keys), KEYS_AT_ONCE))
+
+
+def _configuration(connection: Connection) -> Configuration | None:
+    row = connection.execute(select(t.configurations).order_by(t.configurations.c.id.desc()).limit(1)).first()
+    return None if row is None else Configuration(*row)
+
+
+def _change(current: Configuration | None, settings: Text, portfolio: Text) -> str:
+    if current is None:
+        return "first start"
+    same = {
+        "settings": settings.version == current.settings_version,
+        "portfolio": portfolio.version == current.portfolio_version,
+    }
+    return " and ".join(name for name in same if not same[name])
+
+
+def _heads(connection: Connection) -> dict[str, Head]:
+    return {row.name: Head(*row) for row in connection.execute(select(t.markets))}
+
+
+def _new_ledger(connection: Connection) -> str:
+    name = token_hex(4)
+    connection.execute(insert(t.ledgers), {"created_at": _now(), "name": name})
+    return name
+
+
+def _replace(connection: Connection, market: str, replacement: Replacement) -> None:
+    table, column, since, rows = replacement
+    of_market = delete(table).where(table.c.market == market)
+    connection.execute(of_market if since is None else of_market.where(table.c[column] >= since))
+    if rows:
+        connection.execute(insert(table), [{"market": market, **row} for row in rows])
+
+
+def _add_snapshot(connection: Connection, checkpoint: Checkpoint, new: NewSnapshot) -> Snapshot:
+    row: Row = {
+        "market": checkpoint.market,
+        "book": new.book,
+        "checkpoint_id": checkpoint.id,
+        "created_at": _now(),
+        "as_of": checkpoint.as_of,
+        "settings_version": checkpoint.settings_version,
+        "portfolio_version": checkpoint.portfolio_version,
+        "exposure": new.exposure,
+        "realized_loss": new.realized_loss,
+        "numerical_error": new.numerical_error,
+    }
+    snapshot = connection.execute(insert(t.snapshots).returning(t.snapshots.c.id), row).scalar_one()
+    connection.execute(insert(t.risk_figures), [{"snapshot_id": snapshot, **row._asdict()} for row in new.figures])
+    connection.execute(update(t.books).where(t.books.c.name == new.book).values(snapshot_id=snapshot))
+    for attach in new.attachments:
+        attach(connection, snapshot)
+    return Snapshot(id=snapshot, figures=list(new.figures), **row)
