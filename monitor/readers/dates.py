@@ -24,7 +24,7 @@ _CLOCK = re.compile(
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ")
 _PARTS = re.compile(r"\d+|[^\W\d_]+")
 _NUMERIC = re.compile(r"\s*(\d\d?)[-/.] ?(\d\d?)[-/.] ?(\d{4}|\d\d)(?!\d)")
-_ISO_DAY = re.compile(r"\d{4}-\d\d-\d\d")
+_ISO_DAY = re.compile(r"\d{4}-\d\d-\d\d|\d{8}T")
 _SPREADSHEET_DAY_OF_1970 = 25_569
 PAST, FUTURE = 50, 100
 """Two-digit years below these are of this century: for events, and for maturities."""

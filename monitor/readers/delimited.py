@@ -50,7 +50,9 @@ def _separator(sample: str) -> str:
         return (header.known if header else -1), widths[width], width
 
     merits = {separator: merit(separator) for separator in ",;\t|" if separator in sample}
-    return max(merits, key=merits.__getitem__, default=" " if merit(" ")[0] > 1 else ",")
+    if all(known < 2 for known, _, _ in merits.values()) and merit(" ")[0] > 1:
+        return " "
+    return max(merits, key=merits.__getitem__, default=",")
 
 
 def _swallows_rows(row: list[str], grid: Grid) -> bool:

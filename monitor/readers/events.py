@@ -16,7 +16,7 @@ from monitor.readers.listed_events import EVENT_TYPES, read_defaults, read_typed
 from monitor.readers.opening import OpenFile, collector_paused
 from monitor.readers.options import ReadOptions
 from monitor.readers.quotes import read_levels, read_quotes
-from monitor.readers.series import has_names, market_kind, value_columns
+from monitor.readers.series import free_tickers, has_names, market_kind, value_columns
 from monitor.readers.table import Table
 from monitor.readers.timing import sample, time_column
 
@@ -24,7 +24,7 @@ __all__ = ["Chunk", "holds_portfolio", "read_event_lines", "table_chunks"]
 
 MIXED = "mixed"
 _SUMMARY = re.compile(r"((grand|sub) ?)?totals?|sum|average|mean|median|min(imum)?|max(imum)?|count", re.IGNORECASE)
-_SAYS_DEFAULTS = re.compile(r"default|fail|bankrupt|credit.?event", re.IGNORECASE)
+_SAYS_DEFAULTS = re.compile(r"default(s|ed)|fail(ed|ures)|bankruptc|credit.?events", re.IGNORECASE)
 _LINES_A_CHUNK = 10_000
 
 
@@ -42,6 +42,7 @@ def read_event_lines(path: Path | str, options: ReadOptions | None = None) -> It
 
 def event_kind(table: Table) -> str | None:
     """An event type, or `mixed` where a column gives each row's. None where the table does not tell."""
+    free_tickers(table)
     column = table.find("type")
     if column is not None and any(text.lower() in EVENT_TYPES for text in sample(table, column)):
         return MIXED
@@ -64,6 +65,7 @@ def _has_default_dates(table: Table) -> bool:
 
 def holds_portfolio(table: Table) -> bool:
     """For a file that came without a word of what it is."""
+    free_tickers(table)
     if table.find("exposure") is None:
         return table.find("pd") is not None and time_column(table) is None
     kind = event_kind(table)

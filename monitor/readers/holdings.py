@@ -48,7 +48,7 @@ def drop_totals(table: Table, name: int, exposure: int) -> None:
         adds_up = len(table) > 1 and any(abs(values[row] - each) <= 1e-3 * abs(each) for each in sums if each)
         bare = not _has_any(table, row, ("pd", "rating", "maturity"))
         plain = bool(TOTAL.fullmatch(label))
-        if (adds_up and (plain or bare or not names[row])) or (plain and bare):
+        if (adds_up and (bare or (row > 1 and (plain or not names[row])))) or (plain and bare):
             totals.append(row)
             counted, last = counted + values[row], row
             if not adds_up and values[row]:

@@ -3,12 +3,13 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import islice, zip_longest
 from typing import NamedTuple
 
 from monitor.readers.account import Account
 from monitor.readers.cells import Cell, Grid, cell_text, filled, is_missing
 from monitor.readers.dates import looks_like_date
-from monitor.readers.headers import field_of, tenor_of
+from monitor.readers.headers import CURRENCIES, field_of, tenor_of
 from monitor.readers.numbers import looks_like_number
 
 HEADER_WITHIN = 100
@@ -18,6 +19,7 @@ _NOTE = re.compile(
     r"|downloaded|created|end of|page \d|data as of|as of|confidential)\b|.*(:$|: |\bas of\b|://)|(\S+\s+){7}",
     re.IGNORECASE,
 )
+_UNIT = re.compile(rf"[(\[]?(-+|[%$€£]|bps?|percent|fraction|units?|{'|'.join(CURRENCIES)})[)\]]?", re.IGNORECASE)
 
 
 class Header(NamedTuple):
@@ -73,6 +75,9 @@ def _is_data(row: list[Cell], width: int) -> bool:
 def table_body(grid: Grid, account: Account) -> Body:
     if grid.has_header:
         return _even(Body(list(map(cell_text, grid.rows[0])), [], grid.rows[1:], grid.lines[1:], grid.broken))
+    if (turned := _turned(grid)) is not None:
+        account.form["layout"], account.counted = "dates across", "date"
+        return table_body(turned, account)
     header = find_header(grid.rows)
     if header is None:
         headers, start, end = [""] * max(map(len, grid.rows), default=0), 0, len(grid.rows)
@@ -87,10 +92,23 @@ def table_body(grid: Grid, account: Account) -> Body:
     return _even(body)
 
 
+def _turned(grid: Grid) -> Grid | None:
+    """A table with a column for each date and a row for each name, turned so that the dates run down."""
+    rows = list(islice((row for row in grid.rows if len(row) - row.count("") > 1), 2))
+    if len(rows) < 2 or len(dates := filled(rows[0][1:])) < 2 or not all(map(looks_like_date, dates)):
+        return None
+    if any(map(looks_like_date, filled(rows[1]))):
+        return None
+    named = [row for row in grid.rows if filled(row[1:])]
+    columns = [list(column) for column in zip_longest(*named, fillvalue="")]
+    columns[0][0] = "date"
+    return Grid(columns, list(range(len(columns))), separator=grid.separator, has_header=True)
+
+
 def _longest_table(grid: Grid, first: int, account: Account) -> tuple[int, int]:
     """Some fund exports hold several tables, each under a header of its own after a gap or a caption."""
     rows = grid.rows
-    gaps = [at for at, row in enumerate(rows[:-1]) if len(row) - row.count("") < 2]
+    gaps = [at for at, row in enumerate(rows[:-1]) if len(row) - row.count("") < 2 + (len(rows[at + 1]) > 4)]
     starts = sorted({first} | {
         at + 1 for at in gaps
         if filled(rows[at + 1]) != filled(rows[first]) and not any(map(_is_value, filled(rows[at + 1])))
@@ -169,11 +187,9 @@ def _keep_data(grid: Grid, span: range, body: Body, account: Account) -> None:
 
 def _is_lower_header(texts: list[str]) -> bool:
     """Such as `Ticker,^GSPC,^GSPC` and `Date,,` under the header of a Yahoo download, or a row of units."""
-    if any(_is_value(text) or is_missing(text) for text in texts):
-        return False
-    return bool(field_of(texts[0])) or all(
-        re.fullmatch(r"[(\[]?(%|bps?|[A-Z]{3})[)\]]?", text) for text in texts[1:] or "-"
-    )
+    if all(map(_UNIT.fullmatch, texts)):
+        return True
+    return bool(field_of(texts[0])) and not any(_is_value(text) or is_missing(text) for text in texts)
 
 
 def _is_note(row: list[Cell], texts: list[str], after_gap: bool) -> bool:

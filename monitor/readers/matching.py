@@ -9,7 +9,7 @@ import re
 import unicodedata
 from bisect import bisect_left
 from collections.abc import Iterable, Mapping
-from typing import NamedTuple
+from dataclasses import dataclass
 
 from monitor.names import name_key
 
@@ -21,7 +21,8 @@ _LEGAL_FORMS = re.compile(
 )
 
 
-class NearMiss(NamedTuple):
+@dataclass(frozen=True)
+class NearMiss:
     feed: str
     book: str
     score: float

@@ -25,7 +25,10 @@ _NUMBER = re.compile(
 _TYPOGRAPHY = str.maketrans({"\u2212": "-", "\u2013": "-", "\u2019": "'"})
 _EITHER = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
 _WELL_FORMED = {
-    mark: re.compile(rf"(\d*|[1-9]\d{{0,2}}([{group}' ]\d{{3}})+|[1-9]\d?({group}\d\d)+{group}\d{{3}})({decimal}\d*)?")
+    mark: re.compile(
+        rf"(\d*|[1-9]\d{{0,2}}(?P<group>[{group}' ])\d{{3}}((?P=group)\d{{3}})*"
+        rf"|[1-9]\d?({group}\d\d)+{group}\d{{3}})({decimal}\d*)?"  # India groups by hundreds above a thousand.
+    )
     for mark, decimal, group in (("point", r"\.", ","), ("comma", ",", r"\."))
 }
 _TO_PLAIN = {"point": str.maketrans("", "", ",' "), "comma": str.maketrans(",", ".", ".' ")}

@@ -17,9 +17,9 @@ from monitor.readers.headers import parse_tenor
 from monitor.readers.identity import read_names
 from monitor.readers.json_text import unreadable
 from monitor.readers.numbers import Numbers
-from monitor.readers.series import Series, index_series, spread_series
+from monitor.readers.series import Series, has_names, index_series, spread_series, text_columns
 from monitor.readers.table import Table
-from monitor.readers.timing import read_times, sample
+from monitor.readers.timing import read_times, sample, time_column
 from monitor.readers.units import read_shares, spreads_in_bp
 from monitor.times import DAY, format_instant
 
@@ -112,6 +112,8 @@ def read_levels(table: Table, rejects: list[Any]) -> Iterator[list[Event]]:
 
 def _quoted_names(table: Table, series: list[Series]) -> list[str]:
     given = table.options.set.get("name")
+    if not given and not has_names(table) and text_columns(table) and _has_repeated_dates(table):
+        raise table.missing("name", "give every row one with --set name=...")
     if len(series) == 1 and given:
         series[0] = series[0]._replace(name=None)
     if all(each.name for each in series):
@@ -123,6 +125,11 @@ def _quoted_names(table: Table, series: list[Series]) -> list[str]:
         given = next(titled, None) or Path(table.account.file).name.partition(".")[0]
         table.account.note(f"it has no name column, so the name is {given!r}; --set name=... gives another")
     return [given] * len(table)
+
+
+def _has_repeated_dates(table: Table) -> bool:
+    column = time_column(table)
+    return column is None or len(set(table.texts(column))) < len(table)
 
 
 def _tenors(table: Table) -> list[str]:

@@ -18,6 +18,7 @@ _FRED_RATE = re.compile(
 )
 _MARKET = re.compile(r"sp500|spx|spxindex|gspc|djia|nasdaqcom|index")
 _SAYS_SPREAD = re.compile(r"(?<![a-z])(cds|cdx|itraxx|spreads?|oas|bps?)(?![a-z])", re.IGNORECASE)
+_ALSO_TICKERS = ("BP", "EDF", "RR", "PD", "MV", "PAR", "SP", "OAS", "DAY")
 _NOT_A_SERIES = ("open", "high", "low", "volume", "vol", "change", "id", "unnamed0", "")
 
 
@@ -33,6 +34,28 @@ class Series(NamedTuple):
 
 def has_names(table: Table) -> bool:
     return name_column(table) is not None or table.find("cert") is not None
+
+
+def free_tickers(table: Table) -> None:
+    """In a table with a column for each name, BP, EDF and RR are companies and not fields."""
+    short = [at for at, header in enumerate(table.headers) if header in _ALSO_TICKERS]
+    if not short or has_names(table) or time_column(table) is None:
+        return
+    if len(short) > 1 or any(
+        field_of(table.headers[at]) is None and not tenor_of(table.headers[at]) for at in value_columns(table)
+    ):
+        for column in short:
+            table.keys[column] = f"ticker {table.keys[column]}"
+
+
+def text_columns(table: Table) -> list[int]:
+    """Those of no known meaning that hold several texts, and so might hold names."""
+    found = []
+    for column, header in enumerate(table.headers):
+        texts = set(sample(table, column, 10_000)) if field_of(header) is None and not tenor_of(header) else set()
+        if len(texts) > 1 and not any(map(looks_like_number, texts)) and not holds_dates(table, column):
+            found.append(column)
+    return found
 
 
 def value_columns(table: Table) -> list[int]:
@@ -71,7 +94,9 @@ def market_kind(table: Table) -> str | None:
     if level is not None and (table.keys[level] == "level" or "level" in table.options.column):
         return "index"
     if level is not None or table.find("value") is not None:
-        return "spread" if says_spread else "index" if level is not None and _has_one_name(table) else None
+        titled = any(_MARKET.fullmatch(header_key(text)) for row in table.above for text in row)
+        is_index = (level is not None or titled) and _has_one_name(table)
+        return "spread" if says_spread else "index" if is_index else None
     headers = [] if has_names(table) else [table.headers[column] for column in value_columns(table)]
     if headers and all(map(_FRED_SPREAD.fullmatch, headers)):
         return "spread"
@@ -135,7 +160,7 @@ def _wide(table: Table, field: str) -> list[Series]:
     columns = value_columns(table)
     if not columns:
         raise table.missing(field)
-    dates = [column for column in range(len(table.headers)) if holds_dates(table, column)]
+    dates = [column for column in range(len(table.headers)) if _dates_series(table, column)]
     side_by_side, found = _is_side_by_side(table), []
     for column in columns:
         label = _upper_label(table, column) if side_by_side or not table.headers[column] else table.headers[column]
@@ -147,12 +172,15 @@ def _wide(table: Table, field: str) -> list[Series]:
     if len(set(labels)) < len(labels):
         twice = next(label for label in labels if labels.count(label) > 1)
         raise table.account.refusal(f"several columns are called {twice!r}; rename or remove all but one")
-    if texts := [
-        repr(table.label(at)) for at in range(len(table.headers)) if _is_passed_over(table, at, columns, dates)
-    ]:
-        table.account.note(f"not read, as no series of numbers: column {some(texts)}")
+    if passed := [at for at in range(len(table.headers)) if _is_passed_over(table, at, columns, dates)]:
+        table.account.note(f"not read, as no series of numbers: column {some(repr(table.label(at)) for at in passed)}")
     table.account.columns[field] = some(labels, 3)
     return found
+
+
+def _dates_series(table: Table, column: int) -> bool:
+    labelled = column == time_column(table) or re.fullmatch(r"(dates?|unnamed)?\d*", table.keys[column])
+    return bool(labelled) and holds_dates(table, column)
 
 
 def _is_passed_over(table: Table, column: int, values: list[int], dates: list[int]) -> bool:

@@ -40,8 +40,11 @@ def _sheet_grid(sheet: Any, percents: list[tuple[int, int]], account: Account) -
     check_size(account, rows=sheet.total_height, cells=sheet.total_height * sheet.total_width)
     rows = [list(map(to_cell, row)) for row in sheet.to_python(skip_empty_area=False)]
     for row, column in percents:
-        if row < len(rows) and column < len(rows[row]) and isinstance(rows[row][column], float):
-            rows[row][column] = Share(rows[row][column])
+        cell = rows[row][column] if row < len(rows) and column < len(rows[row]) else ""
+        if isinstance(cell, float):
+            rows[row][column] = Share(cell)
+        elif re.fullmatch(r"0[.,]\d+", cell):
+            account.note("some cells are formatted as percentages but hold text, which was read as it stands")
     return Grid(rows, list(range(1, len(rows) + 1)), sheet=sheet.name)
 
 

@@ -89,6 +89,8 @@ def _share_unit(table: Table, field: str, column: int, numbers: Numbers) -> str:
         return stated
     if set(numbers.units.values()) & {"percent", "bp"}:
         raise _unsettled(table, field, rows[0], column, "has no unit, though other values in the column have")
+    if field == "pd" and _has_bare_percents(table):
+        raise _unsettled(table, field, rows[0], column, "could be in percent, as the losses beside it are")
     if field != "pd" and len(large) == len(rows) and np.median(bare[rows]) >= 5 and bare[rows].max() <= 100:
         table.account.note(f"column {table.label(column)!r} was read as percent: all its values are above 1")
         return "percent"
@@ -96,6 +98,17 @@ def _share_unit(table: Table, field: str, column: int, numbers: Numbers) -> str:
     if len(large) > (len(rows) // 4 if field == "recovery" else 0):
         raise _unsettled(table, field, large[0], column, "is above 1, so it is not a fraction")
     return "fraction"
+
+
+def _has_bare_percents(table: Table) -> bool:
+    """A file that writes an lgd of 45 without a sign may well write a pd of 0.5% as 0.5."""
+    field = "lgd" if table.find("lgd") is not None else "recovery"
+    column = table.find(field)
+    if column is None or unit_in(table.headers[column], ("percent",)):
+        return False
+    first = [row[column] for row in table.rows[:100]]
+    bare = _bare(parse_numbers(first, "point", lambda: None, None))
+    return bool((bare >= 5).any() and not (bare <= 1).any())
 
 
 def spreads_in_bp(table: Table, columns: dict[int, Numbers], known: dict[int, str]) -> dict[int, Floats]:
