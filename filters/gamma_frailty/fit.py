@@ -1,7 +1,9 @@
-"""Estimating the gamma frailty's shape and forgetting by the live filter's own likelihood.
+"""Estimating the gamma frailty's shape and forgetting.
 
 The belief before each day is a gamma law whose shape and rate are the prior's plus fading sums of the defaults and of
-the hazard survived. So each day's count is negative binomial, and the whole history is two linear filters.
+the hazard survived, so the whole history is two linear filters. The likelihood is that of each block of 30 days' count
+under the negative binomial law that the live filter forecasts for it. Day by day it would be sharper for true
+Poisson days, but would mistake every batch for a frailty that is forgotten within the week.
 """
 
 import math
@@ -14,20 +16,21 @@ from filters.estimation import Estimate, Unknown
 from filters.evidence import DAYS_PER_YEAR
 from filters.penalty import distance, maximise_penalised
 
+BLOCK = 30
 USUAL_SHAPE, USUAL_FORGETTING = 2.0, 0.5
 UNKNOWNS = {"shape": Unknown(USUAL_SHAPE, 0.01, 1e4), "forgetting": Unknown(USUAL_FORGETTING, 0.005, 50.0)}
 
 
 def log_likelihood(daily: DailyCounts, shape: float, forgetting: float) -> float:
-    """Of the daily counts."""
     from scipy.signal import lfilter
 
-    kept, exposure = math.exp(-forgetting / DAYS_PER_YEAR), daily.exposure
-    shapes, rates = shape + lfilter([0.0, kept], [1.0, -kept], [daily.counts, exposure])
-    days = np.flatnonzero(daily.counts)
-    counts, odds = daily.counts[days], exposure / rates
-    ways = gammaln(shapes[days] + counts) - gammaln(shapes[days]) - gammaln(counts + 1)
-    return float(ways.sum() + counts @ np.log(odds[days]) - (shapes + daily.counts) @ np.log1p(odds))
+    kept, evidence = math.exp(-forgetting / DAYS_PER_YEAR), np.array([daily.counts, daily.exposure])
+    firsts = np.arange(0, len(daily.counts), BLOCK)
+    fading = forgetting * np.diff(firsts, append=len(daily.counts)) / DAYS_PER_YEAR
+    shapes, rates = shape - np.expm1(-fading) / fading * lfilter([0.0, kept], [1.0, -kept], evidence)[:, firsts]
+    counts, exposure = np.add.reduceat(evidence, firsts, axis=1)
+    ways, odds = gammaln(shapes + counts) - gammaln(shapes) - gammaln(counts + 1), exposure / rates
+    return float(ways.sum() + counts @ np.log(odds) - (shapes + counts) @ np.log1p(odds))
 
 
 def fit_gamma_frailty(daily: DailyCounts) -> Estimate:
@@ -35,5 +38,5 @@ def fit_gamma_frailty(daily: DailyCounts) -> Estimate:
         lambda values: log_likelihood(daily, **values),
         lambda values: distance(values["shape"] / USUAL_SHAPE, values["forgetting"] / USUAL_FORGETTING),
         UNKNOWNS,
-        daily.event_days,
+        math.ceil(len(daily.counts) / BLOCK),
     )

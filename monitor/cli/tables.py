@@ -36,10 +36,15 @@ def percent(level: str) -> str:
     return f"{float(level) * 100:.10g}%"
 
 
-def print_report(report: Document) -> None:
+def wide_console() -> Console:
     console = Console(highlight=False)
     if not console.is_terminal:
         console.width = max(console.width, 160)
+    return console
+
+
+def print_report(report: Document) -> None:
+    console = wide_console()
     events = ", ".join(f"{count:,} {outcome}" for outcome, count in report["events"].items())
     console.print(plain(f"As of {report['as_of']}. Events: {events}. Defaults: {report['defaults']:,}."), "")
     models = ([name, _beliefs(model), f"{model['weight']:.1%}", f"{model['factor']:.3f}"]

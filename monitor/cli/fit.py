@@ -1,0 +1,67 @@
+"""`aftershock fit`."""
+
+from pathlib import Path
+
+import click
+
+from monitor.cli import fitting, options
+from monitor.cli.reading import reading_options
+from monitor.cli.tables import plain, table, wide_console
+from monitor.readers.options import ReadOptions
+from monitor.settings.loading import load_settings
+from monitor.validation.fit import fit_inputs
+from monitor.validation.fitting import Fitted
+from monitor.validation.history import Inputs
+from monitor.validation.settings_file import ESTIMATE_HEADERS, estimate_rows, settings_file
+
+USUAL_OUTPUT = "fitted.toml"
+
+
+@click.command("fit")
+@click.argument("files", nargs=-1, required=True, type=options.FILE)
+@options.portfolio_option(required=False)
+@options.config_option
+@click.option("--until", type=options.INSTANT, help=fitting.until_help)
+@fitting.model_option
+@fitting.output_options(USUAL_OUTPUT)
+@options.json_option
+@reading_options
+def command(
+    files: tuple[Path, ...],
+    portfolio: Path | None,
+    config: Path | None,
+    until: int | None,
+    models: tuple[str, ...],
+    output: Path | None,
+    force: bool,
+    as_json: bool,
+    reading: ReadOptions,
+) -> None:
+    """Estimate the models from history, and write a settings file.
+
+    FILES hold events, yearly counts of obligors and defaults by rating, or the universe's size by year.
+    """
+    path = fitting.output_path(output, USUAL_OUTPUT, force)
+    settings, book = load_settings(config), fitting.optional_portfolio(portfolio, reading)
+    end = None if until is None else fitting.end_day(until)
+    fitted = fit_inputs(Inputs.of(files, reading), settings, book, reading, end, models)
+    if as_json:
+        parts = {place: part.document() for place, part in fitted.parts.items()}
+        options.print_json(
+            {"output": str(path), "settings": fitted.document, "fit": parts, "warnings": fitted.warnings}
+        )
+    else:
+        _print(fitted)
+    fitting.warn(fitted.warnings)
+    fitting.write(path, settings_file(fitted))
+
+
+def _print(fitted: Fitted) -> None:
+    console = wide_console()
+    for place, part in fitted.parts.items():
+        if part.estimate:
+            console.print(table(place, ESTIMATE_HEADERS, estimate_rows(part.estimate)))
+        elif part.notes:
+            console.print(plain(place), style="italic")
+        if part.notes:
+            console.print(*map(plain, part.notes), "", sep="\n")

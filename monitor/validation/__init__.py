@@ -1,0 +1,1 @@
+"""Fitting the models to a history, and scoring them on what followed."""
