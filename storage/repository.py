@@ -92,9 +92,12 @@ class Repository:
 
     def ledger(self) -> str:
         """A random name, made on first use."""
+        newest = select(t.ledgers.c.name).order_by(t.ledgers.c.id.desc()).limit(1)
+        with self.database.reading() as connection:
+            if name := connection.scalar(newest):
+                return name
         with self.database.writing(alone=True) as connection:
-            name = connection.scalar(select(t.ledgers.c.name).order_by(t.ledgers.c.id.desc()).limit(1))
-            return name or _new_ledger(connection)
+            return connection.scalar(newest) or _new_ledger(connection)
 
     def start_over(self, topics: Mapping[str, Topic], offsets: Mapping[str, int]) -> None:
         """Leaves the ledger for a new one, takes these topics as they now are, and moves sources up to `offsets`."""

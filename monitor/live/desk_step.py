@@ -1,16 +1,18 @@
 """What follows the risk step without holding it up: explanations, the delivery of alerts, and the desk's metrics."""
 
 import asyncio
+import logging
 import time
 from collections import Counter
 from collections.abc import Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from functools import partial
 from itertools import product
 from typing import get_args
 
 from monitor.alerts.delivery import Courier
-from monitor.alerts.limits import limit_use
+from monitor.alerts.limits import idle_limits, limit_use
 from monitor.alerts.register import Kind
 from monitor.alerts.senders import Sender
 from monitor.desk.contributions import quote_cover
@@ -19,13 +21,17 @@ from monitor.live.risk_step import RiskStep
 from monitor.metrics import Sample
 from monitor.portfolio import MAIN
 from storage.alerts import Alerts, Severity
+from storage.errors import Unavailable
+from storage.explanations import Explanations
 from storage.outbox import Outbox
 from storage.records import Snapshot
 
+log = logging.getLogger(__name__)
+
 BUSY_SHARE = 0.2
-"""Explaining rests in proportion to its work, since it competes with risk for the interpreter."""
+"""While risk is at work, explaining rests in proportion to its own, since the two compete for the interpreter."""
 LONGEST_REST = 5.0
-ALERT_COUNT_SECONDS = 2.0
+WATCH_SECONDS = 1.0
 
 HELP = {
     "limit_use_ratio": "A figure over its breach level. For a limit on each name, sector or rating: the largest.",
@@ -50,11 +56,13 @@ class DeskStep:
 
     async def run(self) -> None:
         monitor = self._monitor
+        for problem in idle_limits(monitor.setup):
+            log.warning("a limit covers nothing yet", extra={"cause": problem})
         couriers = [
             courier.run(lambda: monitor.changed(monitor.version), lambda: MAIN in monitor.owned_markets)
             for courier in self._couriers
         ]
-        tasks = [asyncio.create_task(work) for work in (self._explain(), self._count_alerts(), *couriers)]
+        tasks = [asyncio.create_task(work) for work in (self._explain(), self._watch(), *couriers)]
         try:
             await asyncio.gather(*tasks)
         finally:
@@ -64,7 +72,7 @@ class DeskStep:
             self._thread.shutdown(wait=False, cancel_futures=True)
 
     async def _explain(self) -> None:
-        monitor = self._monitor
+        monitor, seen = self._monitor, list[int]()
         while True:
             version, started = monitor.version, time.monotonic()
             if not (behind := [one for one in self._risk.published() if self._explained.get(one.book) is not one]):
@@ -72,7 +80,8 @@ class DeskStep:
                 continue
             await monitor.patiently("the desk", partial(self._follow, behind), self._thread)
             monitor.note_change()
-            await asyncio.sleep(min((time.monotonic() - started) * (1 / BUSY_SHARE - 1), LONGEST_REST))
+            if seen != (seen := [one.id for one in self._risk.published()]):
+                await asyncio.sleep(min((time.monotonic() - started) * (1 / BUSY_SHARE - 1), LONGEST_REST))
 
     def _follow(self, snapshots: list[Snapshot]) -> None:
         """One explanation for each book, so that books in step share the states in between."""
@@ -95,12 +104,17 @@ class DeskStep:
                 yield Sample("limit_use_ratio", {**labels, "limit": row["limit"]}, row["use"])
                 yield Sample("limit_warning_ratio", {**labels, "limit": row["limit"]}, row["warning"] / row["breach"])
 
-    async def _count_alerts(self) -> None:
-        alerts = Alerts(self._monitor.repository.database)
+    async def _watch(self) -> None:
+        """Follows the explanations and acknowledgements that other workers write."""
+        monitor, database, seen = self._monitor, self._monitor.repository.database, None
         while True:
-            _, rows = await self._monitor.patiently("the count of alerts", partial(alerts.page, "open"))
-            self._open = Counter((row["market"], row["kind"], row["severity"]) for row in rows)
-            await asyncio.sleep(ALERT_COUNT_SECONDS)
+            with suppress(Unavailable):  # The steps report a database that is away.
+                _, alerts = await asyncio.to_thread(Alerts(database).page, "open")
+                heads = await asyncio.to_thread(Explanations(database).heads)
+                self._open = Counter((alert["market"], alert["kind"], alert["severity"]) for alert in alerts)
+                if seen != (seen := (alerts, heads)):
+                    monitor.note_change()
+            await asyncio.sleep(WATCH_SECONDS)
 
     def _samples(self) -> Iterator[Sample]:
         for snapshot in self._risk.published():

@@ -77,9 +77,7 @@ class EngineStep:
         try:
             while not self._stopping:
                 deliveries = await self._next_deliveries()
-                self._lanes = {
-                    market: lane for market, lane in self._lanes.items() if market in self._monitor.owned_markets
-                }
+                self._lanes = {market: lane for market, lane in self._lanes.items() if self._is_current(market, lane)}
                 for market in sorted(self._monitor.owned_markets):
                     await self._serve(market, [delivery for delivery in deliveries if delivery.market == market])
         finally:
@@ -96,6 +94,14 @@ class EngineStep:
                         await link.append(market, Parcel([Entry(Batch.tick(market, wall_clock()))], time.time()))
                         sent[market] = time.monotonic()
             await asyncio.sleep(0.2)
+
+    def _is_current(self, market: str, lane: _Lane) -> bool:
+        """Not if the market is another worker's now, or has been in the meantime."""
+        known, loaded = self._monitor.heads.get(market), lane.recorder.head
+        overtaken = known is not None and (known.checkpoint_id or 0) > (loaded.checkpoint_id or 0)
+        if overtaken:
+            self._monitor.link.rewind()
+        return market in self._monitor.owned_markets and not overtaken
 
     def _wake(self) -> None:
         with suppress(asyncio.QueueFull):

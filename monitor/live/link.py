@@ -14,6 +14,10 @@ class Receipt(NamedTuple):
     rejects: list[Reject]
     """Their offsets are line numbers."""
 
+    @classmethod
+    def of(cls, body: bytes, rejects: list[Reject]) -> "Receipt":
+        return cls(sum(1 for line in body.split(b"\n") if line.strip()), sorted(rejects, key=lambda one: one.offset))
+
 
 class NotDurable(Exception):
     """The events could not be stored in time. The message says whether any of them may have been."""
@@ -33,6 +37,9 @@ class Link(Protocol):
 
     async def announce(self, market: str) -> None:
         """Tells the workers that have the market's books of a new checkpoint."""
+
+    async def settle(self) -> None:
+        """Waits a short while for what `submit` has taken to be committed."""
 
     def rewind(self) -> None:
         """Has everything that is not yet committed delivered again."""

@@ -7,6 +7,7 @@ from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import suppress
 from typing import TypeVar
 
+from monitor.ingest.decoder import FUTURE_DAYS_UNDER_WALL_CLOCK, Decoder
 from monitor.live.health import Health
 from monitor.live.link import Link, NotDurable, Receipt
 from monitor.metrics import Metrics
@@ -29,12 +30,15 @@ class Monitor:
     """Use it from the event loop. Every method works on any worker, whichever markets and books that one owns."""
 
     link: Link
+    simulated = False
+    """The demo sets it, and the dashboard then says so."""
 
     def __init__(self, archive: Archive, *, wall_clock: bool, receivers: tuple[str, ...] = ()) -> None:
         self.receivers = receivers
         """Those that get alerts."""
         self.archive, self.repository, self.setup = archive, archive.repository, archive.setup
         self.settings, self.wall_clock = archive.setup.settings, wall_clock
+        self.decoder = Decoder(self.setup, FUTURE_DAYS_UNDER_WALL_CLOCK if wall_clock else None)
         self.health = Health(self.settings.worker.stall_seconds)
         self.metrics = Metrics()
         self.heads: Mapping[str, Head] = {}
@@ -46,9 +50,18 @@ class Monitor:
         self._reader = ThreadPoolExecutor(2, "reader")
 
     async def newest(self, market: str = MAIN) -> Committed:
-        """The market's last committed state. While the database is away, the last that this worker has seen."""
+        await self.settled()
+        return await asyncio.to_thread(self.last_committed, market)
+
+    async def settled(self) -> None:
+        """A reader calls it first, so that it sees the events that were posted to this worker."""
+        with suppress(Unavailable):
+            await self.link.settle()
+
+    def last_committed(self, market: str) -> Committed:
+        """It blocks, and any thread may call it. While the database is away, the last that this worker has seen."""
         try:
-            return await asyncio.to_thread(self.archive.newest, market)
+            return self.archive.newest(market)
         except Unavailable:
             if (remembered := self.archive.remembered(market)) is None:
                 raise

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 
-from monitor.ingest.decoder import FUTURE_DAYS_UNDER_WALL_CLOCK, Decoder
 from monitor.live.engine_step import EngineStep
 from monitor.live.monitor import Monitor
 from monitor.live.risk_step import RiskStep
@@ -12,7 +11,7 @@ from monitor.metrics import Sample, book_samples, build_sample, market_samples
 class Steps:
     def __init__(self, monitor: Monitor) -> None:
         self.monitor = monitor
-        self.decoder = Decoder(monitor.setup, FUTURE_DAYS_UNDER_WALL_CLOCK if monitor.wall_clock else None)
+        self.decoder = monitor.decoder
         self.risk = RiskStep(monitor)
         self.engine = EngineStep(monitor, self.risk.assessed)
         self._build = build_sample(monitor.setup.settings_version, monitor.setup.portfolio.version)

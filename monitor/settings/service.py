@@ -35,7 +35,7 @@ class KafkaSettings(Section, frozen=True, kw_only=True):
     spread_partitions: int = 4
     risk_partitions: int = 12
     replication: int | None = None
-    """Unset: the broker's default."""
+    """Unset: 3, or the number of brokers if that is less."""
     session_seconds: float = 8.0
     security_protocol: Literal["PLAINTEXT", "SSL", "SASL_PLAINTEXT", "SASL_SSL"] | None = None
     """Unset: SASL_SSL with a username, SSL with a certificate or an authority, and otherwise PLAINTEXT."""

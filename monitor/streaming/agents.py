@@ -25,8 +25,10 @@ class Channels(NamedTuple):
 class Carrier(Link, Protocol):
     """Each message on a channel holds many records. The carrier knows their form."""
 
-    app: faust.App
     channels: Channels
+
+    @property
+    def app(self) -> faust.App: ...
 
     async def ingest(self, message: Any) -> None:
         """Decodes a message of `channels.inputs`, and appends the result to the ledger."""
@@ -35,7 +37,7 @@ class Carrier(Link, Protocol):
 
     def notices(self, message: Any) -> list[Notice]: ...
 
-    async def run(self) -> None:
+    async def run(self, add_agents: Callable[[], None]) -> None:
         """Starts the app, gives the steps their markets and books, and stops the app when cancelled."""
 
     def is_joined(self) -> bool:

@@ -2,7 +2,7 @@
 
 import asyncio
 import time
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import faust
@@ -33,7 +33,8 @@ class Embedded:
         self.channels = Channels(self.app.channel(), self.app.channel(), self.app.channel())
         self._joined = False
 
-    async def run(self) -> None:
+    async def run(self, add_agents: Callable[[], None]) -> None:
+        add_agents()
         async with running(self.app):
             self._steps.engine.own(self._steps.monitor.setup.markets)
             self._steps.risk.own(lambda book: True)
@@ -47,8 +48,7 @@ class Embedded:
         posted = _Posted(body, time.time(), asyncio.Future())
         await put(self.channels.inputs, posted)
         rejects = [reject for market in await asyncio.gather(*await posted.commits) for reject in market]
-        records = sum(1 for line in body.split(b"\n") if line.strip())
-        return Receipt(records, sorted(rejects, key=lambda reject: reject.offset))
+        return Receipt.of(body, rejects)
 
     async def ingest(self, message: _Posted) -> None:
         batches = await asyncio.to_thread(self._steps.decoder.lines, "http", message.body)
@@ -67,6 +67,9 @@ class Embedded:
 
     def notices(self, message: Any) -> list[Notice]:
         return [message]
+
+    async def settle(self) -> None:
+        """`submit` has waited for that already."""
 
     def rewind(self) -> None:
         """Its senders have been told, and will send again."""

@@ -2,15 +2,31 @@
 
 import asyncio
 import logging
-from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager
-from typing import Any
+from collections import OrderedDict, defaultdict
+from collections.abc import AsyncIterator, Awaitable, Coroutine, Iterable, Mapping
+from contextlib import asynccontextmanager, suppress
+from io import BytesIO
+from typing import Any, NamedTuple, TypeVar, cast
 
 import faust
+from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
+from aiokafka.consumer.fetcher import FetchResult
+from aiokafka.errors import NoOffsetForPartitionError, OffsetOutOfRangeError
+from aiokafka.protocol.api import Request, RequestStruct, Response
+from aiokafka.protocol.metadata import MetadataRequest
+from aiokafka.protocol.types import Boolean, CompactArray, CompactString, Int16, Int32, Schema, TaggedFields
 from faust.app import BootStrategy as StockBootStrategy
-from faust.types import Message
+from faust.tables import TableManager
+from faust.transport.drivers import aiokafka as driver
+from faust.types import TP, ConsumerMessage, Message, TransportT
 from mode import CrashingSupervisor
 
+from monitor.live.sources import Partition, Stretch
+
+Result = TypeVar("Result")
+
+FETCH_WAIT_MS = 100
+"""A fetch of idle partitions holds up the next fetch of busy ones for this long. Faust fixes it at 1500."""
 BUFFER = 8
 """Messages that may wait for an agent. Each holds a whole fetch, or a whole request."""
 
@@ -66,3 +82,302 @@ async def put(channel: faust.ChannelT[Any], value: Any) -> None:
     """Unlike `send`, this does not serialise the value."""
     message = Message("", 0, 0, 0.0, 0, None, None, value, None, 0, 0, generation_id=channel.app.consumer_generation_id)
     await channel.put(channel.app.create_event(None, value, None, message))
+
+
+class Round(NamedTuple):
+    """One message to an agent: what one fetch brought from all the partitions of its topics."""
+
+    stretches: list[Stretch]
+    behind: frozenset[Partition]
+    """Partitions that have more records waiting."""
+    seek: int
+    """How many seeks came before it."""
+
+
+class KafkaApp(_App):
+    """Reads in rounds, and only from where `seek` has put it. The carrier has its own producer."""
+
+    logger = _App.logger
+
+    class BootStrategy(StockBootStrategy):
+        enable_kafka_producer = False
+
+    def __init__(self, group: str, connection: Mapping[str, Any], session_seconds: float) -> None:
+        super().__init__(group, TableManager=_NoTables, stream_recovery_delay=0.0, broker_request_timeout=3600.0)
+        self.options = {
+            **connection,
+            "group_id": group,
+            "enable_auto_commit": False,
+            "isolation_level": "read_committed",
+            # An offset out of range must be an error, and not a jump.
+            "auto_offset_reset": "none",
+            "session_timeout_ms": round(session_seconds * 1000),
+            "heartbeat_interval_ms": round(min(session_seconds / 4, 1.0) * 1000),
+            "rebalance_timeout_ms": round(session_seconds * 2000),
+            "request_timeout_ms": round(max(session_seconds * 3, 15.0) * 1000),
+            # A standby never polls, and must stay in the group all the same.
+            "max_poll_interval_ms": 2**31 - 1,
+            "fetch_max_wait_ms": FETCH_WAIT_MS,
+            "metadata_max_age_ms": 10_000,
+        }
+        self.roles: dict[str, int] = {}
+        self.must_seek = asyncio.Event()
+        """Set by each rebalance, and by an offset out of range. Nothing is delivered until the next `seek`."""
+        self.seeks = 0
+        self.positioned = asyncio.Event()
+
+    def source(self, *topics: str) -> faust.TopicT:
+        """Faust acknowledges nothing here: the offsets that count are in SQL."""
+        self.roles |= dict.fromkeys(topics, len(self.roles))
+        return self.topic(*topics, schema=_PassThrough(), acks=False)
+
+    def ask_for_seek(self) -> None:
+        self.positioned.clear()
+        self.must_seek.set()
+
+    async def assignment(self) -> set[Partition]:
+        return await self._thread.run(self._thread.note_assignment())
+
+    async def seek(self, offsets: Mapping[Partition, int], ends: Mapping[Partition, int]) -> None:
+        """For the partitions that `assignment` last gave. After a further rebalance it does nothing."""
+        self.seeks += 1
+        if await self._thread.run(self._thread.seek_all(offsets, ends, self.seeks)) and not self.must_seek.is_set():
+            self.positioned.set()
+
+    async def bounds(self, partitions: Iterable[Partition]) -> dict[Partition, range]:
+        return await self._thread.run(bounds_of(self._thread.client, partitions))
+
+    async def show_offsets(self, offsets: Mapping[Partition, int]) -> None:
+        """Commits to Kafka, for the sake of lag tools."""
+        await self._thread.run(self._thread.client.commit({TopicPartition(*at): to for at, to in offsets.items()}))
+
+    async def check(self) -> None:
+        """Raises what would otherwise leave a live worker that reads nothing."""
+        for service in (self, self._fetcher, self.consumer):
+            if (reason := service.crash_reason) is not None:
+                raise reason
+        await self._thread.run(self._thread.check_group())
+
+    @property
+    def _thread(self) -> "_Thread":
+        return cast(_Consumer, self.consumer)._thread  # type: ignore[return-value]
+
+    def _new_transport(self) -> TransportT:
+        return _Transport(self.conf.broker_consumer, self)
+
+
+class _NoTables(TableManager):
+    """Faust subscribes and resumes through its table manager, which first sleeps a second to let tables register."""
+
+    logger = _App.logger
+
+    async def on_start(self) -> None:
+        await self._update_channels()
+        await self.recovery.start()
+
+    async def wait_until_recovery_completed(self) -> bool:
+        return False
+
+
+class _PassThrough(faust.Schema):  # type: ignore[type-arg]
+    def loads_key(self, app: Any, message: Message, **options: Any) -> Any:
+        return None
+
+    def loads_value(self, app: Any, message: Message, **options: Any) -> Any:
+        return message.value
+
+
+class _RawRecords(OrderedDict[Any, Any]):
+    """Stands in for aiokafka's buffer of fetches, to spare it building a dataclass for every record."""
+
+    def __setitem__(self, partition: Any, fetched: Any) -> None:
+        if isinstance(fetched, FetchResult):
+            fetched._partition_records._consumer_record = lambda partition, record: record
+        super().__setitem__(partition, fetched)
+
+
+class _Thread(driver.AIOKafkaConsumerThread):
+    """Its coroutines run on the consumer's own thread and loop, which keep up heartbeats whatever the agents do."""
+
+    logger = _App.logger
+    app: KafkaApp
+    _noted: Any = None
+    _seeked: Any = None
+
+    @property
+    def client(self) -> Any:
+        return self._ensure_consumer()
+
+    def run(self, work: Coroutine[Any, Any, Result]) -> Awaitable[Result]:
+        return asyncio.wrap_future(asyncio.run_coroutine_threadsafe(work, self.thread_loop))
+
+    def _create_worker_consumer(self, transport: Any) -> AIOKafkaConsumer:
+        return AIOKafkaConsumer(**self.app.options)
+
+    async def on_start(self) -> None:
+        await super().on_start()
+        self.client._fetcher._records = _RawRecords()
+
+    async def note_assignment(self) -> set[Partition]:
+        self._noted = self._assignment_now
+        return {Partition(*partition) for partition in self.client.assignment()}
+
+    async def seek_all(self, offsets: Mapping[Partition, int], ends: Mapping[Partition, int], seek: int) -> bool:
+        if self._noted is None or self._noted is not self._assignment_now:
+            return False
+        for partition, offset in offsets.items():
+            self.client.seek(TopicPartition(*partition), offset)
+        self._seeked, self._seek_count, self._cursors, self._ends = self._noted, seek, dict(offsets), dict(ends)
+        return True
+
+    async def check_group(self) -> None:
+        self.client._coordinator.check_errors()
+        if self.client._fetcher.error_future.done():
+            self.client._fetcher.error_future.result()
+
+    async def fetch_rounds(self, timeout: float) -> dict[TP, list[Round]]:
+        try:
+            with self.client._subscription.fetch_context():
+                records = await self.client._fetcher.fetched_records((), timeout)
+        except (OffsetOutOfRangeError, NoOffsetForPartitionError):
+            self.parent_loop.call_soon_threadsafe(self.app.ask_for_seek)
+            return {}
+        if (assignment := self._seeked) is not self._assignment_now:
+            return {}
+        stretches, behind = defaultdict(list), set()
+        for partition, start in self._cursors.items():
+            state = assignment.state_value(partition)
+            # Transaction markers and aborted records move the position too.
+            stop = self._cursors[partition] = state.position
+            if stop > start:
+                stretch = _stretch(partition, range(start, stop), records.get(partition, []))
+                stretches[self.app.roles[partition.topic]].append(stretch)
+            if records and stop < (state.lso or self._ends[partition]):
+                behind.add(partition)
+        # After a quiet second every agent gets a round, so that none holds anything back for a partition that is down.
+        first = {self.app.roles[partition.topic]: partition for partition in self._cursors}
+        return {
+            TP(*first[role]): [Round(stretches[role], frozenset(behind), self._seek_count)]
+            for role in (list(stretches) if records else first)
+        }
+
+    @property
+    def _assignment_now(self) -> Any:
+        subscription = self.client._subscription
+        return None if subscription.reassignment_in_progress else subscription.subscription.assignment
+
+
+async def bounds_of(consumer: AIOKafkaConsumer, partitions: Iterable[Partition]) -> dict[Partition, range]:
+    wanted = [TopicPartition(*partition) for partition in partitions]
+    firsts, ends = await asyncio.gather(consumer.beginning_offsets(wanted), consumer.end_offsets(wanted))
+    return {Partition(*one): range(firsts[one], ends[one]) for one in wanted}
+
+
+def _stretch(partition: Partition, span: range, records: list[Any]) -> Stretch:
+    offsets = span if len(records) == len(span) else [record.offset for record in records]
+    return Stretch(partition, span, offsets, [record.value for record in records])
+
+
+class _Consumer(driver.Consumer):
+    logger = _App.logger
+    app: KafkaApp
+
+    def _new_consumer_thread(self) -> _Thread:
+        return _Thread(self, loop=self.loop, beacon=self.beacon)
+
+    async def seek_to_committed(self) -> Mapping[TP, int]:
+        """Faust calls this last in a rebalance, undoing any earlier seek. Ours may have to wait for the database."""
+        self.app.ask_for_seek()
+        return {}
+
+    async def _getmany(self, active_partitions: Any, timeout: float) -> Any:
+        with suppress(TimeoutError):
+            await asyncio.wait_for(self.app.positioned.wait(), timeout)
+            return await self.app._thread.run(self.app._thread.fetch_rounds(timeout))
+        return {}
+
+    def _to_message(self, tp: TP, record: Any) -> ConsumerMessage:
+        """With offset 0 throughout, Faust drops no round as one that it has seen."""
+        generation = self.app.consumer_generation_id
+        return ConsumerMessage(*tp, 0, 0.0, 0, None, None, record, None, 0, 0, tp, generation_id=generation)
+
+    def highwater(self, tp: TP) -> int:
+        return 0
+
+    def on_buffer_full(self, tp: TP) -> None:
+        """A full buffer holds up the fetching, which is backpressure enough. Faust would also pause a partition."""
+
+    def verify_event_path(self, now: float, tp: TP) -> None:
+        """Faust's warnings go by acknowledgements, which are off."""
+
+
+class _Transport(driver.Transport):
+    Consumer = _Consumer
+
+
+class _Uuid:
+    @staticmethod
+    def encode(value: bytes) -> bytes:
+        return value
+
+    @staticmethod
+    def decode(data: BytesIO) -> bytes:
+        return data.read(16)
+
+
+def _flexible(**fields: Any) -> Any:
+    return (*fields.items(), ("tags", TaggedFields))
+
+
+_TEXT, _NODES = CompactString("utf-8"), CompactArray(Int32)
+_BROKERS = CompactArray(*_flexible(node=Int32, host=_TEXT, port=Int32, rack=_TEXT))
+_PARTITIONS = CompactArray(
+    *_flexible(error=Int16, index=Int32, leader=Int32, epoch=Int32, replicas=_NODES, isr=_NODES, offline=_NODES)
+)
+_TOPICS = CompactArray(
+    *_flexible(error=Int16, name=_TEXT, id=_Uuid, internal=Boolean, partitions=_PARTITIONS, operations=Int32)
+)
+
+
+class _MetadataResponse(Response):
+    API_KEY, API_VERSION = 3, 10
+    SCHEMA = Schema(
+        *_flexible(throttle=Int32, brokers=_BROKERS, cluster=_TEXT, controller=Int32, topics=_TOPICS, operations=Int32)
+    )
+
+
+class _MetadataStruct(RequestStruct):
+    API_KEY, API_VERSION, FLEXIBLE_VERSION, RESPONSE_TYPE = 3, 10, True, _MetadataResponse
+    SCHEMA = Schema(
+        *_flexible(topics=CompactArray(*_flexible(id=_Uuid, name=_TEXT)), create=Boolean, of_cluster=Boolean,
+                   of_topics=Boolean)
+    )  # fmt: skip
+
+
+class _MetadataRequest(Request[_MetadataStruct]):
+    API_KEY = 3
+
+    def __init__(self, topics: Iterable[str]) -> None:
+        self._topics = [(bytes(16), topic, dict[int, bytes]()) for topic in topics]
+
+    def build(self, request_struct_class: Any) -> Any:
+        return request_struct_class(self._topics, False, False, False, {})
+
+
+class Described(NamedTuple):
+    error: int
+    topic_id: str
+    partitions: int
+
+
+async def describe_topics(producer: AIOKafkaProducer, topics: Iterable[str]) -> dict[str, Described]:
+    """Only its id tells a recreated topic from the old one, and aiokafka asks in a form too old to carry it."""
+    client, request = producer.client, _MetadataRequest(topics)
+    try:
+        found = (await client.send(client.get_random_node(), request)).topics
+    except NotImplementedError:  # Before Kafka 2.8, topics had no ids.
+        found = (await client.send(client.get_random_node(), MetadataRequest(list(topics), False))).topics
+        return {name: Described(error, "", len(partitions)) for error, name, _, partitions in found}
+    return {
+        name: Described(error, topic_id.hex(), len(partitions)) for error, name, topic_id, _, partitions, *_ in found
+    }

@@ -6,7 +6,7 @@ import signal
 import sys
 from collections.abc import Awaitable, Callable, Coroutine
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from monitor.alerts.senders import http_senders
@@ -19,6 +19,7 @@ from monitor.recording.archive import Archive
 from monitor.setup import Setup
 from monitor.streaming.agents import Carrier, add_agents
 from monitor.streaming.embedded import Embedded
+from monitor.streaming.kafka import OverKafka
 from monitor.web.access import DEFAULT_LISTEN, Address, require_tokens
 from monitor.web.app import Listener, listening, serving
 from storage.alerts import Alerts
@@ -69,7 +70,7 @@ async def serve(setup: Setup, options: Options, stop: asyncio.Event, feeder: Fee
             try:
                 await _Worker(archive, options, stop).run(listener, feeder)
             except Superseded:
-                archive = Archive.in_force(repository, setup.settings)
+                archive, options = Archive.in_force(repository, setup.settings), replace(options, resync=False)
                 log.warning(
                     "following the settings and portfolio of a worker that started later", extra=_versions(archive)
                 )
@@ -90,9 +91,7 @@ class _Worker:
         if options.kafka is None:
             self._carrier = Embedded(self._steps)
         else:
-            from monitor.streaming.kafka import OverKafka
-
-            self._carrier = OverKafka(self._steps, options.kafka)
+            self._carrier = OverKafka(self._steps, options.kafka, resync=options.resync)
         monitor.link = self._carrier
         self._tasks: dict[str, asyncio.Task[None]] = {}
         self._failure: BaseException | None = None
@@ -117,8 +116,7 @@ class _Worker:
         self._spawn("engine", steps.engine.run())
         self._spawn("risk", steps.risk.run())
         self._spawn("desk", self._desk.run())
-        add_agents(self._carrier, steps, self._fail)
-        self._spawn("carrier", self._carrier.run())
+        self._spawn("carrier", self._carrier.run(lambda: add_agents(self._carrier, steps, self._fail)))
         if monitor.wall_clock:
             self._spawn("tick", steps.engine.tick())
         for chore in CHORES:

@@ -1,0 +1,279 @@
+"""The agents on Kafka. The group decides what this worker owns, and the database where each partition resumes."""
+
+import asyncio
+import logging
+import time
+from collections.abc import Callable, Mapping
+from contextlib import AsyncExitStack, suppress
+
+import msgspec
+from aiokafka.errors import KafkaError, KafkaTimeoutError, MessageSizeTooLargeError
+
+from monitor.errors import InputError
+from monitor.ingest.batch import Batch, Reject
+from monitor.live.ingest_step import IngestStep
+from monitor.live.ledger import MARK, Delivery, Entry, Parcel
+from monitor.live.link import NotDurable, Receipt
+from monitor.live.sources import Partition, Stretch, check_position, source_name
+from monitor.live.steps import Steps
+from monitor.streaming.agents import Channels, Notice
+from monitor.streaming.cluster import Unreachable, connected, connection, explained
+from monitor.streaming.internals import KafkaApp, Round, running
+from monitor.streaming.publishing import Router, send
+from monitor.streaming.streams import MissingTopic, Streams, resync
+from storage.errors import Unavailable
+
+log = logging.getLogger(__name__)
+
+KAFKA = "Kafka"
+LOOK_SECONDS = 1.0
+ANSWER_SECONDS = 5.0
+"""A broker that takes longer to say where its partitions end is reported as failing."""
+POST_SECONDS = 20.0
+SETTLE_SECONDS = 2.0
+
+
+class OverKafka:
+    redelivers = True
+    app: KafkaApp
+    channels: Channels
+
+    def __init__(self, steps: Steps, brokers: str, *, resync: bool = False) -> None:
+        self._steps, self._monitor, self._brokers, self._resync = steps, steps.monitor, brokers, resync
+        self._connection = connection(brokers, self._monitor.settings.kafka)
+        self.lag: Mapping[tuple[str, int], int] = {}
+        self._assigned: set[Partition] | None = None
+        self._ledgers: dict[Partition, str] = {}
+        self._ingest = IngestStep(steps.decoder, (), {}, by_time=False)
+        self._posted: dict[Partition, int] = {}
+        self._caught_up = False
+        self._unannounced: asyncio.Queue[str] = asyncio.Queue()
+
+    async def run(self, add_agents: Callable[[], None]) -> None:
+        async with AsyncExitStack() as stack:
+            streams = self._streams = await self._open(stack)
+            self._router = Router(self._monitor.setup, streams.described)
+            app = self.app = KafkaApp(streams.group, self._connection, self._monitor.settings.kafka.session_seconds)
+            self.channels = Channels(
+                app.source(*streams.inputs), app.source(streams.ledger), app.source(streams.notices)
+            )
+            add_agents()
+            log.info("joining", extra={"group": streams.group, "topics": streams.inputs})
+            with explained(self._brokers):
+                await stack.enter_async_context(running(app))
+            tasks = [asyncio.create_task(work) for work in (self._follow_group(), self._watch(), self._announce())]
+            for task in tasks:
+                stack.callback(task.cancel)
+            await asyncio.gather(*tasks)
+
+    async def _open(self, stack: AsyncExitStack) -> Streams:
+        """A broker that is not there yet is waited for."""
+        monitor = self._monitor
+        while True:
+            try:
+                async with AsyncExitStack() as attempt:
+                    cluster = await attempt.enter_async_context(connected(self._brokers, monitor.settings.kafka))
+                    if self._resync:
+                        await resync(monitor, cluster)
+                        self._resync = False
+                    streams = await Streams.open(monitor, cluster)
+                    stack.push_async_exit(attempt.pop_all())
+                    monitor.health.mend(KAFKA)
+                    return streams
+            except Unreachable as error:
+                monitor.health.fail(KAFKA, str(error))
+                await asyncio.sleep(LOOK_SECONDS)
+
+    # What this worker owns
+
+    def is_joined(self) -> bool:
+        return self._assigned is not None
+
+    def rewind(self) -> None:
+        self.app.ask_for_seek()
+
+    async def _follow_group(self) -> None:
+        while True:
+            await self.app.must_seek.wait()
+            self.app.must_seek.clear()
+            try:
+                await self._resume(await self.app.assignment())
+            except (Unreachable, MissingTopic) as error:
+                self._monitor.health.fail(KAFKA, str(error))
+                await asyncio.sleep(0.2)
+                self.rewind()
+
+    async def _resume(self, assigned: set[Partition]) -> None:
+        """Takes on an assignment, from what is committed. Whatever was read since is read again."""
+        monitor, streams = self._monitor, self._streams
+        # The database is asked first: the ends of the partitions can then only be further on.
+        heads, progress = await monitor.patiently("resuming", streams.stored)
+        with explained(self._brokers):
+            async with asyncio.timeout(ANSWER_SECONDS):
+                await streams.input_partitions()
+                bounds = await self.app.bounds(assigned)
+        self._ledgers = {Partition(streams.ledger, head.ledger_partition): market for market, head in heads.items()}
+        offsets = {partition: span.stop for partition, span in bounds.items()}
+        inputs = [partition for partition in assigned if partition.topic in streams.inputs]
+        for partition in inputs:
+            progress.check(partition, bounds[partition])
+            offsets[partition] = progress.resume(partition, bounds[partition])
+        markets = {market: partition for partition, market in self._ledgers.items() if partition in assigned}
+        for market, partition in markets.items():
+            offsets[partition] = heads[market].ledger_offset
+            check_position(partition, offsets[partition], bounds[partition])
+        starts = {partition: (source_name(partition, streams.known), offsets[partition]) for partition in inputs}
+        self._ingest = IngestStep(self._steps.decoder, heads, starts, by_time=not monitor.wall_clock)
+        monitor.note_change(*heads.values())
+        if assigned != self._assigned:
+            log.info("assigned", extra={"markets": sorted(markets), "inputs": sorted(map(str, inputs))})
+            self._assigned = assigned
+            self._steps.engine.own(markets)
+            self._steps.risk.own(lambda book: streams.partition_of_book(book) in assigned)
+        await self.app.seek(offsets, {partition: span.stop for partition, span in bounds.items()})
+
+    # The agents' messages
+
+    async def ingest(self, message: Round) -> None:
+        if message.seek != self.app.seeks:
+            return
+        if not self._ingest.follows(message.stretches):
+            self.rewind()
+            return
+        await self._append(self._ingest.parcels(message.stretches, message.behind))
+
+    def deliveries(self, message: Round) -> list[Delivery]:
+        return [
+            Delivery(market, _parcels(market, stretch), stretch.span, stretch.partition in message.behind)
+            for stretch in message.stretches
+            if message.seek == self.app.seeks and (market := self._ledgers.get(stretch.partition))
+        ]
+
+    def notices(self, message: Round) -> list[Notice]:
+        found = set()
+        for stretch in message.stretches:
+            for value in stretch.values:
+                with suppress(msgspec.DecodeError):
+                    found.add(msgspec.json.decode(value or b"", type=Notice))
+        return [notice for notice in sorted(found, reverse=True) if notice.market in self._monitor.setup.markets]
+
+    # Writing
+
+    async def append(self, market: str, parcel: Parcel) -> None:
+        await self._append([(market, parcel)])
+
+    async def _append(self, parcels: list[tuple[str, Parcel]]) -> None:
+        """Returns once the ledger has them, however long the broker is away. The producer keeps their order."""
+        ledger = self._streams.ledger
+        partitions = {market: partition.partition for partition, market in self._ledgers.items()}
+        with explained(self._brokers):
+            try:
+                sent = [
+                    await self._enqueue(record, partitions[market])
+                    for market, parcel in parcels
+                    for record in parcel.records()
+                ]
+                await asyncio.gather(*sent)
+            except MessageSizeTooLargeError:
+                raise InputError(f"a record is too large for {ledger}; raise that topic's max.message.bytes") from None
+
+    async def _enqueue(self, record: bytes, partition: int) -> "asyncio.Future[object]":
+        while True:
+            with suppress(KafkaTimeoutError):  # The producer's buffer stayed full, and took nothing.
+                return await self._streams.cluster.producer.send(self._streams.ledger, record, partition=partition)
+
+    async def announce(self, market: str) -> None:
+        if self._unannounced.qsize() <= len(self._ledgers):
+            self._unannounced.put_nowait(market)
+
+    async def _announce(self) -> None:
+        """Apart from the commits, so that these go on while the broker is away."""
+        streams = self._streams
+        while True:
+            head = self._monitor.heads[await self._unannounced.get()]
+            notice = msgspec.json.encode(Notice(head.name, head.checkpoint_id or 0))
+            for partition, book in {streams.partition_of_book(book): book for book in head.books}.items():
+                if partition not in (self._assigned or ()):
+                    with suppress(KafkaError):
+                        await streams.cluster.producer.send(partition.topic, notice, book.encode(), partition.partition)
+
+    async def submit(self, body: bytes) -> Receipt:
+        if self._monitor.health.is_failing(KAFKA):
+            raise NotDurable(f"Kafka at {self._brokers} is failing; nothing was stored")
+        records = await asyncio.to_thread(lambda: list(self._router.records([body])))
+        try:
+            ends = await asyncio.wait_for(send(self._streams.cluster, records), POST_SECONDS)
+        except (TimeoutError, InputError) as error:
+            cause = str(error) or f"Kafka at {self._brokers} does not answer"
+            raise NotDurable(f"{cause}; some of the events may yet be stored") from None
+        self._posted = self._posted | {at: max(end, self._posted.get(at, 0)) for at, end in ends.items()}
+        batches = await asyncio.to_thread(self._steps.decoder.lines, "http", body)
+        return Receipt.of(body, [reject for batch in batches for reject in batch.rejects])
+
+    async def settle(self) -> None:
+        posted, deadline = self._posted, time.monotonic() + SETTLE_SECONDS
+        while posted and time.monotonic() < deadline:
+            if (await asyncio.to_thread(self._streams.stored))[1].covers(posted):
+                break
+            await asyncio.sleep(0.02)
+        if self._posted is posted:
+            self._posted = {}
+
+    # The watchdog
+
+    def is_caught_up(self) -> bool:
+        return self._caught_up
+
+    async def _watch(self) -> None:
+        health, awaited = self._monitor.health, None
+        while True:
+            health.progress("joining the group", None, waiting=self.app.rebalancing or not self.app.positioned.is_set())
+            try:
+                with explained(self._brokers):
+                    await self.app.check()
+                    async with asyncio.timeout(ANSWER_SECONDS):
+                        inputs = await self._streams.input_partitions()
+                        bounds = await self.app.bounds([*inputs, *self._ledgers])
+                health.mend(KAFKA)
+                positions = await self._measure_lag(bounds)
+                # Under a steady flow there is always lag, so the test is whether what waited a moment ago is in.
+                ends = {partition: bounds[partition].stop for partition in inputs}
+                self._caught_up = all(positions.get(at, end) >= end for at, end in (awaited or ends).items())
+                awaited = ends if self._caught_up or awaited is None else awaited
+            except (Unreachable, MissingTopic) as error:
+                self._caught_up = False
+                health.fail(KAFKA, str(error))
+            except Unavailable:
+                self._caught_up = False
+            await asyncio.sleep(LOOK_SECONDS)
+
+    async def _measure_lag(self, bounds: Mapping[Partition, range]) -> dict[Partition, int]:
+        """Returns the committed position of each partition."""
+        heads, progress = await asyncio.to_thread(self._streams.stored)
+        positions = {
+            at: heads[self._ledgers[at]].ledger_offset if at in self._ledgers else progress.resume(at, span)
+            for at, span in bounds.items()
+            if at in self._ledgers or at.topic in self._streams.inputs
+        }
+        own = {at: position for at, position in positions.items() if at in (self._assigned or ())}
+        self.lag = {at: max(bounds[at].stop - position, 0) for at, position in own.items()}
+        for at in positions:
+            # Ingest answers for what it has read. Whether that is committed is up to the markets' owners.
+            position = self._ingest.positions.get(at, positions[at])
+            self._monitor.health.progress(str(at), position, waiting=at in own and position < bounds[at].stop)
+        with suppress(KafkaError, TimeoutError):
+            await asyncio.wait_for(self.app.show_offsets(own), LOOK_SECONDS)
+        return positions
+
+
+def _parcels(market: str, stretch: Stretch) -> list[tuple[int, Parcel]]:
+    """What another program has written to the ledger is kept as a reject."""
+    parcels = []
+    for offset, value in zip(stretch.offsets, stretch.values, strict=True):
+        if value is not None and value.startswith(MARK):
+            parcels.append((offset, Parcel.decode(value)))
+        else:
+            source = str(stretch.partition)
+            reject = Reject(source, offset, "not a ledger record", repr((value or b"")[:10_000])[2:-1])
+            parcels.append((offset, Parcel([Entry(Batch(market, source, offset, rejects=[reject]))], time.time())))
+    return parcels

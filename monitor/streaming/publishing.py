@@ -1,0 +1,151 @@
+"""Sending events to the input topics, for `publish` and for events that are posted to a worker."""
+
+import asyncio
+import heapq
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import msgspec
+from aiokafka.partitioner import murmur2
+
+from monitor.events import Unreadable
+from monitor.live.sources import Partition
+from monitor.recording.market import PERIOD_DAYS
+from monitor.setup import Setup
+from monitor.streaming.cluster import BATCH_BYTES, Cluster, explained
+from monitor.streaming.internals import Described
+from monitor.times import DAY, parse_instant
+
+KINDS = {"spread": "spreads", "index": "index", "clock": "index", "shock": "index", "position": "positions",
+         "trade": "positions"}  # fmt: skip
+"""By event type: the key of its topic in the settings. All else goes with the defaults."""
+BYTES_AT_ONCE = 4_000_000
+SEND_SECONDS = 30.0
+NO_TIME = -(2**62)
+
+
+class Record(NamedTuple):
+    time: int
+    """The latest that its file has reached."""
+    partition: Partition
+    key: bytes | None
+    value: bytes
+
+
+class _Head(msgspec.Struct, gc=False):
+    type: str = ""
+    name: str | None = None
+    time: str = ""
+
+
+_DECODE = msgspec.json.Decoder(_Head | list[msgspec.Raw]).decode
+
+
+@lru_cache(maxsize=4096)
+def _instant(text: str) -> int:
+    try:
+        return parse_instant(text)
+    except ValueError:
+        return NO_TIME
+
+
+class Router:
+    """All of a name's events of one kind go to one partition, the one that Kafka's Java client would pick."""
+
+    def __init__(self, setup: Setup, topics: Mapping[str, Described]) -> None:
+        self._setup, self._topics = setup, topics
+        self._largest = setup.settings.input_limits.record_bytes
+        self._place = lru_cache(maxsize=200_000)(self._find_place)
+
+    def records(self, bodies: Iterable[bytes]) -> Iterator[Record]:
+        """Of JSON Lines. A line that is no event goes as it is, to be kept as a reject."""
+        reached = NO_TIME
+        for body in bodies:
+            for line in body.removeprefix(b"\xef\xbb\xbf").split(b"\n"):
+                for head, value in self._events(line):
+                    reached = max(reached, _instant(head.time))
+                    yield Record(reached, *self._place(head.type, head.name), value)
+
+    def _events(self, line: bytes) -> list[tuple[_Head, bytes]]:
+        if len(line) > self._largest:
+            cause = f"the record has {len(line):,} bytes, over input_limits.record_bytes = {self._largest:,}"
+            shown = line[: self._largest // 10].decode(errors="backslashreplace")
+            return [(_Head(), msgspec.json.encode(Unreadable(cause, shown)))]
+        head = _head(line)
+        if isinstance(head, _Head):
+            return [(head, line)] if head.type or line.strip() else []
+        # An array is taken apart, because its names may belong in different partitions.
+        items = [(_head(item), item) for item in map(bytes, head)]
+        return [(one, item) if isinstance(one, _Head) else (_Head(), b"[" + item + b"]") for one, item in items]
+
+    def _find_place(self, kind: str, name: str | None) -> tuple[Partition, bytes | None]:
+        topic = self._setup.settings.kafka.topic(KINDS.get(kind, "defaults"))
+        if name is None:
+            return Partition(topic, 0), None
+        key = self._setup.name_key(name).encode()[:1000]
+        return Partition(topic, (murmur2(key) & 0x7FFFFFFF) % self._topics[topic].partitions), key
+
+
+def _head(raw: bytes) -> _Head | list[msgspec.Raw]:
+    try:
+        return _DECODE(raw)
+    except (msgspec.DecodeError, UnicodeDecodeError, RecursionError):
+        return _Head()
+
+
+async def send(cluster: Cluster, records: Iterable[Record]) -> dict[Partition, int]:
+    """Returns, once the brokers have them all, the offset past each partition's last."""
+    partitions = defaultdict(list)
+    for record in records:
+        partitions[record.partition].append(record)
+    with explained(cluster.brokers):
+        ends = await asyncio.gather(*(_send_in_order(cluster.producer, *item) for item in partitions.items()))
+    return dict(zip(partitions, ends, strict=True))
+
+
+async def _send_in_order(producer: Any, partition: Partition, records: list[Record]) -> int:
+    end = 0
+    for some in _runs(records, BATCH_BYTES // 2):
+        batch = producer.create_batch()
+        for _, _, key, value in some:
+            if batch.append(key=key, value=value, timestamp=None) is None:
+                raise AssertionError("a run of records did not fit its batch")
+        first = await (await producer.send_batch(batch, partition.topic, partition=partition.partition))
+        end = first.offset + len(some)
+    return end
+
+
+def _runs(records: Iterable[Record], most_bytes: int, period: int | None = None) -> Iterator[list[Record]]:
+    """Each within so many bytes unless it is a single record, and within one period of time if that is given."""
+    run: list[Record] = []
+    size = 0
+    for record in records:
+        cost = len(record.value) + len(record.key or b"")
+        if run and (size + cost > most_bytes or (period and record.time // period != run[0].time // period)):
+            yield run
+            run, size = [], 0
+        run.append(record)
+        size += cost + 10
+    if run:
+        yield run
+
+
+async def publish(
+    cluster: Cluster,
+    router: Router,
+    files: Iterable[Iterable[bytes]],
+    sent: Counter[str],
+    progress: Callable[[], object],
+) -> None:
+    """Merges the files by time, each in its own order, and counts in `sent` what each topic has acknowledged.
+
+    One period is acknowledged before the next is sent, so that a running monitor meets the topics in step.
+    """
+    merged = heapq.merge(*map(router.records, files), key=lambda record: record.time)
+    for run in _runs(merged, BYTES_AT_ONCE, PERIOD_DAYS * DAY):
+        with explained(cluster.brokers):
+            await asyncio.wait_for(send(cluster, run), SEND_SECONDS)
+        sent.update(record.partition.topic for record in run)
+        progress()

@@ -1,0 +1,128 @@
+"""A database's topics and consumer group, and the checks that its stored offsets still apply to them."""
+
+import logging
+import zlib
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import Self
+
+from aiokafka import AIOKafkaConsumer
+
+from monitor.live.monitor import Monitor
+from monitor.live.sources import Partition, Progress, check_topics, recreated, source_name
+from monitor.streaming.cluster import Cluster, Wanted, explained, input_topics
+from monitor.streaming.internals import Described, bounds_of
+from storage.errors import Superseded
+from storage.records import Head, Topic
+
+log = logging.getLogger(__name__)
+
+LEDGER_BYTES_PER_RECORD_BYTE = 8
+"""The rejects of one input record can be larger than the record, even deflated."""
+
+
+@dataclass(frozen=True)
+class Streams:
+    """The group and its two topics bear a name from the database. So a new database reads every input from its start,
+    and monitors with different databases can share a broker."""
+
+    monitor: Monitor
+    cluster: Cluster
+    name: str
+    described: Mapping[str, Described]
+    known: Mapping[str, Topic]
+
+    @classmethod
+    async def open(cls, monitor: Monitor, cluster: Cluster) -> Self:
+        """Creates the topics that are missing. Raises `BrokenStream` if one is not the topic that was read before."""
+        repository, settings = monitor.repository, monitor.settings
+        name = await monitor.patiently("the start", repository.ledger)
+        markets = len(await monitor.patiently("the start", repository.heads))
+        size = LEDGER_BYTES_PER_RECORD_BYTE * max(settings.input_limits.record_bytes, 1_000_000)
+        group = f"{settings.kafka.prefix}-{name}"
+        own = [
+            Wanted(
+                f"{group}-ledger", markets, {"max.message.bytes": str(size), "cleanup.policy": "delete"}, grows=True
+            ),
+            Wanted(f"{group}-notices", settings.kafka.risk_partitions, {"retention.ms": "3600000"}),
+        ]
+        described = await cluster.ensure([*input_topics(settings), *own])
+        ids = {topic: described[topic].topic_id for topic in (*settings.kafka.inputs, own[0].name)}
+        known = await monitor.patiently("the start", partial(repository.topics, ids))
+        check_topics(known, ids, settings.kafka.inputs)
+        return cls(monitor, cluster, name, described, known)
+
+    @property
+    def group(self) -> str:
+        return f"{self.monitor.settings.kafka.prefix}-{self.name}"
+
+    @property
+    def ledger(self) -> str:
+        return f"{self.group}-ledger"
+
+    @property
+    def notices(self) -> str:
+        return f"{self.group}-notices"
+
+    @property
+    def inputs(self) -> tuple[str, ...]:
+        return self.monitor.settings.kafka.inputs
+
+    def partition_of_book(self, book: str) -> Partition:
+        return Partition(self.notices, zlib.crc32(book.encode()) % self.described[self.notices].partitions)
+
+    async def input_partitions(self) -> list[Partition]:
+        """As they are now. Raises `BrokenStream` if a topic has been recreated."""
+        names = [*self.inputs, self.ledger]
+        described = await self.cluster.describe(names)
+        check_topics(self.known, {name: topic.topic_id for name, topic in described.items()}, self.inputs)
+        if missing := [name for name in names if name not in described]:
+            raise MissingTopic(f"the topic {missing[0]} is missing")
+        return _partitions({name: described[name] for name in self.inputs})
+
+    def stored(self) -> tuple[dict[str, Head], Progress]:
+        """Blocks. The heads of this setup's markets, and how far they have read the inputs."""
+        repository, markets = self.monitor.repository, self.monitor.setup.markets
+        heads, offsets = repository.positions()
+        if repository.ledger() != self.name:
+            raise Superseded("another worker has started with --resync")
+        return {market: heads[market] for market in markets}, Progress([offsets[one] for one in markets], self.known)
+
+
+class MissingTopic(Exception):
+    """It may only seem so, while a broker starts."""
+
+
+async def resync(monitor: Monitor, cluster: Cluster) -> None:
+    """Leaves the ledger for a new one, and moves the stored offsets past whatever the input topics have lost."""
+    described = await cluster.ensure(input_topics(monitor.settings))
+    ids = {name: topic.topic_id for name, topic in described.items()}
+    known = await monitor.patiently("the start", partial(monitor.repository.topics, ids))
+    _, stored = await monitor.patiently("the start", monitor.repository.positions)
+    bounds = await _bounds(cluster, _partitions(described))
+    renewed, moved = set(recreated(known, ids)), {}
+    for partition, span in bounds.items():
+        source = source_name(partition, known)
+        lasts = [offsets[source] for offsets in stored.values() if source in offsets]
+        if any(last >= span.stop for last in lasts):
+            renewed.add(partition.topic)
+        elif any(last + 1 < span.start for last in lasts):
+            moved[source] = span.start - 1
+            log.warning(
+                "going on without lost records", extra={"source": source, "records": span.start - min(lasts) - 1}
+            )
+    for name in renewed:
+        log.warning("reading a recreated topic from its start", extra={"topic": name})
+    topics = {name: Topic(ids[name], known[name].incarnation + 1) for name in renewed}
+    await monitor.patiently("the start", partial(monitor.repository.start_over, topics, moved))
+
+
+def _partitions(described: Mapping[str, Described]) -> list[Partition]:
+    return [Partition(name, number) for name, topic in described.items() for number in range(topic.partitions)]
+
+
+async def _bounds(cluster: Cluster, partitions: list[Partition]) -> dict[Partition, range]:
+    with explained(cluster.brokers):
+        async with AIOKafkaConsumer(**cluster.options) as consumer:
+            return await bounds_of(consumer, partitions)
