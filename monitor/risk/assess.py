@@ -1,5 +1,6 @@
 """A book's risk at every horizon: each model's loss law, and their mixture."""
 
+import math
 from collections.abc import Callable, Mapping
 from functools import cache
 
@@ -30,8 +31,11 @@ class Assessor:
         self._layouts: dict[tuple[object, ...], Layout] = {}
 
     def assess(self, book: Book, outlook: Outlook) -> BookRisk:
+        most = math.inf
+        if outlook.settings.default_law == "bernoulli":
+            most = float(book.exposure @ (book.maturity > outlook.today))
         return {
-            horizon: _mixed(self._laws(book, outlook, parse_term(horizon)), outlook)
+            horizon: _mixed(self._laws(book, outlook, parse_term(horizon)), outlook, most)
             for horizon in outlook.settings.horizons
         }
 
@@ -68,24 +72,25 @@ def _tail(laws: Weighted, level: float) -> Tail:
     return Tail(0.0, sum(weight * law.expected_loss for weight, law in laws) / (1 - level), 0.0)
 
 
-def _measures(laws: Weighted, tails: Mapping[float, Tail]) -> Measures:
+def _measures(laws: Weighted, tails: Mapping[float, Tail], most: float) -> Measures:
+    """Smoothing may put a figure just above the most that the book can lose."""
     return Measures(
         sum(weight * law.expected_loss for weight, law in laws),
-        {level: tail.var for level, tail in tails.items()},
-        {level: tail.es for level, tail in tails.items()},
+        {level: min(tail.var, most) for level, tail in tails.items()},
+        {level: min(tail.es, most) for level, tail in tails.items()},
     )
 
 
-def _mixed(by_model: Mapping[str, LossLaw], outlook: Outlook) -> HorizonRisk:
+def _mixed(by_model: Mapping[str, LossLaw], outlook: Outlook, most: float) -> HorizonRisk:
     levels = outlook.settings.levels
     laws = [(outlook.weights[name], law) for name, law in by_model.items() if outlook.weights[name]]
     tails = {level: _tail(laws, level) for level in levels}
-    measures = _measures(laws, tails)
+    measures = _measures(laws, tails, most)
 
     def alone(law: LossLaw) -> Measures:
         if laws == [(1.0, law)]:
             return measures
-        return _measures([(1.0, law)], {level: _tail([(1.0, law)], level) for level in levels})
+        return _measures([(1.0, law)], {level: _tail([(1.0, law)], level) for level in levels}, most)
 
     def average(figure: Callable[[LossLaw], Floats]) -> Floats:
         return np.maximum(sum(weight * figure(law) for weight, law in laws), 0.0)
@@ -96,9 +101,9 @@ def _mixed(by_model: Mapping[str, LossLaw], outlook: Outlook) -> HorizonRisk:
 
     @cache
     def es_contributions(level: float) -> Floats:
-        var, es, share = tails[level]
+        var, _, share = tails[level]
         parts = average(lambda law: law.tail_losses(level, var, share)) if var else expected_losses()
-        return parts * (es / total) if (total := parts.sum()) else parts
+        return parts * (measures.es[level] / total) if (total := parts.sum()) else parts
 
     error: dict[str, float] = {}
     for _, law in laws:

@@ -136,4 +136,5 @@ class Mixture:
             before = float(self.survival[at - 1])
             var -= (var - float(self.losses[at - 1])) * (beyond - above - atom) / (before - above - atom)
             share = 0.0
-        return Tail(var, var + sum(weight * part.stop_loss(var) for weight, part in self._parts) / beyond, share)
+        beyond_var = sum(weight * part.stop_loss(var) for weight, part in self._parts)
+        return Tail(var, var + max(beyond_var, 0.0) / beyond, share)

@@ -15,7 +15,7 @@ from monitor.risk.transform import beta, products
 from monitor.risk.transform.conditional import Conditional, Singles
 from monitor.risk.transform.grids import Complexes
 from monitor.risk.transform.pools import HAZARD_NODES, hazard_weights
-from monitor.risk.transform.products import Frequencies, Losses, Series
+from monitor.risk.transform.terms import Frequencies, Losses, Series
 
 BAND = 1024
 """Frequencies worked out at a time, so that the rows in use stay in the processor's cache."""
@@ -158,7 +158,7 @@ class _Band:
             products.add_pools(product, tables, at, model.classes, self._series)
         for singles in every if model.poisson else ():
             products.add_names(product, tables, at, singles.losses, singles.probability)
-        products.exponentiate(product, at.live)
+        _exponentiate(product, at.live)
         for singles in () if model.poisson else every:
             products.multiply_names(product, tables, at, singles.losses, singles.probability, singles.joined)
         return product
@@ -217,3 +217,19 @@ def _powers(
             needed = math.log(min(tolerance[s], 1e-4) / (leading * reach)) / math.log(ratio * reach)
             powers[c, s] = valid[c, s] * (1 if poisson else min(max(math.ceil(needed), 1), MOST_POWERS))
     return top, limit, powers, refused
+
+
+@kernel(fastmath={"contract"})
+def _exponentiate(logs: Floats, live: Ints) -> None:
+    """A Taylor series at a 64th of the argument, squared six times: unlike the library's functions, it vectorises."""
+    for s in range(len(logs)):
+        real, imaginary = logs[s, 0], logs[s, 1]
+        for k in range(live[s]):
+            x = (real[k] if real[k] > -40.0 else -40.0) / 64 if real[k] < 0.0 else 0.0
+            y = (imaginary[k] - 2 * math.pi * np.rint(imaginary[k] / (2 * math.pi))) / 64
+            a, b = 0.0, 0.0
+            for n in range(10, 0, -1):  # Of exp - 1, which keeps the digits that squaring would lose.
+                a, b = ((1 + a) * x - b * y) * (1 / n), ((1 + a) * y + b * x) * (1 / n)
+            for _ in range(6):
+                a, b = a * (2 + a) - b * b, 2 * b * (1 + a)
+            real[k], imaginary[k] = 1 + a, b

@@ -32,6 +32,7 @@ class Tables(NamedTuple):
     """One table for each cut."""
 
     concentration: float
+    weighted: bool
     means: Floats
     taylor: Floats
     """For low frequencies, the n-th moment over n!, from n = 1, with its sign in the series; (cuts, means, terms)."""
@@ -65,7 +66,7 @@ def _shelf(concentration: float, weighted: bool) -> tuple[Tables, set[int]]:
     rows = 16 + math.ceil(8 * math.sqrt(concentration)) if concentration <= LARGEST_TABULATED else 0
     taylor = np.zeros((DEEPEST_CUT + 1, rows, TAYLOR_TERMS))
     samples = np.zeros((DEEPEST_CUT + 1, math.ceil(2 * rows / BLOCK), (SAMPLES + 5) * BLOCK), np.float32)
-    return Tables(concentration, np.sin(np.linspace(0, math.pi / 2, rows)) ** 2, taylor, samples), set()
+    return Tables(concentration, weighted, np.sin(np.linspace(0, math.pi / 2, rows)) ** 2, taylor, samples), set()
 
 
 def _table(concentration: float, means: Floats, cut: int, weighted: bool) -> tuple[Floats, NDArray[np.float32]]:

@@ -19,8 +19,8 @@ from monitor.risk.margins import LARGEST_TARGET, calibrated_base, effective_year
 from monitor.risk.transform import beta, stand_ins
 from monitor.risk.transform.layout import Layout
 from monitor.risk.transform.pools import HAZARD_NODES, LAST_COEFFICIENT, panel_nodes
-from monitor.risk.transform.products import Losses
 from monitor.risk.transform.steps import cycle_odds
+from monitor.risk.transform.terms import Losses
 
 NAMES_AT_ONCE = 2048
 

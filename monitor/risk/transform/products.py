@@ -23,43 +23,12 @@ from numpy.typing import NDArray
 
 from filters.compiled import Flags, Floats, Ints, kernel
 from monitor.risk.transform.beta import BLOCK, CELLS, SAMPLES, TAYLOR_TERMS, Tables
+from monitor.risk.transform.terms import Frequencies, Losses, Series
 
 TAYLOR_REACH = 2.0
 """Below this angle a Beta's transform comes from its moments, which keeps u accurate however small it is."""
 
 _inner = kernel(fastmath=True, _nrt=False)  # Without reference counts, which cost more than a short loop does.
-
-
-class Frequencies(NamedTuple):
-    spacing: float
-    first: int
-    live: Ints
-    """By scenario: how many frequencies are worked out, from the first on."""
-
-
-class Losses(NamedTuple):
-    """Losses given default, by term and scenario: `size` times a variable on [0, 1], known by `mean` and `table`."""
-
-    size: Floats
-    mean: Floats
-    expected: Floats
-    table: Ints
-    """By term."""
-
-
-class Series(NamedTuple):
-    """The pooled names. Powers are summed over the nodes whose panel has no probability above the cell's limit."""
-
-    weights: Floats
-    """By class and node."""
-    cell: Ints
-    """By class."""
-    probability: Floats
-    panel_top: Floats
-    """By scenario and node."""
-    limit: Floats
-    powers: Ints
-    """By cell and scenario."""
 
 
 class _Scratch(NamedTuple):
@@ -209,18 +178,16 @@ def _tabulated(
 
 
 @_inner
-def _transform(
-    scratch: _Scratch, tables: Tables, at: Frequencies, losses: Losses, n: int, s: int, weighted: bool
-) -> None:
-    """Leave u in `scratch.value`, or if `weighted`, (x - the expected loss) / size."""
+def _transform(scratch: _Scratch, tables: Tables, at: Frequencies, losses: Losses, n: int, s: int) -> None:
+    """Leave u in `scratch.value`, or from weighted tables, (x - the expected loss) / size."""
     angle, mean, count, state = at.spacing * losses.size[n, s], losses.mean[n, s], at.live[s], scratch.state
     if len(tables.means):
         _tabulated(scratch, tables, losses.table[n], angle, at.first, count, mean)
     elif tables.concentration < 1e12:
-        _gamma(scratch.value, angle, at.first, count, mean, tables.concentration, weighted)
-    elif weighted or state[0] != angle * mean or state[1] < count:
+        _gamma(scratch.value, angle, at.first, count, mean, tables.concentration, tables.weighted)
+    elif tables.weighted or state[0] != angle * mean or state[1] < count:
         state[0], state[1] = angle * mean, count
-        _fixed(scratch.value, angle * mean, at.first, count, mean if weighted else 1.0)
+        _fixed(scratch.value, angle * mean, at.first, count, mean if tables.weighted else 1.0)
 
 
 @kernel(fastmath=True)
@@ -228,7 +195,7 @@ def real_parts(tables: Tables, at: Frequencies, losses: Losses, s: int) -> Float
     """The real part of u for every term in one scenario."""
     parts, scratch = np.empty((len(losses.table), at.live[s])), _scratch(tables, at.live[s])
     for n in range(len(parts)):
-        _transform(scratch, tables, at, losses, n, s, s < 0)
+        _transform(scratch, tables, at, losses, n, s)
         for k in range(at.live[s]):
             parts[n, k] = scratch.value[0, k]
     return parts
@@ -298,7 +265,7 @@ def _add_class(
         count, powers = at.live[s], series.powers[series.cell[c], s]
         if count and powers:
             _power_sums(sums, terms, series, c, s)
-            _transform(scratch, tables, at, losses, c, s, c < 0)
+            _transform(scratch, tables, at, losses, c, s)
             _fill(horner, 0.0, count)
             real, imaginary = horner[0], horner[1]
             for r in range(powers - 1, -1, -1):
@@ -316,24 +283,8 @@ def add_names(logs: Floats, tables: Tables, at: Frequencies, losses: Losses, exp
     for n in range(len(expected_defaults)):
         for s in range(len(logs)):
             if at.live[s] and expected_defaults[n, s]:
-                _transform(scratch, tables, at, losses, n, s, n < 0)
+                _transform(scratch, tables, at, losses, n, s)
                 _add_scaled(logs[s], expected_defaults[n, s], scratch.value, at.live[s])
-
-
-@kernel(fastmath={"contract"})
-def exponentiate(logs: Floats, live: Ints) -> None:
-    """By a Taylor series at a 64th of the argument, squared six times: unlike the library's functions, it vectorises."""
-    for s in range(len(logs)):
-        real, imaginary = logs[s, 0], logs[s, 1]
-        for k in range(live[s]):
-            x = (real[k] if real[k] > -40.0 else -40.0) / 64 if real[k] < 0.0 else 0.0
-            y = (imaginary[k] - 2 * math.pi * np.rint(imaginary[k] / (2 * math.pi))) / 64
-            a, b = 0.0, 0.0
-            for n in range(10, 0, -1):  # Of exp - 1, which keeps the digits that squaring would lose.
-                a, b = ((1 + a) * x - b * y) * (1 / n), ((1 + a) * y + b * x) * (1 / n)
-            for _ in range(6):
-                a, b = a * (2 + a) - b * b, 2 * b * (1 + a)
-            real[k], imaginary[k] = 1 + a, b
 
 
 @_inner
@@ -347,7 +298,7 @@ def _sum_steps(
     for n in range(start, len(joined)):
         for s in range(len(sums)):
             if at.live[s] and probability[n, s]:
-                _transform(scratch, tables, at, losses, n, s, n < 0)
+                _transform(scratch, tables, at, losses, n, s)
                 _add_scaled(sums[s], probability[n, s], scratch.value, at.live[s])
         if not joined[n]:
             break
@@ -360,7 +311,7 @@ def _multiply_name(
 ) -> None:
     for s in range(len(product)):
         if at.live[s] and probability[n, s]:
-            _transform(scratch, tables, at, losses, n, s, n < 0)
+            _transform(scratch, tables, at, losses, n, s)
             _times(product[s], 1.0, probability[n, s], scratch.value, at.live[s])
 
 
@@ -406,7 +357,7 @@ def name_parts(
                 _leave_out(others[s], product[s], at.live[s])
         for s in range(len(product)):
             if at.live[s] and probability[n, s]:
-                _transform(second, weighted, at, losses, n, s, n >= 0)
+                _transform(second, weighted, at, losses, n, s)
                 part = _real_product(others[s], second.value, losses.size[n, s], losses.expected[n, s], at.live[s])
                 parts[n] += probability[n, s] * part
     return parts
@@ -425,8 +376,8 @@ def class_parts(
             count, powers = at.live[s], series.powers[series.cell[c], s]
             if not (count and powers):
                 continue
-            _transform(scratch, tables, at, losses, c, s, c < 0)
-            _transform(second, weighted, at, losses, c, s, c >= 0)
+            _transform(scratch, tables, at, losses, c, s)
+            _transform(second, weighted, at, losses, c, s)
             _fill(others, 0.0, count)
             _add_scaled(others, 1.0, product[s], count)
             for h in range(len(terms)):

@@ -10,8 +10,6 @@ from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
-import numpy as np
-
 from filters.compiled import Floats
 from monitor.risk.law import Distribution, Mixture, Tail
 from monitor.risk.transform import beta
@@ -147,11 +145,12 @@ class _Pass:
         """Return the levels that have not settled, with the highest VaR that any model has there."""
         fine = [_inverted(grid, each, grid.frequencies) for each in spectra]
         tails, unsettled = self._tails(fine), {}
-        rough = self._tails([_inverted(grid, each, grid.frequencies // 2) for each in spectra])
+        shares = (2, 3) if self._models[0].layout.has_spikes else (2,)  # Among spikes, two results may agree by chance.
+        rough = [self._tails([_inverted(grid, each, grid.frequencies // n) for each in spectra]) for n in shares]
         for level in self._open:
             if level not in self._spikes:
                 self._spikes[level] = _spikes(spectra, tails[level])
-            pairs = list(zip(tails[level], rough[level], strict=True))
+            pairs = [pair for each in rough for pair in zip(tails[level], each[level], strict=True)]
             unseen = self._spikes[level].frequencies > grid.frequencies
             if unseen or max(_gap(grid, *pair, 1e-7) for pair in pairs) > TOLERANCE:
                 unsettled[level] = max(tail.var for tail in tails[level])

@@ -1,0 +1,101 @@
+"""The loss distribution of a one-factor Gaussian book, against FinancePy and against our own best recursion."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from benchmarks.harness import Row, ask_peer, median_seconds, speed_row
+from filters.compiled import Floats, Ints, kernel
+from filters.evidence import Context
+from filters.forecast import Forecast
+from filters.gaussian import GaussianFilter, GaussianParameters
+from monitor.risk.assess import Assessor
+from monitor.risk.inputs import Book, Outlook
+from monitor.risk.law import Distribution, Mixture
+from tests.support.books import FIXED, make_book, make_outlook
+
+CORRELATION = 0.2
+LEVELS = (0.99, 0.999)
+NEGLIGIBLE = 1e-13
+"""What the recursion may drop from either end of a scenario's law, as a share of all probability."""
+
+
+def gaussian_book(names: int) -> tuple[Book, Outlook]:
+    rng = np.random.default_rng(names)
+    book = make_book(rng.integers(1, 11, names), np.exp(rng.uniform(math.log(0.0005), math.log(0.08), names)))
+    model = GaussianFilter(GaussianParameters(correlation=CORRELATION), Context(start=0))
+    return book, make_outlook(book, {"gaussian": model}, levels=LEVELS, **FIXED)
+
+
+@kernel(fastmath=True)
+def _recursion(weights: Floats, probability: Floats, losses: Ints) -> Floats:
+    """Add names one by one, within the window of losses that still has any probability. The inner loop vectorises."""
+    pad = losses.max()
+    mixed, old, new = np.zeros(losses.sum() + 1), np.zeros(losses.sum() + 3 * pad), np.zeros(losses.sum() + 3 * pad)
+    for s in range(len(weights)):
+        floor, low, high = NEGLIGIBLE / weights[s], pad, pad + 1
+        old[low] = 1.0
+        for name in range(len(losses)):
+            p, loss = probability[s, name], losses[name]
+            for k in range(loss):
+                old[low - 1 - k] = old[high + k] = 0.0
+            high += loss
+            target, survived, defaulted = new[low:high], old[low:high], old[low - loss : high - loss]
+            for k in range(high - low):
+                target[k] = (1 - p) * survived[k] + p * defaulted[k]
+            while new[low] < floor and low < high - 1:
+                low += 1
+            while new[high - 1] < floor and low < high - 1:
+                high -= 1
+            old, new = new, old
+        mixed[low - pad : high - pad] += weights[s] * old[low:high]
+    return mixed
+
+
+def recursion(book: Book, forecast: Forecast) -> Floats:
+    """Small losses and safe names go first, which keeps the window narrow for longest."""
+    order = np.argsort(book.exposure**2 * book.base_hazard)
+    kept = forecast.weights > 1e-10
+    probability = -np.expm1(-forecast.integrated_hazard(book.base_hazard[order])[kept])
+    return _recursion(forecast.weights[kept], probability, book.exposure[order].astype(np.int64))
+
+
+def figures(probabilities: Floats) -> Floats:
+    law = Distribution.of_atoms(np.arange(len(probabilities), dtype=float), probabilities)
+    return np.array([Mixture([(1.0, law)]).tail(level)[:2] for level in LEVELS]).T.ravel()
+
+
+def miss(found: Floats, truth: Floats) -> float:
+    """The worst error of VaR and ES, as a share of what is allowed: 0.1% or one loss unit."""
+    return float((np.abs(found - truth) / np.maximum(1e-3 * truth, 1.0)).max())
+
+
+def rows() -> Iterator[Row]:
+    for names, target in ((125, 3), (1000, 100), (10_000, 2000)):
+        yield from _rows_for(names, target)
+
+
+def _rows_for(names: int, target: float) -> Iterator[Row]:
+    book, outlook = gaussian_book(names)
+    model, expected_defaults = outlook.filters["gaussian"], float(book.base_hazard.sum())
+    truth = figures(recursion(book, model.forecast(1.0, 16 * expected_defaults)))
+    measures = Assessor().assess(book, outlook)["1y"].measures
+    assert miss(np.array([*measures.var.values(), *measures.es.values()]), truth) <= 1
+
+    cold = median_seconds(lambda: Assessor().assess(book, outlook))
+    request = {"pd": (-np.expm1(-book.base_hazard)).tolist(), "losses": book.exposure.tolist()}
+    answer = ask_peer("financepy_loss.py", {**request, "correlation": CORRELATION, "nodes": 50})
+    theirs = figures(np.array(answer["probabilities"]))
+    peer = "FinancePy, 50 nodes"
+    if miss(theirs, truth) > 1:
+        peer += f" (itself {np.abs(theirs / truth - 1).max():.1%} off)"
+    work = f"Loss distribution, Gaussian book of {names:,} names"
+    yield speed_row(f"{work}, nothing kept", cold, peer, answer["seconds"], target)
+
+    if names == 10_000:
+        forecast = model.forecast(1.0, expected_defaults)
+        assert miss(figures(recursion(book, forecast)), truth) <= 1
+        plain = median_seconds(lambda: figures(recursion(book, forecast)))
+        against = f"our truncated, vectorised recursion on the same {len(forecast.weights)} scenarios"
+        yield speed_row(f"{work}, nothing kept", cold, against, plain, 50)

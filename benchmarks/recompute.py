@@ -1,0 +1,63 @@
+"""A recompute with the default models and settings: by the size of the book, and after a few quotes."""
+
+import itertools
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from benchmarks.harness import Row, duration, median_seconds
+from monitor.pipeline import Pipeline
+from monitor.portfolio import Row as Position
+from monitor.risk.assess import Assessor
+from tests.support.books import TODAY, varied_book
+from tests.support.monitors import START, event, fed, feed
+
+REQUOTED = 100
+
+
+def quoted_monitor(names: int) -> tuple[Pipeline, Callable[[], object]]:
+    """A book whose names all differ and are all quoted, and a step that requotes some and recomputes."""
+    book, rng = varied_book(names), np.random.default_rng(1)
+    pd, spread = -np.expm1(-book.base_hazard), 1.2e4 * book.base_hazard
+    maturity = book.maturity - TODAY + (START - START.replace(1970, 1, 1)).days
+    columns = zip(book.exposure.tolist(), pd.tolist(), book.lgd.tolist(), maturity.tolist(), strict=True)
+    positions = [Position(f"N{i}", *row[:3], maturity=row[3]) for i, row in enumerate(columns)]
+    opening = [event("spread", 0, f"N{i}", bp=bp) for i, bp in enumerate(spread.tolist())]
+    pipeline, seconds = fed(opening, positions, models=None, risk=None), itertools.count(1)
+
+    def requote() -> object:
+        second, chosen = next(seconds), rng.choice(names, REQUOTED, replace=False).tolist()
+        clock = f"{second // 3600:02}:{second // 60 % 60:02}:{second % 60:02}"
+        quotes = [event("spread", 1, f"N{i}", clock, bp=spread[i] * rng.uniform(0.99, 1.01)) for i in chosen]
+        assert not feed(pipeline, quotes)
+        return pipeline.assessed()
+
+    return pipeline, requote
+
+
+def rows() -> Iterator[Row]:
+    requoting = {}
+    for names in (25, 200, 10_000, 100_000):
+        pipeline, requote = quoted_monitor(names)
+        yield _recompute_row(pipeline, names)
+        if names >= 10_000:
+            requoting[names] = median_seconds(requote, budget=2.0)
+    ratio = requoting[100_000] / requoting[10_000]
+    yield Row(
+        f"From {REQUOTED} quotes to new figures, 100,000 quoted names",
+        duration(requoting[100_000]),
+        f"10,000 names: {duration(requoting[10_000])}",
+        f"{ratio:.1f} times as long",
+        "at most 2 times",
+        ratio <= 2,
+    )
+
+
+def _recompute_row(pipeline: Pipeline, names: int) -> Row:
+    state, kept = pipeline.state(), Assessor()
+    book, outlook = state.books["main"], state.outlook
+    warm = median_seconds(lambda: kept.assess(book, outlook))
+    cold = median_seconds(lambda: Assessor().assess(book, outlook))
+    by_name = median_seconds(lambda: kept.assess(book, outlook)["1y"].es_contributions(0.99)) - warm
+    result = f"{duration(cold)} with nothing kept; {duration(by_name)} more for one set of contributions"
+    return Row(f"Recompute, {names:,} names, two models, two horizons, two levels", duration(warm), "", result)
