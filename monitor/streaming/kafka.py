@@ -126,7 +126,7 @@ class OverKafka:
         self._ingest = IngestStep(self._steps.decoder, heads, starts, by_time=not monitor.wall_clock)
         monitor.note_change(*heads.values())
         if assigned != self._assigned:
-            log.info("assigned", extra={"markets": sorted(markets), "inputs": sorted(map(str, inputs))})
+            log.info("assigned", extra={"markets": sorted(markets), "partitions": sorted(map(str, assigned))})
             self._assigned = assigned
             self._steps.engine.own(markets)
             self._steps.risk.own(lambda book: streams.partition_of_book(book) in assigned)

@@ -1,0 +1,166 @@
+"""A real Apache Kafka broker and a real PostgreSQL server, each on loopback with its data in a temporary folder."""
+
+import asyncio
+import os
+import secrets
+import shutil
+import signal
+import socket
+import subprocess
+import tempfile
+import time
+from pathlib import Path
+
+import pytest
+
+from tests.support.needs import ROOT, missing
+
+
+def free_port():
+    """From below the range of ports that the system gives to clients, so that none takes it during a restart."""
+    while True:
+        port = 10_000 + secrets.randbelow(10_000)
+        with socket.socket() as probe:
+            try:
+                probe.bind(("127.0.0.1", port))
+            except OSError:
+                continue
+            return port
+
+
+def until(condition, what, seconds=120.0, pause=0.05):
+    """Returns the condition's first true value. `what` may be a function, to describe the failure."""
+    deadline = time.monotonic() + seconds
+    while not (found := condition()):
+        if time.monotonic() > deadline:
+            raise AssertionError(f"waited {seconds:g} s for {what() if callable(what) else what}")
+        time.sleep(pause)
+    return found
+
+
+class Kafka:
+    def __init__(self, folder, *properties):
+        self.folder, self.port = Path(folder), free_port()
+        self.address = f"127.0.0.1:{self.port}"
+        self._properties = ["group.min.session.timeout.ms=1000", *properties]
+        self._process = None
+
+    def start(self):
+        self.folder.mkdir(parents=True, exist_ok=True)
+        log = self.folder / "broker.log"
+        with log.open("w") as file:
+            command = [ROOT / "deploy/local-kafka", str(self.port), self.folder, *self._properties]
+            self._process = subprocess.Popen(command, stdout=file, stderr=file)
+        until(lambda: "Kafka Server started" in log.read_text() or self._process.poll() is not None, "Kafka", 280)
+        assert self._process.poll() is None, log.read_text()
+        return self
+
+    def stop(self, how=signal.SIGKILL):
+        self._process.send_signal(how)
+        self._process.wait()
+
+    def admin(self, work):
+        """Runs `await work(admin_client)`."""
+        from aiokafka.admin import AIOKafkaAdminClient
+
+        async def run():
+            async with AIOKafkaAdminClient(bootstrap_servers=self.address) as client:
+                return await work(client)
+
+        return asyncio.run(run())
+
+    def produce(self, work, **options):
+        """Runs `await work(producer)`."""
+        from aiokafka import AIOKafkaProducer
+
+        async def run():
+            async with AIOKafkaProducer(bootstrap_servers=self.address, **options) as producer:
+                return await work(producer)
+
+        return asyncio.run(run())
+
+    def __enter__(self):
+        return self.start()
+
+    def __exit__(self, *_):
+        self.stop()
+
+
+def postgres_programs():
+    installed = sorted(Path("/usr/lib/postgresql").glob("*/bin/initdb"))
+    initdb = installed[-1] if installed else shutil.which("initdb")
+    return initdb and Path(initdb).resolve().parent
+
+
+class Postgres:
+    PASSWORD = "pg-secret-4711"
+
+    def __init__(self):
+        self.folder, self.port = Path(tempfile.mkdtemp(prefix="aftershock-postgres-")), free_port()
+        # PostgreSQL refuses to run as root.
+        self._user = "nobody" if os.geteuid() == 0 else None
+
+    def start(self):
+        options = f"-p {self.port} -c listen_addresses=127.0.0.1 -c unix_socket_directories=''"
+        self._run("pg_ctl", "start", "--wait", "-D", "data", "-l", "server.log", "-o", options)
+
+    def stop(self):
+        """As in a crash: the next start has to recover."""
+        self._run("pg_ctl", "stop", "--wait", "-D", "data", "-m", "immediate")
+
+    def new_database(self):
+        import psycopg
+
+        name, server = f"d{secrets.token_hex(6)}", f"postgresql://aftershock:{self.PASSWORD}@127.0.0.1:{self.port}"
+        with psycopg.connect(f"{server}/postgres", autocommit=True) as connection:
+            connection.execute(f"CREATE DATABASE {name}")
+        return f"{server}/{name}"
+
+    def _run(self, program, *arguments):
+        command = [postgres_programs() / program, *arguments]
+        done = subprocess.run(command, cwd=self.folder, user=self._user, capture_output=True, text=True)
+        assert done.returncode == 0, done.stdout + done.stderr
+
+    def __enter__(self):
+        (self.folder / "password").write_text(self.PASSWORD)
+        if self._user:
+            shutil.chown(self.folder, self._user)
+        self._run("initdb", "-D", "data", "-U", "aftershock", "--pwfile=password", "--auth=scram-sha-256", "-E", "UTF8",
+                  "--no-locale", "--no-sync")  # fmt: skip
+        self.start()
+        return self
+
+    def __exit__(self, *_):
+        try:
+            self.stop()
+        finally:
+            shutil.rmtree(self.folder)
+
+
+def need_kafka():
+    for tool in ("java", "mvn"):
+        if shutil.which(tool) is None:
+            missing(f"{tool} is not installed, and Apache Kafka needs it")
+
+
+@pytest.fixture(scope="session")
+def kafka(tmp_path_factory):
+    need_kafka()
+    with Kafka(tmp_path_factory.mktemp("kafka")) as broker:
+        yield broker
+
+
+@pytest.fixture(scope="session")
+def postgres():
+    if not postgres_programs():
+        missing("PostgreSQL's server programs are not installed")
+    with Postgres() as server:
+        yield server
+
+
+@pytest.fixture(params=["sqlite", "postgresql"])
+def database_url(request, tmp_path):
+    """An empty database of each kind."""
+    if request.param == "sqlite":
+        return f"sqlite:///{tmp_path / 'monitor.db'}"
+    return request.getfixturevalue("postgres").new_database()
