@@ -50,7 +50,7 @@ def _separator(sample: str) -> str:
         return (header.known if header else -1), widths[width], width
 
     merits = {separator: merit(separator) for separator in ",;\t|" if separator in sample}
-    if all(known < 2 for known, _, _ in merits.values()) and merit(" ")[0] > 1:
+    if all(known < 0 or width < 2 for known, _, width in merits.values()) and merit(" ")[0] > 1:
         return " "
     return max(merits, key=merits.__getitem__, default=",")
 

@@ -42,7 +42,7 @@ _SPELLINGS = {
     "tenor": "tenor term",
     "level": """level indexlevel close closelast closeprice closingprice adjclose adjustedclose price indexvalue
         schlusskurs""",
-    "value": "value pxlast last lastprice mid pxmid quote obsvalue",
+    "value": "value pxlast last lastprice mid pxmid quote obsvalue dernier zuletzt ultimo",
     "series": "series seriesid",
     "loss": "cost estimatedloss loss",
     "assets": "qbfasset totalassets assets",

@@ -18,7 +18,8 @@ _FRED_RATE = re.compile(
 )
 _MARKET = re.compile(r"sp500|spx|spxindex|gspc|djia|nasdaqcom|index")
 _SAYS_SPREAD = re.compile(r"(?<![a-z])(cds|cdx|itraxx|spreads?|oas|bps?)(?![a-z])", re.IGNORECASE)
-_ALSO_TICKERS = ("BP", "EDF", "RR", "PD", "MV", "PAR", "SP", "OAS", "DAY")
+_ALSO_TICKERS = ("BP", "EDF", "RR", "PD", "MV", "PAR", "SP", "OAS", "DAY", "LOW")
+_DAILY_CHANGE = re.compile(r".*% ?(chg|change)|(chg|change|var|diff|fark|\+/-).*%.?", re.IGNORECASE)
 _NOT_A_SERIES = ("open", "high", "low", "volume", "vol", "change", "id", "unnamed0", "")
 
 
@@ -158,7 +159,8 @@ def index_series(table: Table) -> list[Series]:
 
 def _wide(table: Table, field: str) -> list[Series]:
     columns = value_columns(table)
-    if not columns:
+    # A daily change marks one security's open, high, low and close, in whatever language, and not several names.
+    if not columns or any(map(_DAILY_CHANGE.fullmatch, table.headers)):
         raise table.missing(field)
     dates = [column for column in range(len(table.headers)) if _dates_series(table, column)]
     side_by_side, found = _is_side_by_side(table), []

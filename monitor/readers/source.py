@@ -24,7 +24,7 @@ _PACKINGS: dict[bytes, tuple[str, Any]] = {
     b"BZh91AY": ("bzip2", bz2.open),
     b"\xfd7zXZ\x00": ("xz", lzma.open),
 }
-_DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, NotImplementedError, RuntimeError)
+DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, NotImplementedError, RuntimeError)
 
 
 def read_blocks(path: Path | str, account: Account) -> Iterator[bytes]:
@@ -34,7 +34,7 @@ def read_blocks(path: Path | str, account: Account) -> Iterator[bytes]:
             stream = _unpacked(stack.enter_context(Path(path).open("rb")), account, stack)
             while block := stream.read(BLOCK):
                 yield block
-    except _DAMAGE as error:
+    except DAMAGE as error:
         raise account.refusal(getattr(error, "strerror", None) or f"it is damaged or cut short: {error}") from None
 
 

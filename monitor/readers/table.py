@@ -109,7 +109,7 @@ class Table:
         if column is None:
             return [default] * len(self)
         texts = self.texts(column)
-        tidy = {text: default if is_missing(text) else text for text in set(texts)}
+        tidy = {text: default if is_missing(text) and text != "NA" else text for text in set(texts)}  # North America
         return [tidy[text] for text in texts]
 
     def numbers(self, column: int) -> Numbers:

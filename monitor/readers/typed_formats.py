@@ -10,7 +10,7 @@ from xml.etree import ElementTree
 from monitor.readers.account import Account, some
 from monitor.readers.cells import Cell, Grid, Share, to_cell
 from monitor.readers.json_text import Chunk, parsed
-from monitor.readers.source import ZIP, check_size
+from monitor.readers.source import DAMAGE, ZIP, check_size
 
 OLD_WORKBOOK = b"\xd0\xcf\x11\xe0"
 PARQUET = b"PAR1"
@@ -32,7 +32,7 @@ def workbook_grids(data: bytes, sheet: str | None, account: Account) -> list[Gri
             if not names:
                 raise account.refusal(f"it has no sheet {sheet!r}; it has {some(map(repr, book.sheet_names), 20)}")
         return [_sheet_grid(book.get_sheet_by_name(name), percents.get(name, []), account) for name in names]
-    except (CalamineError, zipfile.BadZipFile, ElementTree.ParseError, KeyError) as error:
+    except (CalamineError, ElementTree.ParseError, KeyError, *DAMAGE) as error:
         raise account.refusal(f"the workbook is damaged, or protected by a password: {error}") from None
 
 

@@ -37,7 +37,8 @@ def scaled(numbers: Numbers, unit: str, units: dict[str, float], into: float = 1
             numbers.bad[row] = f"the value is in {own}, which does not fit this column"
     changed = factors != 1
     values = numbers.values.copy()
-    values[changed] = without_float_dust(values[changed] * factors[changed])
+    with np.errstate(over="ignore"):  # The caller refuses infinity as out of range.
+        values[changed] = without_float_dust(values[changed] * factors[changed])
     return values
 
 

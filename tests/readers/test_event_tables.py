@@ -135,6 +135,13 @@ def test_one_series_takes_its_name_from_a_flag_or_says_where_from(files):
     assert files.values("date,cpi\n2020-01-02,-1\n", "series", "level", set="type=index") == [("cpi", -1)]
 
 
+def test_a_days_prices_in_another_language_are_not_several_names(files):
+    text = 'Data,Fechamento,Abertura,Var%\n29/06/2020,"28,25","28,00","0,90%"\n'
+    with refused("no spread column"):
+        files.events(text)
+    assert files.values(text, "name", "bp", column="spread=Fechamento", set="name=France") == [("France", 28.25)]
+
+
 def test_a_frozen_quote_is_dropped_by_days_and_not_by_ticks(files):
     rows = [f"2020-01-0{day}T0{hour}:00,A,{50 if day < 6 else 51}\n" for day in range(1, 8) for hour in (1, 2)]
     times = files.values("time,name,bp\n" + "".join(rows), "time", frozen=3)

@@ -18,6 +18,7 @@ import pyarrow
 import pyarrow.parquet
 import pytest
 
+from monitor.errors import InputError
 from monitor.portfolio import Row
 from monitor.readers import source
 from monitor.readers.portfolio import portfolio_from_records
@@ -219,3 +220,20 @@ def test_a_plain_file_needs_no_heavy_library_and_may_be_a_pipe():
     )
     done = subprocess.run([sys.executable, "-c", script], input=PLAIN.encode(), capture_output=True, check=True)
     assert (done.stdout, done.stderr) == (b"3 set()\n", b"")
+
+
+@pytest.mark.parametrize("way", SAVED)
+def test_damage_is_read_or_refused_and_never_crashes(files, way):
+    rng, saved = random.Random(way), SAVED[way]
+    for _ in range(15):
+        data = bytearray(saved.encode() if isinstance(saved, str) else saved)
+        at = rng.randrange(len(data))
+        data[at : at + rng.choice([0, 1, 9])] = rng.choice([b"", b'"', b"\n", b",", b"\0", b"\xff", b"{", b"%", b"9"])
+        try:
+            portfolio = files.portfolio(bytes(data))
+        except InputError as error:
+            assert "file.csv: " in str(error)
+        else:
+            assert all(
+                row.name and row.exposure >= 0 and 0 <= row.pd < 1 and 0 <= row.lgd <= 1 for row in portfolio.rows()
+            )

@@ -56,6 +56,10 @@ def test_an_odd_name_is_still_an_obligor(files, name):
     assert held(files.portfolio(f"{HEADER}{name},70,0.02,0.5\n")) == [(name, 70)]
 
 
+def test_na_is_a_book_and_an_empty_cell_is_main(files):
+    assert files.portfolio("name,exposure,pd,book\nA,1,0.1,NA\nB,1,0.1,\n").book == ["NA", "main"]
+
+
 def test_a_header_alone_is_an_empty_portfolio(files):
     assert len(files.portfolio(HEADER)) == 0
 
