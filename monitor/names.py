@@ -4,6 +4,9 @@ import unicodedata
 
 LONGEST_NAME = 200
 
+# What word processors make of apostrophes, quotes and hyphens.
+_PLAIN_MARKS = str.maketrans("\u2018\u2019\u201c\u201d\u2010\u2013\u2014", "''\"\"---")
+
 
 def name_key(name: str) -> str:
     """What is left of a name without its case and spacing.
@@ -12,7 +15,7 @@ def name_key(name: str) -> str:
     True
     """
     if not name.isascii():
-        name = unicodedata.normalize("NFKC", name)
+        name = unicodedata.normalize("NFKC", name).translate(_PLAIN_MARKS)
     return "".join(name.casefold().split())
 
 

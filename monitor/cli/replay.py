@@ -8,6 +8,7 @@ from pathlib import Path
 
 import click
 
+from filters.evidence import DAYS_PER_YEAR
 from monitor.cli import options
 from monitor.cli.reading import reading_options
 from monitor.engine.state import MarketState
@@ -20,7 +21,7 @@ from monitor.readers.options import ReadOptions
 from monitor.report import market_report
 from monitor.risk.results import BookRisk
 from monitor.setup import Setup
-from monitor.times import format_instant, to_instant
+from monitor.times import DAY, format_instant, to_instant
 
 REJECTS_SHOWN = 10
 
@@ -109,6 +110,14 @@ def _recorded(setup: Setup, batches: Iterator[Batch], market: str, rejects: _Rej
 def _notices(state: MarketState, until: int | None) -> Iterator[str]:
     if until is not None and state.as_of > until:
         yield f"the database already holds later events, so the report is as of {format_instant(state.as_of)}"
+    years = (state.as_of - state.holdings.start) / DAY / DAYS_PER_YEAR
+    if (expected := state.setup.other_defaults[state.market] * years) > 5 and all(
+        state.setup.name_key(default.name) in state.holdings.numbers for default in state.defaults
+    ):
+        yield (
+            f"the models expected {expected:.0f} defaults outside the books, saw none, and took that for calm; "
+            "if your files do not report such defaults, set universe.other_defaults_per_year = 0"
+        )
     feed = chain(state.facts.quotes.names, (default.name for default in state.defaults))
     yield from map(str, near_misses(feed, state.holdings.names, state.setup.settings.names.aliases))
 
