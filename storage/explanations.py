@@ -45,6 +45,10 @@ class Explanations:
                 raise Fenced(f"another worker has explained book {entry.book!r}")
             connection.execute(insert(t.explanations), entry._asdict())
 
+    def heads(self) -> dict[str, int]:
+        with self._database.reading() as connection:
+            return {row.book: row.snapshot_id for row in connection.execute(select(t.explained))}
+
     def unexplained(self, book: str, after: int) -> list[Unexplained]:
         query = select(t.snapshots.c.id, t.snapshots.c.as_of, t.checkpoints.c.pinned).join(t.checkpoints)
         query = query.where(t.snapshots.c.book == book, t.snapshots.c.id > after).order_by(t.snapshots.c.id)

@@ -232,6 +232,7 @@ explanations = Table(
     required("totals", JSON),
     required("explanation", JSON),
     Index(None, "book", "snapshot_id"),
+    Index(None, "book", "from_snapshot_id", "snapshot_id"),
 )
 """`totals` sums each cause since the book's last row without a `from_snapshot_id`, so thinning spoils no period's sum.
 A material row outlives its snapshot."""

@@ -1,6 +1,6 @@
 """A book's use of its limits, and the alerts that follow from it."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,6 +12,7 @@ from monitor.engine.state import MarketState
 from monitor.report import Document, level_key
 from monitor.risk.results import BookRisk
 from monitor.settings.alerts import AlertSettings, Limit, chosen_figure
+from monitor.setup import Setup
 from storage.alerts import Finding, Open, Severity
 
 KIND = "limit"
@@ -94,6 +95,17 @@ def limit_use(state: MarketState, book: str, risk: BookRisk) -> list[Document]:
             "over_warning": int(np.count_nonzero(gauge.values >= reading.warning)),
         })  # fmt: skip
     return rows
+
+
+def idle_limits(setup: Setup) -> Iterator[str]:
+    """Limits on something that the portfolio file lacks. Events may yet bring it, so this is no error."""
+    portfolio = setup.portfolio
+    for place, limit in enumerate(setup.settings.limits):
+        if limit.book is not None and limit.book not in portfolio.book:
+            yield f"limits[{place}]: the portfolio has no book {limit.book!r}"
+        by, key = limit.by or "name", setup.name_key if limit.by in (None, "name") else str.casefold
+        if limit.of is not None and key(limit.of) not in map(key, getattr(portfolio, by)):
+            yield f"limits[{place}]: the portfolio has no {by} {limit.of!r}"
 
 
 def _is_published(state: MarketState, limit: Limit) -> bool:

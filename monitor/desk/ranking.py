@@ -22,6 +22,7 @@ from monitor.times import DAY, parse_term
 
 MOST_RANKED = 50
 LARGEST_TAIL_SHARE = 0.9
+LEAST_DOUBT = 0.2
 SPARE = 5
 """At most twice the names that were asked for are evaluated, and so many more."""
 
@@ -39,7 +40,7 @@ def worst_defaults(view: BookView, count: int = 10) -> Document:
     while waiting.any() and len(rows) < 2 * count + SPARE:
         estimates = np.where(waiting, screen.estimates(), -np.inf)
         obligor = int(np.argmax(estimates))
-        if len(rows) > count and estimates[obligor] + screen.doubt() < rows[count - 1]["hurt"]:
+        if len(rows) > count and estimates[obligor] + screen.doubt(rows[count - 1]["hurt"]) < rows[count - 1]["hurt"]:
             break
         row, waiting[obligor] = _evaluated(view, obligor, assessor), False
         screen.exact[obligor] = row["hurt"]
@@ -71,9 +72,10 @@ class _Screen:
         np.divide(np.bincount(segments, beyond, len(added)), counts, out=added, where=counts > 0)
         return self.direct + added[self.segment]
 
-    def doubt(self) -> float:
-        """Twice the largest miss among the evaluated names."""
-        return 2 * float(np.abs(self.estimates()[list(self.exact)] - list(self.exact.values())).max())
+    def doubt(self, hurt: float) -> float:
+        """How far an estimate of this size may be out: twice the largest miss so far, and some more."""
+        misses = np.abs(self.estimates()[list(self.exact)] - list(self.exact.values()))
+        return 2 * float(misses.max()) + LEAST_DOUBT * abs(hurt)
 
 
 def _relief(loss: Floats, contribution: Floats, mean_excess: float) -> Floats:

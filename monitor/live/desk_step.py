@@ -74,22 +74,24 @@ class DeskStep:
     async def _explain(self) -> None:
         monitor, seen = self._monitor, list[int]()
         while True:
-            version, started = monitor.version, time.monotonic()
+            version = monitor.version
             if not (behind := [one for one in self._risk.published() if self._explained.get(one.book) is not one]):
                 await monitor.changed(version)
                 continue
-            await monitor.patiently("the desk", partial(self._follow, behind), self._thread)
+            worked = await monitor.patiently("the desk", partial(self._follow, behind), self._thread)
             monitor.note_change()
             if seen != (seen := [one.id for one in self._risk.published()]):
-                await asyncio.sleep(min((time.monotonic() - started) * (1 / BUSY_SHARE - 1), LONGEST_REST))
+                await asyncio.sleep(min(worked * (1 / BUSY_SHARE - 1), LONGEST_REST))
 
-    def _follow(self, snapshots: list[Snapshot]) -> None:
-        """One explanation for each book, so that books in step share the states in between."""
+    def _follow(self, snapshots: list[Snapshot]) -> float:
+        """One explanation a book, so that books in step share the states in between. Returns its processor time."""
+        started = time.thread_time()
         for snapshot in snapshots:
             left = self._risk.explainer.explain_next(snapshot.book)
             self._book_samples = self._book_samples | {snapshot.book: list(self._measured(snapshot, left))}
             if not left:
                 self._explained = self._explained | {snapshot.book: snapshot}
+        return time.thread_time() - started
 
     def _measured(self, snapshot: Snapshot, unexplained: int) -> Iterator[Sample]:
         archive, labels = self._monitor.archive, {"market": snapshot.market, "book": snapshot.book}

@@ -18,6 +18,7 @@ from monitor.live.warm_up import warm_up
 from monitor.recording.archive import Archive
 from monitor.setup import Setup
 from monitor.streaming.agents import Carrier, add_agents
+from monitor.streaming.alert_topic import AlertTopic
 from monitor.streaming.embedded import Embedded
 from monitor.streaming.kafka import OverKafka
 from monitor.web.access import DEFAULT_LISTEN, Address, require_tokens
@@ -84,6 +85,8 @@ def _versions(archive: Archive) -> dict[str, str]:
 class _Worker:
     def __init__(self, archive: Archive, options: Options, stop: asyncio.Event) -> None:
         senders = http_senders(archive.setup.settings.alerts, Alerts(archive.repository.database))
+        if options.kafka is not None and archive.setup.settings.alerts.topic:
+            senders["kafka"] = AlertTopic(options.kafka, archive.setup.settings.kafka)
         self._monitor = monitor = Monitor(archive, wall_clock=options.wall_clock, receivers=tuple(senders))
         self._steps, self._stop = Steps(monitor), stop
         self._desk = DeskStep(monitor, self._steps.risk, senders)

@@ -68,7 +68,8 @@ def test_an_old_notice_is_given_up(outbox, monkeypatch):
     assert delivered(outbox, "a", [503])[1]["dropped"] == 1
 
 
-def test_several_workers_send_each_notice_once_and_in_order(outbox):
+def test_several_workers_send_each_notice_once_and_in_order(stored):
+    outbox = Outbox(stored.database, "webhook")
     notices = [str(number) for number in range(20)]
     assert delivered(outbox, notices, workers=4)[0] == notices
 

@@ -14,9 +14,14 @@ from storage import tables
 from storage.repository import Repository
 from tests.support.monitors import event, setup_of
 from tests.support.needs import AFTERSHOCK
-from tests.support.receivers import until, webhook
+from tests.support.receivers import webhook
+from tests.support.servers import until
 
 DEFAULTS = [event("default", 1, name) for name in ("N1", "X", "Y")]
+
+
+async def eventually(condition):
+    return await asyncio.to_thread(until, condition, "the monitor", 60)
 
 
 def metric(monitor, name, **labels):
@@ -36,13 +41,13 @@ def test_a_default_is_explained_and_alerted_on_while_another_receiver_hangs(tmp_
 
             async def feeder(monitor, url):
                 await monitor.submit(json.dumps(DEFAULTS).encode())
-                await until(lambda: len(hook.requests) == 2)
+                await eventually(lambda: len(hook.requests) == 2)
                 assert {notice["alert"]["kind"] for _, notice in hook.requests} == {"regime", "limit"}
-                (move,) = await until(lambda: moves(monitor.repository, "main", MoveQuery())["rows"])
+                (move,) = await eventually(lambda: moves(monitor.repository, "main", MoveQuery())["rows"])
                 assert move["headline"]["defaults"][0]["name"] == "N1"
                 loss = move["horizons"]["1y"]["expected_loss"]["after"]
-                await until(lambda: metric(monitor, "limit_use_ratio", limit="expected_loss 1y") == loss / 2e5)
-                await until(lambda: metric(monitor, "alerts_open", severity="breach") == 2)
+                await eventually(lambda: metric(monitor, "limit_use_ratio", limit="expected_loss 1y") == loss / 2e5)
+                await eventually(lambda: metric(monitor, "alerts_open", severity="breach") == 2)
                 assert metric(monitor, "quoted_exposure_ratio", quotes="unquoted") == 1
                 assert metric(monitor, "alert_deliveries_total", receiver="webhook", outcome="sent") == 2
                 assert metric(monitor, "alert_deliveries_total", receiver="alertmanager", outcome="sent") == 0

@@ -1,6 +1,6 @@
 import pytest
 
-from monitor.alerts.limits import limit_use
+from monitor.alerts.limits import idle_limits, limit_use
 from monitor.alerts.register import Acknowledgement, acknowledge, alert_history
 from monitor.errors import InputError
 from storage.errors import Fenced
@@ -42,8 +42,8 @@ def test_a_figure_that_hovers_at_a_level_raises_one_alert():
     assert waiting(monitor) == 5
 
 
-def test_an_acknowledgement_holds_until_the_alert_escalates():
-    monitor = monitor_of()
+def test_an_acknowledgement_holds_until_the_alert_escalates(stored):
+    monitor = monitor_of(stored)
     monitor.feed(lose(0, 90))
     (alert,) = monitor.alerts("unacknowledged")
     acknowledge(monitor.repository, alert["id"], Acknowledgement(by="<b>risk</b>", note="'; hedging"))
@@ -121,6 +121,22 @@ def test_many_names_over_a_limit_share_an_alert_and_an_exception_holds():
     assert alerts.keys() == {": N18", ": N17", ": N16", ", others"}
     assert alerts[", others"]["value"] == 16
     assert alerts[": N18"]["message"].startswith("1y 99% ES contribution of N18 in book main is ")
+
+
+def test_a_limit_on_nothing_is_pointed_out():
+    members = [
+        {"of": "n1"},
+        {"of": "Typo"},
+        {"by": "sector", "of": "banks"},
+        {"by": "rating", "of": "Z"},
+        {"book": "b"},
+    ]
+    setup = setup_of(varied_rows(), limits=[{"measure": "contribution", "breach": 1, **one} for one in members])
+    assert list(idle_limits(setup)) == [
+        "limits[1]: the portfolio has no name 'Typo'",
+        "limits[3]: the portfolio has no rating 'Z'",
+        "limits[4]: the portfolio has no book 'b'",
+    ]
 
 
 @pytest.mark.parametrize(

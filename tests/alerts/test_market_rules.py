@@ -97,4 +97,5 @@ def test_the_real_panel_flags_aig_in_september_2008_among_few_alerts():
     (aig,) = [alert for alert in alerts if alert["subject"] == AIG and alert["opened_at"].startswith("2008-09")]
     breached = [one["as_of"] for one in alert_history(repository, aig["id"])["history"] if one["severity"] == "breach"]
     assert breached[0] < "2008-09-16"  # The day of its rescue.
+    print(*sorted(Counter((alert["opened_at"][:4], alert["kind"]) for alert in alerts).items()), sep="\n")
     assert max(Counter(alert["opened_at"][:4] for alert in alerts).values()) <= 52

@@ -66,7 +66,8 @@ def test_the_last_material_move_is_not_the_last_tick(monitor):
     assert moves(monitor.repository, "main", MoveQuery(limit=1, before=last["snapshot"]))["rows"] == [default]
 
 
-def test_the_days_sum_survives_thinning(monitor):
+def test_the_days_sum_survives_thinning(stored):
+    monitor = Recorded(stored, setup_of(varied_rows()))
     assert period(monitor.repository, "main") is None
     for step in STEPS:
         monitor.feed(step)
@@ -107,12 +108,13 @@ def test_a_restart_with_other_settings_is_a_move_of_its_own(monitor):
     assert es["parts"]["settings"] == es["change"] > 0
 
 
-def test_two_workers_cannot_fork_a_chain(monitor):
+def test_two_workers_cannot_fork_a_chain(stored):
+    monitor = Recorded(stored, setup_of(varied_rows()))
     monitor.feed(STEPS[0])
     monitor.feed(STEPS[1])
-    stored = Explanations(monitor.repository.database)
+    chain = Explanations(monitor.repository.database)
     with pytest.raises(Fenced):
-        stored.add(stored.last("main")._replace(snapshot_id=3), follows=1)
+        chain.add(chain.last("main")._replace(snapshot_id=3), follows=1)
 
 
 def test_no_sum_runs_across_a_change_that_could_not_be_explained(monitor, monkeypatch, caplog):

@@ -11,6 +11,7 @@ from monitor.engine import checkpoint
 from monitor.errors import InputError
 from tests.support.desk import moves_in, request, varied_rows, view_of
 from tests.support.monitors import TWO_STATES, event, fed, feed, rows
+from tests.support.workers import differences
 
 HISTORY = [
     *(event("spread", day, f"N{at}", bp=100 + 20 * at + day) for day in (0, 30) for at in range(6)),
@@ -31,13 +32,6 @@ COMING = [
 ]
 
 
-def leaves(document, path=()):
-    if not isinstance(document, dict | list):
-        return {path: document} if isinstance(document, float) else {(*path, document): 0}
-    items = document.items() if isinstance(document, dict) else enumerate(document)
-    return {key: leaf for step, item in items for key, leaf in leaves(item, (*path, step)).items()}
-
-
 @pytest.mark.parametrize(
     "settings",
     [{"models": None, "risk": {}}, {"models": {"network": {}}, "risk": {"paths": 5000, "horizons": ["1y"]}}],
@@ -55,7 +49,7 @@ def test_a_what_if_is_the_report_after_the_events_arrive(settings):
         {"event": one.offset, "cause": one.cause} for one in sorted(rejects, key=lambda one: one.offset)
     ]
     assert answer["events"] == {"accepted": len(HISTORY) + 7, "duplicate": 1, "rejected": 3}
-    assert leaves(answer) == pytest.approx(leaves(pipeline.report()), rel=1e-9)
+    assert differences(answer, pipeline.report()) == []
 
 
 def test_an_event_without_a_time_happens_at_once():

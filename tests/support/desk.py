@@ -1,7 +1,10 @@
 """A varied book, and a recorded monitor that commits when it is told to."""
 
+from contextlib import closing
+
 import msgspec
 import numpy as np
+import pytest
 
 from monitor.alerts.register import AlertQuery, list_alerts
 from monitor.desk.view import BookView
@@ -9,6 +12,7 @@ from monitor.portfolio import Row
 from monitor.recording.archive import Archive
 from monitor.recording.books import BookRecorder
 from monitor.recording.market import MarketRecorder
+from storage.repository import Repository
 from tests.support.monitors import batches
 
 SECTORS, RATINGS = ("Banks", "Energy", "Retail"), ("A", "BB")
@@ -71,3 +75,10 @@ class Recorded:
 
     def alerts(self, status="open", **query):
         return list_alerts(self.repository, AlertQuery(status=status, limit=1000, **query))["rows"]
+
+
+@pytest.fixture
+def stored(database_url):
+    """An empty repository, on each kind of database."""
+    with closing(Repository(database_url)) as repository:
+        yield repository

@@ -3,15 +3,14 @@
 import asyncio
 import json
 import shutil
-import socket
 import subprocess
-import time
 import urllib.request
 from contextlib import asynccontextmanager, contextmanager, suppress
 
 from aiohttp import web
 
 from tests.support.needs import missing
+from tests.support.servers import free_port, until
 
 
 class Hook:
@@ -48,19 +47,13 @@ def alertmanager(folder):
     if not (program := shutil.which("prometheus-alertmanager") or shutil.which("alertmanager")):
         missing("Alertmanager is not installed")
     (folder / "alertmanager.yml").write_text("route: {receiver: nobody}\nreceivers: [{name: nobody}]\n")
-    with socket.create_server(("127.0.0.1", 0)) as free:
-        address = f"127.0.0.1:{free.getsockname()[1]}"
+    address = f"127.0.0.1:{free_port()}"
     flags = ["--config.file=alertmanager.yml", "--storage.path=.", "--cluster.listen-address="]
     process = subprocess.Popen(
         [program, *flags, f"--web.listen-address={address}"], cwd=folder, stderr=subprocess.DEVNULL
     )
     try:
-        deadline = time.monotonic() + 30
-        while process.poll() is None and time.monotonic() < deadline:
-            with suppress(OSError):
-                firing(f"http://{address}")
-                break
-            time.sleep(0.05)
+        until(lambda: firing(f"http://{address}") is not None, "Alertmanager", 60)
         yield f"http://{address}"
     finally:
         process.kill()
@@ -68,12 +61,7 @@ def alertmanager(folder):
 
 
 def firing(url):
-    with urllib.request.urlopen(f"{url}/api/v2/alerts", timeout=10) as response:
+    """None if nothing answers."""
+    with suppress(OSError), urllib.request.urlopen(f"{url}/api/v2/alerts", timeout=10) as response:
         return json.load(response)
-
-
-async def until(condition, seconds=30):
-    async with asyncio.timeout(seconds):
-        while not (found := condition()):
-            await asyncio.sleep(0.01)
-    return found
+    return None

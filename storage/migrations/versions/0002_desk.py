@@ -28,7 +28,8 @@ def upgrade() -> None:
         *_optional(from_snapshot_id=SERIAL, as_of=MOMENT),
         sa.PrimaryKeyConstraint("snapshot_id", name="pk_explanations"),
     )
-    op.create_index("ix_explanations_book_snapshot_id", "explanations", ["book", "snapshot_id"])
+    for columns in (["book", "snapshot_id"], ["book", "from_snapshot_id", "snapshot_id"]):
+        op.create_index(f"ix_explanations_{'_'.join(columns)}", "explanations", columns)
     op.create_table(
         "explained", *_required(book=sa.Text, snapshot_id=SERIAL), sa.PrimaryKeyConstraint("book", name="pk_explained")
     )

@@ -1,0 +1,70 @@
+"""What the desk's answers cost, against assessing the book once. The books and their quotes are simulated."""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from benchmarks.harness import Row, duration, median_seconds
+from monitor.alerts.reviews import market_review
+from monitor.desk.explanation import Walk, explanation
+from monitor.desk.figures import figures_of
+from monitor.desk.names import NameQuery, name_table
+from monitor.desk.ranking import worst_defaults
+from monitor.desk.view import BookView
+from monitor.desk.watchlist import WatchQuery, watchlist
+from monitor.engine.state import MarketState
+from monitor.pipeline import Pipeline
+from monitor.risk.assess import Assessor
+from monitor.risk.results import BookRisk
+from tests.support.desk import varied_rows, view_of
+from tests.support.monitors import event, fed, feed
+
+Assessed = tuple[MarketState, dict[str, BookRisk]]
+
+
+def quotes(names: int, day: int, clock: str = "") -> list[dict[str, object]]:
+    levels = np.random.default_rng(0).lognormal(5, 0.7, names) * np.random.default_rng(
+        list(f"{day}{clock}".encode())
+    ).lognormal(0, 0.03, names)
+    return [event("spread", day, f"N{at}", clock=clock, bp=bp) for at, bp in enumerate(levels.tolist())]
+
+
+def quoted_monitor(names: int) -> Pipeline:
+    return fed([*quotes(names, 0), *quotes(names, 1)], varied_rows(names), models=None, risk={})
+
+
+def explainer(before: Assessed, after: Assessed) -> Callable[[], object]:
+    assessor, figures = Assessor(), [figures_of(risks["main"]) for _, risks in (before, after)]
+    ends = before[0], after[0]
+    return lambda: explanation("main", *ends, Walk(*ends).split("main", figures[0], figures[1], assessor))
+
+
+def works(names: int) -> tuple[float, dict[str, Callable[[], object]]]:
+    pipeline = quoted_monitor(names)
+    stops = [pipeline.assessed()]
+    feed(pipeline, quotes(names, 1, "00:00:01"))
+    stops.append(pipeline.assessed())
+    feed(pipeline, [*quotes(names, 1, "00:00:02"), event("default", 1, "N1", clock="00:00:02")])
+    stops.append(pipeline.assessed())
+    state, assessor = stops[-1][0], Assessor()
+
+    def view() -> BookView:
+        return view_of(pipeline)
+
+    return median_seconds(lambda: assessor.assess(state.books["main"], state.outlook)), {
+        "Explaining new quotes": explainer(*stops[:2]),
+        "Explaining a default among new quotes": explainer(*stops[1:]),
+        "The market's alert rules": lambda: list(market_review(state).judge({})),
+        "A sorted page of names": lambda: name_table(view(), NameQuery(sort="spread_bp")),
+        "The watchlist": lambda: watchlist(view(), WatchQuery(by="level")),
+        "The ten defaults that would hurt most": lambda: worst_defaults(view()),
+    }
+
+
+def rows() -> Iterator[Row]:
+    for names in (10_000, 100_000):
+        once, measured = works(names)
+        for label, work in measured.items():
+            seconds = median_seconds(work, budget=0.5)
+            against, ratio = f"one assessment: {duration(once)}", f"{seconds / once:.2g} times as long"
+            yield Row(f"{label}, {names:,} names", duration(seconds), against, ratio)

@@ -1,0 +1,43 @@
+"""Kafka as a receiver of alerts."""
+
+from contextlib import AsyncExitStack
+
+import msgspec
+
+from monitor.alerts.senders import NotSent
+from monitor.errors import InputError
+from monitor.settings.service import KafkaSettings
+from monitor.streaming.cluster import Cluster, Wanted, connected, explained
+from storage.records import Row
+
+
+class AlertTopic:
+    """It has a producer of its own, so that trouble with its topic cannot hold up the ledger."""
+
+    reminder: Row | None = None
+
+    def __init__(self, brokers: str, settings: KafkaSettings) -> None:
+        self._brokers, self._settings, self._topic = brokers, settings, f"{settings.prefix}-alerts"
+        self._stack = AsyncExitStack()
+        self._cluster: Cluster | None = None
+
+    async def send(self, notice: Row) -> None:
+        # Only a send that succeeds gives the producer back: any other may have left the notice in its buffer.
+        cluster, self._cluster = self._cluster, None
+        try:
+            cluster = cluster or await self._connect()
+            with explained(self._brokers):
+                key = notice["alert"]["id"].encode()
+                await cluster.producer.send_and_wait(self._topic, msgspec.json.encode(notice), key)
+        except InputError as error:
+            raise NotSent(str(error)) from None
+        self._cluster = cluster
+
+    async def close(self) -> None:
+        await self._stack.aclose()
+
+    async def _connect(self) -> Cluster:
+        await self.close()
+        cluster = await self._stack.enter_async_context(connected(self._brokers, self._settings))
+        await cluster.ensure([Wanted(self._topic)])
+        return cluster
