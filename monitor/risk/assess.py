@@ -50,7 +50,7 @@ class Assessor:
         # A model without weight gets a grid of its own, so that it cannot move the mixture's figures.
         weighted = [name for name in names if outlook.weights[name]]
         for group in filter(None, [weighted, *([name] for name in names if name not in weighted)]):
-            models = [Conditional(levels, outlook.filters[name], name) for name in group]
+            models = [Conditional(levels, outlook.filters[name]) for name in group]
             weights = [outlook.weights[name] or 1.0 for name in group]
             laws.update(zip(group, transform_laws(models, weights, outlook.settings.levels), strict=True))
         return {name: laws[name] for name in outlook.filters}

@@ -15,11 +15,12 @@ from monitor.risk.transform import beta, products
 from monitor.risk.transform.conditional import Conditional, Singles
 from monitor.risk.transform.grids import Complexes
 from monitor.risk.transform.pools import HAZARD_NODES, hazard_weights
-from monitor.risk.transform.terms import Frequencies, Losses, Series
+from monitor.risk.transform.terms import MOST_POWERS, Frequencies, Losses, Scratch, Series
 
 BAND = 1024
 """Frequencies worked out at a time, so that the rows in use stay in the processor's cache."""
-MOST_POWERS = 48
+LANES = 32
+"""A whole number of these runs faster than a few less."""
 SERIES_REACH = 0.7
 """The largest p |u| that is left to the series."""
 MOST_DECAY_TERMS = 2048
@@ -89,7 +90,10 @@ class Spectrum:
 
     def _real_parts(self, first: int, end: int, scenario: int) -> Floats:
         at = Frequencies(self.spacing, first, np.full(len(self.tolerance), end - first))
-        return products.real_parts(self.tables, at, self._decay_terms[0], scenario)
+        losses = self._decay_terms[0]
+        parts = np.empty((len(losses.table), end - first))
+        products.real_parts(parts, Scratch.of(self.tables, end - first), self.tables, at, losses, scenario)
+        return parts
 
     def _live(self, first: int, end: int) -> Ints:
         """By scenario, how many frequencies of a band it takes to reach the last that matters."""
@@ -132,7 +136,8 @@ class Spectrum:
 
 class _Band:
     def __init__(self, spectrum: Spectrum, at: Frequencies, width: int, highest: Floats) -> None:
-        self._model, self._tables, self.at, self._width = spectrum.model, spectrum.tables, at, width
+        self._model, self._tables, self._width, self._live = spectrum.model, spectrum.tables, width, at.live
+        self.at = at._replace(live=np.minimum(-(-at.live // LANES) * LANES, width))
         self._singles, self._series = spectrum.singles, None
         if len(self._model.class_weights) and at.live.any():
             self._series, self._refused = _plan(spectrum, at, width, highest)
@@ -153,28 +158,33 @@ class _Band:
     def product(self, every: list[Singles] | None = None) -> Floats:
         """The transform in each scenario; shape (scenarios, 2, frequencies)."""
         model, tables, at, every = self._model, self._tables, self.at, every or self._unpooled()
-        product = np.zeros((len(at.live), 2, self._width))
+        product, scratch = np.zeros((len(at.live), 2, self._width)), self._scratch(tables)
         if self._series is not None:
-            products.add_pools(product, tables, at, model.classes, self._series)
+            products.add_pools(product, scratch, tables, at, model.classes, self._series)
         for singles in every if model.poisson else ():
-            products.add_names(product, tables, at, singles.losses, singles.probability)
-        _exponentiate(product, at.live)
+            products.add_names(product, scratch, tables, at, singles.losses, singles.probability)
+        _exponentiate(product, self._live, at.live)
         for singles in () if model.poisson else every:
-            products.multiply_names(product, tables, at, singles.losses, singles.probability, singles.joined)
+            terms = (singles.losses, singles.probability, singles.joined)
+            products.multiply_names(product, np.empty_like(product), scratch, tables, at, *terms)
         return product
+
+    def _scratch(self, tables: beta.Tables) -> Scratch:
+        return Scratch.of(tables, self._width, self._model.class_weights.shape[1])
 
     def add_parts(self, weighted: beta.Tables, coefficients: Complexes, by_step: Floats, by_class: Floats) -> Floats:
         """Add the band's part in the tail to each step and class. Return its part in each scenario's."""
-        model, tables, at, every = self._model, self._tables, self.at, self._unpooled()
+        model, every = self._model, self._unpooled()
         product = self.product(every)
         scaled = (product[:, 0] + 1j * product[:, 1]) * coefficients[: self._width] * model.weights[:, None]
         product[:, 0], product[:, 1] = scaled.real, scaled.imag
+        tools = (self._scratch(self._tables), self._tables, self._scratch(weighted), weighted, self.at)
         if self._series is not None:
-            by_class += products.class_parts(product, tables, weighted, at, model.classes, self._series)
+            products.class_parts(by_class, product, *tools, model.classes, self._series)
         for singles in every:
-            by_step[singles.steps] += products.name_parts(
-                product, tables, weighted, at, singles.losses, singles.probability, singles.joined, model.poisson
-            )
+            parts, terms = np.zeros(len(singles.steps)), (singles.losses, singles.probability, singles.joined)
+            products.name_parts(parts, product, product.copy(), *tools, *terms, model.poisson)
+            by_step[singles.steps] += parts
         return product[:, 0].sum(axis=1)
 
 
@@ -220,10 +230,12 @@ def _powers(
 
 
 @kernel(fastmath={"contract"})
-def _exponentiate(logs: Floats, live: Ints) -> None:
+def _exponentiate(logs: Floats, live: Ints, filled: Ints) -> None:
     """A Taylor series at a 64th of the argument, squared six times: unlike the library's functions, it vectorises."""
     for s in range(len(logs)):
         real, imaginary = logs[s, 0], logs[s, 1]
+        for k in range(live[s], filled[s]):
+            real[k] = imaginary[k] = 0.0
         for k in range(live[s]):
             x = (real[k] if real[k] > -40.0 else -40.0) / 64 if real[k] < 0.0 else 0.0
             y = (imaginary[k] - 2 * math.pi * np.rint(imaginary[k] / (2 * math.pi))) / 64

@@ -77,10 +77,8 @@ class Singles:
 
 
 class Conditional:
-    """`name` tells the layout which of its histograms is the nearest to start from."""
-
-    def __init__(self, levels: Levels, model: Filter, name: str, layout: Layout | None = None) -> None:
-        self.levels, self.layout, self._model, self._name = levels, layout or levels.layout, model, name
+    def __init__(self, levels: Levels, model: Filter, layout: Layout | None = None) -> None:
+        self.levels, self.layout, self._model = levels, layout or levels.layout, model
         settings, steps = levels.outlook.settings, self.layout.steps
         self.forecast = model.forecast(levels.horizon, levels.expected_defaults)
         self.weights = self.forecast.weights
@@ -90,7 +88,7 @@ class Conditional:
         self.cyclical = bool((self.odds != 1).any())
         self._name_kinds = levels.kinds(self.forecast)
         self._level, self._kind = level, kind = levels.by_step(model), self._name_kinds[steps.name]
-        self.histogram = self.layout.histogram((name, levels.horizon), level, kind)
+        self.histogram = self.layout.histogram((levels.horizon, self.forecast.groups), level, kind)
         self._set_probabilities(level[self.layout.singles], kind[self.layout.singles])
         self._set_classes()
         self.uncapped = self._singles(math.inf)
@@ -157,7 +155,7 @@ class Conditional:
         return np.minimum(hazard, 1e6)
 
     def laid_out(self, layout: Layout) -> "Conditional":
-        return Conditional(self.levels, self._model, self._name, layout)
+        return Conditional(self.levels, self._model, layout)
 
     def capped(self, cap: float) -> Singles:
         return self.uncapped if math.isinf(cap) else self._singles(cap)

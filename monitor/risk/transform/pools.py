@@ -117,17 +117,26 @@ def _scatter(
     weights: Floats, counts: Floats, members: Ints, panel: Ints, by_hazard: Floats,
     cell: Ints, layout: Ints, by_size: Floats, by_lgd: Floats,
 ) -> None:  # fmt: skip
+    """Sums are gathered with a cell's LGD and hazard nodes side by side, in rows long enough to vectorise."""
+    sums = np.zeros((len(layout), counts.shape[1], by_size.shape[1], by_lgd.shape[1] * HAZARD_NODES))
+    row = np.empty(sums.shape[3])
     for n in range(len(members)):
-        i, at = members[n], panel[n]
-        row, sizes, lgds = layout[cell[i], 0], layout[cell[i], 1], layout[cell[i], 2]
+        i, c, at = np.uint64(members[n]), np.uint64(cell[members[n]]), np.uint64(panel[n])
         for h in range(HAZARD_NODES):
-            counts[cell[i], at, h] += by_hazard[n, h]
-        for a in range(sizes):
-            for b in range(lgds):
-                share = by_size[i, a] * by_lgd[i, b]
+            counts[c, at, h] += by_hazard[n, h]
+        for b in range(by_lgd.shape[1]):
+            for h in range(HAZARD_NODES):
+                row[np.uint64(b * HAZARD_NODES + h)] = by_lgd[i, b] * by_hazard[n, h]
+        for a in range(layout[c, 1]):
+            share = by_size[i, a]
+            for j in range(len(row)):
+                sums[c, at, a, j] += share * row[j]
+    for each in range(len(layout)):
+        for node in range(layout[each, 1] * layout[each, 2]):
+            a, b = divmod(node, layout[each, 2])
+            for place in range(counts.shape[1]):
                 for h in range(HAZARD_NODES):
-                    weights[row, at, h] += share * by_hazard[n, h]
-                row += 1
+                    weights[layout[each, 0] + node, place, h] += sums[each, place, a, b * HAZARD_NODES + h]
 
 
 @kernel(fastmath=True)

@@ -16,48 +16,22 @@ Complex rows are held as two real ones, along a last axis but one, so that the l
 
 import cmath
 import math
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from filters.compiled import Flags, Floats, Ints, kernel
 from monitor.risk.transform.beta import BLOCK, CELLS, SAMPLES, TAYLOR_TERMS, Tables
-from monitor.risk.transform.terms import Frequencies, Losses, Series
+from monitor.risk.transform.terms import Frequencies, Losses, Scratch, Series
 
 TAYLOR_REACH = 2.0
 """Below this angle a Beta's transform comes from its moments, which keeps u accurate however small it is."""
 
-_inner = kernel(fastmath=True, _nrt=False)  # Without reference counts, which cost more than a short loop does.
+# Without reference counts, which cost more than a short loop does. These loops therefore cannot allocate.
+_loop = kernel(fastmath=True, _nrt=False)
 
 
-class _Scratch(NamedTuple):
-    value: Floats
-    """The result of `_transform`."""
-    rows: Floats
-    """Rows of the Beta table at the present term's frequencies."""
-    filled: Ints
-    blocks: NDArray[np.float32]
-    """The same, as they come out of the table."""
-    interpolated: Ints
-    state: Floats
-    """The size and the table, or else the fixed loss and the length, that the scratch was last filled for."""
-
-
-@kernel
-def _scratch(tables: Tables, width: int) -> _Scratch:
-    rows, blocks = len(tables.means), tables.samples.shape[1]
-    return _Scratch(
-        np.empty((2, width)),
-        np.empty((rows, 2, width)),
-        np.zeros(rows, np.int64),
-        np.empty((blocks, width, BLOCK), np.float32),
-        np.zeros(blocks, np.int64),
-        np.full(2, -1.0),
-    )
-
-
-@_inner
+@_loop
 def _fixed(out: Floats, angle: float, first: int, count: int, scale: float) -> None:
     """scale * (exp(-i k angle) - 1), each half of the row turned from the half before."""
     out[0, 0], out[1, 0] = (scale * math.cos(first * angle), -scale * math.sin(first * angle))
@@ -72,7 +46,7 @@ def _fixed(out: Floats, angle: float, first: int, count: int, scale: float) -> N
         out[0, k] -= scale
 
 
-@_inner
+@_loop
 def _gamma(
     out: Floats, angle: float, first: int, count: int, mean: float, concentration: float, weighted: bool
 ) -> None:
@@ -89,23 +63,23 @@ def _gamma(
         out[0, k], out[1, k] = value.real, value.imag
 
 
-@_inner
+@_loop
 def _outer(t: float) -> float:
     """This and the next two are the pieces of the quintic B-spline."""
     return t * t * t * t * t / 120
 
 
-@_inner
+@_loop
 def _middle(t: float) -> float:
     return (1 + t * (5 + t * (10 + t * (10 + t * (5 - 5 * t))))) / 120
 
 
-@_inner
+@_loop
 def _central(t: float) -> float:
     return (66 + t * t * (-60 + t * t * (30 - 10 * t))) / 120
 
 
-@_inner
+@_loop
 def _interpolate(
     out: NDArray[np.float32], samples: NDArray[np.float32], angle: float, first: int, start: int, end: int
 ) -> None:
@@ -122,8 +96,8 @@ def _interpolate(
             value[j] = low + w3 * near[j + 3 * BLOCK] + w4 * near[j + 4 * BLOCK] + w5 * near[j + 5 * BLOCK]
 
 
-@_inner
-def _resample(scratch: _Scratch, tables: Tables, table: int, row: int, angle: float, first: int, end: int) -> None:
+@_loop
+def _resample(scratch: Scratch, tables: Tables, table: int, row: int, angle: float, first: int, end: int) -> None:
     """Extend one row of a Beta table, at the angles (first + k) * angle, to k = end."""
     out, taylor, start = scratch.rows[row], tables.taylor[table, row], scratch.filled[row]
     reach = max(int(min(TAYLOR_REACH / angle, 1e9)) + 1 - first, 0)
@@ -147,10 +121,8 @@ def _resample(scratch: _Scratch, tables: Tables, table: int, row: int, angle: fl
     scratch.filled[row] = end
 
 
-@_inner
-def _tabulated(
-    scratch: _Scratch, tables: Tables, table: int, angle: float, first: int, count: int, mean: float
-) -> None:
+@_loop
+def _tabulated(scratch: Scratch, tables: Tables, table: int, angle: float, first: int, count: int, mean: float) -> None:
     means, rows, filled, state = tables.means, scratch.rows, scratch.filled, scratch.state
     if abs(state[0] - angle) > 1e-12 * angle or state[1] != table:
         state[0], state[1] = angle, table
@@ -177,8 +149,8 @@ def _tabulated(
             out[k] = w0 * r0[k] + w1 * r1[k] + w2 * r2[k] + w3 * r3[k]
 
 
-@_inner
-def _transform(scratch: _Scratch, tables: Tables, at: Frequencies, losses: Losses, n: int, s: int) -> None:
+@_loop
+def _transform(scratch: Scratch, tables: Tables, at: Frequencies, losses: Losses, n: int, s: int) -> None:
     """Leave u in `scratch.value`, or from weighted tables, (x - the expected loss) / size."""
     angle, mean, count, state = at.spacing * losses.size[n, s], losses.mean[n, s], at.live[s], scratch.state
     if len(tables.means):
@@ -190,25 +162,23 @@ def _transform(scratch: _Scratch, tables: Tables, at: Frequencies, losses: Losse
         _fixed(scratch.value, angle * mean, at.first, count, mean if tables.weighted else 1.0)
 
 
-@kernel(fastmath=True)
-def real_parts(tables: Tables, at: Frequencies, losses: Losses, s: int) -> Floats:
+@_loop
+def real_parts(parts: Floats, scratch: Scratch, tables: Tables, at: Frequencies, losses: Losses, s: int) -> None:
     """The real part of u for every term in one scenario."""
-    parts, scratch = np.empty((len(losses.table), at.live[s])), _scratch(tables, at.live[s])
     for n in range(len(parts)):
         _transform(scratch, tables, at, losses, n, s)
         for k in range(at.live[s]):
             parts[n, k] = scratch.value[0, k]
-    return parts
 
 
-@_inner
+@_loop
 def _add_scaled(total: Floats, scale: float, value: Floats, count: int) -> None:
     for part in range(2):
         for k in range(count):
             total[part, k] += scale * value[part, k]
 
 
-@_inner
+@_loop
 def _times(total: Floats, constant: float, scale: float, value: Floats, count: int) -> None:
     """total *= constant + scale * value."""
     real, imaginary = total[0], total[1]
@@ -217,13 +187,13 @@ def _times(total: Floats, constant: float, scale: float, value: Floats, count: i
         real[k], imaginary[k] = real[k] * a - imaginary[k] * b, real[k] * b + imaginary[k] * a
 
 
-@_inner
+@_loop
 def _fill(total: Floats, real: float, count: int) -> None:
     for k in range(count):
         total[0, k], total[1, k] = real, 0.0
 
 
-@_inner
+@_loop
 def _real_product(left: Floats, right: Floats, scale: float, shift: float, count: int) -> float:
     """The real part of the sum of left * (shift + scale * right)."""
     total = 0.0
@@ -232,54 +202,58 @@ def _real_product(left: Floats, right: Floats, scale: float, shift: float, count
     return total
 
 
-@_inner
-def _power_sums(sums: Floats, terms: Floats, series: Series, c: int, s: int) -> None:
-    """The coefficients of u, u^2, ... for one class in one scenario."""
-    limit, probability = series.limit[series.cell[c], s], series.probability[s]
+@_loop
+def _power_sums(sums: Floats, terms: Floats, weights: Floats, probability: Floats, top: Floats, limit: float) -> None:
+    """The coefficients of u, u^2, ... for one class in one scenario, two at a time."""
     for h in range(len(terms)):
-        terms[h] = series.weights[c, h] * (series.panel_top[s, h] <= limit)
-    for r in range(series.powers[series.cell[c], s]):
-        total = 0.0
+        terms[h] = weights[h] * (top[h] <= limit)
+    for r in range(0, len(sums), 2):
+        odd, even = 0.0, 0.0
         for h in range(len(terms)):
-            terms[h] *= probability[h]
-            total += terms[h]
-        sums[r] = total / (r + 1) * (1 - 2 * (r & 1))
+            term = terms[h] * probability[h]
+            terms[h] = term * probability[h]
+            odd, even = odd + term, even + terms[h]
+        sums[r], sums[r + 1] = odd / (r + 1), -even / (r + 2)
 
 
-@kernel(fastmath=True)
-def add_pools(logs: Floats, tables: Tables, at: Frequencies, losses: Losses, series: Series) -> None:
+@_loop
+def _add_series(total: Floats, sums: Floats, u: Floats, work: Floats, count: int) -> None:
+    """Add sums[0] u + sums[1] u^2 + ... by Goertzel's recurrence, which needs only real products."""
+    near, far = work[0], work[1]
+    for k in range(count):
+        near[k], far[k] = sums[-2] + 2 * u[0, k] * sums[-1], sums[-1]
+    for r in range(len(sums) - 3, 0, -2):
+        higher, lower = sums[r], sums[r - 1]
+        for k in range(count):
+            twice, square = 2 * u[0, k], u[0, k] * u[0, k] + u[1, k] * u[1, k]
+            middle = higher + twice * near[k] - square * far[k]
+            near[k], far[k] = lower + twice * middle - square * near[k], middle
+    real, imaginary = total[0], total[1]
+    for k in range(count):
+        real[k] += near[k] * u[0, k] - far[k] * (u[0, k] * u[0, k] + u[1, k] * u[1, k])
+        imaginary[k] += near[k] * u[1, k]
+
+
+@_loop
+def add_pools(logs: Floats, scratch: Scratch, tables: Tables, at: Frequencies, losses: Losses, series: Series) -> None:
     """Add the pooled names to the logs of the transforms, of shape (scenarios, 2, frequencies)."""
-    scratch, horner = _scratch(tables, logs.shape[2]), np.empty((2, logs.shape[2]))
-    sums, terms = np.empty(series.powers.max()), np.empty(series.weights.shape[1])
+    sums, terms, work = scratch.sums, scratch.terms, scratch.work
     for c in range(len(series.cell)):
-        _add_class(logs, scratch, horner, sums, terms, tables, at, losses, series, c)
+        for s in range(len(logs)):
+            powers, limit = series.powers[series.cell[c], s], series.limit[series.cell[c], s]
+            if at.live[s] and powers:
+                needed = sums[: powers + powers % 2]
+                _power_sums(needed, terms, series.weights[c], series.probability[s], series.panel_top[s], limit)
+                needed[1] *= powers > 1
+                _transform(scratch, tables, at, losses, c, s)
+                _add_series(logs[s], needed, scratch.value, work, at.live[s])
 
 
-@_inner
-def _add_class(
-    logs: Floats, scratch: _Scratch, horner: Floats, sums: Floats, terms: Floats,
-    tables: Tables, at: Frequencies, losses: Losses, series: Series, c: int,
-) -> None:  # fmt: skip
-    u = scratch.value
-    for s in range(len(logs)):
-        count, powers = at.live[s], series.powers[series.cell[c], s]
-        if count and powers:
-            _power_sums(sums, terms, series, c, s)
-            _transform(scratch, tables, at, losses, c, s)
-            _fill(horner, 0.0, count)
-            real, imaginary = horner[0], horner[1]
-            for r in range(powers - 1, -1, -1):
-                coefficient = sums[r]
-                for k in range(count):
-                    a, b = real[k] + coefficient, imaginary[k]
-                    real[k], imaginary[k] = a * u[0, k] - b * u[1, k], a * u[1, k] + b * u[0, k]
-            _add_scaled(logs[s], 1.0, horner, count)
-
-
-@kernel(fastmath=True)
-def add_names(logs: Floats, tables: Tables, at: Frequencies, losses: Losses, expected_defaults: Floats) -> None:
+@_loop
+def add_names(
+    logs: Floats, scratch: Scratch, tables: Tables, at: Frequencies, losses: Losses, expected_defaults: Floats
+) -> None:
     """Add names that follow the Poisson law to the logs of the transforms."""
-    scratch = _scratch(tables, logs.shape[2])
     for n in range(len(expected_defaults)):
         for s in range(len(logs)):
             if at.live[s] and expected_defaults[n, s]:
@@ -287,9 +261,9 @@ def add_names(logs: Floats, tables: Tables, at: Frequencies, losses: Losses, exp
                 _add_scaled(logs[s], expected_defaults[n, s], scratch.value, at.live[s])
 
 
-@_inner
+@_loop
 def _sum_steps(
-    sums: Floats, scratch: _Scratch, tables: Tables, at: Frequencies,
+    sums: Floats, scratch: Scratch, tables: Tables, at: Frequencies,
     losses: Losses, probability: Floats, joined: Flags, start: int,
 ) -> int:  # fmt: skip
     """Leave in `sums` the sum of p u over the steps of the name that begins at `start`; return where it ends."""
@@ -305,33 +279,27 @@ def _sum_steps(
     return n + 1
 
 
-@_inner
-def _multiply_name(
-    product: Floats, scratch: _Scratch, tables: Tables, at: Frequencies, losses: Losses, probability: Floats, n: int
-) -> None:
-    for s in range(len(product)):
-        if at.live[s] and probability[n, s]:
-            _transform(scratch, tables, at, losses, n, s)
-            _times(product[s], 1.0, probability[n, s], scratch.value, at.live[s])
-
-
-@kernel(fastmath=True)
+@_loop
 def multiply_names(
-    product: Floats, tables: Tables, at: Frequencies, losses: Losses, probability: Floats, joined: Flags
-) -> None:
-    """Multiply in names that default at most once."""
-    scratch, sums, n = _scratch(tables, product.shape[2]), np.empty_like(product), np.int64(0)
+    product: Floats, sums: Floats, scratch: Scratch, tables: Tables, at: Frequencies,
+    losses: Losses, probability: Floats, joined: Flags,
+) -> None:  # fmt: skip
+    """Multiply in names that default at most once. `sums` is room of the product's shape."""
+    n = np.int64(0)
     while n < len(joined):
         if joined[n]:
             n = _sum_steps(sums, scratch, tables, at, losses, probability, joined, n)
             for s in range(len(product)):
                 _times(product[s], 1.0, 1.0, sums[s], at.live[s])
         else:
-            _multiply_name(product, scratch, tables, at, losses, probability, n)
+            for s in range(len(product)):
+                if at.live[s] and probability[n, s]:
+                    _transform(scratch, tables, at, losses, n, s)
+                    _times(product[s], 1.0, probability[n, s], scratch.value, at.live[s])
             n += 1
 
 
-@_inner
+@_loop
 def _leave_out(sums: Floats, product: Floats, count: int) -> None:
     """sums = product / (1 + sums)."""
     real, imaginary = sums[0], sums[1]
@@ -342,14 +310,16 @@ def _leave_out(sums: Floats, product: Floats, count: int) -> None:
         imaginary[k] = (product[1, k] * a - product[0, k] * b) * scale
 
 
-@kernel(fastmath=True)
+@_loop
 def name_parts(
-    product: Floats, tables: Tables, weighted: Tables, at: Frequencies,
-    losses: Losses, probability: Floats, joined: Flags, poisson: bool,
-) -> Floats:  # fmt: skip
-    """Each step's part in the tail, from the product times the scenarios' weights and the tail's coefficients."""
-    scratch, second = _scratch(tables, product.shape[2]), _scratch(weighted, product.shape[2])
-    parts, others, end = np.zeros(len(joined)), product.copy(), 0
+    parts: Floats, product: Floats, others: Floats, scratch: Scratch, tables: Tables, second: Scratch, weighted: Tables,
+    at: Frequencies, losses: Losses, probability: Floats, joined: Flags, poisson: bool,
+) -> None:  # fmt: skip
+    """Add each step's part in the tail. `others` starts as a copy of `product`.
+
+    The product has been multiplied by the scenarios' weights and by the tail's coefficients.
+    """
+    end = 0
     for n in range(len(joined)):
         if n == end and not poisson:
             end = _sum_steps(others, scratch, tables, at, losses, probability, joined, n)
@@ -360,17 +330,15 @@ def name_parts(
                 _transform(second, weighted, at, losses, n, s)
                 part = _real_product(others[s], second.value, losses.size[n, s], losses.expected[n, s], at.live[s])
                 parts[n] += probability[n, s] * part
-    return parts
 
 
-@kernel(fastmath=True)
+@_loop
 def class_parts(
-    product: Floats, tables: Tables, weighted: Tables, at: Frequencies, losses: Losses, series: Series
-) -> Floats:
+    parts: Floats, product: Floats, scratch: Scratch, tables: Tables, second: Scratch, weighted: Tables,
+    at: Frequencies, losses: Losses, series: Series,
+) -> None:  # fmt: skip
     """Like `name_parts`, for one name at each class and node."""
-    scratch, second = _scratch(tables, product.shape[2]), _scratch(weighted, product.shape[2])
-    parts, others = np.zeros_like(series.weights), np.empty((2, product.shape[2]))
-    terms = np.empty(parts.shape[1])
+    others, terms = scratch.work, scratch.terms
     for c in range(len(parts)):
         for s in range(len(product)):
             count, powers = at.live[s], series.powers[series.cell[c], s]
@@ -388,4 +356,3 @@ def class_parts(
                     terms[h] *= series.probability[s, h]
                     parts[c, h] += part * terms[h]
                 _times(others, 0.0, -1.0, scratch.value, count)
-    return parts

@@ -145,7 +145,7 @@ class _Pass:
         """Return the levels that have not settled, with the highest VaR that any model has there."""
         fine = [_inverted(grid, each, grid.frequencies) for each in spectra]
         tails, unsettled = self._tails(fine), {}
-        shares = (2, 3) if self._models[0].layout.has_spikes else (2,)  # Among spikes, two results may agree by chance.
+        shares = (2, 3) if grid.frequencies > 1024 else (2,)  # In a law so rough, two results may agree by chance.
         rough = [self._tails([_inverted(grid, each, grid.frequencies // n) for each in spectra]) for n in shares]
         for level in self._open:
             if level not in self._spikes:

@@ -2,7 +2,13 @@
 
 from typing import NamedTuple
 
+import numpy as np
+from numpy.typing import NDArray
+
 from filters.compiled import Floats, Ints
+from monitor.risk.transform.beta import BLOCK, Tables
+
+MOST_POWERS = 48
 
 
 class Frequencies(NamedTuple):
@@ -35,3 +41,36 @@ class Series(NamedTuple):
     limit: Floats
     powers: Ints
     """By cell and scenario."""
+
+
+class Scratch(NamedTuple):
+    """Room to work in, for one call."""
+
+    value: Floats
+    """The transform of the present term in the present scenario."""
+    rows: Floats
+    """Rows of the Beta table at the present term's frequencies, and how far each is `filled`."""
+    filled: Ints
+    blocks: NDArray[np.float32]
+    """The same as they come out of the table, and how far each block is `interpolated`."""
+    interpolated: Ints
+    state: Floats
+    """The angle and the table, or for a fixed loss the angle and the length, that the above were filled for."""
+    work: Floats
+    sums: Floats
+    terms: Floats
+
+    @classmethod
+    def of(cls, tables: Tables, width: int, nodes: int = 0) -> "Scratch":
+        rows, blocks = len(tables.means), tables.samples.shape[1]
+        return cls(
+            value=np.empty((2, width)),
+            rows=np.empty((rows, 2, width)),
+            filled=np.zeros(rows, np.int64),
+            blocks=np.empty((blocks, width, BLOCK), np.float32),
+            interpolated=np.zeros(blocks, np.int64),
+            state=np.array([-1.0, -1.0]),
+            work=np.empty((2, width)),
+            sums=np.empty(MOST_POWERS),
+            terms=np.empty(nodes),
+        )
