@@ -4,7 +4,7 @@ import os
 import sys
 from importlib import import_module
 
-TOPICS = ("loss", "recompute", "likelihood", "bootstrap", "replay", "reading", "desk", "kafka", "scale")
+TOPICS = ("loss", "recompute", "likelihood", "bootstrap", "replay", "reading", "desk", "simulator", "kafka", "scale")
 
 
 def main(topics: list[str]) -> None:

@@ -48,7 +48,8 @@ def _method(outlook: Outlook, risk: HorizonRisk) -> Document:
 
 def price_basket(request: Basket, state: MarketState) -> Document:
     (years,), obligors = years_of("maturity", [request.maturity]), _members(request, state)
-    outlook, book, knots = outlook_of(state, request.model), unit_book(state, obligors), knots_for([years])
+    book, knots = unit_book(state, obligors), knots_for([years])
+    outlook = outlook_of(state, request.model, book, years)
     priced = Curves.of(state, outlook, obligors, [years]).as_quotes(outlook)
     ranks = np.arange(min(request.up_to, len(obligors)), dtype=np.float64) + 1
     by_knot = [np.zeros(len(ranks)), *(_exceeding(_risk(book, priced, knot), ranks - 0.5) for knot in knots[1:])]
@@ -79,7 +80,7 @@ def price_tranches(request: Tranches, state: MarketState) -> Document:
         raise InputError(f"points must rise, not {list(points)}")
     if not (exposure := float(exposures(state, book).sum())):
         raise InputError(f"book {request.book!r} has no exposure")
-    outlook = outlook_of(state, request.model)
+    outlook = outlook_of(state, request.model, book, years)
     priced = Curves.of(state, outlook, book.obligors, [years]).as_quotes(outlook)
     risks = [_risk(book, view, years) for view in (outlook, priced)]
     physical, risk_neutral = (_tranche_losses(risk, exposure, points).tolist() for risk in risks)
@@ -98,9 +99,10 @@ def _tranche_losses(risk: HorizonRisk, exposure: float, points: tuple[float, ...
 
 
 def price_surface(request: Surface, state: MarketState) -> Document:
-    book, outlook, settings = book_of(state, request.book), outlook_of(state, request.model), state.outlook.settings
-    outlook = replace(outlook, settings=settings)
-    risks = [_risk(book, outlook, years, settings.levels) for years in years_of("horizons", request.horizons)]
+    book, terms, own = book_of(state, request.book), years_of("horizons", request.horizons), state.outlook.settings
+    outlook = outlook_of(state, request.model, book, max(terms))
+    outlook = replace(outlook, settings=msgspec.structs.replace(own, paths=outlook.settings.paths))
+    risks = [_risk(book, outlook, years, own.levels) for years in terms]
     by_horizon = dict(zip(request.horizons, risks, strict=True))
     losses = np.linspace(0.0, max(max(risk.measures.var.values()) for risk in risks), request.points)
     chances = {horizon: _exceeding(risk, losses).tolist() for horizon, risk in by_horizon.items()}

@@ -1,6 +1,6 @@
 """What can be priced. Each request is a subcommand of `aftershock price`, and its fields are that command's flags.
 
-Every size is bounded, so that no request can hold a worker for long.
+Every size is bounded, and so is the work of a simulation.
 """
 
 from collections.abc import Mapping

@@ -11,7 +11,7 @@ from monitor.errors import InputError
 from monitor.pricing.curves import Curves, fair_spread
 from monitor.pricing.premia import premium_split
 from monitor.pricing.requests import Curve, Premium
-from monitor.pricing.view import living, outlook_of, running, years_of
+from monitor.pricing.view import living, outlook_of, running, unit_book, years_of
 from monitor.report import Document
 
 BASIS_POINTS = 1e4
@@ -38,7 +38,8 @@ def price_curve(request: Curve, state: MarketState) -> Document:
 
 def _curve(request: Curve, state: MarketState) -> tuple[list[Document], float]:
     years, rate = years_of("tenors", request.tenors), state.setup.settings.spreads.discount_rate
-    curves = Curves.of(state, outlook_of(state, request.model), living(state, [request.name]), years)
+    book = unit_book(state, living(state, [request.name]))
+    curves = Curves.of(state, outlook_of(state, request.model, book, max(years)), book.obligors, years)
     physical, risk_neutral = curves.physical[0], curves.risk_neutral[0]
     rows = [
         {

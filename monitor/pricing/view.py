@@ -1,5 +1,6 @@
 """A state as the pricer sees it: names looked up, terms read, and one model or their average."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import TypeVar
@@ -9,18 +10,22 @@ import numpy as np
 
 from filters.base import Filter
 from filters.compiled import Ints
+from filters.paths import PathModel
 from monitor.engine.state import MarketState
 from monitor.errors import InputError
 from monitor.pipeline import Pipeline
 from monitor.portfolio import Portfolio, Row
 from monitor.pricing.requests import LONGEST_TERM, Given
 from monitor.risk.inputs import Book, Outlook
+from monitor.risk.simulation import needs_paths
 from monitor.settings.loading import model_parameters
 from monitor.setup import Setup
 from monitor.times import parse_term
 
-PATHS = 16_384
+FEWEST_PATHS, MOST_PATHS = 1024, 16_384
 """Unless the settings say. A price needs several horizons, and no far tail."""
+USUAL_DRAWS, MOST_DRAWS = 1e7, 5e7
+"""Defaults over all paths of one simulation. Each takes up to a microsecond."""
 LONGEST_MODELS = 4096
 
 Model = TypeVar("Model", bound=Filter)
@@ -88,10 +93,26 @@ def running(state: MarketState, name: str, kind: type[Model]) -> Model:
     return model
 
 
-def outlook_of(state: MarketState, model: str) -> Outlook:
-    """With the models that have weight, or the one named. A name defaults at most once, whatever the settings."""
+def outlook_of(state: MarketState, model: str, book: Book, years: float) -> Outlook:
+    """With the models that have weight, or the one named. A name defaults at most once."""
     outlook = state.outlook
     weights = {model: 1.0} if model else {name: weight for name, weight in outlook.weights.items() if weight}
     filters = {name: running(state, name, Filter) for name in weights}  # type: ignore[type-abstract]
-    settings = msgspec.structs.replace(outlook.settings, default_law="bernoulli", paths=outlook.settings.paths or PATHS)
-    return replace(outlook, filters=filters, weights=weights, settings=settings)
+    outlook = replace(outlook, filters=filters, weights=weights)
+    paths = outlook.settings.paths or _paths(outlook, book, years)
+    return replace(outlook, settings=msgspec.structs.replace(outlook.settings, default_law="bernoulli", paths=paths))
+
+
+def _paths(outlook: Outlook, book: Book, years: float) -> int:
+    """Twice the book's hazard allows for the premium. A default elsewhere in a network costs a tenth of its own."""
+    if not any(needs_paths(model, book, outlook) for model in outlook.filters.values()):
+        return MOST_PATHS
+    factor = max(float(model.mean_factor(years).max()) for model in outlook.filters.values())
+    draws = min(2 * factor * years * book.base_hazard.sum(), 3.0 * len(book.obligors))
+    if any(isinstance(model, PathModel) for model in outlook.filters.values()):
+        draws += years * (10 + min(factor * outlook.universe.sum() / 10, 500))
+    if draws * FEWEST_PATHS > MOST_DRAWS:
+        raise InputError(
+            f"{len(book.obligors):,} names over {years:g} years are too many to simulate; shorten the term"
+        )
+    return int(np.clip(2 ** math.floor(math.log2(USUAL_DRAWS / (draws + 1))), FEWEST_PATHS, MOST_PATHS))

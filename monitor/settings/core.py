@@ -46,7 +46,7 @@ class RiskSettings(Section, frozen=True, kw_only=True):
         for level in self.levels:
             require(0 < level <= 0.999999, "levels", level, "above 0 and at most 0.999999")
         require(self.lgd_concentration > 0, "lgd_concentration", self.lgd_concentration, "above 0, or inf")
-        require(self.paths is None or 1000 <= self.paths <= 10_000_000, "paths", self.paths, "from 1000 to 10000000")
+        require(self.paths is None or 1000 <= self.paths <= 2_000_000, "paths", self.paths, "from 1000 to 2000000")
         require(abs(self.lgd_cycle) <= 10, "lgd_cycle", self.lgd_cycle, "from -10 to 10")
 
 

@@ -188,6 +188,11 @@ def test_bad_requests_name_their_cause(kind, fields, cause):
         priced(fed([event("default", 1, "N0")]), kind, **fields)
 
 
+def test_a_simulation_too_large_is_refused():
+    with pytest.raises(InputError, match="20,000 names over 30 years are too many"):
+        priced(fed([], rows(20_000, pd=0.05), models={"network": {}}), "tranches", maturity="30y")
+
+
 def test_a_request_built_in_python_is_bounded_too():
     with pytest.raises(InputError, match="up_to"):
         price(Basket(up_to=10**9), fed([]).state())

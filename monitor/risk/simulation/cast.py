@@ -98,7 +98,11 @@ class Cast:
             len(numbers),
             futures.threads,
         )
-        return Outcome(np.concatenate([losses for losses, _ in parts]), *np.sum([sums for _, sums in parts], axis=0))
+        losses, totals = [], np.zeros((3, len(self._arrays[0].base)))
+        for chunk_losses, sums in parts:
+            losses.append(chunk_losses)
+            totals += sums
+        return Outcome(np.concatenate(losses), *totals)
 
 
 def _knots(bases: Floats) -> tuple[Floats, Floats]:

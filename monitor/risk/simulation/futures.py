@@ -5,7 +5,7 @@ much. So the paths are stratified, and 3% of them lie in the worst 0.1% of state
 """
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Self, TypeVar
@@ -21,12 +21,12 @@ PATHS_AT_ONCE = 2048
 Result = TypeVar("Result")
 
 
-def in_chunks(work: Callable[[slice], Result], paths: int, threads: int | None) -> list[Result]:
+def in_chunks(work: Callable[[slice], Result], paths: int, threads: int | None) -> Iterator[Result]:
     """The chunks and their order do not depend on the number of threads, so neither does any sum of the results."""
     chunks = [slice(first, first + PATHS_AT_ONCE) for first in range(0, paths, PATHS_AT_ONCE)]
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     with ThreadPoolExecutor(threads or cores, "simulator") as pool:
-        return list(pool.map(work, chunks))
+        yield from pool.map(work, chunks)
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +50,7 @@ class Futures:
             rows = worst_first[np.searchsorted(np.cumsum(forecast.weights[worst_first])[:-1], ranks)]
             return cls(forecast, weights, rows, None, seed, threads)
         source = model.event_paths(forecast.horizon, seed)
-        parts = in_chunks(lambda chunk: source(chunk.start, ranks[chunk]), paths, threads)
+        parts = list(in_chunks(lambda chunk: source(chunk.start, ranks[chunk]), paths, threads))
         counts, factors, cycle = (np.concatenate([part[field] for part in parts]) for field in range(3))
         return cls(
             forecast, weights, np.arange(paths), EventPaths(counts, factors, cycle, parts[0].sizes), seed, threads

@@ -18,6 +18,10 @@ from filters.streams import Key, branch, exponential, log_gamma, poisson, unifor
 
 MOST_REPEATS = 32
 """Under the Poisson law, further defaults of one name are drawn up to this number, and then scaled."""
+HITS_AT_ONCE = 128
+WHOLE = 2**62
+
+_inner = kernel(_nrt=False)  # These allocate nothing, and counting references to their many arrays would be slow.
 
 
 class Names(NamedTuple):
@@ -39,10 +43,8 @@ class Classes(NamedTuple):
     members: Ints
     """Class `c` holds `members[first[c]:first[c + 1]]`, in ascending order."""
     root: Ints
-    child: Ints
-    """Of node `k`, at `2 k` and `2 k + 1`. Name `i` is the leaf `-1 - i`."""
-    left_share: Floats
-    bit: Ints
+    tree: Ints
+    """By node: its two children, the first one's share of `WHOLE`, and its bit. Name `i` is the leaf `-1 - i`."""
 
 
 class Drivers(NamedTuple):
@@ -92,35 +94,36 @@ class _Path(NamedTuple):
     reach: Floats
     """The integral of `speed` over the horizon."""
     waiting: Ints
+    hits: Ints
+    """The key, node and class of each hit that is on its way down a tree."""
 
 
 @kernel
-def grow_trees(obligor: Ints, base: Floats, first: Ints, members: Ints) -> tuple[Ints, Ints, Floats, Ints]:
+def grow_trees(obligor: Ints, base: Floats, first: Ints, members: Ints) -> tuple[Ints, Ints]:
     """A node splits its names by the highest bit in which their obligor numbers differ.
 
     A hit draws one number for each bit. So when a name comes, goes or changes its hazard, few other hits move.
     """
     classes, size = len(first) - 1, len(members)
-    child, bit, left_share = np.zeros(2 * size + classes, np.int64), np.zeros(size, np.int64), np.zeros(size)
-    below = np.zeros(size + 1)
+    tree, below = np.zeros((size + classes, 4), np.int64), np.zeros(size + 1)
     for place in range(size):
         below[place + 1] = below[place] + base[members[place]]
-    pending = [(first[each], first[each + 1], 2 * size + each) for each in range(classes)]
+    pending = [(first[each], first[each + 1], size + each, 0) for each in range(classes)]
     while len(pending):
-        low, high, slot = pending.pop()
+        low, high, parent, side = pending.pop()
         if high - low == 1:
-            child[slot] = -1 - members[low]
+            tree[parent, side] = -1 - members[low]
             continue
-        differing, level, node = obligor[members[low]] ^ obligor[members[high - 1]], 0, low
-        while differing >> (level + 1):
-            level += 1
-        while not obligor[members[node]] >> level & 1:
+        differing, bit, node = obligor[members[low]] ^ obligor[members[high - 1]], 0, low
+        while differing >> (bit + 1):
+            bit += 1
+        while not obligor[members[node]] >> bit & 1:
             node += 1
-        child[slot], bit[node] = node, level
-        left_share[node] = (below[node] - below[low]) / (below[high] - below[low])
-        pending.append((low, node, 2 * node))
-        pending.append((node, high, 2 * node + 1))
-    return child[2 * size :], child, left_share, bit
+        share = (below[node] - below[low]) / max(below[high] - below[low], 1e-300)
+        tree[parent, side], tree[node, 2], tree[node, 3] = node, int(share * WHOLE), bit
+        pending.append((low, node, node, 0))
+        pending.append((node, high, node, 1))
+    return tree[size:, 0].copy(), tree
 
 
 @kernel
@@ -135,7 +138,7 @@ def run_paths(
     alone, due, speed, reach = np.zeros(size), np.zeros(size), np.zeros(size), np.zeros(size)
     for name in range(size):
         alone[name], speed[name], reach[name] = np.inf, 1.0, 1.0
-    path = _Path(touched, count, alone, due, speed, reach, waiting)
+    path = _Path(touched, count, alone, due, speed, reach, waiting, np.zeros((HITS_AT_ONCE, 3), np.int64))
     for place in range(len(numbers)):
         key, row = branch(branch(seed, 1), numbers[place]), rows[place]
         _hit(branch(key, 0), row, names, classes, drivers, path)
@@ -145,7 +148,7 @@ def run_paths(
     return losses, sums
 
 
-@kernel
+@_inner
 def _ratio(table: Floats, row: int, group: int, knot: float) -> float:
     low = int(knot)
     return table[row, group, low] + (knot - low) * (
@@ -153,43 +156,61 @@ def _ratio(table: Floats, row: int, group: int, knot: float) -> float:
     )
 
 
-@kernel
+@_inner
 def _hit(key: Key, row: int, names: Names, classes: Classes, drivers: Drivers, path: _Path) -> None:
-    child, left_share, bit, table = classes.child, classes.left_share, classes.bit, drivers.ratio
-    touched, alone, count = path.touched, path.alone, 0
+    hits, pending = path.hits, 0
+    path.used[0] = 0
     for each in range(len(classes.total)):
         stream, group, total = branch(key, classes.label[each]), classes.group[each], classes.total[each]
-        ceiling, events, shared = (
-            drivers.ceiling[row, each],
-            drivers.counts[row, group],
-            min(total, drivers.sizes[group]),
-        )
-        share, mean = shared / drivers.sizes[group] if shared else 0.0, (total - shared) * ceiling
+        events, shared = drivers.counts[row, group], min(total, drivers.sizes[group])
+        share, mean = shared / drivers.sizes[group] if shared else 0.0, (total - shared) * drivers.ceiling[row, each]
         if events * share + mean > 3 * (classes.first[each + 1] - classes.first[each]) + 32:
             # Most names are hit several times: it is cheaper to ask each.
             for place in range(classes.first[each], classes.first[each + 1]):
                 name = classes.members[place]
-                ratio = (events * share + mean) / total if shared else _ratio(table, row, group, names.knot[name])
-                time = exponential(branch(stream, 2), names.obligor[name]) / (names.base[name] * ratio)
-                if time < 1:
-                    touched[count], alone[name], count = name, time, count + 1
+                ratio = (
+                    (events * share + mean) / total if shared else _ratio(drivers.ratio, row, group, names.knot[name])
+                )
+                _touch(name, exponential(branch(stream, 2), names.obligor[name]) / (names.base[name] * ratio), path)
             continue
-        shared_hits = _binomial(branch(stream, 0), events, share)
-        for number in range(-shared_hits, int(poisson(branch(stream, 1), mean))):
-            hit, node = branch(branch(stream, 3), number), classes.root[each]
-            while node >= 0:
-                node = child[2 * node + (uniform(hit, 2 + bit[node]) >= left_share[node])]
-            name = -1 - node
-            if table.shape[2] == 1 or uniform(hit, 1) * ceiling < _ratio(table, row, group, names.knot[name]):
-                if alone[name] == np.inf:
-                    touched[count], count = name, count + 1
-                alone[name] = min(alone[name], uniform(hit, 0))
-    path.used[0] = count
-    for place in range(count):
-        path.due[touched[place]] = alone[touched[place]]
+        for number in range(-_binomial(branch(stream, 0), events, share), int(poisson(branch(stream, 1), mean))):
+            hits[pending, 0], hits[pending, 1] = np.int64(branch(branch(stream, 3), number)), classes.root[each]
+            hits[pending, 2], pending = each, pending + 1
+            if pending == HITS_AT_ONCE:
+                _land(pending, row, names, classes, drivers, path)
+                pending = 0
+    _land(pending, row, names, classes, drivers, path)
 
 
-@kernel
+@_inner
+def _land(pending: int, row: int, names: Names, classes: Classes, drivers: Drivers, path: _Path) -> None:
+    """The hits walk down side by side, so that in a large book their waits for memory overlap."""
+    hits, tree, table, walking = path.hits, classes.tree, drivers.ratio, True
+    while walking:
+        walking = False
+        for place in range(pending):
+            node = hits[place, 1]
+            if node >= 0:
+                draw = np.int64(branch(np.uint64(hits[place, 0]), 2 + tree[node, 3]) >> np.uint64(2))
+                side = 1 if draw >= tree[node, 2] else 0
+                hits[place, 1], walking = tree[node, side], True
+    for place in range(pending):
+        hit, name, each = np.uint64(hits[place, 0]), -1 - hits[place, 1], hits[place, 2]
+        needed = uniform(hit, 1) * drivers.ceiling[row, each]
+        if table.shape[2] == 1 or needed < _ratio(table, row, classes.group[each], names.knot[name]):
+            _touch(name, uniform(hit, 0), path)
+
+
+@_inner
+def _touch(name: int, time: float, path: _Path) -> None:
+    if time < min(path.alone[name], 1.0):
+        if path.alone[name] == np.inf:
+            path.touched[path.used[0]] = name
+            path.used[0] += 1
+        path.alone[name] = path.due[name] = time
+
+
+@_inner
 def _binomial(key: Key, trials: float, chance: float) -> int:
     """By skipping from one success to the next."""
     if chance >= 1 or chance <= 0:
@@ -202,9 +223,9 @@ def _binomial(key: Key, trials: float, chance: float) -> int:
         successes += 1
 
 
-@kernel
+@_inner
 def _spread(key: Key, row: int, names: Names, table: Floats, edges: Edges, path: _Path) -> None:
-    touched, count, alone, due, speed, reach, waiting = path
+    touched, count, alone, due, speed, reach, waiting, _ = path
     first, sources = edges.first, 0
     for place in range(count[0]):
         if first[touched[place]] < first[touched[place] + 1]:
@@ -233,11 +254,11 @@ def _spread(key: Key, row: int, names: Names, table: Floats, edges: Edges, path:
             speed[name] = min(speed[name] * multiplier, 1e100)
 
 
-@kernel
+@_inner
 def _settle(
     key: Key, row: int, weight: float, names: Names, drivers: Drivers, stakes: Stakes, path: _Path, sums: Floats
 ) -> float:
-    touched, count, alone, due, speed, reach, _ = path
+    touched, count, alone, due, speed, reach, _, _ = path
     table, odds, total = drivers.ratio, drivers.odds[row], 0.0
     for place in range(count[0]):
         name = touched[place]
@@ -262,7 +283,7 @@ def _settle(
     return total
 
 
-@kernel
+@_inner
 def _link_effect(
     name: int, hazard: float, row: int, group: int, table: Floats, odds: float, stakes: Stakes, path: _Path
 ) -> tuple[float, float]:
@@ -281,7 +302,7 @@ def _link_effect(
     return added, size * mean * (due < 1) - early * early_mean * (alone < 1)
 
 
-@kernel
+@_inner
 def _severity(
     name: int, passed: float, row: int, group: int, table: Floats, odds: float, stakes: Stakes
 ) -> tuple[float, float]:
@@ -301,7 +322,7 @@ def _severity(
     return total * ratio, 1 / ratio
 
 
-@kernel
+@_inner
 def _beta(key: Key, mean: float, concentration: float) -> float:
     if mean >= 1 or concentration > 1e12:
         return mean
