@@ -12,11 +12,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import gammainccinv, gammaincinv, gammaln, logsumexp, softmax
 
+from filters.base import PlainData
 from filters.compiled import Floats, Ints
 from filters.estimation import Estimate, Unknown, maximise
 from filters.penalty import maximise_penalised
 from filters.regime.chain import exponential
-from filters.regime.fit import RUNGS, USUAL_DEVIATION, RegimeFit, structure
+from filters.regime.fit import RUNGS, USUAL_DEVIATION, structure
 
 GAMMA_NODES = 400
 GAMMA_TAIL = 1e-9
@@ -48,8 +49,8 @@ class Cohorts(NamedTuple):
         return ways.sum(axis=1)[:, None] + self.defaults @ np.log(-np.expm1(-spent)) - survivors @ spent
 
 
-def fit_yearly_regimes(cohorts: Cohorts) -> tuple[RegimeFit, Floats]:
-    """The fit, and the beliefs for the year after the last."""
+def fit_yearly_regimes(cohorts: Cohorts) -> tuple[Estimate, PlainData]:
+    """The estimate, and the `[models.regime]` table, whose prior is for the year after the last."""
     names, unknowns, build, penalty = structure(RUNGS[0], 1.0, USUAL_DEVIATION)
     del unknowns["mean"]
 
@@ -72,7 +73,7 @@ def fit_yearly_regimes(cohorts: Cohorts) -> tuple[RegimeFit, Floats]:
         observations,
     )
     values = estimate.values | {"mean": 1.0}
-    return RegimeFit(names, build(values), estimate), forward(values)[1]
+    return estimate, build(values).table(names) | {"prior": dict(zip(names, forward(values)[1].tolist(), strict=True))}
 
 
 def fit_yearly_frailty(cohorts: Cohorts) -> Estimate:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -10,6 +11,12 @@ from filters.compiled import Floats, Ints
 from filters.evidence import DAYS_PER_YEAR, Day
 
 SMALLEST_UNIVERSE = 1e-9
+WEEKDAY_MEMORY = 100
+"""Habits change, so the pattern of weekdays is learnt from about so many of the latest days with defaults."""
+WEEKDAY_HELD = 91
+"""The pattern is brought up to date every so many days."""
+WEEKDAY_EVIDENCE = 5.0
+"""The log-likelihood that the pattern must gain over the history to be believed."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +35,27 @@ class DailyCounts:
     def between(self, first: int, last: int) -> Self:
         """From the day at place `first`, up to that at `last`."""
         return type(self)(self.start + first, self.counts[first:last], self.universe[first:last])
+
+    @cached_property
+    def weekday_patterns(self) -> Floats:
+        """Each weekday's share of the days with defaults, times 7; all 1 if the history shows no pattern.
+
+        Row `k` knows the first `k * WEEKDAY_HELD` days, and the last row all. Column 0 is the weekday of the start.
+        """
+        seen, rows = np.zeros(7), [np.ones(7)]
+        for first in range(0, len(self.counts), WEEKDAY_HELD):
+            places = np.flatnonzero(self.counts[first : first + WEEKDAY_HELD])
+            seen = seen * (1 - 1 / WEEKDAY_MEMORY) ** len(places) + np.bincount(places % 7, minlength=7)
+            rows.append((1 + seen) / (1 + seen.mean()))
+        patterns, places = np.array(rows), np.flatnonzero(self.counts)
+        gain = np.log(patterns[places // WEEKDAY_HELD, places % 7]).sum()
+        return patterns if gain > WEEKDAY_EVIDENCE else np.ones_like(patterns)
+
+    @cached_property
+    def speeds(self) -> Floats:
+        """Each day's place in the pattern of weekdays, as known before it."""
+        places = np.arange(len(self.counts))
+        return self.weekday_patterns[places // WEEKDAY_HELD, places % 7]
 
     @property
     def exposure(self) -> Floats:

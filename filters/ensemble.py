@@ -87,6 +87,16 @@ class Ensemble:
         """The month that ended with the last day, if one did."""
 
     @property
+    def priors(self) -> dict[str, float]:
+        return self._priors
+
+    def with_priors(self, priors: Mapping[str, float]) -> Self:
+        """The ensemble as it would stand had it started with these priors. Some model must keep a weight."""
+        twin = self.clone()
+        twin._priors = {**self._priors, **priors}
+        return twin
+
+    @property
     def weights(self) -> dict[str, float]:
         best = max(score for name, score in self.scores.items() if self._priors[name])
         odds = {name: prior * math.exp(min(self.scores[name] - best, 0.0)) for name, prior in self._priors.items()}

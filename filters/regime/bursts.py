@@ -1,76 +1,111 @@
-"""Defaults that come in batches: hazards run on a gamma clock (Madan and Seneta, 1990, use one for prices).
+"""Defaults that come in batches and on working days: hazards run on a gamma clock.
 
 Over `t` years the clock advances by a gamma amount with mean `t` and variance `burstiness * t`, whatever it did before.
 Names still default independently given the clock, but a day on which it leaps takes several at once. Where the state
 has the total default rate `R`, the count over `t` years is negative binomial, with mean `R t` and variance
 `R t (1 + burstiness R)`. Batches therefore grow in bad states, and a large one is weak evidence of a new state.
 
+The clock may run faster on some weekdays. That evens out over a month, and so must not be taken for burstiness.
+
 The evidence is each day's count, with the state held through the day.
 """
 
 import math
+from functools import lru_cache
+from typing import NamedTuple, Self
 
 import numpy as np
-from scipy.special import gammaln
 
-from filters.compiled import Floats, Ints
+from filters.compiled import Floats
 from filters.evidence import DAYS_PER_YEAR
 from filters.gamma_rule import gamma_rule
 from filters.quadrature import thinned
-from filters.regime.chain import exponential
+from filters.regime.chain import Chain, exponential
+from filters.regime.parameters import WEEKDAYS, RegimeParameters
 
 NO_BURSTS = 1e-9
 """Less burstiness than this counts as this much, which no history can tell from none."""
 MOST_STEPS = 64
 WRAP_AROUND = 1e-13
 """The share of the mass beyond the transform's size that comes back at small counts."""
+LARGEST_SHAPE = 1e6
+"""A gamma law this narrow is left as a point."""
 
 
-def state_evidence(rates: Floats, defaults: Floats | float, years: float, burstiness: float) -> Floats:
-    """The part of a day's log-likelihood that depends on the state, but for the defaulted names' own factors."""
-    burstiness = max(burstiness, NO_BURSTS)
-    return -(years / burstiness + defaults) * np.log1p(burstiness * rates)
+def weekday(day: int) -> int:
+    """From 0 for Monday."""
+    return (day + 3) % 7
 
 
-def log_ways(defaults: Ints, years: float, burstiness: float) -> Floats:
-    """What `state_evidence` and `defaults * log(rates)` lack of the log probability of each count."""
-    steps = np.log(years + max(burstiness, NO_BURSTS) * np.arange(defaults.max(initial=0)))
-    return np.append(0.0, np.cumsum(steps))[defaults] - gammaln(defaults + 1)
+class Clock(NamedTuple):
+    burstiness: Floats
+    """By state."""
+    speeds: tuple[float, ...]
+    """By weekday; they average 1."""
+
+    @classmethod
+    def of(cls, parameters: RegimeParameters, chain: Chain) -> Self | None:
+        if (given := parameters.burstiness) is None:
+            return None
+        by_state = chain.row(given, 0.0) if isinstance(given, dict) else chain.row({}, given)
+        shares = [parameters.weekdays.get(name, 1.0) for name in WEEKDAYS]
+        return cls(np.maximum(by_state, NO_BURSTS), tuple(7 * share / sum(shares) for share in shares))
+
+    def evidence(self, rates: Floats, day: int, years: float, defaults: int) -> Floats:
+        """The part of the log-likelihood of the day so far that depends on the state, but for the names' own factors."""
+        burstiness, speed = self.burstiness, self.speeds[weekday(day)]
+        logs = -(speed * years / burstiness + defaults) * np.log1p(burstiness * rates)
+        if defaults > 1:
+            logs += np.log1p(np.outer(burstiness * DAYS_PER_YEAR / speed, np.arange(1, defaults))).sum(axis=1)
+        return logs
+
+    def count_law(
+        self, generator: Floats, beliefs: Floats, rates: Floats, day: int, horizon: float, most: int
+    ) -> Floats:
+        """The chances of 0 to `most` defaults from the start of `day`, by their generating function on a circle.
+
+        This is exact for up to `MOST_STEPS` whole days. Beyond that the steps are longer, and all weekdays alike.
+        """
+        size, days = max(64, 4 * most + 4), max(round(horizon * DAYS_PER_YEAR), 1)
+        speeds = [self.speeds[weekday(day + k)] for k in range(days)] if days <= MOST_STEPS else [1.0] * MOST_STEPS
+        damping = WRAP_AROUND ** (np.arange(max(most + 1, 2)) / size)
+        circle = damping[1] * np.exp(-2j * np.pi * np.arange(size // 2 + 1) / size)
+        shift, step = np.outer(1 - circle, self.burstiness * rates), horizon / len(speeds)
+        # numpy's complex log1p loses a small real part.
+        logs = 0.5 * np.log1p(2 * shift.real + np.abs(shift) ** 2) + 1j * np.angle(1 + shift)
+        by_speed = {speed: np.exp(-speed * step / self.burstiness * logs) for speed in set(speeds)}
+        joint, moves = beliefs * by_speed[speeds[0]], exponential(generator * step).astype(complex)
+        for speed in speeds[1:]:
+            joint = joint @ moves * by_speed[speed]
+        return np.maximum(np.fft.irfft(joint.sum(axis=1), size)[: most + 1] / damping[: most + 1], 0.0)
+
+    def scenarios(
+        self, values: Floats, weights: Floats, factors: Floats, horizon: float, expected_defaults: float
+    ) -> tuple[Floats, Floats]:
+        """Each scenario of the average factor, spread by the clock of a state that has this value throughout.
+
+        That is exact where the state is fixed. Where it switches, the spread between scenarios is far the larger.
+        """
+        order = np.argsort(values)
+        shapes = horizon / np.interp(factors[:, 0], values[order], self.burstiness[order])
+        if np.ptp(self.burstiness):
+            shapes = 2 ** (np.round(8 * np.log2(shapes)) / 8)  # So that their rules can be kept.
+        busiest = 2.0 ** math.ceil(math.log2(max(expected_defaults * math.sqrt(weights @ factors[:, 0] ** 2), 1.0)))
+        rules = [_gamma_rule(shape, busiest) for shape in shapes.tolist()]
+        rows = np.repeat(np.arange(len(rules)), [len(clocks) for clocks, _ in rules])
+        clocks, chances = (np.concatenate(part) for part in zip(*rules, strict=True))
+        weights, factors = weights[rows] * chances, factors[rows] * clocks[:, None]
+        if factors.shape[1] > 1:
+            return weights, factors
+        order = np.argsort(factors[:, 0])
+        nodes, weights = thinned(factors[order, 0], weights[order], expected_defaults)
+        return weights, nodes[:, None]
 
 
-def batched_count_law(
-    generator: Floats, beliefs: Floats, rates: Floats, burstiness: float, horizon: float, most: int
-) -> Floats:
-    """The chances of 0 to `most` defaults, by their generating function on a circle. Exact for whole days to 64."""
-    size, burstiness = max(64, 4 * most + 4), max(burstiness, NO_BURSTS)
-    steps = min(max(round(horizon * DAYS_PER_YEAR), 1), MOST_STEPS)
-    damping = WRAP_AROUND ** (np.arange(max(most + 1, 2)) / size)
-    shift = burstiness * np.outer(1 - damping[1] * np.exp(-2j * np.pi * np.arange(size // 2 + 1) / size), rates)
-    # numpy's complex log1p loses a small real part.
-    logs = 0.5 * np.log1p(2 * shift.real + np.abs(shift) ** 2) + 1j * np.angle(1 + shift)
-    one_step, moves = np.exp(-horizon / steps / burstiness * logs), exponential(generator * horizon / steps)
-    joint = beliefs * one_step
-    for _ in range(steps - 1):
-        joint = joint @ moves * one_step
-    return np.maximum(np.fft.irfft(joint.sum(axis=1), size)[: most + 1] / damping[: most + 1], 0.0)
-
-
-def on_gamma_clock(
-    weights: Floats, factors: Floats, added_variance: float, expected_defaults: float
-) -> tuple[Floats, Floats]:
-    """Scenarios of the average factor, each spread by one gamma law so that their variance grows by so much.
-
-    That is exact where the state is fixed, and has the right first two moments where it switches.
-    """
-    square = float(weights @ factors[:, 0] ** 2)
-    if added_variance < 1e-8 * square:
-        return weights, factors
-    shape, busiest = square / added_variance, expected_defaults * math.sqrt(square)
-    clocks, chances = thinned(*gamma_rule(shape, shape, busiest), 2 * busiest)
-    weights = np.outer(weights, chances).ravel()
-    factors = (factors[:, None, :] * clocks[:, None] / (chances @ clocks)).reshape(len(weights), -1)
-    if factors.shape[1] > 1:
-        return weights, factors
-    order = np.argsort(factors[:, 0])
-    nodes, weights = thinned(factors[order, 0], weights[order], expected_defaults)
-    return weights, nodes[:, None]
+@lru_cache(maxsize=4096)
+def _gamma_rule(shape: float, expected_defaults: float) -> tuple[Floats, Floats]:
+    """Nodes and weights with a mean of exactly 1."""
+    if shape > LARGEST_SHAPE:
+        return np.ones(1), np.ones(1)
+    nodes, weights = thinned(*gamma_rule(shape, shape, expected_defaults), 2 * expected_defaults)
+    return nodes / (weights @ nodes), weights

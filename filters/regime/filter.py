@@ -25,7 +25,7 @@ from filters.evidence import DAYS_PER_YEAR, Context, Day, Default, Shock
 from filters.forecast import Forecast
 from filters.quadrature import thinned
 from filters.reading import anchor_for, reading_log_likelihood
-from filters.regime.bursts import batched_count_law, on_gamma_clock, state_evidence
+from filters.regime.bursts import Clock
 from filters.regime.cells import cell_moments
 from filters.regime.chain import Chain, count_probabilities, normalised, survived, time_shares
 from filters.regime.cir import SquareRoot, SquareRootForecast
@@ -45,6 +45,7 @@ class RegimeFilter(Filter):
     def __init__(self, parameters: RegimeParameters, context: Context) -> None:
         super().__init__(parameters, context)
         self.chain = chain = Chain(parameters, context.segments)
+        self.clock = Clock.of(parameters, chain)
         self.process = None
         if (cir := parameters.cir) is not None:
             self.process = SquareRoot(cir.kappa, cir.volatility, chain.values, chain.row(cir.long_run, chain.values))
@@ -59,16 +60,16 @@ class RegimeFilter(Filter):
         logs, now, universe = self.log_beliefs, float(day.day), day.universe
         events: tuple[Default | Shock, ...] = (*day.defaults, *day.shocks)
         for event in sorted(events, key=lambda event: event.time):
-            if event.time > now and self.parameters.burstiness is None:
+            if event.time > now and self.clock is None:
                 logs, now = self._survived(logs, universe, now, event.time), event.time
             logs = logs + np.log(self._intensity_of(event))
             if isinstance(event, Default) and event.hazard:
                 universe = universe.copy()
                 universe[event.segment] = max(universe[event.segment] - event.hazard, 0.0)
-        if (burstiness := self.parameters.burstiness) is None:
+        if self.clock is None:
             logs = self._survived(logs, universe, now, day.until)
         else:
-            logs = self._counted(logs, day, burstiness)
+            logs = self._counted(logs, day, self.clock)
         self.log_beliefs, self.beliefs = normalised(logs)
         self.age, self.universe = self._age_at(day.until), universe
 
@@ -82,6 +83,10 @@ class RegimeFilter(Filter):
             evidence = reading_log_likelihood(implied, self._anchor, day.spread)
             self.log_beliefs, self.beliefs = normalised(self.log_beliefs + evidence)
 
+    @property
+    def _today(self) -> int:
+        return self.context.start + round(self.age * DAYS_PER_YEAR)
+
     def _age_at(self, time: float) -> float:
         return max(time - self.context.start, 0.0) / DAYS_PER_YEAR
 
@@ -93,9 +98,9 @@ class RegimeFilter(Filter):
         rates = rates + self.chain.shock_rate
         return survived(logs, self.chain.generator, rates, years) if self.chain.switches else logs - rates * years
 
-    def _counted(self, logs: Floats, day: Day, burstiness: float) -> Floats:
+    def _counted(self, logs: Floats, day: Day, clock: Clock) -> Floats:
         """The state is held through the day, and may switch at its end."""
-        logs = logs + state_evidence(self.chain.by_segment @ day.universe, len(day.defaults), day.years, burstiness)
+        logs = logs + clock.evidence(self.chain.by_segment @ day.universe, day.day, day.years, len(day.defaults))
         return survived(logs, self.chain.generator, self.chain.shock_rate, day.years)
 
     def _intensity_of(self, event: Default | Shock) -> Floats | float:
@@ -133,9 +138,8 @@ class RegimeFilter(Filter):
         weights, factors = weights[kept] / weights[kept].sum(), factors[kept]
         if chain.switches:
             factors = factors * ((self.beliefs @ from_states) / (weights @ factors))
-        if self.parameters.burstiness and horizon > 0:
-            variance = self.parameters.burstiness / horizon * (self.beliefs @ self._averaged(chain.values**2, horizon))
-            weights, factors = on_gamma_clock(weights, factors, variance, expected_defaults)
+        if self.clock is not None and horizon > 0:
+            weights, factors = self.clock.scenarios(chain.values, weights, factors, horizon, expected_defaults)
         return Forecast(horizon, weights, factors, factors[:, 0], groups)
 
     def _switching_scenarios(self, horizon: float, expected_defaults: float) -> tuple[Floats, Floats]:
@@ -149,15 +153,15 @@ class RegimeFilter(Filter):
         return weights, chain.line.factors_at(nodes)
 
     def event_day_chance(self, universe: Floats) -> float:
-        if (burstiness := self.parameters.burstiness) is None:
+        if self.clock is None:
             return super().event_day_chance(universe)
-        quiet = state_evidence(self.chain.by_segment @ universe, 0, 1 / DAYS_PER_YEAR, burstiness)
+        quiet = self.clock.evidence(self.chain.by_segment @ universe, self._today, 1 / DAYS_PER_YEAR, 0)
         return -float(self.beliefs @ np.expm1(quiet))
 
     def count_law(self, horizon: float, universe: Floats, most: int) -> Floats:
-        if (burstiness := self.parameters.burstiness) is not None:
+        if self.clock is not None:
             rates = self.chain.by_segment @ universe
-            return batched_count_law(self.chain.generator, self.beliefs, rates, burstiness, horizon, most)
+            return self.clock.count_law(self.chain.generator, self.beliefs, rates, self._today, horizon, most)
         if not self.chain.switches:
             return super().count_law(horizon, universe, most)
         return count_probabilities(self.chain.generator, self.beliefs, self.chain.by_segment @ universe, horizon, most)

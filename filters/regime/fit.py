@@ -1,7 +1,8 @@
 """Estimating the regime model, and its number of states, from daily counts of defaults.
 
 The likelihood is the live filter's own, with `burstiness`. The candidates are two and three free states, and ladders
-of many rungs, which cost no more parameters than two states do. Akaike's criterion chooses among them.
+of many rungs, which cost no more parameters than two states do. Akaike's criterion chooses among them, and
+then whether burstiness differs by state. The pattern of weekdays is learnt along the way: see `DailyCounts`.
 
 A history holds few cycles, and the plain likelihood is often highest where some state is never left or never entered,
 which makes a model sure that what it has not seen cannot happen. So each rate and width carries a `filters.penalty`.
@@ -16,12 +17,15 @@ from typing import NamedTuple
 import numpy as np
 
 from filters.base import PlainData
+from filters.compiled import Floats
 from filters.daily import DailyCounts
 from filters.estimation import Estimate, LikelihoodRatio, Unknown, likelihood_ratio
 from filters.evidence import DAYS_PER_YEAR
 from filters.penalty import distance, maximise_penalised
+from filters.regime.bursts import weekday
 from filters.regime.forward import forward
 from filters.regime.ladder import HIGHEST_FACTOR, LOWEST_FACTOR, Ladder, ladder
+from filters.regime.parameters import MOST_BURSTINESS, WEEKDAYS
 
 Values = Mapping[str, float]
 
@@ -29,7 +33,10 @@ FREE_STATES = {2: ("calm", "stress"), 3: ("calm", "watch", "stress")}
 RUNGS = (16, 24)
 FREE_STATES_MARGIN = 6.0
 """What free states must win by, in Akaike's criterion: unlike a ladder, they allow nothing worse than the past."""
-HOPELESS = 40.0
+RECHOOSE = 1.25
+GRADED_MARGIN = 2.0
+GRADED_RANGE = 30.0
+"""Burstiness follows the factor only within this ratio of its mean."""
 USUAL_RATE = 0.5
 USUAL_DEVIATION = 0.75
 FASTEST_RATE = 12.0
@@ -48,56 +55,73 @@ class RegimeFit:
     names: tuple[str, ...]
     ladder: Ladder
     estimate: Estimate
-
-    @property
-    def burstiness(self) -> float:
-        return self.estimate.values["burstiness"]
+    burstiness: Floats
+    """By state."""
+    weekdays: dict[str, float]
+    """As the latest defaults show them."""
 
     @property
     def table(self) -> PlainData:
-        return self.ladder.table(self.names) | {"burstiness": self.burstiness}
+        by_state = dict(zip(self.names, self.burstiness.tolist(), strict=True))
+        burstiness = by_state if np.ptp(self.burstiness) else by_state[self.names[0]]
+        weekdays = {"weekdays": self.weekdays} if len(set(self.weekdays.values())) > 1 else {}
+        return self.ladder.table(self.names) | {"burstiness": burstiness} | weekdays
 
 
 @dataclass(frozen=True, eq=False)
 class RegimeChoice:
     fits: dict[int, RegimeFit]
-    """By number of states."""
-
-    @property
-    def best(self) -> RegimeFit:
-        """Never the single state, which would deny that there can be a cycle."""
-        margins = {states: FREE_STATES_MARGIN * (states in FREE_STATES) for states in self.fits if states > 1}
-        return self.fits[min(margins, key=lambda states: self.fits[states].estimate.aic + margins[states])]
+    """By number of states, each with one burstiness for all states."""
+    best: RegimeFit
+    """Never the single state, which would deny that there can be a cycle."""
 
     @property
     def cycle(self) -> LikelihoodRatio:
-        """The best fit against a single state. Its rates mean nothing there, so the p-value is only a guide."""
-        best, single = self.best.estimate, self.fits[1].estimate
+        """The chosen states against a single one. Their rates mean nothing there, so the p-value is only a guide."""
+        best, single = self.fits[len(self.best.names)].estimate, self.fits[1].estimate
         return likelihood_ratio(best.log_likelihood, single.log_likelihood, len(best.values) - len(single.values))
 
 
 def choose_regimes(daily: DailyCounts, earlier: RegimeChoice | None = None) -> RegimeChoice:
-    """`earlier`, a choice on a shorter history, gives the searches their starts and rules out hopeless free states."""
-    if earlier is None:
-        return RegimeChoice({states: fit_regimes(daily, states) for states in (1, *FREE_STATES, *RUNGS)})
-    hopeless = earlier.best.estimate.aic + HOPELESS
-    kept = {n: fit for n, fit in earlier.fits.items() if n not in FREE_STATES or fit.estimate.aic < hopeless}
-    return RegimeChoice({states: fit_regimes(daily, states, fit.estimate.values) for states, fit in kept.items()})
+    """`earlier` is a choice on a shorter history. Its structure is kept until there are `RECHOOSE` times the data."""
+    if earlier is not None and daily.event_days < RECHOOSE * earlier.fits[1].estimate.observations:
+        values = earlier.best.estimate.values
+        return RegimeChoice(
+            earlier.fits, fit_regimes(daily, len(earlier.best.names), values, graded="burst_power" in values)
+        )
+    starts = {states: fit.estimate.values for states, fit in earlier.fits.items()} if earlier else {}
+    fits = {states: fit_regimes(daily, states, starts.get(states)) for states in (1, *FREE_STATES, *RUNGS)}
+    costs = {n: fit.estimate.aic + FREE_STATES_MARGIN * (n in FREE_STATES) for n, fit in fits.items() if n > 1}
+    best = fits[min(costs, key=costs.__getitem__)]
+    if best.burstiness.any():
+        graded = fit_regimes(daily, len(best.names), best.estimate.values, graded=True)
+        best = graded if graded.estimate.aic + GRADED_MARGIN < best.estimate.aic else best
+    return RegimeChoice(fits, best)
 
 
-def fit_regimes(daily: DailyCounts, states: int, start: Values | None = None) -> RegimeFit:
-    names, unknowns, build, penalty = structure(states, daily.mean_factor, _log_deviation(daily))
+def fit_regimes(daily: DailyCounts, states: int, start: Values | None = None, *, graded: bool = False) -> RegimeFit:
+    """With `graded`, a state's burstiness is in proportion to its factor to the power `burst_power`."""
+    mean = daily.mean_factor
+    names, unknowns, build, penalty = structure(states, mean, _log_deviation(daily))
     # A day's count has the variance of a Poisson count, times one plus burstiness times the yearly rate.
-    rate = float(daily.counts.mean()) * DAYS_PER_YEAR
-    unknowns["burstiness"] = Unknown(min(0.2 / rate, 0.02), 0.0, 10.0, scale=min(0.2 / rate, 0.02))
-    if start is not None:
-        unknowns = {name: unknown._replace(start=start[name]) for name, unknown in unknowns.items()}
+    usual = min(0.2 / (float(daily.counts.mean()) * DAYS_PER_YEAR), 0.02)
+    unknowns["burstiness"] = Unknown(usual, 0.0, MOST_BURSTINESS, scale=usual)
+    if graded:
+        unknowns["burst_power"] = Unknown(0.0, -1.0, 1.5)
+    unknowns = {name: one._replace(start=(start or {}).get(name, one.start)) for name, one in unknowns.items()}
+
+    def burstiness(values: Values, states: Ladder) -> Floats:
+        grades = np.clip(states.values / mean, 1 / GRADED_RANGE, GRADED_RANGE) ** values.get("burst_power", 0.0)
+        return np.minimum(values["burstiness"] * grades, MOST_BURSTINESS)
 
     def log_likelihood(values: Values) -> float:
-        return forward(build(values), values["burstiness"], daily).log_likelihood
+        built = build(values)
+        return forward(built, burstiness(values, built), daily).log_likelihood
 
     estimate = maximise_penalised(log_likelihood, penalty, unknowns, daily.event_days)
-    return RegimeFit(names, build(estimate.values), estimate)
+    built, pattern = build(estimate.values), np.roll(daily.weekday_patterns[-1], weekday(daily.start))
+    weekdays = dict(zip(WEEKDAYS, pattern.tolist(), strict=True))
+    return RegimeFit(names, built, estimate, burstiness(estimate.values, built), weekdays)
 
 
 def structure(states: int, mean: float, deviation: float) -> Structure:

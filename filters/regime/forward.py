@@ -1,4 +1,4 @@
-"""The regime filter with `burstiness`, over a whole history at once: the forward pass of a hidden Markov model."""
+"""The regime filter on its gamma clock, over a whole history at once: the forward pass of a hidden Markov model."""
 
 import math
 from typing import NamedTuple
@@ -8,7 +8,7 @@ import numpy as np
 from filters.compiled import Floats, Ints, kernel
 from filters.daily import DailyCounts
 from filters.evidence import DAYS_PER_YEAR
-from filters.regime.bursts import NO_BURSTS, log_ways
+from filters.regime.bursts import NO_BURSTS
 from filters.regime.chain import exponential
 from filters.regime.ladder import Ladder
 
@@ -26,54 +26,86 @@ class Pass(NamedTuple):
     """At the end of the last day."""
 
 
-def forward(ladder: Ladder, burstiness: float, daily: DailyCounts, readings: Floats | None = None) -> Pass:
+def forward(ladder: Ladder, burstiness: Floats, daily: DailyCounts, readings: Floats | None = None) -> Pass:
     """From the long-run law. `readings` has further log evidence by day and state, which is learnt but not scored."""
     moves = exponential(ladder.generator * DAY)
     moves[moves < 1e-30] = 0.0
-    beliefs, burstiness = ladder.long_run, max(burstiness, NO_BURSTS)
+    beliefs, burstiness = ladder.long_run, np.maximum(burstiness, NO_BURSTS)
     readings = np.zeros((0, len(beliefs))) if readings is None else readings
-    total, factors = _filter(beliefs, moves, ladder.values, burstiness, daily.counts, daily.universe, readings)
-    days = np.bincount(daily.counts)
-    return Pass(total + float(days @ log_ways(np.arange(len(days)), DAY, burstiness)), factors, beliefs)
+    days = daily.counts, daily.universe, daily.speeds
+    return Pass(*_filter(beliefs, moves, ladder.values, burstiness, *days, readings), beliefs)
 
 
 @kernel(fastmath=True)
 def _filter(
-    beliefs: Floats, moves: Floats, values: Floats, burstiness: float, counts: Ints, universe: Floats, readings: Floats
+    beliefs: Floats,
+    moves: Floats,
+    values: Floats,
+    burstiness: Floats,
+    counts: Ints,
+    universe: Floats,
+    speeds: Floats,
+    readings: Floats,
 ) -> tuple[float, Floats]:
-    """Writes into `beliefs`."""
-    size, total, shift = len(beliefs), 0.0, 0.0
-    quiet, each, odds, moved = np.empty(size), np.empty(size), np.empty(size), np.empty(size)
+    """Writes into `beliefs`. A quiet day's odds are kept for the same weekday, while they hold."""
+    size, total = len(beliefs), 0.0
+    slowing, each, odds, moved = np.empty(size), np.empty(size), np.empty(size), np.empty(size)
+    quiet, quiet_shift, quiet_speed = np.empty((7, size)), np.empty(7), np.zeros(7)
     factors = np.empty(len(counts))
     for day in range(len(counts)):
-        resized = day == 0 or universe[day] != universe[day - 1]
-        if resized:
+        years, place = DAY * speeds[day], day % 7
+        if day == 0 or universe[day] != universe[day - 1]:
+            quiet_speed[:] = 0.0
             for i in range(size):
-                slowing = math.log1p(burstiness * universe[day] * values[i])
-                quiet[i], each[i] = -DAY / burstiness * slowing, math.log(universe[day] * values[i]) - slowing
-        if resized or counts[day] != counts[day - 1]:
+                slowed = math.log1p(burstiness[i] * universe[day] * values[i])
+                slowing[i], each[i] = slowed / burstiness[i], math.log(universe[day] * values[i]) - slowed
+        if counts[day]:
             for i in range(size):
-                odds[i] = quiet[i] + counts[day] * each[i]
-            shift = _exponentiate(odds)
-        total += shift + math.log(_weigh(beliefs, odds))
-        for j in range(size):
-            moved[j] = 0.0
-        for i in range(size):
-            belief = beliefs[i]
-            for j in range(size):
-                moved[j] += belief * moves[i, j]
-        for j in range(size):
-            beliefs[j] = moved[j]
+                odds[i] = counts[day] * each[i] - years * slowing[i] + _log_ways(counts[day], burstiness[i] / years)
+            total += _exponentiate(odds) + counts[day] * math.log(years) - math.lgamma(counts[day] + 1)
+        else:
+            if quiet_speed[place] != speeds[day]:
+                for i in range(size):
+                    quiet[place, i] = -years * slowing[i]
+                quiet_shift[place], quiet_speed[place] = _exponentiate(quiet[place]), speeds[day]
+            total += quiet_shift[place]
+            for i in range(size):
+                odds[i] = quiet[place, i]
+        total += math.log(_weigh(beliefs, odds))
+        factors[day] = _switch(beliefs, moves, values, moved)
         if len(readings):
-            for j in range(size):
-                moved[j] = readings[day, j]
-            _exponentiate(moved)
-            _weigh(beliefs, moved)
-        factor = 0.0
-        for j in range(size):
-            factor += beliefs[j] * values[j]
-        factors[day] = factor
+            for i in range(size):
+                odds[i] = readings[day, i]
+            _exponentiate(odds)
+            _weigh(beliefs, odds)
     return total, factors
+
+
+@kernel(fastmath=True, inline="always")
+def _log_ways(count: int, spread: float) -> float:
+    """The sum of `log(1 + j * spread)` for j below the count. One logarithm serves many terms."""
+    logs, product = 0.0, 1.0
+    for j in range(1, count):
+        product *= 1 + j * spread
+        if product > 1e250:
+            logs, product = logs + math.log(product), 1.0
+    return logs + math.log(product) if count > 1 else 0.0
+
+
+@kernel(fastmath=True, inline="always")
+def _switch(beliefs: Floats, moves: Floats, values: Floats, scratch: Floats) -> float:
+    """A day of the chain, in place. Returns the mean factor."""
+    size, factor = len(beliefs), 0.0
+    for j in range(size):
+        scratch[j] = 0.0
+    for i in range(size):
+        belief = beliefs[i]
+        for j in range(size):
+            scratch[j] += belief * moves[i, j]
+    for j in range(size):
+        beliefs[j] = scratch[j]
+        factor += scratch[j] * values[j]
+    return factor
 
 
 @kernel(fastmath=True)

@@ -52,7 +52,7 @@ def ladder(rungs: int, mean: float, deviation: float, reversion: float, rise: fl
 
     `rise` is the long-run share of switches that are on: below a half, the log of the factor is skewed upwards.
     """
-    switches, rung = rungs - 1, np.arange(rungs)
+    switches, rung = rungs - 1, np.arange(rungs, dtype=np.float64)
     step = deviation / math.sqrt(switches * rise * (1 - rise))
     logs = math.log(mean) + step * rung - switches * math.log1p(rise * math.expm1(step))
     values = np.exp(np.clip(logs, math.log(LOWEST_FACTOR), math.log(HIGHEST_FACTOR)))

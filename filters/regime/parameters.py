@@ -11,6 +11,9 @@ SMALLEST_FACTOR = 1e-12
 PRIOR_TOLERANCE = 0.0101
 """So that thirds may be written as 0.33."""
 
+MOST_BURSTINESS = 10.0
+WEEKDAYS = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
+
 USUAL_STATES = {"calm": 0.6, "stress": 2.5}
 USUAL_PRIOR = {"calm": 0.8, "stress": 0.2}
 
@@ -60,8 +63,10 @@ class RegimeParameters(Parameters, frozen=True, kw_only=True):
     ratings: dict[str, ByState] = {}
     shocks: dict[str, ByState] = {}
     """For each kind of macro shock, how many come a year in each state."""
-    burstiness: float | None = None
+    burstiness: float | ByState | None = None
     """The variance a year of the clock on which hazards run. Given, even as 0, the evidence is each day's count."""
+    weekdays: dict[str, float] = {}
+    """How fast that clock runs on `mon` to `sun`, in proportion. A day that is left out has 1."""
     cir: Cir | None = None
     fragile: Fragile | None = None
 
@@ -76,13 +81,24 @@ class RegimeParameters(Parameters, frozen=True, kw_only=True):
                 self._check_row(f"{key}.{name}", row, SMALLEST_FACTOR)
         for kind, row in self.shocks.items():
             require(len(row) == len(self.states), f"shocks.{kind}", row, "a rate for every state")
-        if self.burstiness is not None:
-            require(0 <= self.burstiness <= 10, "burstiness", self.burstiness, "from 0 to 10")
-            require(self.cir is None, "burstiness", self.burstiness, "left out beside cir")
+        self._check_clock()
         if self.cir is not None:
             self._check_row("cir.long_run", self.cir.long_run, SMALLEST_FACTOR)
             if any(any(row.values()) for row in self.switching.values()):
                 raise ValueError("cir needs fixed states: leave out either cir or switching")
+
+    def _check_clock(self) -> None:
+        if self.burstiness is None:
+            require(not self.weekdays, "weekdays", self.weekdays, "left out unless burstiness is given")
+            return
+        require(self.cir is None, "burstiness", self.burstiness, "left out beside cir")
+        by_state = self.burstiness if isinstance(self.burstiness, dict) else dict.fromkeys(self.states, self.burstiness)
+        for state, value in by_state.items():
+            self._check_state("burstiness", state)
+            require(0 <= value <= MOST_BURSTINESS, "burstiness", value, f"from 0 to {MOST_BURSTINESS:g}")
+        for day, speed in self.weekdays.items():
+            require(day in WEEKDAYS, "a key of weekdays", day, f"one of {', '.join(WEEKDAYS)}")
+            require(1e-4 <= speed <= LARGEST, f"weekdays.{day}", speed, f"from 0.0001 to {LARGEST:g}")
 
     def _check_prior(self) -> None:
         if self.prior is not None:

@@ -38,7 +38,7 @@ def fit_tied(history: EventDays, near: Fit) -> Fit:
 
     given["delta"] /= max(branching(given) / LARGEST_START, 1.0)
     ranges["delta"] = ranges["delta"]._replace(scale=1 / branching(given | {"delta": 1.0}))
-    free = [name for name in ("kappa", "sigma", "delta") if name in near.estimate.values]
+    free: list[str] = [name for name in ("kappa", "sigma", "delta") if name in near.estimate.values]
     unknowns = {name: ranges[name]._replace(start=given[name]) for name in free}
     estimate = maximise(log_likelihood, unknowns, len(history.times))
     values = completed(estimate.values)

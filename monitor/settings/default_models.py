@@ -8,9 +8,9 @@ import math
 from typing import Any
 
 import numpy as np
+from scipy.special import gammaln, softmax
 
 from filters.evidence import DAYS_PER_YEAR
-from filters.regime.bursts import log_ways, state_evidence
 from filters.regime.ladder import ladder
 
 STATES = ("quiet", "calm", "mild", "normal", "watch", "stress", "crisis")
@@ -72,8 +72,8 @@ def _batch_sizes(size: float) -> dict[int, float]:
     """
     burstiness, day = BURSTINESS / 2, 1 / DAYS_PER_YEAR
     counts = np.arange(1, min(int(12 * size * day) + 16, 2**LARGEST_BATCH_POWER))
-    logs = log_ways(counts, day, burstiness) + counts * math.log(size)
-    chances = np.exp(logs + state_evidence(np.array(size), counts.astype(float), day, burstiness))
+    ways = gammaln(day / burstiness + counts) - gammaln(counts + 1)
+    chances = softmax(ways - counts * math.log1p(1 / (burstiness * size)))
     powers = 2 ** np.arange(LARGEST_BATCH_POWER + 1)
     shares = np.array([chances @ np.interp(counts, powers, powers == power) for power in powers])
     kept = shares > 1e-3 * shares.sum()

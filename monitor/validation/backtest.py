@@ -17,10 +17,11 @@ from filters.ensemble import ScoredMonth, Verdict, is_month_start
 from monitor.errors import InputError
 from monitor.times import to_date
 from monitor.validation.baseline import ingarch_verdicts
-from monitor.validation.fitting import Fitted, fit_sample, models_for
+from monitor.validation.fitting import Fitted, fit_sample, models_for, with_priors
 from monitor.validation.history import History
 from monitor.validation.running import Record, ensemble_for, run, verdicts_of
 from monitor.validation.sample import Sample
+from monitor.validation.weights import reweighted
 
 BASELINE = "ingarch"
 MOST_FITS = 20
@@ -92,9 +93,13 @@ def run_backtest(
         ensemble = ensemble_for(fitted.settings, history.since(start))
         days = history.since(start).evidence(sample.unlisted_hazard, fitted.settings.spreads.noise)
         replayed = run(ensemble, islice(days, first - start))
+        if not stretches:
+            in_sample = replayed
+        fitted, ensemble = with_priors(fitted, ensemble, in_sample.months + scored.months)
         scored.extend(run(ensemble, islice(days, end - first)))
         if not stretches:
-            in_sample, unrefitted = replayed, scored.months + run(ensemble, days).months
+            in_sample.months = reweighted(in_sample.months, ensemble.priors, history.settings.averaging.forgetting)
+            unrefitted = scored.months + run(ensemble, days).months
         stretches.append(Stretch(start, first, end, fitted))
         on_fit(len(stretches), len(spans))
     passed = np.append(0, np.cumsum([len(day.defaults) for day in history.days]))

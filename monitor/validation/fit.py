@@ -16,11 +16,12 @@ from monitor.settings.document import Settings
 from monitor.times import to_date
 from monitor.validation.fit_cohorts import cohort_parts
 from monitor.validation.fit_network import spread_moments
-from monitor.validation.fitting import Fitted, fit_sample, models_for
+from monitor.validation.fitting import Fitted, fit_sample, models_for, with_priors
 from monitor.validation.history import Inputs, load_history
 from monitor.validation.part import Part
 from monitor.validation.running import AVERAGE, ensemble_for, log_scores, run, time_changes, verdicts_of
 from monitor.validation.sample import Sample
+from monitor.validation.weights import reweighted
 
 SMALLEST_BELIEF = 1e-9
 """No state is ruled out in a prior."""
@@ -59,7 +60,9 @@ def _replayed(fitted: Fitted, sample: Sample) -> Fitted:
     history, settings = sample.history, fitted.settings
     ensemble = ensemble_for(settings, history)
     record = run(ensemble, history.evidence(sample.unlisted_hazard, settings.spreads.noise))
-    checks, scores = time_changes(record), log_scores(verdicts_of(record.months)) if record.months else {}
+    fitted, ensemble = with_priors(fitted, ensemble, record.months)
+    months = reweighted(record.months, ensemble.priors, settings.averaging.forgetting)
+    checks, scores = time_changes(record), log_scores(verdicts_of(months)) if months else {}
     parts = {}
     for name in ensemble.filters:
         part = fitted.parts[f"models.{name}"]
@@ -72,7 +75,7 @@ def _replayed(fitted: Fitted, sample: Sample) -> Fitted:
         )
     weights = ", ".join(f"{name} {weight:.1%}" for name, weight in ensemble.weights.items())
     notes = [f"Weights at the end: {weights}.", *_fit_notes(scores.get(AVERAGE), None)]
-    priors = fitted.parts.get("averaging", Part({}))
+    priors = fitted.parts["averaging"]
     table = (priors.table or {}) | {"scores": ensemble.scores}
     parts["averaging"] = Part(table, notes=priors.notes + notes, findings={"log_score": scores.get(AVERAGE)})
     return fitted.with_parts(parts)

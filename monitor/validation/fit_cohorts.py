@@ -17,11 +17,10 @@ FEWEST_YEARS = 10
 def cohort_parts(rows: Sequence[Cohort]) -> tuple[date, dict[str, Part]]:
     """The day after the last year, and the parts. That of `ratings` has no table: pds belong to the portfolio."""
     cohorts, spotless = _arranged(rows)
-    (regimes, beliefs), frailty = fit_yearly_regimes(cohorts), fit_yearly_frailty(cohorts)
-    hazards, years = cohorts.hazards(regimes.estimate.values), int(cohorts.obligors.any(axis=1).sum())
+    (regimes, table), frailty = fit_yearly_regimes(cohorts), fit_yearly_frailty(cohorts)
+    hazards, years = cohorts.hazards(regimes.values), int(cohorts.obligors.any(axis=1).sum())
     pds = {rating: -math.expm1(-hazard) for rating, hazard in zip(cohorts.ratings, hazards.tolist(), strict=True)}
     short = [f"Too little data: {years} years do not show a cycle."] if years < FEWEST_YEARS else []
-    prior = dict(zip(regimes.names, beliefs.tolist(), strict=True))
     pd_notes = ["One-year pds at factor 1, as a table for --ratings:", "rating,pd"]
     return date(max(row.year for row in rows) + 1, 1, 1), {
         "universe": Part({"other_defaults_per_year": float(cohorts.obligors[-1] @ hazards)}),
@@ -31,7 +30,7 @@ def cohort_parts(rows: Sequence[Cohort]) -> tuple[date, dict[str, Part]]:
             notes=pd_notes + [f"{rating},{pd:.4g}" for rating, pd in pds.items()],
             findings={"pd": pds},
         ),
-        "models.regime": Part(regimes.ladder.table(regimes.names) | {"prior": prior}, regimes.estimate, short),
+        "models.regime": Part(table, regimes, short),
         "models.gamma_frailty": Part(
             {"shape": frailty.values["shape"], "forgetting": 1.0},
             frailty,

@@ -32,10 +32,10 @@ STRUCTURES = ("constant", "contagion", "frailty", "both")
 
 
 def regime(sample: Sample, earlier: Part | None) -> Part:
-    choice = choose_regimes(sample.daily, earlier and earlier.kept)
+    choice = choose_regimes(sample.daily, earlier.kept if earlier else None)
     best, cycle = choice.best, choice.cycle
     by_states = {str(states): fit.estimate.aic for states, fit in choice.fits.items()}
-    gaps = ", ".join(f"{states}: {aic - best.estimate.aic:+.1f}" for states, aic in by_states.items())
+    gaps = ", ".join(f"{states}: {aic - by_states[str(len(best.names))]:+.1f}" for states, aic in by_states.items())
     notes = [f"{len(best.names)} states. Akaike's criterion by number of states, less that of the choice: {gaps}."]
     warnings = []
     if cycle.p_value > SIGNIFICANT:
@@ -63,7 +63,7 @@ def self_exciting(sample: Sample, earlier: Part | None) -> Part:
         series = Series(*history.series(covariate.series))
         return _with_covariate(EventDays.of_defaults(times, history.start, history.end, series), covariate, series)
     events = EventDays.of_defaults(times, history.start, history.end)
-    known: _Structure | None = earlier and earlier.kept
+    known: _Structure | None = earlier.kept if earlier else None
     if known is not None and known.fit.estimate.values.keys() != {"c"} and len(events.times) < 2 * known.compared_at:
         fit = fit_tied(events, known.fit)
         return Part(fit.table, fit.estimate, fit.warnings, kept=known._replace(fit=fit))

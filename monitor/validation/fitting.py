@@ -11,6 +11,7 @@ import msgspec
 import numpy as np
 
 from filters.base import PlainData
+from filters.ensemble import Ensemble, ScoredMonth
 from filters.evidence import MARKET_INDEX
 from filters.regime.fit import RegimeFit
 from filters.regime.fit_reading import fit_noise
@@ -28,6 +29,7 @@ from monitor.validation.history import History
 from monitor.validation.part import FEWEST_EVENT_DAYS, Part
 from monitor.validation.recoveries import fit_recoveries, yearly_average
 from monitor.validation.sample import Sample
+from monitor.validation.weights import fit_priors
 
 USUAL_MODELS = ("regime", "self_exciting", "gamma_frailty")
 SHORTEST_CYCLE_YEARS = 10
@@ -47,7 +49,10 @@ class Fitted:
     @cached_property
     def document(self) -> PlainData:
         """The settings file: what was given that decides numbers, and over it what was fitted."""
-        document = _changed(_core(self.given), _core(Settings())) | {"priors_as_of": self.as_of, "models": {}}
+        document: PlainData = _changed(_core(self.given), _core(Settings())) | {
+            "priors_as_of": self.as_of,
+            "models": {},
+        }
         document.get("averaging", {}).pop("scores", None)
         for place, part in self.parts.items():
             if part.table is not None:
@@ -84,9 +89,6 @@ def fit_sample(sample: Sample, models: Sequence[str], earlier: Fitted | None = N
         parts[f"models.{name}"] = _model(sample, name, known.get(f"models.{name}"))
     if all(parts[f"models.{name}"].table is None for name in models):
         parts["models.regime"] = _model(sample, "regime", known.get("models.regime"))
-    if "regime" in models and "gamma_frailty" in models and "gamma_frailty" not in history.settings.averaging.priors:
-        note = "gamma_frailty is scored but not weighted: it does not expect the cycle to move, so its tails are thin."
-        parts["averaging"] = Part({"priors": {**history.settings.averaging.priors, "gamma_frailty": 0.0}}, notes=[note])
     recoveries = sum(default.recovery is not None for default in history.defaults)
     if sample.daily.event_days >= FEWEST_EVENT_DAYS and (recoveries or history.spread_index):
         regimes = (parts.get("models.regime") or _model(sample, "regime", None)).kept.best
@@ -95,6 +97,23 @@ def fit_sample(sample: Sample, models: Sequence[str], earlier: Fitted | None = N
         if recoveries:
             parts["risk"] = _recoveries(sample, regimes)
     return Fitted(history.settings, to_date(history.end - 1), parts)
+
+
+def with_priors(fitted: Fitted, ensemble: Ensemble, months: Sequence[ScoredMonth]) -> tuple[Fitted, Ensemble]:
+    """Both with the prior weights that would have served best in these months, unless the settings give their own."""
+    if fitted.given.averaging.priors:
+        return fitted.with_parts({"averaging": Part({})}), ensemble
+    weighted, notes = [name for name, prior in ensemble.priors.items() if prior], []
+    if "regime" in weighted and "gamma_frailty" in weighted:
+        weighted.remove("gamma_frailty")
+        notes.append(
+            "gamma_frailty is scored but not weighted: it never expects the cycle to move, so its tails are thin."
+        )
+    known = [month for month in months if all(name in month.verdicts for name in weighted)]
+    priors = dict.fromkeys(ensemble.filters, 0.0) | rounded(
+        fit_priors(known, weighted, fitted.given.averaging.forgetting)
+    )
+    return fitted.with_parts({"averaging": Part({"priors": priors}, notes=notes)}), ensemble.with_priors(priors)
 
 
 def _universe(sample: Sample) -> Part:

@@ -20,7 +20,7 @@ section p { color: #566473; font-size: 13px; margin: 0 }
 table { border-collapse: collapse; width: 100%; font-size: 13px; font-variant-numeric: tabular-nums }
 th, td { padding: 4px 8px; text-align: right; border-bottom: 1px solid #eceff3 }
 th { color: #566473; font-weight: 600 }
-.text { text-align: left }
+.text { text-align: left; white-space: nowrap }
 .plot { height: 320px }
 ul { margin: 0; padding-left: 20px; font-size: 13px; overflow-wrap: anywhere }
 """

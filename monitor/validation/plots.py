@@ -92,7 +92,7 @@ def _monthly(months: PlainData) -> Iterator[Plot]:
 
 
 def _pit(histograms: PlainData) -> Plot:
-    tenths = [f"{tenth * 10} to {tenth * 10 + 10}%" for tenth in range(10)]
+    tenths = [f"≤{tenth * 10 + 10}%" for tenth in range(10)]
     bars = [_bars(tenths, shares, label(name), COLOURS[name]) for name, shares in histograms.items()]
     caption = "Where each month's count fell in its forecast. A U shape means forecasts too narrow, and a slope a bias."
     return Plot(

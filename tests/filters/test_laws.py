@@ -21,7 +21,7 @@ THREE_STATES = {
 VARIANTS = {name: {} for name in MODEL_NAMES} | {
     "regime/switching": THREE_STATES,
     "regime/bursts": THREE_STATES | {"burstiness": 0.01},
-    "regime/bursts_by_sector": {"burstiness": 0.01, "sectors": {"energy": {"stress": 4.0}}},
+    "regime/bursts_by_sector": {"burstiness": {"stress": 0.01}, "sectors": {"energy": {"stress": 4.0}}},
     "regime/one_way": {"prior": {"calm": 1.0}, "switching": {"calm": {"stress": 0.5}}},
     "regime/sectors": {"switching": TWO_WAY, "sectors": {"energy": {"stress": 4.0}}, "ratings": {"B": {"calm": 0.9}}},
     "regime/cells": THREE_STATES | {"sectors": {"energy": {"watch": 3.0}}},
