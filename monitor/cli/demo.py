@@ -34,6 +34,7 @@ def command(listen: str, db: str | None, seconds: float, then_exit: bool) -> Non
     configure_logging("text", "warning", ())
 
     async def feed(monitor: Monitor, url: str) -> None:
+        monitor.simulated = True
         click.echo(f"Dashboard: {url}/    Metrics: {url}/metrics\n")
         await _play(crisis, monitor, seconds)
         print_report(await monitor.report())

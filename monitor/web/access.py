@@ -91,7 +91,9 @@ def guard(address: Address, settings: HttpSettings) -> Middleware:
             if allowed is not None:
                 raise web.HTTPForbidden(text="this needs the write token")
             if not is_open[needed]:
-                challenge = {hdrs.WWW_AUTHENTICATE: 'Basic realm="Aftershock", charset="UTF-8"'}
+                # The dashboard asks for the token itself, and Basic would put the browser's own prompt in front.
+                scheme = "Bearer" if "X-Requested-With" in request.headers else "Basic"
+                challenge = {hdrs.WWW_AUTHENTICATE: f'{scheme} realm="Aftershock", charset="UTF-8"'}
                 raise web.HTTPUnauthorized(
                     text=f"send the {needed} token: Authorization: Bearer TOKEN", headers=challenge
                 )

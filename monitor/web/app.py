@@ -11,12 +11,12 @@ from aiohttp.typedefs import Handler
 from monitor.errors import InputError
 from monitor.live.link import NotDurable
 from monitor.live.monitor import Monitor
-from monitor.web import core
+from monitor.web import core, dashboard
 from monitor.web.access import Address, guard
+from monitor.web.api.serving import Api
 from monitor.web.exchange import HELD, MONITOR, Held, json_response
 from storage.errors import Unavailable
 
-ROUTES = (core.routes,)
 LAST_REQUESTS_SECONDS = 2.0
 """When the worker stops, requests under way get so long to finish before they are cancelled."""
 
@@ -25,7 +25,7 @@ def build_app(monitor: Monitor, address: Address) -> web.Application:
     app = web.Application(middlewares=[_errors_in_json, guard(address, monitor.settings.http)])
     app[MONITOR], app[HELD] = monitor, Held()
     app.on_response_prepare.append(_add_headers)
-    for routes in ROUTES:
+    for routes in (core.routes, Api(monitor).routes(), dashboard.routes):
         app.add_routes(routes)
     return app
 

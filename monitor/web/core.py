@@ -1,10 +1,10 @@
-"""Health, metrics, the report, and taking events."""
+"""Health, metrics, and taking events."""
 
 from aiohttp import hdrs, web
 from prometheus_client.exposition import CONTENT_TYPE_PLAIN_0_0_4, generate_latest
 
 from monitor.web.access import granted, is_loopback, public
-from monitor.web.exchange import MONITOR, body_of, encode, flag_of, json_response, market_of
+from monitor.web.exchange import MONITOR, body_of, json_response
 
 REJECTS_SHOWN = 100
 
@@ -27,13 +27,6 @@ async def readyz(request: web.Request) -> web.Response:
 async def metrics(request: web.Request) -> web.Response:
     body = generate_latest(request.app[MONITOR].metrics.registry)
     return web.Response(body=body, headers={hdrs.CONTENT_TYPE: CONTENT_TYPE_PLAIN_0_0_4})
-
-
-@routes.get("/api/v1/report")
-async def report(request: web.Request) -> web.Response:
-    monitor = request.app[MONITOR]
-    document = await monitor.report(market_of(request), names=flag_of(request, "names", True))
-    return json_response(await monitor.compute(lambda: encode(document)))
 
 
 @routes.post("/api/v1/events")

@@ -9,7 +9,6 @@ import msgspec
 from aiohttp import web
 
 from monitor.live.monitor import Monitor
-from monitor.portfolio import MAIN
 
 BODIES_AT_ONCE = 4
 """All bodies in memory together may be as large as so many of the largest."""
@@ -32,20 +31,6 @@ def json_response(document: Any, status: int = 200) -> web.Response:
     """`document` may be bytes that `encode` made off the event loop."""
     body = document if isinstance(document, bytes) else encode(document)
     return web.Response(body=body, status=status, content_type="application/json")
-
-
-def market_of(request: web.Request) -> str:
-    market, markets = request.query.get("market", MAIN), request.app[MONITOR].setup.markets
-    if market not in markets:
-        raise web.HTTPNotFound(text=f"market: {market[:200]!r} is not one of {', '.join(markets)}")
-    return market
-
-
-def flag_of(request: web.Request, name: str, default: bool) -> bool:
-    text = request.query.get(name, str(default)).lower()
-    if text not in ("true", "false", "1", "0"):
-        raise web.HTTPBadRequest(text=f"{name}: write true or false")
-    return text in ("true", "1")
 
 
 @asynccontextmanager

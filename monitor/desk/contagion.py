@@ -1,0 +1,44 @@
+"""What a default in one sector does to the hazards in each other, whichever models run.
+
+A typical name of the sector defaults in a fork of the engine, so the rise holds all that the monitor would really do:
+contagion, learning about the cycle, links, and the move of quoted names between their quotes.
+"""
+
+import numpy as np
+
+from filters.compiled import Ints
+from monitor.desk.view import held_book, losses_on_default
+from monitor.desk.what_if import fork
+from monitor.engine.state import MarketState
+from monitor.report import Document
+
+MOST_SECTORS = 24
+
+
+def sector_contagion(state: MarketState, book: str) -> list[Document]:
+    """For the sectors in which the book expects to lose most, largest first. Names weigh by their expected loss."""
+    held, holdings = held_book(state, book), state.holdings
+    labels, of_segment = np.unique([segment.sector for segment in holdings.segments], return_inverse=True)
+    sector, at_stake = of_segment[holdings.segment], losses_on_default(state, held)
+    own, before = sector[held.obligors], at_stake * state.hazard[held.obligors]
+    sizes = np.bincount(own, before, len(labels))
+    shown = [place for place in np.argsort(-sizes, kind="stable")[:MOST_SECTORS] if sizes[place] > 0]
+    rows = []
+    for source in shown:
+        obligor = _typical(state, np.flatnonzero(holdings.alive & (sector == source)))
+        default = {"type": "default", "name": holdings.names[obligor], "market": state.market}
+        hazard = fork(state, [default]).pipeline.state(state.market).hazard[held.obligors]
+        others = held.obligors != obligor
+        old, new = (np.bincount(own[others], rate[others], len(labels)) for rate in (before, at_stake * hazard))
+        rows += [
+            {"default_in": str(labels[source]), "name": holdings.names[obligor], "sector": str(labels[target]),
+             "hazard_rise": float(new[target] / old[target] - 1) if old[target] else 0.0,
+             "loss_rate_change": float(new[target] - old[target])}
+            for target in shown
+        ]  # fmt: skip
+    return rows
+
+
+def _typical(state: MarketState, obligors: Ints) -> int:
+    """The one with the median base hazard."""
+    return int(obligors[np.argsort(state.holdings.base_hazard[obligors], kind="stable")[len(obligors) // 2]])

@@ -1,0 +1,105 @@
+"""A route as data. The server and the OpenAPI description are both made from these, so they cannot differ."""
+
+import inspect
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Literal, TypeVar, get_origin, get_type_hints
+
+import msgspec
+
+from monitor.desk.paging import LARGEST_PAGE, Request
+from monitor.errors import InputError
+from monitor.web.api.shapes import Table
+
+PREFIX = "/api/v1"
+BODY = "body"
+
+Answerer = TypeVar("Answerer", bound=Callable[..., Any])
+Cost = Literal["sql", "figures", "slow"]
+"""Each has its own threads, so that a slow answer holds up no quick one."""
+
+
+class Format(Request, frozen=True, kw_only=True):
+    format: Literal["json", "csv"] = "json"
+
+
+@dataclass(frozen=True)
+class Endpoint:
+    """`answer` takes a `Source`, then structs that share out the query between them, and for a POST a `body`."""
+
+    method: str
+    path: str
+    answer: Callable[..., Any]
+    shape: Any
+    cost: Cost
+    writes: bool
+
+    @cached_property
+    def takes(self) -> dict[str, Any]:
+        hints = get_type_hints(self.answer, include_extras=True)
+        return {name: hints[name] for name in list(inspect.signature(self.answer).parameters)[1:]}
+
+    @cached_property
+    def row(self) -> type[msgspec.Struct] | None:
+        """The shape of a row, if the answer is a table."""
+        return self.shape.__args__[0] if issubclass(get_origin(self.shape) or object, Table) else None
+
+    @cached_property
+    def parameters(self) -> dict[str, msgspec.structs.FieldInfo]:
+        structs = [kind for name, kind in self.takes.items() if name != BODY] + ([Format] if self.row else [])
+        return {field.name: field for kind in structs for field in msgspec.structs.fields(kind)}
+
+    def arguments(self, given: Mapping[str, str], body: bytes) -> dict[str, Any]:
+        for key in given:
+            if key not in self.parameters:
+                known = ", ".join(self.parameters) or "none"
+                raise InputError(f"{key[:40]!r} is not a parameter of this route; it takes {known}")
+        if self.wants_csv(given) and "limit" in self.parameters:  # An export that silently stops at 50 rows misleads.
+            given = {"limit": str(_largest(self.parameters["limit"])), **given}
+        return {name: _decoded(body, kind) if name == BODY else _part(given, kind) for name, kind in self.takes.items()}
+
+    def wants_csv(self, given: Mapping[str, str]) -> bool:
+        return _part(given, Format).format == "csv"
+
+
+class Endpoints(list[Endpoint]):
+    def get(self, path: str, shape: Any, cost: Cost = "figures") -> Callable[[Answerer], Answerer]:
+        return self._adding("GET", path, shape, cost, writes=False)
+
+    def post(self, path: str, shape: Any, cost: Cost, *, writes: bool = False) -> Callable[[Answerer], Answerer]:
+        return self._adding("POST", path, shape, cost, writes)
+
+    def _adding(self, method: str, path: str, shape: Any, cost: Cost, writes: bool) -> Callable[[Answerer], Answerer]:
+        def add(answer: Answerer) -> Answerer:
+            self.append(Endpoint(method, PREFIX + path, answer, shape, cost, writes))
+            return answer
+
+        return add
+
+
+def _largest(limit: msgspec.structs.FieldInfo) -> int:
+    return getattr(msgspec.inspect.type_info(limit.type), "le", LARGEST_PAGE)
+
+
+def _part(given: Mapping[str, str], kind: Any) -> Any:
+    try:
+        return msgspec.convert({key: given[key] for key in kind.__struct_fields__ if key in given}, kind, strict=False)
+    except msgspec.ValidationError as error:
+        raise InputError(_placed(error)) from None
+
+
+def _decoded(body: bytes, kind: Any) -> Any:
+    try:
+        return msgspec.json.decode(body.removeprefix(b"\xef\xbb\xbf").strip() or b"{}", type=kind)
+    except msgspec.ValidationError as error:
+        raise InputError(_placed(error)) from None
+    except (msgspec.DecodeError, UnicodeDecodeError) as error:
+        raise InputError(f"the body is not JSON: {error}") from None
+    except RecursionError:
+        raise InputError("the body is nested too deeply") from None
+
+
+def _placed(error: msgspec.ValidationError) -> str:
+    cause, _, place = str(error).partition(" - at `$.")
+    return f"{place.rstrip('`')[:200]}: {cause[:300]}" if place else cause[:300]

@@ -1,0 +1,104 @@
+"""Routes about the monitor and a whole market: its report, and what it would be after events that have not happened."""
+
+import hashlib
+from importlib.metadata import version
+from typing import Annotated
+
+import msgspec
+from sqlalchemy import func, select
+
+from monitor.desk import stress as stresses
+from monitor.desk import what_if as what_ifs
+from monitor.desk.paging import Request
+from monitor.pricing.quote import price as priced
+from monitor.pricing.requests import AnyRequest
+from monitor.report import Document, level_key, market_report
+from monitor.times import format_instant, parse_term, wall_clock
+from monitor.web.api import shapes
+from monitor.web.api.endpoint import Endpoints
+from monitor.web.api.source import MarketAt, Source
+from storage import tables
+
+VERSION = version("aftershock")
+
+endpoints = Endpoints()
+
+
+class Detail(Request, frozen=True, kw_only=True):
+    names: Annotated[bool, msgspec.Meta(description="Whether each book lists its names.")] = True
+
+
+@endpoints.get("/status", shapes.Status, "sql")
+def status(source: Source) -> Document:
+    """What there is to ask about, and whether anything has changed. It is cheap enough to poll."""
+    monitor, heads = source.monitor, source.repository.heads()
+    risk, kept = monitor.settings.risk, tables.checkpoints.c
+    newest = select(kept.market, kept.as_of, kept.created_at).where(
+        kept.id.in_([head.checkpoint_id for head in heads.values()])
+    )
+    times = {row["market"]: row for row in source.repository.rows(newest)}
+    markets = {
+        market: {
+            "books": list(heads[market].books),
+            "as_of": times.get(market, {}).get("as_of"),
+            "committed_at": times.get(market, {}).get("created_at"),
+        }
+        for market in monitor.setup.markets
+    }
+    return {
+        "version": VERSION,
+        "revision": _revision(source, markets),
+        "now": format_instant(wall_clock()),
+        "clock": "wall" if monitor.wall_clock else "events",
+        "simulated": monitor.simulated,
+        "ready": not monitor.health.unready(),
+        "horizons": sorted(risk.horizons, key=parse_term),
+        "levels": list(map(level_key, risk.levels)),
+        "markets": markets,
+    }
+
+
+def _revision(source: Source, markets: Document) -> str:
+    """From the database alone, so that every worker gives the same."""
+    marks = (
+        select(func.sum(tables.books.c.snapshot_id)),
+        select(func.sum(tables.explained.c.snapshot_id)),
+        select(func.sum(tables.alerts.c.revision)),
+    )
+    seen = source.repository.rows(select(*(mark.scalar_subquery() for mark in marks)))
+    return hashlib.sha256(repr((markets, list(seen[0].values()))).encode()).hexdigest()[:16]
+
+
+@endpoints.get("/report", shapes.Report)
+def report(source: Source, scope: MarketAt, detail: Detail) -> Document:
+    """The market's models and every book, as `aftershock replay --json` prints them."""
+    committed = source.dated(scope)
+    risks = {book: source.risk(committed, book) for book in committed.state.books}
+    return market_report(committed.state, risks, detail.names)
+
+
+@endpoints.get("/market", shapes.Market)
+def market(source: Source, scope: MarketAt) -> Document:
+    """The report without its books, and the time of the newest event of each type."""
+    state = source.dated(scope).state
+    newest = {kind: format_instant(instant) for kind, instant in sorted(state.facts.newest.items())}
+    return {key: value for key, value in market_report(state, {}).items() if key != "books"} | {"newest": newest}
+
+
+@endpoints.post("/what-if", shapes.WhatIfReport, "slow")
+def what_if(source: Source, scope: MarketAt, detail: Detail, body: what_ifs.WhatIf) -> Document:
+    """The report as if these events had arrived. Nothing changes. An event without a `time` happens now."""
+    return what_ifs.what_if(source.committed(scope).state, body, source.monitor.decoder, detail.names)
+
+
+@endpoints.post("/stress", shapes.Stressed, "slow")
+def stress(source: Source, scope: MarketAt, body: stresses.Stress) -> Document:
+    """The books before and after a stress, with the change split by cause. Nothing changes."""
+    committed = source.committed(scope)
+    return stresses.stress(committed.state, body, source.monitor.decoder, dict(committed.risks))
+
+
+@endpoints.post("/price", shapes.Priced, "slow")
+def price(source: Source, scope: MarketAt, body: AnyRequest) -> Document:
+    """Spread curves, baskets, tranches and risk premia, as `aftershock price` gives them. Nothing changes."""
+    return priced(body, source.dated(scope).state)

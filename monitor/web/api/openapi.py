@@ -1,0 +1,95 @@
+"""The OpenAPI 3.1 description, made from the endpoints that are served."""
+
+import inspect
+from collections.abc import Sequence
+from typing import Any
+
+import msgspec
+
+from monitor.report import Document
+from monitor.web.api import shapes
+from monitor.web.api.endpoint import BODY, PREFIX, Endpoint
+from monitor.web.api.markets import VERSION
+
+ABOUT = (
+    "Money is in the portfolio's currency and times are UTC. Probabilities and hazards are physical, except where a "
+    "field's name says `implied` or `risk_neutral`. Later releases may add fields."
+)
+TEXT = {"schema": {"type": "string"}}
+
+
+class _Schemas:
+    def __init__(self, types: Sequence[Any]) -> None:
+        found, self.components = msgspec.json.schema_components(types, ref_template="#/components/schemas/{name}")
+        self._by_type = dict(zip(types, found, strict=True))
+
+    def of(self, kind: Any) -> Document:
+        return self._by_type[kind]
+
+    def json(self, kind: Any) -> Document:
+        return {"application/json": {"schema": self.of(kind)}}
+
+
+def description(endpoints: Sequence[Endpoint]) -> Document:
+    types = [shapes.Error, shapes.Receipt]
+    for endpoint in endpoints:
+        types += [endpoint.shape, *(field.type for field in endpoint.parameters.values())]
+        types += [endpoint.takes[BODY]] if BODY in endpoint.takes else []
+    schemas = _Schemas(types)
+    paths = {endpoint.path: {endpoint.method.lower(): _generated(endpoint, schemas)} for endpoint in endpoints}
+    tokens = {
+        "read": {"type": "http", "scheme": "bearer", "description": "`http.read_token`. Loopback needs none."},
+        "write": {"type": "http", "scheme": "bearer", "description": "`http.write_token`. It also reads."},
+    }
+    return {
+        "openapi": "3.1.0",
+        "info": {"title": "Aftershock", "version": VERSION, "description": ABOUT},
+        "paths": paths | _plain_routes(schemas),
+        "components": {"schemas": schemas.components, "securitySchemes": tokens},
+    }
+
+
+def _generated(endpoint: Endpoint, schemas: _Schemas) -> Document:
+    content = schemas.json(endpoint.shape) | ({"text/csv": TEXT} if endpoint.row else {})
+    summary, access = inspect.getdoc(endpoint.answer) or "", "write" if endpoint.writes else "read"
+    operation = _operation(endpoint.answer.__name__, summary, access, content, schemas)
+    operation["parameters"] = [_parameter(endpoint, field, schemas) for field in endpoint.parameters.values()]
+    if BODY in endpoint.takes:
+        operation["requestBody"] = {"required": True, "content": schemas.json(endpoint.takes[BODY])}
+    return operation
+
+
+def _parameter(endpoint: Endpoint, field: msgspec.structs.FieldInfo, schemas: _Schemas) -> Document:
+    schema = dict(schemas.of(field.type))
+    about = {"description": schema.pop("description")} if "description" in schema else {}
+    if "anyOf" in schema:  # A URL has no null: the parameter is left out instead.
+        (schema,) = [one for one in schema["anyOf"] if one != {"type": "null"}]
+    if not field.required and field.default is not None:
+        schema = {**schema, "default": field.default}
+    place = "path" if f"{{{field.name}}}" in endpoint.path else "query"
+    return {"name": field.name, "in": place, "required": field.required, **about, "schema": schema}
+
+
+def _operation(name: str, summary: str, access: str | None, content: Document, schemas: _Schemas) -> Document:
+    security: list[Document] = {"read": [{"read": []}, {"write": []}], "write": [{"write": []}]}.get(access or "", [])
+    responses = {"200": {"description": "The answer.", "content": content}}
+    if access is not None:
+        security = [*security, {}]
+        responses["default"] = {"description": "What went wrong.", "content": schemas.json(shapes.Error)}
+    return {"operationId": name, "summary": summary, "security": security, "responses": responses}
+
+
+def _plain_routes(schemas: _Schemas) -> Document:
+    """Those that take no parameters, and whose bodies are not one typed JSON document."""
+    anything = {"application/json": {"schema": {"type": "object"}}}
+    taking = "Takes events as JSON Lines. It answers 200 only once they are durable."
+    events = _operation("events", taking, "write", schemas.json(shapes.Receipt), schemas)
+    paths = {f"{PREFIX}/events": {"post": events | {"requestBody": {"content": {"application/x-ndjson": TEXT}}}}}
+    for path, name, summary, access, content in (
+        (f"{PREFIX}/openapi.json", "openapi", "This description.", None, anything),
+        ("/metrics", "metrics", "This worker's Prometheus metrics.", "read", {"text/plain": TEXT}),
+        ("/healthz", "healthz", "503 if this worker should be restarted.", None, anything),
+        ("/readyz", "readyz", "503 while this worker should get no requests.", None, anything),
+    ):
+        paths[path] = {"get": _operation(name, summary, access, content, schemas)}
+    return paths

@@ -1,0 +1,104 @@
+"""Answering the endpoints over HTTP, off the event loop."""
+
+import asyncio
+from collections import OrderedDict
+from collections.abc import Callable, Mapping
+from functools import partial
+
+from aiohttp import hdrs, web
+from aiohttp.typedefs import Handler
+
+from monitor.errors import InputError
+from monitor.live.monitor import Monitor
+from monitor.web.access import public, read_only
+from monitor.web.api import books, history, markets
+from monitor.web.api.endpoint import PREFIX, Cost, Endpoint
+from monitor.web.api.export import to_csv
+from monitor.web.api.openapi import description
+from monitor.web.api.source import Source
+from monitor.web.exchange import body_of, encode, json_response
+
+ENDPOINTS = (*markets.endpoints, *books.endpoints, *history.endpoints)
+MOST_WAITING = 32
+ANSWERS_KEPT = 32
+
+Answer = tuple[bytes, dict[str, str]]
+"""A body and its headers."""
+
+
+class Api:
+    def __init__(self, monitor: Monitor) -> None:
+        self._monitor, self._source = monitor, Source(monitor)
+        self._slow_turn, self._waiting = asyncio.Lock(), 0
+        self._kept: OrderedDict[object, Answer] = OrderedDict()
+
+    def routes(self) -> list[web.RouteDef]:
+        served = [web.route(one.method, one.path, self._handler(one)) for one in ENDPOINTS]
+        return [*served, web.get(f"{PREFIX}/openapi.json", _openapi)]
+
+    def _handler(self, endpoint: Endpoint) -> Handler:
+        async def handle(request: web.Request) -> web.Response:
+            given = _given(request)
+            async with body_of(request) as body:
+                work = partial(self._answer, endpoint, given, body)
+                content, headers = await self._done(endpoint.cost, request, work)
+            return web.Response(body=content, headers=headers)
+
+        return handle if endpoint.writes else read_only(handle)
+
+    async def _done(self, cost: Cost, request: web.Request, work: Callable[[], Answer]) -> Answer:
+        if cost == "sql":
+            return await asyncio.to_thread(work)
+        await self._monitor.settled()
+        return await (self._monitor.compute(work) if cost == "figures" else self._in_turn(request, work))
+
+    def _answer(self, endpoint: Endpoint, given: Mapping[str, str], body: bytes) -> Answer:
+        document = endpoint.answer(self._source, **endpoint.arguments(given, body))
+        if endpoint.row is None or not endpoint.wants_csv(given):
+            return encode(document), {hdrs.CONTENT_TYPE: "application/json"}
+        return to_csv(document["rows"], endpoint.row.__struct_fields__), {
+            hdrs.CONTENT_TYPE: "text/csv; charset=utf-8",
+            hdrs.CONTENT_DISPOSITION: f'attachment; filename="{endpoint.path.rpartition("/")[2]}.csv"',
+            "X-Total-Count": str(document.get("total", len(document["rows"]))),
+        }
+
+    async def _in_turn(self, request: web.Request, work: Callable[[], Answer]) -> Answer:
+        """One at a time, which leaves a reader's thread free. Like questions about one state share an answer."""
+        if self._waiting >= MOST_WAITING:
+            raise web.HTTPTooManyRequests(text="too many slow requests are waiting", headers={hdrs.RETRY_AFTER: "1"})
+        self._waiting += 1
+        try:
+            async with self._slow_turn:
+                if request.transport is None:
+                    raise web.HTTPRequestTimeout(text="the caller left while the request waited")
+                if request.method != hdrs.METH_GET:
+                    return await self._monitor.compute(work)
+                key = request.path_qs, *await asyncio.to_thread(self._checkpoints)
+                if key not in self._kept:
+                    self._kept[key] = await self._monitor.compute(work)
+                    if len(self._kept) > ANSWERS_KEPT:
+                        self._kept.popitem(last=False)
+                return self._kept[key]
+        finally:
+            self._waiting -= 1
+
+    def _checkpoints(self) -> list[int | None]:
+        return [head.checkpoint_id for head in self._monitor.repository.heads().values()]
+
+
+@public
+async def _openapi(request: web.Request) -> web.Response:
+    return json_response(await asyncio.to_thread(description, ENDPOINTS))
+
+
+def _given(request: web.Request) -> dict[str, str]:
+    given = dict(request.match_info)
+    for key, value in request.query.items():
+        if key in given:
+            raise InputError(f"{key[:40]!r} is given twice")
+        given[key] = value
+    try:
+        "".join([*given, *given.values()]).encode()
+    except UnicodeEncodeError:
+        raise InputError("the URL is not UTF-8") from None
+    return given

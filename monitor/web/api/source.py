@@ -1,0 +1,134 @@
+"""From what a request names (a market, a book, a time) to the state that answers it."""
+
+import re
+from datetime import datetime
+from functools import lru_cache
+from typing import Annotated
+
+from aiohttp import web
+from msgspec import Meta
+from sqlalchemy import func, select
+
+from monitor.desk.paging import Request, Text
+from monitor.desk.view import BookView
+from monitor.desk.what_if import dated
+from monitor.errors import InputError
+from monitor.live.monitor import Monitor
+from monitor.portfolio import MAIN
+from monitor.recording import rows
+from monitor.recording.archive import Committed
+from monitor.risk.assess import Assessor
+from monitor.risk.results import BookRisk
+from monitor.times import parse_instant, to_datetime
+from storage import tables
+
+PAST_STATES_KEPT = 2
+EARLIEST, LATEST = parse_instant("0002-01-01"), parse_instant("9998-01-01")
+_LOST_PLUS = re.compile(r"(?<=:\d\d)(\.\d+)? (?=\d\d(:?\d\d)?$)")
+"""In a URL, the + of a time zone reads as a space unless it was escaped."""
+
+MarketName = Annotated[Text, Meta(description="The market.")]
+BookName = Annotated[Text, Meta(description="The book. It decides the market.")]
+AsOf = Annotated[Text | None, Meta(description="ISO 8601. The last kept state of this time or earlier. Unset: now.")]
+Since = Annotated[Text | None, Meta(description="ISO 8601. The earliest time to include.")]
+Until = Annotated[Text | None, Meta(description="ISO 8601. The latest time to include.")]
+
+
+class InMarket(Request, frozen=True, kw_only=True):
+    market: MarketName = MAIN
+
+
+class InBook(Request, frozen=True, kw_only=True):
+    book: BookName = MAIN
+
+
+class MarketAt(InMarket, frozen=True, kw_only=True):
+    as_of: AsOf = None
+
+
+class BookAt(InBook, frozen=True, kw_only=True):
+    as_of: AsOf = None
+
+
+class Figure(Request, frozen=True, kw_only=True):
+    horizon: Annotated[Text | None, Meta(description="One of `risk.horizons`. Unset: the longest.")] = None
+    level: Annotated[float | None, Meta(description="One of `risk.levels`. Unset: the first.")] = None
+
+
+class Period(Request, frozen=True, kw_only=True):
+    since: Since = None
+    until: Until = None
+
+    @property
+    def ends(self) -> tuple[datetime | None, datetime | None]:
+        return moment("since", self.since), moment("until", self.until)
+
+
+def moment(field: str, text: str | None) -> datetime | None:
+    try:
+        instant = None if text is None else parse_instant(_LOST_PLUS.sub(r"\1+", text))
+    except ValueError as error:
+        raise InputError(f"{field}: {error}") from None
+    return None if instant is None else to_datetime(min(max(instant, EARLIEST), LATEST))
+
+
+def not_found(field: str, value: str, among: list[str]) -> web.HTTPNotFound:
+    listed = ", ".join(among[:20]) + (", ..." if len(among) > 20 else "")
+    return web.HTTPNotFound(
+        text=f"{field}: {value[:200]!r} is not one of {listed}" if among else f"there is no {field}"
+    )
+
+
+class Source:
+    """Its methods block, and any thread may call them."""
+
+    def __init__(self, monitor: Monitor) -> None:
+        self.monitor, self.archive, self.repository = monitor, monitor.archive, monitor.repository
+        self._as_it_was = lru_cache(PAST_STATES_KEPT)(self.archive.as_it_was)
+
+    def market(self, scope: InMarket) -> str:
+        if scope.market not in self.monitor.setup.markets:
+            raise not_found("market", scope.market, list(self.monitor.setup.markets))
+        return scope.market
+
+    def recorded_book(self, scope: InBook) -> str:
+        """One that is held now, or that has snapshots from when it was."""
+        known = {*self.repository.books(), *(book for head in self.monitor.heads.values() for book in head.books)}
+        if scope.book not in known:
+            raise not_found("book", scope.book, sorted(known))
+        return scope.book
+
+    def committed(self, scope: MarketAt) -> Committed:
+        """As stored, so a market that has seen no event may have no time yet."""
+        market, until = self.market(scope), moment("as_of", scope.as_of)
+        newest = self.monitor.last_committed(market)
+        if until is None or (rows.as_of(newest.state) or until) <= until:
+            return newest
+        kept = tables.checkpoints.c
+        query = select(func.max(kept.id).label("id")).where(kept.market == market, kept.as_of <= until)
+        if (number := self.repository.rows(query)[0]["id"]) and (found := self._as_it_was(number)):
+            return found
+        raise web.HTTPNotFound(text=f"as_of: market {market!r} has no state from {scope.as_of} or earlier")
+
+    def dated(self, scope: MarketAt) -> Committed:
+        committed = self.committed(scope)
+        return committed if rows.as_of(committed.state) else Committed(committed.checkpoint, dated(committed.state))
+
+    def holding(self, scope: BookAt) -> Committed:
+        committed = self.dated(MarketAt(market=self.monitor.setup.market_of_book(scope.book), as_of=scope.as_of))
+        if scope.book not in committed.state.books:
+            raise not_found("book", scope.book, list(committed.state.books))
+        return committed
+
+    def risk(self, committed: Committed, book: str) -> BookRisk:
+        """A past state gets an assessor of its own, so that the risk step never waits for it."""
+        state = committed.state
+        if committed is self.archive.remembered(state.market):
+            return self.archive.risk(committed, book)
+        if book not in committed.risks:
+            committed.risks[book] = Assessor().assess(state.books[book], state.outlook)
+        return committed.risks[book]
+
+    def view(self, scope: BookAt, figure: Figure) -> BookView:
+        committed = self.holding(scope)
+        return BookView(committed.state, scope.book, self.risk(committed, scope.book), figure.horizon, figure.level)
