@@ -13,6 +13,8 @@ SHORTEST_SECRET = 6
 
 _STANDARD = {*vars(logging.makeLogRecord({})), "message", "asctime"}
 _OURS = ("monitor", "storage", "filters")
+_ROUTINE = ("because it is rebalancing", "GroupCoordinatorNotAvailableError")
+"""The Kafka client calls these failures, though every join has them."""
 
 
 class _Formatter(logging.Formatter):
@@ -49,6 +51,8 @@ class _Repeats(logging.Filter):
     def filter(self, record: logging.LogRecord) -> bool:
         if record.name.startswith(_OURS):
             return True
+        if any(words in record.getMessage() for words in _ROUTINE):
+            return False
         place = record.pathname, record.lineno
         if record.created - self._last.get(place, 0.0) < REPEAT_SECONDS:
             return False

@@ -13,7 +13,7 @@ from aiokafka.helpers import create_ssl_context
 from monitor.errors import InputError
 from monitor.settings.document import Settings
 from monitor.settings.service import KafkaSettings
-from monitor.streaming.internals import Described, describe_topics
+from monitor.streaming.internals import Described, describe_topics, try_connection
 
 CONNECT_SECONDS = 8.0
 TOPIC_SECONDS = 20.0
@@ -92,6 +92,20 @@ class Cluster:
             **self.options, enable_idempotence=True, max_batch_size=BATCH_BYTES, max_request_size=LARGEST_REQUEST
         )
 
+    async def start(self) -> None:
+        try:
+            await self.producer.start()
+        except errors.KafkaConnectionError:
+            try:
+                await try_connection(self.options)
+            except ssl.SSLCertVerificationError as error:
+                cause = f"the certificate of Kafka at {self.brokers} is not trusted: {error.verify_message}"
+                raise InputError(f"{cause}; see kafka.ca_file") from None
+            except OSError as error:
+                cause = "connection refused" if isinstance(error, ConnectionRefusedError) else str(error) or repr(error)
+                raise Unreachable(f"Kafka at {self.brokers} cannot be reached: {cause}") from None
+            raise
+
     async def describe(self, names: Iterable[str]) -> dict[str, Described]:
         """Those of the topics that exist."""
         described = await describe_topics(self.producer, list(names))
@@ -160,7 +174,7 @@ async def connected(brokers: str, settings: KafkaSettings) -> AsyncIterator[Clus
     try:
         with explained(brokers):
             async with asyncio.timeout(CONNECT_SECONDS):
-                await cluster.producer.start()
+                await cluster.start()
         yield cluster
     finally:
         with suppress(TimeoutError, errors.KafkaError):

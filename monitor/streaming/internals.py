@@ -10,6 +10,7 @@ from typing import Any, NamedTuple, TypeVar, cast
 
 import faust
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
+from aiokafka.conn import create_conn
 from aiokafka.consumer.fetcher import FetchResult
 from aiokafka.errors import NoOffsetForPartitionError, OffsetOutOfRangeError
 from aiokafka.protocol.api import Request, RequestStruct, Response
@@ -149,7 +150,8 @@ class KafkaApp(_App):
 
     async def show_offsets(self, offsets: Mapping[Partition, int]) -> None:
         """Commits to Kafka, for the sake of lag tools."""
-        await self._thread.run(self._thread.client.commit({TopicPartition(*at): to for at, to in offsets.items()}))
+        if offsets:
+            await self._thread.run(self._thread.client.commit({TopicPartition(*at): to for at, to in offsets.items()}))
 
     async def check(self) -> None:
         """Raises what would otherwise leave a live worker that reads nothing."""
@@ -368,6 +370,13 @@ class Described(NamedTuple):
     error: int
     topic_id: str
     partitions: int
+
+
+async def try_connection(options: Mapping[str, Any]) -> None:
+    """Raises the reason why the first broker cannot be used, which aiokafka's own start only logs."""
+    host, _, port = options["bootstrap_servers"][0].rpartition(":")
+    security = {key: value for key, value in options.items() if key != "bootstrap_servers"}
+    (await create_conn(host.strip("[]"), int(port), **security)).close()
 
 
 async def describe_topics(producer: AIOKafkaProducer, topics: Iterable[str]) -> dict[str, Described]:

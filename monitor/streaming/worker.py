@@ -7,7 +7,7 @@ import sys
 from collections.abc import Awaitable, Callable, Coroutine
 from contextlib import closing
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, TypeVar
 
 from monitor.alerts.senders import http_senders
 from monitor.live.chores import CHORES
@@ -19,12 +19,13 @@ from monitor.recording.archive import Archive
 from monitor.setup import Setup
 from monitor.streaming.agents import Carrier, add_agents
 from monitor.streaming.alert_topic import AlertTopic
+from monitor.streaming.cluster import connection
 from monitor.streaming.embedded import Embedded
 from monitor.streaming.kafka import OverKafka
 from monitor.web.access import DEFAULT_LISTEN, Address, require_tokens
 from monitor.web.app import Listener, listening, serving
 from storage.alerts import Alerts
-from storage.errors import Superseded
+from storage.errors import Superseded, Unavailable
 from storage.repository import Repository
 
 log = logging.getLogger(__name__)
@@ -32,6 +33,9 @@ log = logging.getLogger(__name__)
 Feeder = Callable[[Monitor, str], Awaitable[None]]
 """Given the monitor and its URL once it is ready. The worker stops when this returns."""
 
+Result = TypeVar("Result")
+
+START_ATTEMPTS = 5
 STOP_SECONDS = 5.0
 """The longest wait for the last commit, and then for leaving the group: either may be with a server that is down."""
 SWITCH_SECONDS = 0.001
@@ -63,19 +67,35 @@ def run_worker(setup: Setup, options: Options, feeder: Feeder | None = None) -> 
 async def serve(setup: Setup, options: Options, stop: asyncio.Event, feeder: Feeder | None = None) -> None:
     address = Address.parse(options.listen)
     require_tokens(address, setup.settings.http)
-    # The port comes first: a second start by mistake must fail before it has put its settings in force.
-    with listening(address) as listener, closing(Repository(options.db)) as repository:
-        archive = Archive.configure(repository, setup)
+    if options.kafka is not None:
+        connection(options.kafka, setup.settings.kafka)  # Refuses a bad address or certificate.
+    # A start that is bound to fail must do so before it has put its settings in force.
+    with listening(address) as listener, closing(await _soon(lambda: Repository(options.db), stop)) as repository:
+        archive = await _soon(lambda: Archive.configure(repository, setup), stop)
         log.info("starting", extra={"database": repository.place, **_versions(archive)})
         while not stop.is_set():
             try:
                 await _Worker(archive, options, stop).run(listener, feeder)
             except Superseded:
-                archive, options = Archive.in_force(repository, setup.settings), replace(options, resync=False)
+                archive = await _soon(lambda: Archive.in_force(repository, setup.settings), stop)
+                options = replace(options, resync=False)
                 log.warning(
                     "following the settings and portfolio of a worker that started later", extra=_versions(archive)
                 )
     log.info("stopped")
+
+
+async def _soon(work: Callable[[], Result], stop: asyncio.Event) -> Result:
+    """Gives a database that is starting, or that another worker is preparing, a little time."""
+    for _ in range(START_ATTEMPTS - 1):
+        try:
+            return work()
+        except Unavailable as error:
+            if stop.is_set():
+                raise
+            log.warning("waiting for the database", extra={"cause": str(error)})
+            await asyncio.sleep(2)
+    return work()
 
 
 def _versions(archive: Archive) -> dict[str, str]:

@@ -64,8 +64,12 @@ class Kafka:
         from aiokafka.admin import AIOKafkaAdminClient
 
         async def run():
-            async with AIOKafkaAdminClient(bootstrap_servers=self.address) as client:
+            client = AIOKafkaAdminClient(bootstrap_servers=self.address)
+            await client.start()
+            try:
                 return await work(client)
+            finally:
+                await client.close()
 
         return asyncio.run(run())
 

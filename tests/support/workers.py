@@ -159,7 +159,7 @@ class Site:
             "worker": {"commit_seconds": 0.1},
         }
         self.configure()
-        self.sent, self.workers = [], []
+        self.files, self.sent, self.workers = [], [], []
 
     def configure(self, **tables):
         for name, table in tables.items():
@@ -185,14 +185,17 @@ class Site:
 
     def publish(self, lines):
         lines = list(lines)
-        path = self.file(lines)
-        done = command("publish", path, "--kafka", self.kafka.address, "--config", self.config)
-        assert done.exit_code == 0, done.output
+        self.publish_file(path := self.file(lines))
         self.sent += lines
         path.unlink()
 
+    def publish_file(self, path):
+        """To have it replayed too, add it to `files`."""
+        done = command("publish", path, "--kafka", self.kafka.address, "--config", self.config)
+        assert done.exit_code == 0, done.output
+
     def replay(self, *flags):
-        files = [self.file(self.sent)] if self.sent else []
+        files = [*self.files, self.file(self.sent)] if self.sent else self.files
         done = command("replay", *files, "--portfolio", self.portfolio, "--config", self.config, "--json", *flags)
         assert done.exit_code == 0, done.output
         return json.loads(done.stdout)
