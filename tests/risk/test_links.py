@@ -82,7 +82,7 @@ def test_under_the_poisson_law_a_link_multiplies_the_rate():
 
 
 def test_the_monitor_gives_example_1_before_and_after_the_default():
-    book = [Row("SUPPLIER", 1.0, -math.expm1(-0.01), 1.0), Row("PARENT", 1.0, -math.expm1(-0.02), 1.0)]
+    book = [Row("SUPPLIER", 1.0, -math.expm1(-0.01), 1.0), Row("PARENT", 0.0, -math.expm1(-0.02), 1.0)]
     links = [{"source": "parent", "target": "supplier", "multiplier": 5.0}]
     steady = {"regime": {"states": {"only": 1.0}}}
     monitor = fed([], book, links=links, models=steady, risk={"horizons": ["10y"]})

@@ -28,11 +28,9 @@ DEFAULTS_TO_DRAW = 2e6
 CALIBRATION_ROUNDS = 6
 
 
-def default_paths(expected_defaults: float) -> int:
-    """A large book's tail follows the factor, which is stratified, so it needs fewer paths."""
-    return int(
-        np.clip(2.0 ** math.floor(math.log2(DEFAULTS_TO_DRAW / (expected_defaults + 1))), FEWEST_PATHS, MOST_PATHS)
-    )
+def default_paths(draws: float) -> int:
+    """For so many defaults, or sectors, a path. A large book's tail follows the factor, which is stratified."""
+    return int(np.clip(2.0 ** math.floor(math.log2(DEFAULTS_TO_DRAW / (draws + 1))), FEWEST_PATHS, MOST_PATHS))
 
 
 class SimulatedLaw:
@@ -44,7 +42,7 @@ class SimulatedLaw:
         steps = Steps.of(everyone, outlook.today, outlook.today + horizon * DAYS_PER_YEAR)
         self._levels = levels = Levels(everyone, outlook, Layout(steps, settings), horizon)
         self._forecast = model.forecast(horizon, levels.expected_defaults)
-        paths = settings.paths or default_paths(levels.expected_defaults)
+        paths = settings.paths or default_paths(max(levels.expected_defaults, self._forecast.factors.shape[1]))
         self._futures = Futures.of(model, self._forecast, paths, outlook.seed, threads)
         self._group = levels.kinds(self._forecast) // 2
         names = np.arange(len(everyone.obligors))
