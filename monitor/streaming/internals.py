@@ -136,6 +136,10 @@ class KafkaApp(_App):
         self.positioned.clear()
         self.must_seek.set()
 
+    def on_rebalance_end(self) -> None:
+        super().on_rebalance_end()
+        self.ask_for_seek()  # For a worker that got no partition, Faust does not seek.
+
     async def assignment(self) -> set[Partition]:
         return await self._thread.run(self._thread.note_assignment())
 

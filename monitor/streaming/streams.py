@@ -4,7 +4,7 @@ import logging
 import zlib
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from typing import Self
 
 from aiokafka import AIOKafkaConsumer
@@ -70,7 +70,13 @@ class Streams:
         return self.monitor.settings.kafka.inputs
 
     def partition_of_book(self, book: str) -> Partition:
-        return Partition(self.notices, zlib.crc32(book.encode()) % self.described[self.notices].partitions)
+        """The portfolio's books are dealt out in turn, since a hash would spread a few of them badly."""
+        number = self._book_numbers[book] if book in self._book_numbers else zlib.crc32(book.encode())
+        return Partition(self.notices, number % self.described[self.notices].partitions)
+
+    @cached_property
+    def _book_numbers(self) -> dict[str, int]:
+        return {book: number for number, book in enumerate(sorted(set(self.monitor.setup.portfolio.book)))}
 
     async def input_partitions(self) -> list[Partition]:
         """As they are now. Raises `BrokenStream` if a topic has been recreated."""

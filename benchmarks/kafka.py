@@ -1,0 +1,163 @@
+"""The live monitor on a real broker, with 10,000 quoted names and the default settings."""
+
+import asyncio
+import json
+import random
+import signal
+import sqlite3
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from datetime import UTC, datetime
+from pathlib import Path
+
+import numpy as np
+from aiokafka import AIOKafkaProducer
+
+from benchmarks.harness import Row, duration
+from benchmarks.replay import NAMES, write_inputs
+from monitor.recording.archive import Archive
+from monitor.risk.assess import Assessor
+from storage.repository import Repository
+from tests.support.servers import Kafka, Postgres, until
+from tests.support.workers import Site
+
+ROUNDS = 400
+QUOTES = NAMES * ROUNDS
+STOCK_QUOTES = 50_000
+LOAD, DEFAULTS = 20_000, 200
+
+
+def peer(name: str, kafka: Kafka, topic: str, count: int) -> list[str]:
+    return [sys.executable, "-m", "benchmarks.kafka_peers", name, kafka.address, topic, str(count)]
+
+
+def measured(command: list[str]) -> float:
+    return float(subprocess.run(command, check=True, capture_output=True, timeout=600).stdout)
+
+
+@contextmanager
+def default_site(folder: Path, kafka: Kafka | None) -> Iterator[Site]:
+    with Site(tempfile.mkdtemp(dir=folder), kafka) as site:
+        site.portfolio, site.settings = folder / "book.csv", {"kafka": {"prefix": site.prefix}}
+        site.configure()
+        yield site
+
+
+def quotes_a_second(site: Site, db: str, count: int) -> float:
+    """Through a backlog, from when the workers have their partitions until the last quote is committed."""
+    workers = [site.start(db=db, clock="wall") for _ in range(count)]
+    for worker in workers:
+        worker.until(lambda worker=worker: worker.logged("assigned"), "its partitions", 600)
+    with closing(Repository(db)) as repository:
+
+        def committed() -> int:
+            with repository.database.reading() as connection:
+                return connection.exec_driver_sql("SELECT max(accepted) FROM checkpoints").scalar() or 0
+
+        until(committed, "a first commit", pause=0.02)
+        earlier = committed()
+        first = until(lambda: (now := committed()) > earlier and now, "the next commit", pause=0.02)
+        started = time.perf_counter()
+        until(lambda: committed() == QUOTES, "the last commit", 600, pause=0.02)
+        rate = (QUOTES - first) / (time.perf_counter() - started)
+    for worker in workers:
+        worker.stop()
+    return rate
+
+
+def throughput_rows(folder: Path, kafka: Kafka) -> Iterator[Row]:
+    with default_site(folder, kafka) as site, Postgres() as postgres:
+        site.publish_file(folder / "quotes.jsonl")
+        topic = f"{site.prefix}-spreads"
+        bare = max(measured(peer("bare", kafka, topic, QUOTES)) for _ in range(2))
+        stock = measured(peer("stock", kafka, topic, STOCK_QUOTES))
+        ours = quotes_a_second(site, site.db, 1)
+        work, shown = "Quotes from Kafka to committed state, one a record", f"{ours:,.0f} a second"
+        yield Row(
+            work, shown, f"stock Faust agent: {stock:,.0f}", f"{ours / stock:.1f} times", "15 times", ours >= 15 * stock
+        )
+        yield Row(work, shown, f"aiokafka with msgspec: {bare:,.0f}", f"{ours / bare:.0%}", "40%", ours >= 0.4 * bare)
+        one, two = (quotes_a_second(site, postgres.new_database(), count) for count in (1, 2))
+        work = "The same on PostgreSQL, two workers sharing the cores with the broker"
+        yield Row(work, f"{two:,.0f} a second", f"one worker: {one:,.0f}", f"{two / one:.2f} times")
+
+
+def recompute_seconds(db: str) -> float:
+    """Of the book on the last committed states, one after the other, with nothing else running."""
+    with closing(Repository(db)) as repository:
+        archive, assessor, times = Archive.in_force(repository), Assessor(), []
+        for snapshot in repository.snapshots(last=12):
+            state = archive.as_it_was(snapshot.checkpoint_id).state
+            outlook = state.outlook
+            started = time.perf_counter()
+            assessor.assess(state.books["main"], outlook)
+            times.append(time.perf_counter() - started)
+    return statistics.median(times[1:])
+
+
+def default_latencies(site: Site) -> list[float]:
+    """From each default's being handed to a producer until another connection sees the snapshot that has it."""
+
+    async def one_by_one(producer: AIOKafkaProducer) -> list[float]:
+        newest, rng, times = "SELECT realized_loss FROM snapshots ORDER BY id DESC LIMIT 1", random.Random(0), []
+        with closing(sqlite3.connect(site.folder / "monitor.db")) as database:
+            for name in range(DEFAULTS):
+                await asyncio.sleep(rng.uniform(0.2, 0.7))
+                before, started = database.execute(newest).fetchone(), time.perf_counter()
+                default = {"type": "default", "time": datetime.now(UTC).isoformat(), "name": f"N{name}"}
+                await producer.send(f"{site.prefix}-defaults", json.dumps(default).encode())
+                while database.execute(newest).fetchone() == before:
+                    assert time.perf_counter() - started < 60, site.workers[-1].log
+                    await asyncio.sleep(0.002)
+                times.append(time.perf_counter() - started)
+        return times
+
+    return site.kafka.produce(one_by_one)
+
+
+def latency_rows(folder: Path, kafka: Kafka) -> Iterator[Row]:
+    with default_site(folder, kafka) as site:
+        worker = site.start(clock="wall").ready()
+        load = subprocess.Popen(peer("load", kafka, f"{site.prefix}-spreads", LOAD))
+        try:
+            worker.until(lambda: worker.total("events_total") > 5 * LOAD, "the load")
+            median, p99 = np.percentile(default_latencies(site), [50, 99])
+            worker.stop()
+            hops = measured(peer("hops", kafka, f"{site.prefix}-hops", 200))
+        finally:
+            load.send_signal(signal.SIGKILL)
+            load.wait()
+        recompute = recompute_seconds(site.db)
+        yield Row(
+            f"From a default published to its VaR committed, under {LOAD:,} quotes a second",
+            f"p99 {duration(p99)}, median {duration(median)}",
+            f"three bare hops, {duration(hops)}, plus one recompute, {duration(recompute)}",
+            f"{p99 / (hops + recompute):.1f} times as long",
+            "at most 3 times",
+            bool(p99 <= 3 * (hops + recompute)),
+        )
+
+
+def start_rows(folder: Path, kafka: Kafka) -> Iterator[Row]:
+    for place, broker in (("embedded", None), ("on Kafka", kafka)):
+        with default_site(folder, broker) as site:
+            times = []
+            for _ in range(4):
+                started = time.perf_counter()
+                worker = site.start(clock="wall").ready()
+                times.append(time.perf_counter() - started)
+                worker.stop()
+            seconds = statistics.median(times[1:])
+            yield Row(f"Start to ready with a warm cache, {place}", duration(seconds), "", "", "under 3 s", seconds < 3)
+
+
+def rows() -> Iterator[Row]:
+    with tempfile.TemporaryDirectory() as name, Kafka(Path(name) / "kafka") as kafka:
+        write_inputs(folder := Path(name), ROUNDS)
+        for part in (start_rows, throughput_rows, latency_rows):
+            yield from part(folder, kafka)
