@@ -52,7 +52,7 @@ class Clock(NamedTuple):
         return cls(np.maximum(by_state, NO_BURSTS), tuple(7 * share / sum(shares) for share in shares))
 
     def evidence(self, rates: Floats, day: int, years: float, defaults: int) -> Floats:
-        """The part of the log-likelihood of the day so far that depends on the state, but for the names' own factors."""
+        """The part of the day's log-likelihood so far that depends on the state, but for the names' own factors."""
         burstiness, speed = self.burstiness, self.speeds[weekday(day)]
         logs = -(speed * years / burstiness + defaults) * np.log1p(burstiness * rates)
         if defaults > 1:
