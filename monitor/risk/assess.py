@@ -52,14 +52,16 @@ class Assessor:
         for group in filter(None, [weighted, *([name] for name in names if name not in weighted)]):
             models = [Conditional(levels, outlook.filters[name]) for name in group]
             weights = [outlook.weights[name] or 1.0 for name in group]
-            laws.update(zip(group, transform_laws(models, weights, outlook.settings.levels), strict=True))
+            whole = group is not weighted or not any(outlook.weights[name] for name in laws)
+            laws.update(zip(group, transform_laws(models, weights, outlook.settings.levels, whole), strict=True))
         return {name: laws[name] for name in outlook.filters}
 
     def _layout(self, book: Book, outlook: Outlook, horizon: float) -> Layout:
         settings, days = outlook.settings, (outlook.today, outlook.today + horizon * DAYS_PER_YEAR)
         passed = (np.count_nonzero(book.maturity <= days[0]), np.count_nonzero(book.maturity < days[1]))
         key = (book, *passed, settings)
-        self._layouts[key] = self._layouts.pop(key, None) or Layout(Steps.of(book, *days), settings)
+        kept = self._layouts.pop(key, None)
+        self._layouts[key] = kept or Layout(Steps.of(book, *days), settings)
         while len(self._layouts) > LAYOUTS_KEPT_PER_HORIZON * len(settings.horizons):
             del self._layouts[next(iter(self._layouts))]
         return self._layouts[key]

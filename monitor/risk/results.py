@@ -23,9 +23,9 @@ class HorizonRisk:
     by_model: dict[str, Measures]
     """Each model on its own, benchmarks too."""
     error: dict[str, float]
-    """The published numerical error, by source."""
+    """The relative error of VaR and ES at the worst level and in the worst model, by source. The total is their sum."""
     losses: Floats
-    """Ascending."""
+    """Ascending from 0. Where a few names dwarf the highest VaR, their losses are cut somewhere above it."""
     probabilities: Floats
     default_probability: Callable[[], Floats]
     """For each name of the book, over the whole horizon, whatever its maturities."""

@@ -36,7 +36,8 @@ def test_mixing_models_is_joining_their_scenarios():
     assert figures(mixed.measures) == pytest.approx(figures(joined.measures), rel=1e-4)
     assert mixed.es_contributions(0.999) == pytest.approx(joined.es_contributions(0.999), rel=1e-3)
     assert figures(mixed.by_model["rough"]) == pytest.approx(figures(assess(book, ROUGH).measures), rel=1e-4)
-    assert mixed.error["scenarios"] == 1e-4
+    rough = mixed.by_model["rough"]
+    assert mixed.error["scenarios"] == pytest.approx(1e-4 * (1 - rough.var[0.99] / rough.es[0.99]))
 
 
 def test_a_benchmark_is_reported_and_moves_nothing():

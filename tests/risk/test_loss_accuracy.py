@@ -100,6 +100,8 @@ LARGE = {
     "beta": (varied_book(3000), CYCLE, {}),
     "independent": (varied_book(3000, 1), Scenarios(), {}),
     "few defaults": (varied_book(500, 2), Scenarios([0.05]), {}),
+    "quoted far below their pds": (varied_book(3000), CYCLE, {"quotes": np.full(3000, 4e-4)}),
+    "sure to default": (make_book(np.linspace(1, 9, 1000), 0.999999, 0.5), CYCLE, {}),
     "lumpy": (varied_book(2000, 3, spread=2.5), CYCLE, {}),
     "fixed": (varied_book(2000, 4), CYCLE, {"lgd_concentration": math.inf}),
     "copula, quoted": (varied_book(1000, 5), COPULA, {"quotes": np.geomspace(1e-4, 2, 1000)}),

@@ -1,7 +1,8 @@
 """A band of frequencies of one model's transform: which are worth working out, and which names may be pooled at them.
 
-The transform's modulus is at most exp(-D), with D the sum over names of p (1 - p) (1 - Re transform of the loss). A
-scenario with many defaults therefore needs only its lowest frequencies, and those are the ones at which pooling holds.
+The transform's modulus is at most exp(-D). With f the transform of a name's loss, D is the sum over names of
+p (1 - p) (1 - Re f), plus that of p^2 (1 - |f|^2) / 2. A scenario with many defaults therefore needs only its lowest
+frequencies, and those are the ones at which pooling holds.
 """
 
 import math
@@ -19,7 +20,7 @@ from monitor.risk.transform.terms import MOST_POWERS, Frequencies, Losses, Scrat
 
 BAND = 1024
 """Frequencies worked out at a time, so that the rows in use stay in the processor's cache."""
-LANES = 32
+LANES = 16
 """A whole number of these runs faster than a few less."""
 SERIES_REACH = 0.7
 """The largest p |u| that is left to the series."""
@@ -39,6 +40,8 @@ class Spectrum:
         self.tables = beta.tables(model.concentration, singles.cuts)
         self._bands: list[_Band] = []
         self.values = np.zeros(0, np.complex128)
+        self.work = 0
+        """Factors multiplied in so far."""
 
     def extend(self, end: int) -> None:
         """Work out the frequencies below `end`. They are all to be used, so the highest decides what is pooled."""
@@ -49,7 +52,9 @@ class Spectrum:
             highest = np.where(counts > 0, (first + counts) * self.spacing, highest)
         for (first, stop), counts in zip(pairwise(edges), live, strict=True):
             self._bands.append(_Band(self, Frequencies(self.spacing, first, counts), stop - first, highest))
-            product = self._bands[-1].product()
+            every = self._bands[-1].unpooled()
+            product = self._bands[-1].product(every)
+            self.work += sum(int(np.count_nonzero(each.probability, axis=0) @ counts) for each in every)
             mixed = (self.model.weights @ product.reshape(len(product), -1)).reshape(2, -1)
             self.values = np.append(self.values, mixed[0] + 1j * mixed[1])
 
@@ -76,23 +81,29 @@ class Spectrum:
 
     @cached_property
     def _decay_terms(self) -> tuple[Losses, Floats]:
-        """Losses, and their weights in D by scenario. Leaving terms out only loosens the bound."""
-        model, singles = self.model, self.singles
-        pooled = model.class_defaults
-        if not model.poisson:
-            pooled = pooled - model.class_weights @ (model.node_probability**2).T
-        weights = singles.probability * model.single_survival
-        kept: Ints | slice = slice(None)
-        if len(weights) > MOST_DECAY_TERMS:
-            kept = np.argsort((weights * singles.losses.expected) @ model.weights)[-MOST_DECAY_TERMS:]
-        losses = Losses(*(np.concatenate([a, b[kept]]) for a, b in zip(model.classes, singles.losses, strict=True)))
-        return losses, np.concatenate([pooled, weights[kept]])
+        """Losses, and their weights in D by scenario, as `products.decays` orders them.
 
-    def _real_parts(self, first: int, end: int, scenario: int) -> Floats:
+        Leaving terms out only loosens the bound. The second sum is left out unless a name is likely to default.
+        """
+        model, singles = self.model, self.singles
+        kept: Ints | slice = slice(None)
+        if len(singles.steps) > MOST_DECAY_TERMS:
+            kept = np.argsort((singles.probability * singles.losses.expected) @ model.weights)[-MOST_DECAY_TERMS:]
+        losses = Losses._make(np.concatenate([a, b[kept]]) for a, b in zip(model.classes, singles.losses, strict=True))
+        first = np.concatenate([model.class_defaults, singles.probability[kept]])
+        if model.poisson:
+            return losses, first
+        own = (singles.probability * (1 - model.single_survival))[kept]
+        second = np.concatenate([model.class_weights @ (model.node_probability**2).T, own])
+        if math.isinf(model.concentration) or (second.sum(axis=0) <= first.sum(axis=0) * 0.7).all():
+            return losses, first - second
+        return losses, np.concatenate([first - second, second / 2])
+
+    def _decays(self, first: int, end: int, scenario: int) -> Floats:
         at = Frequencies(self.spacing, first, np.full(len(self.tolerance), end - first))
-        losses = self._decay_terms[0]
-        parts = np.empty((len(losses.table), end - first))
-        products.real_parts(parts, Scratch.of(self.tables, end - first), self.tables, at, losses, scenario)
+        losses, weights = self._decay_terms
+        parts = np.empty((len(weights), end - first))
+        products.decays(parts, Scratch.of(self.tables, end - first), self.tables, at, losses, scenario)
         return parts
 
     def _live(self, first: int, end: int) -> Ints:
@@ -104,13 +115,14 @@ class Spectrum:
         if not len(mortal):
             return live
         if model.cyclical and model.concentration > 12:  # Narrow laws revive, at frequencies that move with the cycle.
-            logs = np.array([weights[:, s] @ self._real_parts(first, end, s) for s in mortal])
-        else:
-            usual = int(model.weights.argmax())
-            weights = weights[:, mortal]
+            logs = np.array([weights[:, s] @ self._decays(first, end, s) for s in mortal.tolist()])
+        else:  # One scenario's losses serve for all, scaled down where another's are smaller or less varied.
+            usual, weights = int(model.weights.argmax()), weights[:, mortal]
             if model.cyclical:
-                weights = weights * np.minimum(losses.expected[:, mortal] / losses.expected[:, [usual]], 1.0) ** 2
-            logs = weights.T @ self._real_parts(first, end, usual)
+                squares = np.concatenate([losses.expected**2, losses.size * losses.expected * (1 - losses.mean)])
+                squares = squares[: len(weights)] + 1e-300
+                weights = weights * np.minimum(squares[:, mortal], squares[:, [usual]]) / squares[:, [usual]]
+            logs = weights.T @ self._decays(first, end, usual)
         alive = logs > -needed[mortal, None]
         live[mortal] = np.where(alive.any(axis=1), end - first - alive[:, ::-1].argmax(axis=1), 0)
         return live
@@ -118,17 +130,17 @@ class Spectrum:
     def last_revival(self, scenario: int, end: int) -> int:
         """The last frequency below `end` at which a scenario's transform is back up after dying down, or 0."""
         model, (losses, weights) = self.model, self._decay_terms
-        weights, widths = weights[:, scenario], np.zeros(len(weights))
+        weights, widths = weights[: len(losses.table), scenario], np.zeros(len(losses.table))
         if 1.5 <= model.concentration <= beta.LARGEST_TABULATED:
             widths = losses.size[:, scenario] / (math.pi * beta.CELLS)
         by_class = self.spread[model.layout.pools.class_cell, scenario] / self.widest
         widths[: len(by_class)] = np.maximum(widths[: len(by_class)], by_class)
-        logs = np.empty(end)
-        for first in range(0, end, BAND):
-            parts = self._real_parts(first, min(first + BAND, end), scenario)
+        logs, chunk = np.empty(end), max(BAND, BAND * 64 // len(weights))
+        for first in range(0, end, chunk):
+            parts = self._decays(first, min(first + chunk, end), scenario)[: len(weights)]
             if widths.max(initial=0.0) * end * self.spacing > 1:  # What revives there is only the nodes, or the table.
                 parts[np.outer(widths * self.spacing, first + np.arange(parts.shape[1])) > 1] = -1.0
-            logs[first : first + BAND] = weights @ parts
+            logs[first : first + chunk] = weights @ parts
         floor = math.exp(-max(weights.sum(), 0.0))  # From the atom at no loss.
         found = np.flatnonzero(logs > math.log(floor + 0.02 * (1 - floor)))
         return int(found[-1]) if len(found) and (found[-1] >= len(found) or len(found) == end) else 0
@@ -142,12 +154,12 @@ class _Band:
         if len(self._model.class_weights) and at.live.any():
             self._series, self._refused = _plan(spectrum, at, width, highest)
 
-    def _unpooled(self) -> list[Singles]:
+    def unpooled(self) -> list[Singles]:
         """The singles, and pooled names in the scenarios that refuse their cell and panel."""
         model, histogram, pools = self._model, self._model.histogram, self._model.layout.pools
         if self._series is None or not self._refused.any():
             return [self._singles]
-        members = np.flatnonzero(self._refused.any(axis=2)[pools.cell, histogram.panel])
+        members = np.flatnonzero(np.asarray(self._refused.any(axis=2))[pools.cell, histogram.panel])
         panel, by_hazard = histogram.panel[members], hazard_weights(histogram.level[members])[1]
         nodes = model.node_probability.T.reshape(len(histogram.keys), HAZARD_NODES, -1)
         probability = self._refused[pools.cell[members], panel].astype(np.float64)
@@ -155,9 +167,9 @@ class _Band:
             probability[panel == each] *= by_hazard[panel == each] @ nodes[each]
         return [self._singles, model.unpooled(members, probability)]
 
-    def product(self, every: list[Singles] | None = None) -> Floats:
+    def product(self, every: list[Singles]) -> Floats:
         """The transform in each scenario; shape (scenarios, 2, frequencies)."""
-        model, tables, at, every = self._model, self._tables, self.at, every or self._unpooled()
+        model, tables, at = self._model, self._tables, self.at
         product, scratch = np.zeros((len(at.live), 2, self._width)), self._scratch(tables)
         if self._series is not None:
             products.add_pools(product, scratch, tables, at, model.classes, self._series)
@@ -174,7 +186,7 @@ class _Band:
 
     def add_parts(self, weighted: beta.Tables, coefficients: Complexes, by_step: Floats, by_class: Floats) -> Floats:
         """Add the band's part in the tail to each step and class. Return its part in each scenario's."""
-        model, every = self._model, self._unpooled()
+        model, every = self._model, self.unpooled()
         product = self.product(every)
         scaled = (product[:, 0] + 1j * product[:, 1]) * coefficients[: self._width] * model.weights[:, None]
         product[:, 0], product[:, 1] = scaled.real, scaled.imag

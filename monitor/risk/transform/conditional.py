@@ -23,6 +23,8 @@ from monitor.risk.transform.steps import cycle_odds
 from monitor.risk.transform.terms import Losses
 
 NAMES_AT_ONCE = 2048
+LARGE_BOOK = 2000
+"""In a smaller one, multiplying every name in is quick enough if the cells prove too wide."""
 
 
 class Levels:
@@ -41,6 +43,13 @@ class Levels:
         if len(short := steps.short[short_quoted]):
             self._by_step[short] = self._targets(steps.name[short], self._years(short))
         self._short = steps.short[~short_quoted]
+        if len(layout.pools.members) > LARGE_BOOK:
+            factor = max(
+                float(np.max(model.mean_factor(horizon)))
+                for name, model in outlook.filters.items()
+                if outlook.weights[name]
+            )
+            self.layout = layout.suited_to(self._by_step * min(factor, 1.0))
 
     def _years(self, chosen: Ints) -> Floats:
         return np.minimum((self.layout.steps.maturity[chosen] - self.outlook.today) / DAYS_PER_YEAR, self.horizon)
@@ -164,7 +173,9 @@ class Conditional:
         chosen, none = self.layout.pools.members[members], np.zeros(len(members), np.int64)
         size, mean = self._one_row_each(self.layout.size[chosen], self.layout.mean[chosen])
         size *= self._cell_scale[self.layout.pools.cell[members]]
-        return Singles(chosen, none > 0, probability, Losses(size, mean, size * mean, none), [0], none * 0.0)
+        return Singles(
+            chosen, none > 0, probability, Losses(size, mean, size * mean, none), [0], np.zeros(len(members))
+        )
 
     def _singles(self, cap: float) -> Singles:
         """Cutting losses at or above the cap leaves the law below the cap as it was, and shortens its range."""

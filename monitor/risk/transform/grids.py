@@ -75,7 +75,7 @@ class Smoothed:
 
     @cached_property
     def losses(self) -> Floats:
-        return np.arange(self.cells * 7 // 8 + 1) * (self.period / self.cells)
+        return np.arange(self.cells * 7 // 8 + 1, dtype=np.float64) * (self.period / self.cells)
 
     def distribution(self, transform: Complexes, any_loss: float, excess: float) -> Distribution:
         """Also takes fewer frequencies than it has, for a coarser result on the same losses."""

@@ -22,9 +22,10 @@ class Layout:
     """A book's steps, split into pooled and single ones, and the last histogram built for each use of them."""
 
     def __init__(
-        self, steps: Steps, settings: RiskSettings, largest_pooled: float = math.inf, exact: bool = False
-    ) -> None:
-        """If `exact`, no name has stand-ins."""
+        self, steps: Steps, settings: RiskSettings, *,
+        largest_pooled: float = math.inf, small: float | None = None, exact: bool = False,
+    ) -> None:  # fmt: skip
+        """Steps below `small`, by default a size set by the book's pds, share a cell. If `exact`, none stands in."""
         self.steps, self._settings = steps, settings
         self.concentration = math.inf if steps.all_or_nothing else settings.lgd_concentration
         self.size, self.mean = steps.neutral
@@ -33,14 +34,24 @@ class Layout:
         plain = steps.plain(bool(settings.lgd_cycle))
         stands_in = stand_ins.choose(steps, ~plain & (not exact))
         eligible = plain & (self.size <= largest_pooled) & (len(steps) > SMALL_BOOK)
-        years = min(1.0, *map(parse_term, settings.horizons))
-        small = float(self.size @ np.minimum(steps.base_hazard, 0.1)) * years * SMALL_SHARE
-        self.pools = Pools.of(self.size, self.mean, eligible | stands_in, stands_in, small)
+        self._small = small if small is not None else self._small_size(steps.base_hazard * _shortest(settings))
+        self.pools = Pools.of(self.size, self.mean, eligible | stands_in, stands_in, self._small)
         self.stood_in = np.flatnonzero(stands_in)
         single = np.ones(len(steps), np.bool_)
         single[self.pools.members] = False
         self.singles = np.flatnonzero(single)
         self._histograms: dict[object, Histogram] = {}
+
+    def _small_size(self, level: Floats) -> float:
+        return float(self.size @ np.minimum(level, 0.05)) * SMALL_SHARE
+
+    def suited_to(self, level: Floats) -> "Layout":
+        """Where far fewer defaults are expected than the pds say, the small steps need finer cells."""
+        return self if 4 * self._small_size(level) >= self._small else self._fine
+
+    @cached_property
+    def _fine(self) -> "Layout":
+        return Layout(self.steps, self._settings, small=0.0)
 
     @cached_property
     def has_spikes(self) -> bool:
@@ -49,10 +60,10 @@ class Layout:
 
     @cached_property
     def exact(self) -> "Layout":
-        return Layout(self.steps, self._settings, exact=True)
+        return Layout(self.steps, self._settings, small=self._small, exact=True)
 
     def pooling_below(self, largest: float) -> "Layout":
-        return Layout(self.steps, self._settings, largest, exact=True)
+        return Layout(self.steps, self._settings, largest_pooled=largest, small=0.0, exact=True)
 
     def histogram(self, use: object, level: Floats, kind: Ints) -> Histogram:
         """From every step's level and kind. Changes apply to one that was built afresh, so rounding never adds up."""
@@ -63,3 +74,7 @@ class Layout:
         if built is None or (moved := built.moved(level, kind)) is None:
             moved = self._histograms[use] = Histogram.of(self.pools, level, kind)
         return moved
+
+
+def _shortest(settings: RiskSettings) -> float:
+    return min(map(parse_term, settings.horizons))

@@ -174,13 +174,14 @@ def _cell_keys(size: Floats, mean: Floats, odds: Floats, small: float) -> Ints:
     """
     stride = len(size) // 1024 + 1
     pair, sample = size * (math.pi + mean), np.sort(size[::stride])
-    pairs, sizes = np.unique(pair[::stride]), np.unique(sample)
+    pairs = np.unique(pair[::stride])
     keys = _places(pair, pairs[: len(pairs) * (len(pairs) <= MOST_EXACT_PAIRS)])
     if len(rest := np.flatnonzero(keys < 0)):
         size, odds, low = size[rest], odds[rest], odds.min()
         width = odds.max(initial=low, where=mean[rest] < 1) - low
         bands = int(width / LGD_BAND) + 1
         band = np.minimum((odds - low) * (bands / (width + 1e-6)), bands).astype(np.int64)
+        sizes = np.unique(sample)
         place = _places(size, sizes[: len(sizes) * (len(sizes) <= MOST_EXACT_SIZES)])
         octave = np.maximum(np.frexp(size / max(sample[len(sample) // 2], small))[1], 0)
         keys[rest] = MOST_EXACT_PAIRS + np.where(place < 0, MOST_EXACT_SIZES + octave, place) * (bands + 1) + band

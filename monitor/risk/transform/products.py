@@ -20,7 +20,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from filters.compiled import Flags, Floats, Ints, kernel
+from filters.compiled import Flags, Floats, kernel
 from monitor.risk.transform.beta import BLOCK, CELLS, SAMPLES, TAYLOR_TERMS, Tables
 from monitor.risk.transform.terms import Frequencies, Losses, Scratch, Series
 
@@ -163,12 +163,15 @@ def _transform(scratch: Scratch, tables: Tables, at: Frequencies, losses: Losses
 
 
 @_loop
-def real_parts(parts: Floats, scratch: Scratch, tables: Tables, at: Frequencies, losses: Losses, s: int) -> None:
-    """The real part of u for every term in one scenario."""
-    for n in range(len(parts)):
+def decays(parts: Floats, scratch: Scratch, tables: Tables, at: Frequencies, losses: Losses, s: int) -> None:
+    """For every term in one scenario: the real part of u, and if `parts` has rows enough, |1 + u|^2 - 1 below those."""
+    terms, u = len(losses.table), scratch.value
+    for n in range(terms):
         _transform(scratch, tables, at, losses, n, s)
         for k in range(at.live[s]):
-            parts[n, k] = scratch.value[0, k]
+            parts[n, k] = u[0, k]
+        for k in range(at.live[s] if len(parts) > terms else 0):
+            parts[terms + n, k] = u[0, k] * (2 + u[0, k]) + u[1, k] * u[1, k]
 
 
 @_loop
@@ -285,7 +288,7 @@ def multiply_names(
     losses: Losses, probability: Floats, joined: Flags,
 ) -> None:  # fmt: skip
     """Multiply in names that default at most once. `sums` is room of the product's shape."""
-    n = np.int64(0)
+    n = 0
     while n < len(joined):
         if joined[n]:
             n = _sum_steps(sums, scratch, tables, at, losses, probability, joined, n)

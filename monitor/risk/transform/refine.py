@@ -23,6 +23,8 @@ SMALLEST_SCALE = 0.01
 FEWEST_FREQUENCIES, MOST_FREQUENCIES = 128, 32768
 SMALL_LATTICE = 8192
 """A lattice of up to so many cells is always used; a larger one only where smoothing would cost about as much."""
+MOST_WORK = 10**9
+"""Factors in one pass, about a second's worth. Refinement stops short of it, and the error says how far it got."""
 MOST_PASSES = 16
 MOST_UNPOOLED = 4096
 WIDEST_PHASE, WIDEST_SPIKY_PHASE, WIDEST_LATTICE_PHASE = 10.0, 5.0, 1.0
@@ -31,6 +33,8 @@ WRAPPED, NEGLECTED = 1e-5, 1e-7
 """Shares of the smallest tail probability asked for: what may lie beyond the period, and what a scenario may drop."""
 LGD_ERROR = 5e-5
 """Allowed for the Beta tables, and again for each halving of a loss that is cut."""
+TABLE_ROUNDING = 5e-10
+"""The probability that their single precision may misplace."""
 POOLING_ERROR = 1e-4
 """Allowed for interpolating in size and LGD: more than it comes to against the same books with no name pooled."""
 
@@ -59,22 +63,29 @@ class TransformLaw:
         self.expected_losses = model.expected_losses
 
     @cached_property
+    def _tails(self) -> list[Tail]:
+        return [Mixture([(1.0, result.distribution)]).tail(level) for level, result in self._results.items()]
+
+    @cached_property
     def stand_in_error(self) -> float:
-        if not len(self._model.layout.stood_in):
-            return 0.0
-        tails = (Mixture([(1.0, result.distribution)]).tail(level) for level, result in self._results.items())
-        return max(map(self._model.stand_in_error, tails))
+        return max(map(self._model.stand_in_error, self._tails)) if len(self._model.layout.stood_in) else 0.0
+
+    def _scenario_error(self) -> float:
+        """A relative error r in tail probabilities moves VaR and ES by about r (ES - VaR)."""
+        residual = self._model.forecast.residual
+        return residual and residual * max(1 - tail.var / tail.es if tail.es else 0.0 for tail in self._tails)
 
     @property
     def error(self) -> dict[str, float]:
         model, interpolated = self._model, self._model.layout.pools.interpolated
         halvings = max(result.spectrum.singles.cuts[-1] for result in self._results.values())
+        rounding = TABLE_ROUNDING / (1 - max(self._results))
         return {
             "grid": max(result.error for result in self._results.values()),
-            "lgd": LGD_ERROR * (1 + halvings) * math.isfinite(model.concentration),
+            "lgd": (LGD_ERROR * (1 + halvings) + rounding) * math.isfinite(model.concentration),
             "truncation": WRAPPED + NEGLECTED * len(model.weights),
             "pooling": model.hazard_error() + POOLING_ERROR * interpolated + self.stand_in_error,
-            "scenarios": model.forecast.residual,
+            "scenarios": self._scenario_error(),
         }
 
     def distribution(self, level: float) -> Distribution:
@@ -89,7 +100,7 @@ class _Pass:
     """All models on one period, with losses cut at one cap."""
 
     def __init__(self, models: Sequence[Conditional], weights: Sequence[float], levels: Sequence[float], cap: float):
-        self._models, self._weights, self._open = models, weights, list(levels)
+        self._models, self._weights, self._open = models, weights, sorted(levels)
         self._unit = _common_unit(models)
         if self._unit and math.isfinite(cap):
             cap = math.ceil(cap * self._unit[1] / self._unit[0]) * self._unit[0] / self._unit[1]
@@ -119,13 +130,15 @@ class _Pass:
             self._open, cap = list(unsettled), 1.25 * max(unsettled.values()) + 6 * grid.period / grid.frequencies
             if may_zoom and (closer := self._zoomed(cap)):
                 return closer
-            if grid.frequencies >= MOST_FREQUENCIES:
+            affordable = grid.frequencies * MOST_WORK // max(sum(each.work for each in spectra), 1)
+            most = min(2 ** (affordable.bit_length() - 1), MOST_FREQUENCIES) if affordable else 0
+            if grid.frequencies >= most:
                 break
             needed = min(self._spikes[level].frequencies for level in unsettled)
-            grid = Smoothed(grid.period, max(2 * grid.frequencies, needed))
+            grid = Smoothed(grid.period, min(max(2 * grid.frequencies, needed), most))
             if self._models[0].layout.pools.interpolated:  # Fewer names may be pooled now, at low frequencies too.
                 spectra = self._spectra(grid, widest)
-            if lattice and lattice.frequencies <= min(4 * grid.frequencies, MOST_FREQUENCIES):
+            if lattice and lattice.frequencies <= min(4 * grid.frequencies, most):
                 self._solve_exactly(lattice)
                 break
         return None
@@ -147,9 +160,8 @@ class _Pass:
         tails, unsettled = self._tails(fine), {}
         shares = (2, 3) if grid.frequencies > 1024 else (2,)  # In a law so rough, two results may agree by chance.
         rough = [self._tails([_inverted(grid, each, grid.frequencies // n) for each in spectra]) for n in shares]
+        self._spikes = self._spikes or _spikes_by_level(spectra, tails)
         for level in self._open:
-            if level not in self._spikes:
-                self._spikes[level] = _spikes(spectra, tails[level])
             pairs = [pair for each in rough for pair in zip(tails[level], each[level], strict=True)]
             unseen = self._spikes[level].frequencies > grid.frequencies
             if unseen or max(_gap(grid, *pair, 1e-7) for pair in pairs) > TOLERANCE:
@@ -208,6 +220,16 @@ def _blur(grid: Smoothed, spectra: list[Spectrum]) -> float:
     return max(blur, float(largest) / beta.CELLS / 2)
 
 
+def _spikes_by_level(spectra: list[Spectrum], tails: dict[float, list[Tail]]) -> dict[float, _Spikes]:
+    """Levels ascend. A law that is smooth at one is smoother still at the next."""
+    found = dict.fromkeys(tails, _Spikes(1, False))
+    for level, each in tails.items():
+        found[level] = _spikes(spectra, each)
+        if found[level].frequencies == 1 and all(tail.var for tail in each):
+            break
+    return found
+
+
 def _spikes(spectra: list[Spectrum], tails: list[Tail]) -> _Spikes:
     """Losses of nearly equal sizes make a staircase, which low frequencies do not show and so cannot warn of."""
     needed, sharp = 0, False
@@ -221,13 +243,16 @@ def _spikes(spectra: list[Spectrum], tails: list[Tail]) -> _Spikes:
 
 
 def transform_laws(
-    models: Sequence[Conditional], weights: Sequence[float], levels: Sequence[float]
+    models: Sequence[Conditional], weights: Sequence[float], levels: Sequence[float], whole: bool
 ) -> list[TransformLaw]:
-    """The laws of models that will be mixed in these proportions."""
+    """The laws of models that will be mixed in these proportions.
+
+    Unless they are the `whole` mixture its VaR could lie anywhere, so no loss may be cut.
+    """
     results: dict[float, list[_Result]] = {}
     current = _Pass(models, [weight / sum(weights) for weight in weights], levels, math.inf)
     for passes_left in reversed(range(MOST_PASSES)):
-        closer = current.run(may_zoom=passes_left > 0)
+        closer = current.run(may_zoom=whole and passes_left > 0)
         results |= current.results
         if closer is None:
             break
@@ -235,5 +260,5 @@ def transform_laws(
     laws = [TransformLaw(model, {level: results[level][i] for level in levels}) for i, model in enumerate(models)]
     layout = models[0].layout
     if len(layout.stood_in) and (current.has_staircase or max(law.stand_in_error for law in laws) > TOLERANCE):
-        return transform_laws([model.laid_out(layout.exact) for model in models], weights, levels)
+        return transform_laws([model.laid_out(layout.exact) for model in models], weights, levels, whole)
     return laws

@@ -105,7 +105,8 @@ class Steps:
 
     def plain(self, cyclical: bool) -> Flags:
         """Whether a step is its name's only one, and moves with the cycle as a single row would."""
-        alone = ~self.joined & ~np.roll(self.joined, 1)
+        alone = ~self.joined
+        alone[1:] &= ~self.joined[:-1]
         if not cyclical or len(self) == len(self.lgd):
             return alone
         changes = np.cumsum(np.append(False, self.lgd[1:] != self.lgd[:-1]))
