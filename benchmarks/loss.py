@@ -29,8 +29,8 @@ def gaussian_book(names: int) -> tuple[Book, Outlook]:
 
 
 @kernel(fastmath=True)
-def _recursion(weights: Floats, probability: Floats, losses: Ints) -> Floats:
-    """Add names one by one, within the window of losses that still has any probability. The inner loop vectorises."""
+def _recursion(weights: Floats, probability: Floats, losses: Ints, top: int) -> Floats:
+    """Add names one by one, within the window of losses that still has any probability and lies below the top."""
     pad = losses.max()
     mixed, old, new = np.zeros(losses.sum() + 1), np.zeros(losses.sum() + 3 * pad), np.zeros(losses.sum() + 3 * pad)
     for s in range(len(weights)):
@@ -40,7 +40,7 @@ def _recursion(weights: Floats, probability: Floats, losses: Ints) -> Floats:
             p, loss = probability[s, name], losses[name]
             for k in range(loss):
                 old[low - 1 - k] = old[high + k] = 0.0
-            high += loss
+            high = min(high + loss, top + pad)
             target, survived, defaulted = new[low:high], old[low:high], old[low - loss : high - loss]
             for k in range(high - low):
                 target[k] = (1 - p) * survived[k] + p * defaulted[k]
@@ -49,20 +49,27 @@ def _recursion(weights: Floats, probability: Floats, losses: Ints) -> Floats:
             while new[high - 1] < floor and low < high - 1:
                 high -= 1
             old, new = new, old
+            if high == low + 1 and old[low] < floor:
+                break
         mixed[low - pad : high - pad] += weights[s] * old[low:high]
     return mixed
 
 
-def recursion(book: Book, forecast: Forecast) -> Floats:
-    """Small losses and safe names go first, which keeps the window narrow for longest."""
+def recursion(book: Book, forecast: Forecast, top: int) -> Floats:
+    """VaR and ES, which need the law only below a top that is above VaR: the rest stands at its mean.
+
+    Small losses and safe names go first, which keeps the window narrow for longest.
+    """
     order = np.argsort(book.exposure**2 * book.base_hazard)
     kept = forecast.weights > 1e-10
     probability = -np.expm1(-forecast.integrated_hazard(book.base_hazard[order])[kept])
-    return _recursion(forecast.weights[kept], probability, book.exposure[order].astype(np.int64))
+    law = _recursion(forecast.weights[kept], probability, book.exposure[order].astype(np.int64), top)[:top]
+    beyond, mean = 1 - law.sum(), forecast.weights[kept] @ probability @ book.exposure[order]
+    return figures(np.append(np.arange(top), (mean - law @ np.arange(top)) / beyond), np.append(law, beyond))
 
 
-def figures(probabilities: Floats) -> Floats:
-    law = Distribution.of_atoms(np.arange(len(probabilities), dtype=float), probabilities)
+def figures(losses: Floats, probabilities: Floats) -> Floats:
+    law = Distribution.of_atoms(losses, probabilities)
     return np.array([Mixture([(1.0, law)]).tail(level)[:2] for level in LEVELS]).T.ravel()
 
 
@@ -79,14 +86,15 @@ def rows() -> Iterator[Row]:
 def _rows_for(names: int, target: float) -> Iterator[Row]:
     book, outlook = gaussian_book(names)
     model, expected_defaults = outlook.filters["gaussian"], float(book.base_hazard.sum())
-    truth = figures(recursion(book, model.forecast(1.0, 16 * expected_defaults)))
     measures = Assessor().assess(book, outlook)["1y"].measures
+    top = int(1.05 * measures.var[LEVELS[-1]]) + 2  # The recursion is told where VaR lies.
+    truth = recursion(book, model.forecast(1.0, 16 * expected_defaults), top)
     assert miss(np.array([*measures.var.values(), *measures.es.values()]), truth) <= 1
 
     cold = median_seconds(lambda: Assessor().assess(book, outlook))
     request = {"pd": (-np.expm1(-book.base_hazard)).tolist(), "losses": book.exposure.tolist()}
     answer = ask_peer("financepy_loss.py", {**request, "correlation": CORRELATION, "nodes": 50})
-    theirs = figures(np.array(answer["probabilities"]))
+    theirs = figures(np.arange(len(answer["probabilities"]), dtype=float), np.array(answer["probabilities"]))
     peer = "FinancePy, 50 nodes"
     if miss(theirs, truth) > 1:
         peer += f" (itself {np.abs(theirs / truth - 1).max():.1%} off)"
@@ -95,7 +103,7 @@ def _rows_for(names: int, target: float) -> Iterator[Row]:
 
     if names == 10_000:
         forecast = model.forecast(1.0, expected_defaults)
-        assert miss(figures(recursion(book, forecast)), truth) <= 1
-        plain = median_seconds(lambda: figures(recursion(book, forecast)))
+        assert miss(recursion(book, forecast, top), truth) <= 1
+        plain = median_seconds(lambda: recursion(book, forecast, top))
         against = f"our truncated, vectorised recursion on the same {len(forecast.weights)} scenarios"
         yield speed_row(f"{work}, nothing kept", cold, against, plain, 50)
