@@ -14,11 +14,14 @@ from monitor.demo.crisis import DAYS, Crisis
 from monitor.demo.settings import demo_settings
 from monitor.live.monitor import Monitor
 from monitor.logs import configure_logging
+from monitor.report import Document
 from monitor.setup import Setup
 from monitor.streaming.worker import Options, run_worker
 from monitor.web.access import DEFAULT_LISTEN
+from storage.explanations import Explanations
 
-DAYS_A_STEP = 6
+STEPS = (*range(30, 420, 30), *range(420, DAYS, 10), DAYS - 1, DAYS)
+"""The days after which events are sent. Each step takes equally long, so the calm year passes faster."""
 ENCODER = msgspec.json.Encoder()
 
 
@@ -37,9 +40,11 @@ def command(listen: str, db: str | None, seconds: float, then_exit: bool) -> Non
         monitor.simulated = True
         click.echo(f"Dashboard: {url}/    Metrics: {url}/metrics\n")
         await _play(crisis, monitor, seconds)
-        print_report(await monitor.report())
+        print_report(report := await monitor.report())
         if not then_exit:
+            await _explained(monitor)
             click.echo(f"The crisis has played. The monitor still takes events at {url}/; Ctrl-C stops it.")
+            click.echo(f"Watch the dashboard while a large name defaults:\n  {_one_more_default(report, url)}")
             await asyncio.Future()
 
     click.echo(f"A simulated crisis: {len(crisis.portfolio)} names in two books, over two years.")
@@ -52,10 +57,10 @@ async def _play(crisis: Crisis, monitor: Monitor, seconds: float) -> None:
     started, body = time.monotonic(), b""
     for day, events in enumerate(crisis.days(), start=1):
         body += ENCODER.encode_lines(events)
-        if day % DAYS_A_STEP == 0 or day == DAYS:
+        if day in STEPS:
             await monitor.submit(body)
             body = b""
-            await asyncio.sleep(started + seconds * day / DAYS - time.monotonic())
+            await asyncio.sleep(started + seconds * (STEPS.index(day) + 1) / len(STEPS) - time.monotonic())
         if day % 60 == 0:
             report = await monitor.report(names=False)
             var = report["books"]["bonds"]["horizons"]["1y"]["var"]["0.99"]
@@ -65,3 +70,22 @@ async def _play(crisis: Crisis, monitor: Monitor, seconds: float) -> None:
                 f" their base  one-year 99% VaR of bonds {var:>12,.0f}"
             )
     click.echo()
+
+
+async def _explained(monitor: Monitor) -> None:
+    """A crisis that is played fast outruns its explanations, and one more default would have to queue behind them."""
+    stored = Explanations(monitor.repository.database)
+
+    def is_behind() -> bool:
+        lasts = ((stored.last(book), head) for book, head in monitor.repository.books().items())
+        return any(last is None or last.snapshot_id < head.snapshot_id for last, head in lasts)
+
+    while await asyncio.to_thread(is_behind):
+        await asyncio.sleep(0.2)
+
+
+def _one_more_default(report: Document, url: str) -> str:
+    names = report["books"]["bonds"]["names"]
+    largest = max(names, key=lambda name: names[name]["es_contribution"]["1y"]["0.99"])
+    event = ENCODER.encode({"type": "default", "time": report["as_of"], "name": largest}).decode()
+    return f"curl {url}/api/v1/events -d '{event}'"

@@ -73,9 +73,9 @@ def _asset(name: str) -> Asset:
 
 @cache
 def _policy() -> str:
-    """Plotly adds an empty style element that it then fills by script, and one whose id is the hash of its text."""
-    named = re.findall(r'getElementById\("([0-9a-f]{64})"\)', _files()[CHARTS].read_text("utf-8"))
-    digests = [hashlib.sha256().digest(), *map(bytes.fromhex, named)]
+    """Plotly adds an empty style element that it then fills by script, and one for maps. Both are allowed by hash."""
+    for_maps = re.findall(rb"textContent='(\.maplibregl-[^']*)'", _files()[CHARTS].read_bytes())
+    digests = [hashlib.sha256(text).digest() for text in (b"", *for_maps)]
     styles = " ".join(f"'sha256-{base64.b64encode(digest).decode()}'" for digest in digests)
     return (
         f"default-src 'none'; script-src 'self'; style-src 'self' {styles}; img-src 'self'; connect-src 'self'; "

@@ -39,7 +39,7 @@ class Ranked(Request, frozen=True, kw_only=True):
 
 
 class Bins(Request, frozen=True, kw_only=True):
-    bins: Annotated[int, Meta(ge=2, le=10_000, description="How many equal steps of loss.")] = 100
+    bins: Annotated[int, Meta(ge=2, le=10_000, description="The most steps of loss to give.")] = 100
 
 
 @endpoints.get("/book", shapes.Book)
