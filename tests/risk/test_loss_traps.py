@@ -105,3 +105,12 @@ def test_a_book_that_can_lose_nothing(book):
     assert risk.es_contributions(0.99).tolist() == risk.expected_losses().tolist() == [0] * len(book.obligors)
     assert risk.default_probability() == pytest.approx(-np.expm1(-2 * book.base_hazard) / 2)
     assert (risk.losses[0], risk.probabilities[0]) == (0, 1)
+
+
+@pytest.mark.parametrize("level", [0.999, 0.999999])
+def test_contributions_where_var_is_a_heavy_atom_off_any_lattice(level):
+    """Either the two likely names default, or all three: VaR is the loss on two, or on three at the higher level."""
+    losses, rare = np.array([math.e, math.pi, math.sqrt(2)]), 5e-4
+    risk = assess(make_book(losses, [0.5, 0.8, rare]), levels=(level,), **FIXED)
+    expected = losses * [1, 1, min(0.4 * rare / (1 - level), 1)]
+    assert risk.es_contributions(level) == pytest.approx(expected, rel=2e-3)

@@ -87,9 +87,11 @@ class Smoothed:
         return Distribution(self.losses, survival, True, excess)
 
     def tail_coefficients(self, var: float, share: float) -> Complexes:
-        """The real part of their sum with the transform is the smoothed P(L > var)."""
+        """The real part of their sum with the transform is P(L > var), just as `distribution` reads it."""
+        cell, part = divmod(var / self.period * self.cells, 1.0)
         turns = 2j * math.pi * np.arange(self.frequencies)
-        coefficients = 2 * _integrator(self.frequencies) * (np.exp(turns * 7 / 8) - np.exp(turns * var / self.period))
+        at_var = (1 - part) * np.exp(turns * cell / self.cells) + part * np.exp(turns * (cell + 1) / self.cells)
+        coefficients = 2 * _integrator(self.frequencies) * (np.exp(turns * 7 / 8) - at_var)
         coefficients[0] = 7 / 8 - var / self.period
         return coefficients
 

@@ -130,18 +130,20 @@ class _Pass:
             self._open, cap = list(unsettled), 1.25 * max(unsettled.values()) + 6 * grid.period / grid.frequencies
             if may_zoom and (closer := self._zoomed(cap)):
                 return closer
-            affordable = grid.frequencies * MOST_WORK // max(sum(each.work for each in spectra), 1)
-            most = min(2 ** (affordable.bit_length() - 1), MOST_FREQUENCIES) if affordable else 0
+            most = _most_frequencies(grid, spectra)
             if grid.frequencies >= most:
                 break
-            needed = min(self._spikes[level].frequencies for level in unsettled)
-            grid = Smoothed(grid.period, min(max(2 * grid.frequencies, needed), most))
+            grid = Smoothed(grid.period, min(self._next_frequencies(grid), most))
             if self._models[0].layout.pools.interpolated:  # Fewer names may be pooled now, at low frequencies too.
                 spectra = self._spectra(grid, widest)
             if lattice and lattice.frequencies <= min(4 * grid.frequencies, most):
                 self._solve_exactly(lattice)
                 break
         return None
+
+    def _next_frequencies(self, grid: Smoothed) -> int:
+        far_off = grid.frequencies > FEWEST_FREQUENCIES and all(self.results[x][0].error > 0.1 for x in self._open)
+        return max(grid.frequencies * (4 if far_off else 2), min(self._spikes[x].frequencies for x in self._open))
 
     def _spectra(self, grid: Lattice | Smoothed, widest: float) -> list[Spectrum]:
         return [
@@ -194,6 +196,11 @@ def _common_unit(models: Sequence[Conditional]) -> tuple[float, float] | None:
         return 1.0, 1.0
     moving = any(math.isfinite(model.concentration) or model.cyclical for model in models)
     return None if moving or len(models[0].layout.stood_in) else steps.lattice
+
+
+def _most_frequencies(grid: Smoothed, spectra: list[Spectrum]) -> int:
+    affordable = grid.frequencies * MOST_WORK // max(sum(each.work for each in spectra), 1)
+    return min(2 ** max(affordable.bit_length() - 1, 0), MOST_FREQUENCIES)
 
 
 def _inverted(grid: Lattice | Smoothed, spectrum: Spectrum, frequencies: int) -> Distribution:
