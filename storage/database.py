@@ -69,7 +69,8 @@ class Database:
         return postgresql.insert(table)
 
     def close(self) -> None:
-        self._engine.dispose()
+        with self._read_lock:  # A database in memory has one connection, which another thread may be using.
+            self._engine.dispose()
 
     @contextmanager
     def _sorted_failures(self) -> Iterator[None]:

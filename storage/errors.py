@@ -14,4 +14,4 @@ class Fenced(StorageError):
 
 
 class Superseded(Fenced):
-    """Another worker has since started with other settings or another portfolio."""
+    """The worker must start again from the database: another has put other settings in force, for one."""

@@ -121,7 +121,6 @@ class NewSnapshot:
     numerical_error: Mapping[str, Mapping[str, float]]
     figures: Sequence[Figure]
     attachments: Sequence[Attachment] = ()
-    pin: bool = False
 
 
 class Snapshot(NamedTuple):

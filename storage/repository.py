@@ -5,7 +5,7 @@ from datetime import UTC, datetime
 from secrets import token_hex
 from typing import Any
 
-from sqlalchemy import Connection, Select, delete, func, insert, select, update
+from sqlalchemy import Connection, Select, delete, func, insert, select, text, update
 
 from storage import retention
 from storage import tables as t
@@ -29,7 +29,16 @@ from storage.records import (
 )
 
 KEYS_AT_ONCE = 5_000
-"""Well within both databases' limits on a statement's parameters."""
+"""Within both databases' limits on parameters, and quick enough to prepare that no transaction looks abandoned."""
+
+# As text, because SQLAlchemy compiles an upsert anew each time, and these are in every commit.
+_MOVE_SOURCE = text(
+    "INSERT INTO source_offsets (market, source, last_offset) VALUES (:market, :source, :last) "
+    "ON CONFLICT (market, source) DO UPDATE SET last_offset = excluded.last_offset"
+)
+_ADD_PART = text(
+    "INSERT INTO parts (market, digest, content) VALUES (:market, :digest, :content) ON CONFLICT DO NOTHING"
+)
 
 
 class Repository:
@@ -64,8 +73,8 @@ class Repository:
             current = _configuration(connection)
             change = _change(current, settings, portfolio)
             if change:
-                for table, text in ((t.settings_versions, settings), (t.portfolio_versions, portfolio)):
-                    connection.execute(self.database.upsert(table).on_conflict_do_nothing(), text._asdict())
+                for table, stored in ((t.settings_versions, settings), (t.portfolio_versions, portfolio)):
+                    connection.execute(self.database.upsert(table).on_conflict_do_nothing(), stored._asdict())
                 versions = {"settings_version": settings.version, "portfolio_version": portfolio.version}
                 connection.execute(insert(t.configurations), {"started_at": _now(), "change": change, **versions})
             known = set(connection.scalars(select(t.markets.c.name)))
@@ -152,9 +161,10 @@ class Repository:
             if connection.scalar(select(func.max(t.configurations.c.id))) != commit.configuration.id:
                 raise Superseded("another worker has started with other settings or another portfolio")
             # 2. Write what was read, and what came of it.
-            self._move_sources(connection, market, commit.sources)
-            if commit.rejects:
-                connection.execute(insert(t.rejects).values(market=market, created_at=_now()), list(commit.rejects))
+            if moved := [{"market": market, "source": name, "last": last} for name, last in commit.sources.items()]:
+                connection.execute(_MOVE_SOURCE, moved)
+            for rejects in _chunks(commit.rejects):
+                connection.execute(insert(t.rejects).values(market=market, created_at=_now()), list(rejects))
             head = commit.expected._replace(ledger_offset=commit.ledger_offset, revision=commit.revision)
             if commit.checkpoint is not None:
                 checkpoint = self._add_checkpoint(connection, commit, commit.checkpoint)
@@ -162,15 +172,6 @@ class Repository:
                 head = head._replace(checkpoint_id=checkpoint, books=books)
                 connection.execute(this_market.values(checkpoint_id=checkpoint, books=books))
         return head
-
-    def _move_sources(self, connection: Connection, market: str, sources: Mapping[str, int]) -> None:
-        if sources:
-            statement = self.database.upsert(t.source_offsets)
-            statement = statement.on_conflict_do_update(
-                index_elements=["market", "source"], set_={"last_offset": statement.excluded.last_offset}
-            )
-            rows = [{"market": market, "source": name, "last_offset": offset} for name, offset in sources.items()]
-            connection.execute(statement, rows)
 
     def _add_checkpoint(self, connection: Connection, commit: Commit, new: NewCheckpoint) -> int:
         market = commit.expected.name
@@ -189,7 +190,7 @@ class Repository:
         checkpoint = connection.execute(insert(t.checkpoints).returning(t.checkpoints.c.id), row).scalar_one()
         if new.contents:
             contents = [{"market": market, "digest": digest, "content": raw} for digest, raw in new.contents.items()]
-            connection.execute(self.database.upsert(t.parts).on_conflict_do_nothing(), contents)
+            connection.execute(_ADD_PART, contents)
         names = [{"checkpoint_id": checkpoint, "name": name, "digest": digest} for name, digest in new.digests.items()]
         connection.execute(insert(t.checkpoint_parts), names)
         for replacement in new.replacements:
@@ -230,8 +231,6 @@ class Repository:
             query = select(t.checkpoints).where(t.checkpoints.c.id == checkpoint).with_for_update(key_share=True)
             if (row := connection.execute(query).first()) is None:
                 raise Fenced(f"checkpoint {checkpoint} is no longer kept")
-            if any(snapshot.pin for snapshot in snapshots):
-                connection.execute(update(t.checkpoints).where(t.checkpoints.c.id == checkpoint).values(pinned=True))
             # In one order, so that two workers cannot each wait for a book that the other holds.
             for snapshot in sorted(snapshots, key=lambda snapshot: snapshot.book):
                 self._take_book(connection, Checkpoint(*row), snapshot)
@@ -329,8 +328,8 @@ def _replace(connection: Connection, market: str, replacement: Replacement) -> N
     table, column, since, rows = replacement
     of_market = delete(table).where(table.c.market == market)
     connection.execute(of_market if since is None else of_market.where(table.c[column] >= since))
-    if rows:
-        connection.execute(insert(table), [{"market": market, **row} for row in rows])
+    for some in _chunks(rows):
+        connection.execute(insert(table), [{"market": market, **row} for row in some])
 
 
 def _add_snapshot(connection: Connection, checkpoint: Checkpoint, new: NewSnapshot) -> Snapshot:

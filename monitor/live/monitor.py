@@ -119,7 +119,7 @@ class Monitor:
             self.health.mend(part)
 
     async def watch(self) -> None:
-        """Follows what other workers write. Raises `Superseded` once one has put other settings in force."""
+        """Follows what other workers write. Raises `Superseded` once what this one has in memory is void."""
         seen = None
         while True:
             with suppress(Unavailable):
@@ -138,4 +138,9 @@ class Monitor:
         configuration = self.repository.configuration()
         if configuration is None or configuration.id != self.archive.configuration.id:
             raise Superseded("another worker has started with other settings or another portfolio")
-        return self.repository.heads(), self.repository.books()
+        known, heads = self.heads, self.repository.heads()
+        if any(
+            name not in heads or (heads[name].checkpoint_id or 0) < (known[name].checkpoint_id or 0) for name in known
+        ):
+            raise Superseded("the database has gone back to an earlier state")
+        return heads, self.repository.books()

@@ -67,6 +67,10 @@ class KafkaSettings(Section, frozen=True, kw_only=True):
         return getattr(self.topics, kind) or f"{self.prefix}-{kind}"
 
     @property
+    def quotes_only(self) -> set[str]:
+        return {self.topic("spreads")} - {self.topic("defaults"), self.topic("positions")}
+
+    @property
     def inputs(self) -> tuple[str, ...]:
         return tuple(dict.fromkeys([*map(self.topic, Topics.__struct_fields__), *self.more_topics]))
 

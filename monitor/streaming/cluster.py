@@ -1,6 +1,7 @@
 """Reaching a Kafka cluster: connection, security, topics and a producer."""
 
 import asyncio
+import logging
 import ssl
 from collections.abc import AsyncIterator, Iterable, Iterator, Mapping, Sequence
 from contextlib import asynccontextmanager, contextmanager, suppress
@@ -14,6 +15,8 @@ from monitor.errors import InputError
 from monitor.settings.document import Settings
 from monitor.settings.service import KafkaSettings
 from monitor.streaming.internals import Described, describe_topics, try_connection
+
+log = logging.getLogger(__name__)
 
 CONNECT_SECONDS = 8.0
 TOPIC_SECONDS = 20.0
@@ -134,7 +137,9 @@ class Cluster:
             new = [NewTopic(one.name, one.partitions, replication, topic_configs=dict(one.config))
                    for one in lacking if one.name not in found]  # fmt: skip
             for name, code, *cause in (await admin.create_topics(new)).topic_errors if new else ():
-                if code not in (0, errors.TopicAlreadyExistsError.errno):
+                if not code:
+                    log.info("topic created", extra={"topic": name})
+                elif code != errors.TopicAlreadyExistsError.errno:
                     raise InputError(
                         f"the topic {name} is missing, and cannot be created: {errors.for_code(code).__name__} "
                         f"{' '.join(filter(None, cause))}. Create it, or allow this user to."

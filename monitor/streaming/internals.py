@@ -28,6 +28,7 @@ Result = TypeVar("Result")
 
 FETCH_WAIT_MS = 100
 """A fetch of idle partitions holds up the next fetch of busy ones for this long. Faust fixes it at 1500."""
+REST_SECONDS = 0.02
 BUFFER = 8
 """Messages that may wait for an agent. Each holds a whole fetch, or a whole request."""
 
@@ -122,6 +123,8 @@ class KafkaApp(_App):
             "metadata_max_age_ms": 10_000,
         }
         self.roles: dict[str, int] = {}
+        self.paced: set[str] = set()
+        """Topics that can wait. Read in fewer and larger fetches, they leave the processor to those that cannot."""
         self.must_seek = asyncio.Event()
         """Set by each rebalance, and by an offset out of range. Nothing is delivered until the next `seek`."""
         self.seeks = 0
@@ -260,6 +263,9 @@ class _Thread(driver.AIOKafkaConsumerThread):
                 stretches[self.app.roles[partition.topic]].append(stretch)
             if records and stop < (state.lso or self._ends[partition]):
                 behind.add(partition)
+            elif stop > start and partition.topic in self.app.paced:
+                state.pause()
+                self.thread_loop.call_later(REST_SECONDS, state.resume)
         # After a quiet second every agent gets a round, so that none holds anything back for a partition that is down.
         first = {self.app.roles[partition.topic]: partition for partition in self._cursors}
         return {

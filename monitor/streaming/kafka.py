@@ -7,7 +7,7 @@ from collections.abc import Callable, Mapping
 from contextlib import AsyncExitStack, suppress
 
 import msgspec
-from aiokafka.errors import KafkaError, KafkaTimeoutError, MessageSizeTooLargeError
+from aiokafka.errors import KafkaError, KafkaTimeoutError, MessageSizeTooLargeError, UnknownTopicOrPartitionError
 
 from monitor.errors import InputError
 from monitor.ingest.batch import Batch, Reject
@@ -57,6 +57,8 @@ class OverKafka:
             self.channels = Channels(
                 app.source(*streams.inputs), app.source(streams.ledger), app.source(streams.notices)
             )
+            if self._monitor.wall_clock:  # A history's topics must be read in step.
+                app.paced = self._monitor.settings.kafka.quotes_only
             add_agents()
             log.info("joining", extra={"group": streams.group, "topics": streams.inputs})
             with explained(self._brokers):
@@ -179,7 +181,8 @@ class OverKafka:
 
     async def _enqueue(self, record: bytes, partition: int) -> "asyncio.Future[object]":
         while True:
-            with suppress(KafkaTimeoutError):  # The producer's buffer stayed full, and took nothing.
+            # The producer takes nothing while its buffer is full, or while it does not know the topic.
+            with suppress(KafkaTimeoutError, UnknownTopicOrPartitionError):
                 return await self._streams.cluster.producer.send(self._streams.ledger, record, partition=partition)
 
     async def announce(self, market: str) -> None:

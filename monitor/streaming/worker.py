@@ -76,12 +76,10 @@ async def serve(setup: Setup, options: Options, stop: asyncio.Event, feeder: Fee
         while not stop.is_set():
             try:
                 await _Worker(archive, options, stop).run(listener, feeder)
-            except Superseded:
+            except Superseded as error:
                 archive = await _soon(lambda: Archive.in_force(repository, setup.settings), stop)
                 options = replace(options, resync=False)
-                log.warning(
-                    "following the settings and portfolio of a worker that started later", extra=_versions(archive)
-                )
+                log.warning("starting again from the database", extra={"cause": str(error), **_versions(archive)})
     log.info("stopped")
 
 

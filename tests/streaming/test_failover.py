@@ -125,7 +125,7 @@ def test_an_idle_standby_answers_and_takes_over_within_15_seconds(site):
 def test_the_broker_and_then_postgresql_crash_and_restart(site, postgres):
     site.db, history = postgres.new_database(), simulated_history(120)
     site.configure(worker={"stall_seconds": 2})
-    worker = site.start().ready()
+    worker, other = (one.ready() for one in [site.start(), site.start()])
     site.publish(islice(history, 1500))
     site.kafka.stop()
     try:
@@ -133,6 +133,7 @@ def test_the_broker_and_then_postgresql_crash_and_restart(site, postgres):
         assert worker.ask("/readyz")[0] == worker.ask("/healthz")[0] == 503
         assert worker.post(['{"type": "clock", "time": "2020-01-02"}'])[0] == 503
         assert worker.report()
+        other.stop()
     finally:
         site.kafka.start()
     site.publish(islice(history, 1500))

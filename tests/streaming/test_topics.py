@@ -1,7 +1,6 @@
 """What can be in the topics, and what can happen to them and to the database behind a monitor's back."""
 
 import json
-import shutil
 import signal
 import sqlite3
 from contextlib import closing
@@ -117,13 +116,15 @@ def test_a_history_leaves_weekly_snapshots_and_any_database_catches_up(site):
         source.backup(target)
     site.publish(history)
     site.ends_as_replay(worker)
-    worker.stop()
-    shutil.copy(backup, live)
     fresh = f"sqlite:///{site.folder / 'fresh.db'}"
-    restored, rebuilt = site.start(), site.start(db=fresh)
-    site.ends_as_replay(restored)
+    rebuilt = site.start(db=fresh)
+    # Under the running worker, as when a database fails over to a replica that was behind.
+    with closing(sqlite3.connect(backup)) as source, closing(sqlite3.connect(live, timeout=60)) as target:
+        source.backup(target)
+    worker.until(lambda: worker.logged("starting again from the database"), "the restore to be noticed")
+    site.ends_as_replay(worker)
     site.ends_as_replay(rebuilt, fresh)
-    assert ledger_of(restored) == ledger_of(worker) != ledger_of(rebuilt)
+    assert ledger_of(worker) != ledger_of(rebuilt)
 
 
 def test_lost_records_and_recreated_topics_stop_the_worker_until_resync(site):
@@ -169,7 +170,7 @@ def test_a_rolling_restart_moves_every_worker_to_the_new_settings(site):
     site.configure(universe={"other_defaults_per_year": 5})
     site.portfolio.write_text(site.portfolio.read_text() + "NEWCOMER,900,0.05,0.5,main\n")
     new = site.start()
-    old.until(lambda: old.logged("following the settings and portfolio of a worker that started later"), "the change")
+    old.until(lambda: old.logged("starting again from the database"), "the change")
     site.publish(history)
     site.ends_as_replay(old)
     site.ends_as_replay(new)
@@ -188,3 +189,8 @@ def test_the_wall_clock_waits_for_the_backlog(site):
     last = json.loads(command("verify", "--db", site.db, "--json").stdout)["snapshots"][0]["as_of"]
     counts = site.sql("SELECT DISTINCT accepted FROM checkpoints WHERE as_of > '2021-01-01'")
     assert counts == [(site.replay("--until", last)["events"]["accepted"],)]
+
+
+def test_a_fatal_group_error_stops_the_worker(site):
+    site.configure(kafka={"session_seconds": 0.1})  # Below what the broker allows.
+    assert "InvalidSessionTimeout" in refusal(site.start())
