@@ -70,14 +70,15 @@ class Clock(NamedTuple):
         speeds = [self.speeds[weekday(day + k)] for k in range(days)] if days <= MOST_STEPS else [1.0] * MOST_STEPS
         damping = WRAP_AROUND ** (np.arange(max(most + 1, 2)) / size)
         circle = damping[1] * np.exp(-2j * np.pi * np.arange(size // 2 + 1) / size)
-        shift, step = np.outer(1 - circle, self.burstiness * rates), horizon / len(speeds)
+        burstiness, step = self.burstiness[:, None], horizon / len(speeds)
+        shift = burstiness * np.outer(rates, 1 - circle)
         # numpy's complex log1p loses a small real part.
         logs = 0.5 * np.log1p(2 * shift.real + np.abs(shift) ** 2) + 1j * np.angle(1 + shift)
-        by_speed = {speed: np.exp(-speed * step / self.burstiness * logs) for speed in set(speeds)}
-        joint, moves = beliefs * by_speed[speeds[0]], exponential(generator * step).astype(complex)
+        by_speed = {speed: np.exp(-speed * step / burstiness * logs) for speed in set(speeds)}
+        joint, moves = beliefs[:, None] * by_speed[speeds[0]], exponential(generator.T * step)
         for speed in speeds[1:]:
-            joint = joint @ moves * by_speed[speed]
-        return np.maximum(np.fft.irfft(joint.sum(axis=1), size)[: most + 1] / damping[: most + 1], 0.0)
+            joint = (moves @ joint.view(float)).view(complex) * by_speed[speed]
+        return np.maximum(np.fft.irfft(joint.sum(axis=0), size)[: most + 1] / damping[: most + 1], 0.0)
 
     def scenarios(
         self, values: Floats, weights: Floats, factors: Floats, horizon: float, expected_defaults: float

@@ -31,6 +31,8 @@ Values = Mapping[str, float]
 
 FREE_STATES = {2: ("calm", "stress"), 3: ("calm", "watch", "stress")}
 RUNGS = (16, 24)
+FINE_RUNGS, BUSY = (48,), 1000.0
+"""With so many defaults a year, a shorter ladder spends all its rungs on the levels that it has seen."""
 FREE_STATES_MARGIN = 6.0
 """What free states must win by, in Akaike's criterion: unlike a ladder, they allow nothing worse than the past."""
 RECHOOSE = 1.25
@@ -90,7 +92,8 @@ def choose_regimes(daily: DailyCounts, earlier: RegimeChoice | None = None) -> R
             earlier.fits, fit_regimes(daily, len(earlier.best.names), values, graded="burst_power" in values)
         )
     starts = {states: fit.estimate.values for states, fit in earlier.fits.items()} if earlier else {}
-    fits = {states: fit_regimes(daily, states, starts.get(states)) for states in (1, *FREE_STATES, *RUNGS)}
+    rungs = FINE_RUNGS if daily.counts.mean() * DAYS_PER_YEAR >= BUSY else RUNGS
+    fits = {states: fit_regimes(daily, states, starts.get(states)) for states in (1, *FREE_STATES, *rungs)}
     costs = {n: fit.estimate.aic + FREE_STATES_MARGIN * (n in FREE_STATES) for n, fit in fits.items() if n > 1}
     best = fits[min(costs, key=costs.__getitem__)]
     if best.burstiness.any():

@@ -107,7 +107,7 @@ def with_priors(fitted: Fitted, ensemble: Ensemble, months: Sequence[ScoredMonth
     if "regime" in weighted and "gamma_frailty" in weighted:
         weighted.remove("gamma_frailty")
         notes.append(
-            "gamma_frailty is scored but not weighted: it never expects the cycle to move, so its tails are thin."
+            "gamma_frailty is scored but not weighted: it holds the factor fixed, which suits a month but not a year."
         )
     known = [month for month in months if all(name in month.verdicts for name in weighted)]
     priors = dict.fromkeys(ensemble.filters, 0.0) | rounded(
