@@ -35,7 +35,7 @@ class Grouped(Request, frozen=True, kw_only=True):
 
 
 class Ranked(Request, frozen=True, kw_only=True):
-    limit: Annotated[int, Meta(ge=1, le=MOST_RANKED)] = 10
+    count: Annotated[int, Meta(ge=1, le=MOST_RANKED, description="How many names. Each costs an assessment or two.")] = 10
 
 
 class Bins(Request, frozen=True, kw_only=True):
@@ -100,9 +100,9 @@ def watchlist(source: Source, scope: BookAt, figure: Figure, query: watchlists.W
 
 
 @endpoints.get("/worst-defaults", FigureTable[shapes.HurtRow], "slow")
-def worst_defaults(source: Source, scope: BookAt, figure: Figure, count: Ranked) -> Document:
+def worst_defaults(source: Source, scope: BookAt, figure: Figure, ranking: Ranked) -> Document:
     """The names whose default would hurt most: their own loss, plus the change in the ES of what is left."""
-    return ranked(source.view(scope, figure), count.limit)
+    return ranked(source.view(scope, figure), ranking.count)
 
 
 @endpoints.get("/contagion", BookTable[shapes.ContagionRow], "slow")
