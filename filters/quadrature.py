@@ -55,23 +55,27 @@ def _without_far_tails(points: Floats, masses: Floats) -> tuple[Floats, Floats]:
 def _jacobi_matrix(points: Floats, masses: Floats, size: int) -> tuple[Floats, Floats]:
     """Add one point at a time, and rotate the bulge that it makes off the matrix's end (Gragg and Harrod, 1984).
 
-    Unlike the three-term recurrence, this stays stable when the law has atoms.
+    Unlike the three-term recurrence, this stays stable when the law has atoms. Each point follows one row behind the
+    one before it, so the rotations of a turn are independent, and vectorise.
     """
-    diagonal = np.zeros(size)
-    above = np.zeros(size)  # above[0] is the root of the total mass.
-    for i in range(len(points)):
-        moving, link = points[i], math.sqrt(masses[i])
-        cosine, sine = 0.0, 1.0
-        filled = min(i, size)
-        for k in range(filled):
-            bulge, cross = sine * above[k], cosine * above[k]
-            length = math.sqrt(link * link + bulge * bulge)
-            cosine, sine = (link / length, bulge / length) if length > 0 else (1.0, 0.0)
-            above[k] = length
-            resting = diagonal[k]
-            diagonal[k] = cosine * cosine * moving + 2 * cosine * sine * cross + sine * sine * resting
-            link = cosine * sine * (resting - moving) + (cosine * cosine - sine * sine) * cross
-            moving += resting - diagonal[k]
-        if filled < size:
-            diagonal[filled], above[filled] = moving, abs(link)
+    count = len(points)
+    diagonal, above = np.zeros(size), np.zeros(size)  # above[0] is the root of the total mass.
+    moving, links, cosines, sines = points[::-1].copy(), np.sqrt(masses[::-1]), np.zeros(count), np.ones(count)
+    for turn in range(count + size - 1):
+        rows = slice(max(turn - count + 1, 0), min(turn // 2 + 1, size))
+        on_way = slice(count - 1 - turn + rows.start, count - 1 - turn + rows.stop)
+        _rotate(diagonal[rows], above[rows], moving[on_way], links[on_way], cosines[on_way], sines[on_way])
     return diagonal, above[1:]
+
+
+@kernel
+def _rotate(diagonal: Floats, above: Floats, moving: Floats, links: Floats, cosines: Floats, sines: Floats) -> None:
+    for k in range(len(diagonal)):
+        link, resting, point = links[k], diagonal[k], moving[k]
+        bulge, cross = sines[k] * above[k], cosines[k] * above[k]
+        length = math.sqrt(link * link + bulge * bulge)
+        cosine, sine = (link / length, bulge / length) if length > 0 else (1.0, 0.0)
+        rotated = cosine * cosine * point + 2 * cosine * sine * cross + sine * sine * resting
+        links[k] = cosine * sine * (resting - point) + (cosine * cosine - sine * sine) * cross
+        moving[k], cosines[k], sines[k] = point + (resting - rotated), cosine, sine
+        diagonal[k], above[k] = rotated, length

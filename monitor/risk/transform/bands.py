@@ -164,7 +164,7 @@ class _Band:
         nodes = model.node_probability.T.reshape(len(histogram.keys), HAZARD_NODES, -1)
         probability = self._refused[pools.cell[members], panel].astype(np.float64)
         for each in np.unique(panel):
-            probability[panel == each] *= by_hazard[panel == each] @ nodes[each]
+            probability[panel == each] *= by_hazard[:, panel == each].T @ nodes[each]
         return [self._singles, model.unpooled(members, probability)]
 
     def product(self, every: list[Singles]) -> Floats:

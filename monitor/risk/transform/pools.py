@@ -78,23 +78,22 @@ def _lagrange_weights(cell: Ints, values: Floats, factor: Floats, nodes: Floats,
 
 @kernel(fastmath=True)
 def hazard_weights(level: Floats) -> tuple[Ints, Floats]:
-    """Each level's octave, and weights on its nodes that interpolate a function's ratio to the level."""
+    """Each level's octave, and weights, a row a node, that interpolate a function's ratio to the level."""
     bits = np.minimum(np.maximum(level, 2.0 ** (LOWEST_OCTAVE - 1)), 2.0 ** (LOWEST_OCTAVE + OCTAVES - 2)).view(
         np.int64
     )
     octave, unit = np.empty_like(bits), np.empty_like(bits)
     for i in range(len(bits)):  # What frexp would give, read from the exponent's bits.
         octave[i], unit[i] = (bits[i] >> 52) - 1022 - LOWEST_OCTAVE, (2045 - (bits[i] >> 52)) << 52
-    scale, weights = unit.view(np.float64), np.empty((len(level), HAZARD_NODES))
-    for i in range(len(level)):
-        before, after = level[i] * scale[i], 1.0
-        place = min(max(before, 0.5), 1.0)
-        for j in range(HAZARD_NODES):
-            weights[i, j] = before * _OCTAVE_SCALES[j]
-            before *= place - OCTAVE_NODES[j]
-        for j in range(HAZARD_NODES - 1, -1, -1):
-            weights[i, j] *= after
-            after *= place - OCTAVE_NODES[j]
+    scale, weights = unit.view(np.float64), np.empty((HAZARD_NODES, len(level)))
+    for j in range(HAZARD_NODES):
+        row = weights[j]
+        for i in range(len(level)):
+            weight = level[i] * scale[i]
+            place = min(max(weight, 0.5), 1.0)
+            for k in range(HAZARD_NODES):
+                weight *= place - OCTAVE_NODES[k] if k != j else _OCTAVE_SCALES[j]
+            row[i] = weight
     return octave, weights
 
 
@@ -123,10 +122,10 @@ def _scatter(
     for n in range(len(members)):
         i, c, at = np.uint64(members[n]), np.uint64(cell[members[n]]), np.uint64(panel[n])
         for h in range(HAZARD_NODES):
-            counts[c, at, h] += by_hazard[n, h]
+            counts[c, at, h] += by_hazard[h, n]
         for b in range(by_lgd.shape[1]):
             for h in range(HAZARD_NODES):
-                row[np.uint64(b * HAZARD_NODES + h)] = by_lgd[i, b] * by_hazard[n, h]
+                row[np.uint64(b * HAZARD_NODES + h)] = by_lgd[i, b] * by_hazard[h, n]
         for a in range(layout[c, 1]):
             share = by_size[i, a]
             for j in range(len(row)):
@@ -149,7 +148,7 @@ def _gather(
         for a in range(layout[cell[i], 1]):
             for b in range(layout[cell[i], 2]):
                 for h in range(HAZARD_NODES):
-                    total += by_size[i, a] * by_lgd[i, b] * by_hazard[i, h] * values[row, panel[i], h]
+                    total += by_size[i, a] * by_lgd[i, b] * by_hazard[h, i] * values[row, panel[i], h]
                 row += 1
         gathered[i] = total
     return gathered

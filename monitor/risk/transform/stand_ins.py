@@ -66,7 +66,7 @@ def _sums(
         for s in range(count):
             total = 0.0
             for h in range(HAZARD_NODES):
-                total += by_hazard[n, h] * nodes[h, s]
+                total += by_hazard[h, n] * nodes[h, s]
             chance[s] = total
         for row in range(end[n - 1] if n and joined[n - 1] else first[n], end[n]):
             amount, lost, root = exposure[row], lgd[row], math.sqrt(lgd[row] * (1 - lgd[row]))
