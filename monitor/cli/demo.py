@@ -1,6 +1,8 @@
 """`aftershock demo`."""
 
 import asyncio
+import atexit
+import shutil
 import tempfile
 import time
 from datetime import UTC, datetime, timedelta
@@ -14,6 +16,7 @@ from monitor.demo.crisis import DAYS, Crisis
 from monitor.demo.settings import demo_settings
 from monitor.live.monitor import Monitor
 from monitor.logs import configure_logging
+from monitor.portfolio import MAIN
 from monitor.report import Document
 from monitor.setup import Setup
 from monitor.streaming.worker import Options, run_worker
@@ -49,8 +52,9 @@ def command(listen: str, db: str | None, seconds: float, then_exit: bool) -> Non
 
     click.echo(f"A simulated crisis: {len(crisis.portfolio)} names in two books, over two years.")
     click.echo("Starting. The first start on a machine compiles the kernels, which takes about half a minute.")
-    with tempfile.TemporaryDirectory(prefix="aftershock-demo-") as folder:
-        run_worker(setup, Options(db or f"sqlite:///{Path(folder) / 'demo.db'}", listen, wall_clock=False), feed)
+    folder = tempfile.mkdtemp(prefix="aftershock-demo-")
+    atexit.register(shutil.rmtree, folder)  # Not sooner: a thread that is still explaining would write to it again.
+    run_worker(setup, Options(db or f"sqlite:///{Path(folder) / 'demo.db'}", listen, wall_clock=False), feed)
 
 
 async def _play(crisis: Crisis, monitor: Monitor, seconds: float) -> None:
@@ -77,8 +81,11 @@ async def _explained(monitor: Monitor) -> None:
     stored = Explanations(monitor.repository.database)
 
     def is_behind() -> bool:
-        lasts = ((stored.last(book), head) for book, head in monitor.repository.books().items())
-        return any(last is None or last.snapshot_id < head.snapshot_id for last, head in lasts)
+        newest = monitor.repository.heads()[MAIN].checkpoint_id
+        return any(
+            head.checkpoint_id != newest or (last := stored.last(book)) is None or last.snapshot_id < head.snapshot_id
+            for book, head in monitor.repository.books().items()
+        )
 
     while await asyncio.to_thread(is_behind):
         await asyncio.sleep(0.2)

@@ -15,7 +15,7 @@ def loss_distribution(view: BookView, bins: int) -> Document:
     """At most `bins` steps, after a first row for the chance of losing nothing."""
     losses, survival = view.risk.losses, np.maximum(1 - np.cumsum(view.risk.probabilities), 0.0)
     beyond = TAIL_SHOWN * (1 - max(view.risk.measures.var))
-    largest = losses[min(np.count_nonzero(survival > beyond), len(losses) - 1)]
+    largest = losses[min(int(np.count_nonzero(survival > beyond)), len(losses) - 1)]
     edges = _edges(losses[losses <= largest], bins)
     exceedance = survival[np.searchsorted(losses, edges * (1 + ROUNDING), side="right") - 1]
     columns = {"loss": edges, "probability": 0.0 - np.diff(exceedance, prepend=1.0), "exceedance": exceedance}

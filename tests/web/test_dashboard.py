@@ -14,7 +14,7 @@ from playwright.sync_api import expect
 
 from tests.support.needs import AFTERSHOCK
 from tests.support.servers import until
-from tests.support.web import BOOK, HTML, LINK, STATES, TOKENS, Api, awkward_site, chromium, fill
+from tests.support.web import BOOK, HTML, LINK, SECTOR, STATES, TOKENS, Api, awkward_site, chromium, fill
 from tests.support.workers import Site
 
 VIEWS = [
@@ -175,6 +175,45 @@ def test_it_asks_for_each_token_when_it_needs_it(browser, awkward):
         with page.expect_download() as download:
             page.get_by_role("button", name="Who is next as CSV").click()
         assert "'=HYPERLINK" in download.value.path().read_text("utf-8")
+
+
+def test_every_field_of_the_what_if_form_reaches_the_stress(browser, awkward):
+    stress = {
+        "widen": [{"sector": SECTOR, "percent": 50, "bp": 20}],
+        "regime": STATES[15],
+        "index_fall": 0.3,
+        "trades": [{"name": "New", "exposure": 2e7, "pd": 0.05, "lgd": 0.4}],
+        "events": [{"type": "default", "name": "N3"}],
+    }
+    after = awkward("stress", stress)["after"]["books"]["main"]["horizons"]["1y"]["es"]["0.99"]
+    typed = {"By, %": "50", "Plus, bp": "20", "index falls": "30", "Exposure": "2e7", "PD, %": "5", "LGD, %": "40"}
+    with opened(browser, awkward.worker.url, "reader") as page:
+        visit(page, "what-if")
+        page.get_by_label("Sector").select_option(SECTOR)
+        page.get_by_label("The regime is").select_option(STATES[15])
+        for label, text in typed.items():
+            page.get_by_label(label).fill(text)
+        page.get_by_text("Other events").click()
+        page.get_by_label("JSON").fill(json.dumps(stress["events"][0]))
+        page.get_by_label("Name traded").press("Enter")
+        expect(panel(page, "after the stress")).to_contain_text("A trade needs a name")
+        page.get_by_label("Name traded").fill("New")
+        page.keyboard.press("Enter")
+        expect(panel(page, "after the stress")).to_contain_text(f"99% ES{after / 1e6:.2f}m")
+
+
+def test_tables_sort_moves_open_and_alerts_show_their_history_by_keyboard(browser, awkward):
+    with opened(browser, awkward.worker.url, "reader") as page:
+        visit(page, "names")
+        for first in (HTML, "N7"):
+            page.get_by_role("button", name="Exposure").press("Enter")
+            expect(page.get_by_role("rowheader").first).to_have_text(first)
+        visit(page, "changes")
+        page.get_by_role("button", name="2020-01-20").first.press("Enter")
+        expect(panel(page, "The reason")).to_contain_text(f"Defaulted: {LINK}")
+        visit(page, "alerts")
+        page.get_by_role("button", name="History").first.press("Enter")
+        expect(page.get_by_role("dialog")).to_contain_text("Opened")
 
 
 def test_a_past_day_shows_that_days_figures(browser, awkward):

@@ -21,14 +21,28 @@ let [unacknowledged, announced, past] = [[], null, undefined];
 export function showFrame(scope, view) {
   const { markets, horizons, levels, simulated } = live.status;
   const books = Object.entries(markets).flatMap(([market, { books }]) =>
-    books.map((book) => [book, Object.keys(markets).length > 1 ? `${book} (${market})` : book]));
+    books.map((book) => [book, Object.keys(markets).length > 1 ? `${book} (${market})` : book]),
+  );
   const pick = (label, key, pairs) =>
     h("label", null, label, h("select", { name: key, onchange }, optionsOf(pairs, scope[key])));
   update(element("scope"), [
     pick("Book", "book", books),
-    pick("Horizon", "horizon", horizons.map((one) => [one, one])),
-    pick("Level", "level", levels.map((one) => [one, format.level(one)])),
-    h("label", null, "As of", h("input", { type: "date", name: "as_of", min: "1900-01-01", max: "9999-12-31", onchange })),
+    pick(
+      "Horizon",
+      "horizon",
+      horizons.map((one) => [one, one]),
+    ),
+    pick(
+      "Level",
+      "level",
+      levels.map((one) => [one, format.level(one)]),
+    ),
+    h(
+      "label",
+      null,
+      "As of",
+      h("input", { type: "date", name: "as_of", min: "1900-01-01", max: "9999-12-31", onchange }),
+    ),
   ]);
   for (const input of element("scope").querySelectorAll("[name]")) {
     const [isDate, value] = [input.name === "as_of", input.name === "as_of" ? scope.day : scope[input.name]];
@@ -46,10 +60,21 @@ function onchange({ target }) {
 
 function showTabs(scope, view) {
   const tone = unacknowledged.some((alert) => alert.severity === "breach") ? "breach" : "warning";
-  const count = unacknowledged.length > 0 && badge(tone, [unacknowledged.length, h("span.unseen", null, " unacknowledged")]);
-  update(element("views"), [...VIEWS].filter(([, one]) => !one.under).map(([key, one]) =>
-    h("a", { href: href(key), "aria-current": (one === view || key === view.under) && "page" },
-      one.title, key === "alerts" && count)));
+  const count =
+    unacknowledged.length > 0 && badge(tone, [unacknowledged.length, h("span.unseen", null, " unacknowledged")]);
+  update(
+    element("views"),
+    [...VIEWS]
+      .filter(([, one]) => !one.under)
+      .map(([key, one]) =>
+        h(
+          "a",
+          { href: href(key), "aria-current": (one === view || key === view.under) && "page" },
+          one.title,
+          key === "alerts" && count,
+        ),
+      ),
+  );
   const marks = unacknowledged.length ? `(${unacknowledged.length}) ` : "";
   document.title = marks + [scope.name ?? view.title, scope.book, "Aftershock"].filter(Boolean).join(" · ");
 }
@@ -61,7 +86,11 @@ export async function showAlertCount(scope, view) {
   if (!rows || hash !== location.hash) return;
   unacknowledged = rows.filter((alert) => !alert.acknowledged_at && alert.severity !== "info");
   const news = announced ? unacknowledged.filter((alert) => !announced.has(alert.id + alert.severity)) : [];
-  if (news.length) update(element("news"), news.slice(0, 3).map((alert) => `${alert.severity}: ${alert.message}. `));
+  if (news.length)
+    update(
+      element("news"),
+      news.slice(0, 3).map((alert) => `${alert.severity}: ${alert.message}. `),
+    );
   announced = new Set(rows.map((alert) => alert.id + alert.severity));
   showTabs(scope, view);
 }
@@ -82,5 +111,7 @@ function notice() {
   if (live.link === "away") return `Disconnected. ${live.fault.replace(/\.?$/, ".")}${since} Trying again.`;
   if (live.link === "locked") return ["The monitor needs a token. ", action("Enter it", () => askForToken("read"))];
   if (live.link === "unready") return "The monitor is starting, or has a fault, so figures may be behind.";
-  return past && [`Showing the end of ${past}. Alerts are today's. `, action("Back to live", () => choose({ as_of: "" }))];
+  return (
+    past && [`Showing the end of ${past}. Alerts are today's. `, action("Back to live", () => choose({ as_of: "" }))]
+  );
 }

@@ -7,7 +7,7 @@ const TOKEN = "aftershock.token";
 const PATIENCE_MS = 120_000;
 const answers = new Map();
 
-export class Refusal extends Error {
+class Refusal extends Error {
   constructor(status, message) {
     super(message);
     this.status = status;
@@ -47,7 +47,8 @@ export const forget = () => answers.clear();
 export const getIfAny = (route, parameters) =>
   get(route, parameters).catch((error) => (error.status === 404 ? null : Promise.reject(error)));
 
-export const post = (route, parameters, body) => fresh(route, parameters, { method: "POST", body: JSON.stringify(body) });
+export const post = (route, parameters, body) =>
+  fresh(route, parameters, { method: "POST", body: JSON.stringify(body) });
 
 export async function download(route, parameters) {
   const response = await send(urlOf(route, { ...parameters, format: "csv" }));

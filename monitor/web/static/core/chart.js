@@ -13,29 +13,48 @@ export const faded = (rgb, opacity) => rgb.replace("rgb(", "rgba(").replace(")",
 
 /** `describe(colours)` gives `{data, layout}`. The reader's zoom lasts until `view` changes. */
 export function chart(label, height, describe, view = "") {
-  const properties = { role: "img", "aria-label": label, "data-key": `chart ${view}`, style: { "--height": `${height}px` } };
+  const properties = {
+    role: "img",
+    "aria-label": label,
+    "data-key": `chart ${view}`,
+    style: { "--height": `${height}px` },
+  };
   return h("div.chart", { ...properties, ondraw: describe, ondiscard: discard });
 }
 
 export const line = (name, x, y, color, { line: style, ...more } = {}) => ({
-  type: "scatter", mode: x.length > 1 ? "lines" : "markers", name: literal(name), x, y,
-  line: { color, width: 1.8, ...style }, marker: { color, size: 6 }, ...more,
+  type: "scatter",
+  mode: "lines",
+  name: literal(name),
+  x,
+  y,
+  line: { color, width: 1.8, ...style },
+  marker: { color, size: 6 },
+  ...more,
 });
 
 export function band(x, low, high, color) {
   const edge = { type: "scatter", mode: "lines", x, line: { width: 0 }, hoverinfo: "skip", showlegend: false };
-  return [{ ...edge, y: low }, { ...edge, y: high, fill: "tonexty", fillcolor: faded(color, 0.16) }];
+  return [
+    { ...edge, y: low },
+    { ...edge, y: high, fill: "tonexty", fillcolor: faded(color, 0.16) },
+  ];
 }
 
 /** A rule across the chart, at `x` or at `y`. The legend names it, since labels on neighbouring rules would collide. */
 export function rule(name, at, color) {
-  const across = "y" in at
-    ? { xref: "paper", x0: 0, x1: 1, y0: at.y, y1: at.y }
-    : { yref: "paper", y0: 0, y1: 1, x0: at.x, x1: at.x };
+  const across =
+    "y" in at
+      ? { xref: "paper", x0: 0, x1: 1, y0: at.y, y1: at.y }
+      : { yref: "paper", y0: 0, y1: 1, x0: at.x, x1: at.x };
   return { type: "line", ...across, name, showlegend: true, line: { color, width: 1.4, dash: "dot" } };
 }
 
-export const moneyAxis = ({ suffix, digits }) => ({ ticksuffix: suffix, tickformat: ",~r", hoverformat: `,.${digits}f` });
+export const moneyAxis = ({ suffix, digits }) => ({
+  ticksuffix: suffix,
+  tickformat: ",~r",
+  hoverformat: `,.${digits}f`,
+});
 
 export async function drawCharts(root) {
   const charts = root.querySelectorAll(".chart");
@@ -68,10 +87,12 @@ function loaded() {
 
 function themeColours() {
   const probe = document.body.appendChild(h("i", { hidden: true }));
-  const colours = Object.fromEntries(COLOURS.map((name) => {
-    probe.style.color = `var(--${name})`;
-    return [name, getComputedStyle(probe).color];
-  }));
+  const colours = Object.fromEntries(
+    COLOURS.map((name) => {
+      probe.style.color = `var(--${name})`;
+      return [name, getComputedStyle(probe).color];
+    }),
+  );
   probe.remove();
   return { ...colours, series: (place) => colours[SERIES[place % SERIES.length]] };
 }
@@ -87,7 +108,12 @@ function themed(layout, colours) {
     plot_bgcolor: "rgba(0,0,0,0)",
     margin: { l: 8, r: 8, t: 8, b: 22 },
     hovermode: "x unified",
-    hoverlabel: { bgcolor: colours.card, bordercolor: colours.edge, font: { ...font, color: colours.text }, namelength: 40 },
+    hoverlabel: {
+      bgcolor: colours.card,
+      bordercolor: colours.edge,
+      font: { ...font, color: colours.text },
+      namelength: 40,
+    },
     dragmode: matchMedia("(pointer: coarse)").matches ? false : "zoom", // A finger must still scroll the page.
     showlegend: true,
     ...layout,

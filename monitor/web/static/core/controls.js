@@ -5,7 +5,8 @@ import { h } from "./dom.js";
 /** A row of buttons, of which one is pressed. The choice is kept in `store[key]`. */
 export function choice(label, store, key, options) {
   const buttons = Object.entries(options).map(([value, text]) =>
-    h("button", { type: "button", value, onclick: () => choose(value) }, text));
+    h("button", { type: "button", value, onclick: () => choose(value) }, text),
+  );
   const group = h("div.choice", { role: "group", "aria-label": label }, buttons);
   const show = () => buttons.forEach((button) => button.setAttribute("aria-pressed", button.value === store[key]));
   function choose(value) {
@@ -42,10 +43,17 @@ export function dialog(title, content, { action, submit } = {}) {
       fault.textContent = error.message;
     }
   }
-  const buttons = h("div.actions", null,
+  const buttons = h(
+    "div.actions",
+    null,
     submit && h("button.primary", null, action),
-    h("button", { type: "button", onclick: () => box.close() }, submit ? "Cancel" : "Close"));
-  const box = h("dialog", { "aria-label": title }, h("form", { onsubmit }, h("h2", null, title), content, fault, buttons));
+    h("button", { type: "button", onclick: () => box.close() }, submit ? "Cancel" : "Close"),
+  );
+  const box = h(
+    "dialog",
+    { "aria-label": title },
+    h("form", { onsubmit }, h("h2", null, title), content, fault, buttons),
+  );
   document.body.append(box);
   box.showModal();
   return new Promise((resolve) => {

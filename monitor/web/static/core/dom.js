@@ -20,7 +20,10 @@ const present = (children) => [children].flat(Infinity).filter((child) => child 
 /** Makes `parent` hold `children`, keeping the nodes that it has, and with them focus, selection and scrolling. */
 export function update(parent, children) {
   const focused = document.activeElement;
-  merge(parent, present(children).map((child) => (child instanceof Node ? child : new Text(child))));
+  merge(
+    parent,
+    present(children).map((child) => (child instanceof Node ? child : new Text(child))),
+  );
   if (focused !== document.activeElement && focused?.isConnected) focused.focus({ preventScroll: true });
 }
 
@@ -56,7 +59,8 @@ function copyAttributes(old, node) {
   for (const name of old.getAttributeNames()) if (!node.hasAttribute(name)) old.removeAttribute(name);
   for (const { name, value } of node.attributes) {
     if (old.getAttribute(name) === value) continue;
-    if (name === "style") old.style.cssText = value; // The page's policy forbids setting it as an attribute.
+    if (name === "style")
+      old.style.cssText = value; // The page's policy forbids setting it as an attribute.
     else old.setAttribute(name, value);
   }
 }
@@ -75,7 +79,11 @@ export function track(width, { from = 0, mark, tone } = {}) {
 }
 
 export function facts(pairs) {
-  return h("dl.facts", null, pairs.filter(Boolean).map(([term, value]) => [h("dt", null, term), h("dd", null, value)]));
+  return h(
+    "dl.facts",
+    null,
+    pairs.filter(Boolean).map(([term, value]) => [h("dt", null, term), h("dd", null, value)]),
+  );
 }
 
 export function figure(label, value, details = [], tone) {

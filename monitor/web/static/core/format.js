@@ -1,8 +1,18 @@
 // One way to write each kind of number and time.
 
 export const NOTHING = "–";
-const UNITS = [[1e12, "tn"], [1e9, "bn"], [1e6, "m"], [1e3, "k"]];
-const SPANS = [[365.25 * 86400, "years"], [86400, "days"], [3600, "h"], [60, "min"]];
+const UNITS = [
+  [1e12, "tn"],
+  [1e9, "bn"],
+  [1e6, "m"],
+  [1e3, "k"],
+];
+const SPANS = [
+  [365.25 * 86400, "years"],
+  [86400, "days"],
+  [3600, "h"],
+  [60, "min"],
+];
 const formats = [];
 
 export function fixed(value, digits = 0, signed = false) {
@@ -19,7 +29,11 @@ const suffixed = (value, digits, suffix, signed) =>
 export function unitOf(values) {
   const largest = values.reduce((most, value) => Math.max(most, Math.abs(value) || 0), 0);
   const [size, suffix] = UNITS.find(([size]) => largest >= size) ?? [1, ""];
-  const digits = !largest ? 0 : largest / size >= 100 ? 1 : Math.min(Math.max(2, 2 - Math.floor(Math.log10(largest / size))), 8);
+  const digits = !largest
+    ? 0
+    : largest / size >= 100
+      ? 1
+      : Math.min(Math.max(2, 2 - Math.floor(Math.log10(largest / size))), 8);
   return { size, suffix, digits };
 }
 
@@ -40,7 +54,8 @@ export function changeIn(figure, change) {
 export const count = (value) => fixed(value);
 export const times = (value) => suffixed(value, 2, "×");
 export const basisPoints = (value, signed = false) => fixed(value, 0, signed);
-export const percent = (share, digits = 1, signed = false) => suffixed(share == null ? NaN : 100 * share, digits, "%", signed);
+export const percent = (share, digits = 1, signed = false) =>
+  suffixed(share == null ? NaN : 100 * share, digits, "%", signed);
 export const chance = (share) => (share > 0 && share < 5e-5 ? "<0.01%" : percent(share, 2));
 export const errorOf = (share) => `±${percent(share && Math.max(share, 1e-4), 2)}`; // Never less than it is.
 export const level = (key) => `${Number((100 * key).toPrecision(10))}%`;

@@ -10,7 +10,6 @@ const LEAST_REST_MS = 250;
 const RETRY_MS = 3000;
 
 export const PHYSICAL = "Physical";
-export const RISK_NEUTRAL = "Risk-neutral";
 
 export const stack = (span, ...panels) => h("div.stack", { style: { "--span": span } }, panels);
 
@@ -19,16 +18,36 @@ export const stack = (span, ...panels) => h("div.stack", { style: { "--span": sp
  * `remark(data)` goes beside it, and `csv()` gives the route and parameters of their export. `rest` is the least pause
  * between live updates, in milliseconds.
  */
-export function panel({ title, tag, span = 12, controls, load, render, remark, csv, rest = 0, asOf = (data) => data?.as_of }) {
+export function panel({
+  title,
+  tag,
+  span = 12,
+  controls,
+  load,
+  render,
+  remark,
+  csv,
+  rest = 0,
+  asOf = (data) => data?.as_of,
+}) {
   const [body, fault] = [h("div.body", null, empty("Loading…")), h("p.error", { hidden: true })];
   const [age, aside] = [h("span"), h("span")];
   const exporting = csv && h("button.quiet", { type: "button", "aria-label": `${title} as CSV`, onclick: save }, "CSV");
-  const header = h("header", null,
+  const header = h(
+    "header",
+    null,
     h("h2", null, title),
-    tag && h("span.tag", { class: tag === RISK_NEUTRAL && "market" }, tag),
-    controls && h("div.controls", { oninput: () => again() }, controls));
-  const element = h("section.panel", { style: { "--span": span }, "aria-label": title, "aria-busy": "true" },
-    header, fault, body, h("footer", null, age, aside, exporting));
+    tag && h("span.tag", null, tag),
+    controls && h("div.controls", { oninput: () => again() }, controls),
+  );
+  const element = h(
+    "section.panel",
+    { style: { "--span": span }, "aria-label": title, "aria-busy": "true" },
+    header,
+    fault,
+    body,
+    h("footer", null, age, aside, exporting),
+  );
   let [time, loading, due, timer] = [null, false, null, null];
 
   function complain(error) {
@@ -59,10 +78,13 @@ export function panel({ title, tag, span = 12, controls, load, render, remark, c
     element.removeAttribute("aria-busy");
     loading = false;
     if (due === "now") return run();
-    timer = setTimeout(() => {
-      timer = null;
-      if (due && element.isConnected) run();
-    }, Math.max(pause, performance.now() - started));
+    timer = setTimeout(
+      () => {
+        timer = null;
+        if (due && element.isConnected) run();
+      },
+      Math.max(pause, performance.now() - started),
+    );
   }
 
   function show(data) {

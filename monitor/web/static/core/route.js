@@ -31,14 +31,24 @@ export const nameLink = (name) => h("a", { href: href("name", { name }) }, clipp
 export function currentScope() {
   const [{ view, given }, { markets, horizons, levels }] = [parsed(), live.status];
   const among = (options, ...wanted) => wanted.find((one) => options.includes(one)) ?? options[0];
-  const book = among(Object.values(markets).flatMap((market) => market.books), given.book, "main");
+  const book = among(
+    Object.values(markets).flatMap((market) => market.books),
+    given.book,
+    "main",
+  );
   const market = Object.keys(markets).find((name) => markets[name].books.includes(book)) ?? "main";
   const horizon = among(horizons, given.horizon, USUAL_HORIZON, horizons.at(-1));
   const level = among(levels, given.level);
   const day = /^\d{4}-\d\d-\d\d$/.test(given.as_of) ? given.as_of : undefined;
   const as_of = day && `${day}T23:59:59.999999Z`;
   return {
-    view, book, market, horizon, level, day, as_of,
+    view,
+    book,
+    market,
+    horizon,
+    level,
+    day,
+    as_of,
     name: given.name,
     label: `${horizon} ${format.level(level)}`,
     inMarket: { market, as_of },

@@ -38,12 +38,31 @@ export function table(label, wanted, rows, { key = (row) => row[wanted[0].key], 
   const columns = wanted.filter(Boolean);
   const cells = columns.map((one) => one.cell ?? one.prepare(rows));
   const line = (row) =>
-    h("tr", { "data-key": key(row), class: chosen?.(row) && "chosen" }, columns.map((one, place) =>
-      h(place ? "td" : "th", { class: classOf(one), scope: !place && "row" }, cells[place](row))));
-  return h("div.scroll", { tabindex: 0, role: "group", "aria-label": label },
-    h("table", { "aria-label": label },
-      h("thead", null, h("tr", null, columns.map((one) => heading(one, sorting)))),
-      h("tbody", null, rows.map(line))));
+    h(
+      "tr",
+      { "data-key": key(row), class: chosen?.(row) && "chosen" },
+      columns.map((one, place) =>
+        h(place ? "td" : "th", { class: classOf(one), scope: !place && "row" }, cells[place](row)),
+      ),
+    );
+  return h(
+    "div.scroll",
+    { tabindex: 0, role: "group", "aria-label": label },
+    h(
+      "table",
+      { "aria-label": label },
+      h(
+        "thead",
+        null,
+        h(
+          "tr",
+          null,
+          columns.map((one) => heading(one, sorting)),
+        ),
+      ),
+      h("tbody", null, rows.map(line)),
+    ),
+  );
 }
 
 const classOf = (one) => [one.kind, one.optional && "optional"].filter(Boolean).join(" ") || null;
@@ -53,8 +72,11 @@ function heading(one, sorting) {
   const text = [h("span", null, one.label), measure];
   const sortable = sorting && one.key;
   const order = sortable && sorting.sort === one.key && (sorting.descending ? "descending" : "ascending");
-  return h("th", { scope: "col", class: classOf(one), "aria-sort": order, title: one.help },
-    sortable ? h("button", { type: "button", onclick: () => sorting.onSort(one) }, text) : text);
+  return h(
+    "th",
+    { scope: "col", class: classOf(one), "aria-sort": order, title: one.help },
+    sortable ? h("button", { type: "button", onclick: () => sorting.onSort(one) }, text) : text,
+  );
 }
 
 /** Keeps its place in `page`, which is `{offset, limit}`. */
@@ -67,10 +89,13 @@ export function pager(page, { total, rows }, again) {
     again();
   }
   const [first, last] = [page.offset + 1, page.offset + rows.length].map(format.count);
-  return h("div.pager", null,
+  return h(
+    "div.pager",
+    null,
     h("span", null, rows.length ? `${first}–${last} of ${format.count(total)}` : ""),
     step("Previous", page.offset - page.limit, page.offset > 0),
-    step("Next", page.offset + page.limit, page.offset + page.limit < total));
+    step("Next", page.offset + page.limit, page.offset + page.limit < total),
+  );
 }
 
 /** For a panel's `controls`: a change to any of them goes back to the first page. */

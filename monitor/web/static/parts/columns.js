@@ -11,11 +11,16 @@ export const optional = (one) => ({ ...one, optional: true });
 /** The labels that the book's names have, in order. */
 export async function groupsOf(scope, by) {
   const { rows } = await get("contributions", { ...scope.inFigure, by });
-  return rows.map((row) => row.group).filter(Boolean).sort((one, other) => one.localeCompare(other));
+  return rows
+    .map((row) => row.group)
+    .filter(Boolean)
+    .sort((one, other) => one.localeCompare(other));
 }
 
 const quoteAge = (row) =>
-  row.quote_age_days == null ? format.NOTHING : [row.stale && [badge("warning", "Stale"), " "], format.span(row.quote_age_days * 86400)];
+  row.quote_age_days == null
+    ? format.NOTHING
+    : [row.stale && [badge("warning", "Stale"), " "], format.span(row.quote_age_days * 86400)];
 
 export const nameColumns = (scope) => ({
   name: { key: "name", label: "Name", cell: (row) => nameLink(row.name) },

@@ -7,7 +7,10 @@ import { signed } from "../core/table.js";
 
 export const MEASURES = { var: "VaR", es: "ES", expected_loss: "Expected loss" };
 export const CAUSES = {
-  realized_defaults: ["Defaulted names leave", "A name that has defaulted cannot default again: its loss is now realised."],
+  realized_defaults: [
+    "Defaulted names leave",
+    "A name that has defaulted cannot default again: its loss is now realised.",
+  ],
   contagion_and_learning: ["Contagion and learning", "What defaults and shocks did to the other names' hazards."],
   spreads: ["Spreads", "New quotes, for the quoted names and through the models."],
   market_index: ["Market index", "New levels of the index."],
@@ -32,12 +35,16 @@ export function explained(explanation, measure, scope) {
   const change = measureOf(explanation.horizons, measure, scope);
   return [
     headline(explanation),
-    change ? causes(change, measureLabel(measure, scope), explanation.since) : note("This horizon or level was not published then."),
+    change
+      ? causes(change, measureLabel(measure, scope), explanation.since)
+      : note("This horizon or level was not published then."),
   ];
 }
 
 function listed(entries, total, describe) {
-  const shown = entries.slice(0, NAMES_SHOWN).map((entry, place) => [place ? ", " : "", nameLink(entry.name), describe(entry)]);
+  const shown = entries
+    .slice(0, NAMES_SHOWN)
+    .map((entry, place) => [place ? ", " : "", nameLink(entry.name), describe(entry)]);
   return [shown, total > shown.length && ` and ${format.count(total - shown.length)} more`, ". "];
 }
 
@@ -51,7 +58,12 @@ function headline({ headline: { defaults, retractions, dealings, movers, counts 
     counts.dealings > 0 && [h("strong", null, "Dealt: "), listed(dealings, counts.dealings, dealt)],
   ].filter(Boolean);
   if (sentences.length) return h("p.headline", { class: counts.defaults > 0 && "struck" }, sentences);
-  return h("p.headline", null, "No default. ", movers.length > 0 && ["Hazards that moved most: ", listed(movers.slice(0, 2), 0, moved)]);
+  return h(
+    "p.headline",
+    null,
+    "No default. ",
+    movers.length > 0 && ["Hazards that moved most: ", listed(movers.slice(0, 2), 0, moved)],
+  );
 }
 
 function causes({ before, after, change, parts }, label, since) {
@@ -61,17 +73,42 @@ function causes({ before, after, change, parts }, label, since) {
   const [range, level] = [high - low || 1, format.moneyLike([before, after])];
   const isNil = (amount) => Math.abs(amount) <= ROUNDING * Math.max(before, after);
   const row = (text, help, amount, kind) =>
-    h("tr", { class: kind },
+    h(
+      "tr",
+      { class: kind },
       h("th", { scope: "row", title: help, class: isNil(amount) && "soft" }, text),
-      h("td", null, track(isNil(amount) ? null : Math.abs(amount) / range, {
-        from: (Math.min(amount, 0) - low) / range, mark: -low / range, tone: format.direction(amount),
-      })),
-      h("td.number", null, signed(amount, isNil(amount) ? format.NOTHING : write(amount, true))));
+      h(
+        "td",
+        null,
+        track(isNil(amount) ? null : Math.abs(amount) / range, {
+          from: (Math.min(amount, 0) - low) / range,
+          mark: -low / range,
+          tone: format.direction(amount),
+        }),
+      ),
+      h("td.number", null, signed(amount, isNil(amount) ? format.NOTHING : write(amount, true))),
+    );
   return [
-    h("table.causes", { "aria-label": `The change in ${label}, by cause` },
-      h("tbody", null, shown.map((cause) => row(...CAUSES[cause], parts[cause])), row("Change", null, change, "total"))),
-    h("p.row.wrapping", null,
+    h(
+      "table.causes",
+      { "aria-label": `The change in ${label}, by cause` },
+      h(
+        "tbody",
+        null,
+        shown.map((cause) => row(...CAUSES[cause], parts[cause])),
+        row("Change", null, change, "total"),
+      ),
+    ),
+    h(
+      "p.row.wrapping",
+      null,
       h("span.soft", null, label, since && `, from ${format.time(since)}`),
-      h("span.number", null, `${level(before)} → ${level(after)}`, before > 0 && ` (${format.percent(change / before, 2, true)})`)),
+      h(
+        "span.number",
+        null,
+        `${level(before)} → ${level(after)}`,
+        before > 0 && ` (${format.percent(change / before, 2, true)})`,
+      ),
+    ),
   ];
 }

@@ -22,7 +22,9 @@ function dayChange(now, key, { book, eve }) {
   const [before, day] = [eve[key], eve.as_of.slice(0, 10)];
   const when = format.daysBefore(book.as_of, 1).startsWith(day) ? "on the day" : `since ${day}`;
   const share = before > 0 ? ` (${format.percent(now / before - 1, 1, true)})` : "";
-  return now === before ? `Unchanged ${when}` : [signed(now - before, format.changeIn(now, now - before) + share), ` ${when}`];
+  return now === before
+    ? `Unchanged ${when}`
+    : [signed(now - before, format.changeIn(now, now - before) + share), ` ${when}`];
 }
 
 function risk(measure, scope, data) {
@@ -32,9 +34,13 @@ function risk(measure, scope, data) {
   const isTail = measure !== "expected_loss";
   return figure(
     `${MEASURES[measure]}, ${isTail ? scope.label : scope.horizon}`,
-    [h("span", { "data-figure": measure }, format.money(value)), isTail && h("small", { title: "Numerical error" }, ` ${error}`)],
+    [
+      h("span", { "data-figure": measure }, format.money(value)),
+      isTail && h("small", { title: "Numerical error" }, ` ${error}`),
+    ],
     [dayChange(value, measure, data), limit && useBadge(limit)],
-    limit && limit.status !== "ok" && limit.status);
+    limit && limit.status !== "ok" && limit.status,
+  );
 }
 
 function cycle({ models, defaults }) {
@@ -46,24 +52,33 @@ function cycle({ models, defaults }) {
   ]);
 }
 
-export const keyFigures = (scope) => panel({
-  title: `Book ${scope.book}`, tag: PHYSICAL,
-  async load() {
-    const [book, limits, market] = await Promise.all([
-      get("book", scope.inBook), get("limits", scope.inBook), get("market", scope.inMarket),
-    ]);
-    return { book, limits, market, eve: await eveOf(scope, book.as_of), as_of: book.as_of };
-  },
-  render(data) {
-    const { book, market } = data;
-    const { stale, unquoted } = book.quoted_exposure;
-    return h("dl.figures", null,
-      Object.keys(MEASURES).map((measure) => risk(measure, scope, data)),
-      figure("Realised loss", format.money(book.realized_loss), [dayChange(book.realized_loss, "realized_loss", data)]),
-      figure("Exposure", format.money(book.exposure), [
-        format.plural(book.living_names, "name"),
-        unquoted > 0.99999 ? "None is quoted" : `${format.percent(stale)} on stale quotes`,
-      ]),
-      cycle(market));
-  },
-});
+export const keyFigures = (scope) =>
+  panel({
+    title: `Book ${scope.book}`,
+    tag: PHYSICAL,
+    async load() {
+      const [book, limits, market] = await Promise.all([
+        get("book", scope.inBook),
+        get("limits", scope.inBook),
+        get("market", scope.inMarket),
+      ]);
+      return { book, limits, market, eve: await eveOf(scope, book.as_of), as_of: book.as_of };
+    },
+    render(data) {
+      const { book, market } = data;
+      const { stale, unquoted } = book.quoted_exposure;
+      return h(
+        "dl.figures",
+        null,
+        Object.keys(MEASURES).map((measure) => risk(measure, scope, data)),
+        figure("Realised loss", format.money(book.realized_loss), [
+          dayChange(book.realized_loss, "realized_loss", data),
+        ]),
+        figure("Exposure", format.money(book.exposure), [
+          format.plural(book.living_names, "name"),
+          unquoted > 0.99999 ? "None is quoted" : `${format.percent(stale)} on stale quotes`,
+        ]),
+        cycle(market),
+      );
+    },
+  });

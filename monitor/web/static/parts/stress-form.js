@@ -19,18 +19,31 @@ const number = (text, scale = 1) => (text ? Number(text) / scale : undefined);
 export function stressRequest(scope) {
   const request = {
     defaults: draft.defaults.map((row) => row.name?.trim()).filter(Boolean),
-    widen: draft.widen.filter((row) => row.percent || row.bp).map((row) => ({
-      sector: row.sector || undefined, rating: row.rating || undefined, percent: number(row.percent), bp: number(row.bp),
-    })),
-    trades: draft.trades.filter((row) => Object.values(row).some(Boolean)).map((row) => ({
-      book: scope.book, name: row.name, exposure: number(row.exposure), pd: number(row.pd, 100), lgd: number(row.lgd, 100),
-    })),
+    widen: draft.widen
+      .filter((row) => row.percent || row.bp)
+      .map((row) => ({
+        sector: row.sector || undefined,
+        rating: row.rating || undefined,
+        percent: number(row.percent),
+        bp: number(row.bp),
+      })),
+    trades: draft.trades
+      .filter((row) => Object.values(row).some(Boolean))
+      .map((row) => ({
+        book: scope.book,
+        name: row.name,
+        exposure: number(row.exposure),
+        pd: number(row.pd, 100),
+        lgd: number(row.lgd, 100),
+      })),
     events: draft.events.split("\n").flatMap(eventOn),
     index_fall: number(draft.index_fall, 100),
     regime: draft.regime || undefined,
   };
-  if (request.trades.some((trade) => !trade.name || trade.exposure == null)) throw new Error("A trade needs a name and an exposure.");
-  if (!Object.values(request).some((value) => (Array.isArray(value) ? value.length : value))) throw new Error("Fill in at least one field.");
+  if (request.trades.some((trade) => !trade.name || trade.exposure == null))
+    throw new Error("A trade needs a name and an exposure.");
+  if (!Object.values(request).some((value) => (Array.isArray(value) ? value.length : value)))
+    throw new Error("Fill in at least one field.");
   return { ...request, books: [scope.book] };
 }
 
@@ -44,30 +57,49 @@ function eventOn(text, place) {
 
 /** Rows of like fields, to which another can be added. */
 function rowsOf(legend, rows, fieldsOf) {
-  const list = h("div.list", null, rows.map((row) => h("div.fields", null, fieldsOf(row))));
+  const list = h(
+    "div.list",
+    null,
+    rows.map((row) => h("div.fields", null, fieldsOf(row))),
+  );
   function add() {
     rows.push({});
-    list.appendChild(h("div.fields", null, fieldsOf(rows.at(-1)))).querySelector("input, select").focus();
+    list
+      .appendChild(h("div.fields", null, fieldsOf(rows.at(-1))))
+      .querySelector("input, select")
+      .focus();
   }
-  const more = h("button.plain", { type: "button", "aria-label": `${legend}: add another`, onclick: add }, "Add another");
+  const more = h(
+    "button.plain",
+    { type: "button", "aria-label": `${legend}: add another`, onclick: add },
+    "Add another",
+  );
   return h("fieldset", null, h("legend", null, legend), list, h("p.note", null, more));
 }
 
 function choosing(store, key, none, loading) {
   const select = bound("select", store, key, {}, optionsOf([["", none]]));
-  loading.then((labels) => {
-    if (!labels.includes(store[key])) store[key] = "";
-    update(select, optionsOf([["", none], ...labels.map((label) => [label, label])], store[key]));
-    select.value = store[key];
-  }, () => {}); // The banner says when the monitor is away, and the other fields still work.
+  loading.then(
+    (labels) => {
+      if (!labels.includes(store[key])) store[key] = "";
+      update(select, optionsOf([["", none], ...labels.map((label) => [label, label])], store[key]));
+      select.value = store[key];
+    },
+    () => {},
+  ); // The banner says when the monitor is away, and the other fields still work.
   return select;
 }
 
 function fields(scope) {
   const suggestions = h("datalist", { id: "names" });
   async function suggest({ target }) {
-    const found = await get("names", { ...scope.inFigure, search: target.value, limit: 12 }).catch(() => ({ rows: [] }));
-    update(suggestions, found.rows.map((row) => h("option", { value: row.name })));
+    const found = await get("names", { ...scope.inFigure, search: target.value, limit: 12 }).catch(() => ({
+      rows: [],
+    }));
+    update(
+      suggestions,
+      found.rows.map((row) => h("option", { value: row.name })),
+    );
   }
   function naming(label, row) {
     const input = bound("input", row, "name", { list: "names", maxlength: 200 });
@@ -84,19 +116,36 @@ function fields(scope) {
       field("By, %", bound("input", row, "percent", { ...NUMBER, min: -99.9, max: 10_000 })),
       field("Plus, bp", bound("input", row, "bp", { ...NUMBER, min: -10_000, max: 10_000 })),
     ]),
-    h("fieldset", null, h("legend", null, "The cycle turns"), h("div.fields", null,
-      field("The index falls, %", bound("input", draft, "index_fall", { ...NUMBER, min: -1000, max: 99.9 })),
-      field("The regime is", choosing(draft, "regime", "As believed", regimes)))),
+    h(
+      "fieldset",
+      null,
+      h("legend", null, "The cycle turns"),
+      h(
+        "div.fields",
+        null,
+        field("The index falls, %", bound("input", draft, "index_fall", { ...NUMBER, min: -1000, max: 99.9 })),
+        field("The regime is", choosing(draft, "regime", "As believed", regimes)),
+      ),
+    ),
     rowsOf("Trades are added (a new name needs a PD)", draft.trades, (row) => [
       naming("Name traded", row),
       field("Exposure", bound("input", row, "exposure", { ...NUMBER, min: 0 }), true),
       field("PD, %", bound("input", row, "pd", { ...NUMBER, min: 0, max: 99.99 })),
       field("LGD, %", bound("input", row, "lgd", { ...NUMBER, min: 0, max: 100 })),
     ]),
-    h("details", { open: Boolean(draft.events) }, h("summary", null, "Other events"),
-      field("JSON, one on each line. Without a time, they happen now.", bound("textarea", draft, "events", {
-        rows: 3, spellcheck: "false", placeholder: '{"type": "spread", "name": "ACME", "bp": 640}',
-      }))),
+    h(
+      "details",
+      { open: Boolean(draft.events) },
+      h("summary", null, "Other events"),
+      field(
+        "JSON, one on each line. Without a time, they happen now.",
+        bound("textarea", draft, "events", {
+          rows: 3,
+          spellcheck: "false",
+          placeholder: '{"type": "spread", "name": "ACME", "bp": 640}',
+        }),
+      ),
+    ),
   ];
 }
 
@@ -111,6 +160,10 @@ export function stressForm(scope, onRun, onClear) {
     inputs.replaceChildren(...fields(scope));
     onClear();
   }
-  return h("form.form", { onsubmit }, inputs, h("div.actions", null,
-    h("button.primary", null, "Run"), h("button", { type: "button", onclick: clear }, "Clear")));
+  return h(
+    "form.form",
+    { onsubmit },
+    inputs,
+    h("div.actions", null, h("button.primary", null, "Run"), h("button", { type: "button", onclick: clear }, "Clear")),
+  );
 }

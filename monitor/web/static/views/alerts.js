@@ -16,18 +16,30 @@ const chosen = { status: "open" };
 function item(alert, again) {
   const place = alert.book ? `Book ${alert.book}` : `Market ${alert.market}`;
   const times = `opened ${format.time(alert.opened_at)}${alert.resolved_at ? `, resolved ${format.time(alert.resolved_at)}` : ""}`;
-  return h("li.alert", { class: !alert.resolved_at && alert.severity, "data-key": alert.id },
+  return h(
+    "li.alert",
+    { class: !alert.resolved_at && alert.severity, "data-key": alert.id },
     h("p", null, alert.message),
-    h("div.row.note", null,
-      h("span", null, severityBadge(alert), ` ${format.words(alert.kind)} · ${place} · ${times} · `,
-        h("button.plain", { type: "button", onclick: () => showHistory(alert) }, "History")),
-      acknowledgement(alert, again)));
+    h(
+      "div.row.note",
+      null,
+      h(
+        "span",
+        null,
+        severityBadge(alert),
+        ` ${format.words(alert.kind)} · ${place} · ${times} · `,
+        h("button.plain", { type: "button", onclick: () => showHistory(alert) }, "History"),
+      ),
+      acknowledgement(alert, again),
+    ),
+  );
 }
 
 export function alerts(scope) {
   const page = { offset: 0, limit: 50 };
   const list = panel({
-    title: "Alerts in all books", span: scope.book == null ? 12 : 8,
+    title: "Alerts in all books",
+    span: scope.book == null ? 12 : 8,
     controls: filters(page, choice("Status", chosen, "status", STATUSES)),
     load: () => get("alerts", { ...chosen, ...page }),
     asOf: () => live.status.markets[scope.market].as_of,
@@ -35,7 +47,13 @@ export function alerts(scope) {
     csv: () => ["alerts", chosen],
     render(found, again) {
       const rows = found.rows.some((alert) => alert.resolved_at) ? found.rows : found.rows.toSorted(byUrgency);
-      const list = rows.length ? h("ul.list", null, rows.map((alert) => item(alert, again))) : empty("There are none.");
+      const list = rows.length
+        ? h(
+            "ul.list",
+            null,
+            rows.map((alert) => item(alert, again)),
+          )
+        : empty("There are none.");
       return [list, pager(page, found, again)];
     },
   });

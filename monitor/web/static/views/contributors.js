@@ -3,12 +3,13 @@
 import { get } from "../core/api.js";
 import { clipped, empty, h, note } from "../core/dom.js";
 import * as format from "../core/format.js";
-import { panel, PHYSICAL } from "../core/panel.js";
+import { panel, PHYSICAL, stack } from "../core/panel.js";
 import { column, table } from "../core/table.js";
 import { nameColumns, optional } from "../parts/columns.js";
 
 const MOST_GROUPS = 12;
 const STRONG = 0.1; // A rise has the full colour only from here.
+const NAMES = 18;
 const ALIKE = 0.25;
 const labelOf = (group) => group || "Not given";
 
@@ -17,15 +18,27 @@ function byGroup(scope, by) {
   const request = ["contributions", { ...scope.inFigure, by }];
   const group = { key: "group", label: format.words(by), cell: (row) => clipped(labelOf(row.group)) };
   return panel({
-    title: `ES by ${by}, ${scope.label}`, tag: PHYSICAL, span: 6,
+    title: `ES by ${by}, ${scope.label}`,
+    tag: PHYSICAL,
+    span: 6,
     load: () => get(...request),
     csv: () => request,
-    render: ({ rows }) => (rows.length
-      ? table(`ES by ${by}`, [
-        group, column.number("names", "Names", format.count, { optional: true }), exposure, optional(expectedLoss),
-        contribution, share, column.bar("es_contribution"),
-      ], withRest(rows))
-      : empty("The book has no living name.")),
+    render: ({ rows }) =>
+      rows.length
+        ? table(
+            `ES by ${by}`,
+            [
+              group,
+              column.number("names", "Names", format.count, { optional: true }),
+              exposure,
+              optional(expectedLoss),
+              contribution,
+              share,
+              column.bar("es_contribution"),
+            ],
+            withRest(rows),
+          )
+        : empty("The book has no living name."),
   });
 }
 
@@ -39,12 +52,15 @@ function withRest(rows) {
 function byName(scope) {
   const { name, exposure, pd, contribution, share } = nameColumns(scope);
   return panel({
-    title: `ES by name, ${scope.label}`, tag: PHYSICAL, span: 6,
-    load: () => get("names", { ...scope.inFigure, limit: 10 }),
+    title: `ES by name, ${scope.label}`,
+    tag: PHYSICAL,
+    span: 6,
+    load: () => get("names", { ...scope.inFigure, limit: NAMES }),
     csv: () => ["names", scope.inFigure],
-    render: ({ rows }) => (rows.length
-      ? table("ES by name", [name, optional(exposure), pd, contribution, share, column.bar("es_contribution")], rows)
-      : empty("The book has no living name.")),
+    render: ({ rows }) =>
+      rows.length
+        ? table("ES by name", [name, optional(exposure), pd, contribution, share, column.bar("es_contribution")], rows)
+        : empty("The book has no living name."),
   });
 }
 
@@ -52,27 +68,61 @@ function heatMap(rows) {
   const sources = [...Map.groupBy(rows, (row) => row.default_in)];
   const rises = rows.map((row) => row.hazard_rise);
   const [least, most] = [Math.min(...rises), Math.max(...rises)];
-  const cell = (row) => h("td", {
-    style: { "--heat": `${Math.round((45 * Math.max(row.hazard_rise, 0)) / Math.max(most, STRONG))}%` },
-    title: `If ${row.name} defaults: ${format.money(row.loss_rate_change, true)} of expected loss a year`,
-  }, format.percent(row.hazard_rise, 1, true));
+  const cell = (row) =>
+    h(
+      "td",
+      {
+        style: { "--heat": `${Math.round((45 * Math.max(row.hazard_rise, 0)) / Math.max(most, STRONG))}%` },
+        title: `If ${row.name} defaults: ${format.money(row.loss_rate_change, true)} of expected loss a year`,
+      },
+      format.percent(row.hazard_rise, 1, true),
+    );
   const heading = (sector, scope) => h("th", { scope, title: sector }, labelOf(sector));
   return [
-    h("div.scroll", { tabindex: 0, role: "group", "aria-label": "Sector contagion" },
-      h("table.heat", { style: { "--columns": sources.length } },
-        h("thead", null, h("tr", null, h("th", { scope: "col" }, "Default in"), sources.map(([sector]) => heading(sector, "col")))),
-        h("tbody", null, sources.map(([sector, cells]) => h("tr", null, heading(sector, "row"), cells.map(cell)))))),
-    note("The rise in each column's hazards, by contagion and learning, if a typical name of the row's sector defaults now.",
-      sources.length > 1 && most - least <= ALIKE * most
-        && " These models treat sectors alike; the network model, or a regime model with sectors, tells them apart."),
+    h(
+      "div.scroll",
+      { tabindex: 0, role: "group", "aria-label": "Sector contagion" },
+      h(
+        "table.heat",
+        { style: { "--columns": sources.length } },
+        h(
+          "thead",
+          null,
+          h(
+            "tr",
+            null,
+            h("th", { scope: "col" }, "Default in"),
+            sources.map(([sector]) => heading(sector, "col")),
+          ),
+        ),
+        h(
+          "tbody",
+          null,
+          sources.map(([sector, cells]) => h("tr", null, heading(sector, "row"), cells.map(cell))),
+        ),
+      ),
+    ),
+    note(
+      "The rise in each column's hazards, by contagion and learning, if a typical name of the row's sector defaults now.",
+      sources.length > 1 &&
+        most - least <= ALIKE * most &&
+        " These models treat sectors alike; the network model, or a regime model with sectors, tells them apart.",
+    ),
   ];
 }
 
-const contagion = (scope) => panel({
-  title: "Sector contagion", tag: PHYSICAL, span: 6, rest: 5000,
-  load: () => get("contagion", scope.inBook),
-  csv: () => ["contagion", scope.inBook],
-  render: ({ rows }) => (rows.length ? heatMap(rows) : empty("The book has no name at risk.")),
-});
+const contagion = (scope) =>
+  panel({
+    title: "Sector contagion",
+    tag: PHYSICAL,
+    rest: 5000,
+    load: () => get("contagion", scope.inBook),
+    csv: () => ["contagion", scope.inBook],
+    render: ({ rows }) => (rows.length ? heatMap(rows) : empty("The book has no name at risk.")),
+  });
 
-export const contributors = (scope) => [byName(scope), byGroup(scope, "sector"), byGroup(scope, "rating"), contagion(scope)];
+export const contributors = (scope) => [
+  byName(scope),
+  stack(6, byGroup(scope, "sector"), byGroup(scope, "rating")),
+  contagion(scope),
+];

@@ -11,45 +11,70 @@ import { rangeChoice, rangeOf } from "../parts/history.js";
 
 const MOST_ROWS = 100_000;
 const DRIFT_LIMIT = 3;
-const LEAST_BELIEF = 0.0005;
+const MOST_STATES = 8;
 const DAYS = { type: "date", hoverformat: "%Y-%m-%d" };
 const chosen = { range: "2y" };
 
 const modelOf = { key: "model", label: "Model", cell: (row) => format.model(row.model) };
-const byModel = (rows) => [...Map.groupBy(rows.toReversed(), (row) => row.model)].sort(([one], [other]) => one.localeCompare(other));
+const byModel = (rows) =>
+  [...Map.groupBy(rows.toReversed(), (row) => row.model)].sort(([one], [other]) => one.localeCompare(other));
 
 /** A chart of the stored beliefs. `describe(rows by model)` gives a function of the colours, or a message. */
 function overTime(scope, title, label, describe, tag = PHYSICAL) {
   const query = () => ({ market: scope.market, ...rangeOf(scope, chosen) });
   return panel({
-    title, tag, span: 6, rest: 5000,
+    title,
+    tag,
+    span: 6,
+    rest: 5000,
     load: () => get("beliefs", { ...query(), limit: MOST_ROWS }),
     asOf: () => marketTime(scope),
     csv: () => ["beliefs", query()],
     render({ rows }) {
-      const drawing = rows.length ? describe(byModel(rows)) : "No history yet. It starts with the first event.";
-      return typeof drawing === "string" ? empty(drawing) : chart(`${label}. The CSV has the figures.`, 250, drawing, chosen.range);
+      const drawing = rows[0]?.day === rows.at(-1)?.day ? "This range has no history yet." : describe(byModel(rows));
+      return typeof drawing === "string"
+        ? empty(drawing)
+        : chart(`${label}. The CSV has the figures.`, 250, drawing, chosen.range);
     },
   });
 }
 
 function banded(name, rows, key, bandOf, colour) {
   const [days, bands] = [rows.map((row) => row.day), rows.map(bandOf)];
-  const shade = bands.every(Boolean) ? band(days, bands.map((ends) => ends[0]), bands.map((ends) => ends[1]), colour) : [];
-  return [...shade, line(format.model(name), days, rows.map((row) => row[key]), colour)];
+  const shade = bands.every(Boolean)
+    ? band(
+        days,
+        bands.map((ends) => ends[0]),
+        bands.map((ends) => ends[1]),
+        colour,
+      )
+    : [];
+  return [
+    ...shade,
+    line(
+      format.model(name),
+      days,
+      rows.map((row) => row[key]),
+      colour,
+    ),
+  ];
 }
 
 const factors = (models) => (colours) => ({
-  data: models.flatMap(([name, rows], place) => banded(name, rows, "factor", (row) => row.summary.factor_band, colours.series(place))),
+  data: models.flatMap(([name, rows], place) =>
+    banded(name, rows, "factor", (row) => row.summary.factor_band, colours.series(place)),
+  ),
   layout: { xaxis: DAYS, yaxis: { ticksuffix: "×", hoverformat: ".2f" } },
 });
 
 function intensity(models) {
   const place = models.findIndex(([, rows]) => rows.at(-1).intensity != null);
-  return place < 0 ? "Only the self-exciting model has an intensity, and it is not running." : (colours) => ({
-    data: banded(...models[place], "intensity", (row) => row.summary.intensity_band, colours.series(place)),
-    layout: { xaxis: DAYS, yaxis: { hoverformat: ",.1f" } },
-  });
+  return place < 0
+    ? "Only the self-exciting model has an intensity, and it is not running."
+    : (colours) => ({
+        data: banded(...models[place], "intensity", (row) => row.summary.intensity_band, colours.series(place)),
+        layout: { xaxis: DAYS, yaxis: { hoverformat: ",.1f" } },
+      });
 }
 
 /** From cool to hot through grey, so that any number of states keeps its order. */
@@ -63,15 +88,22 @@ function regimes(models) {
   const rows = models.find(([, own]) => own.at(-1).summary.beliefs)?.[1];
   if (!rows) return "Only the regime model has hidden states, and it is not running.";
   const states = Object.keys(rows.at(-1).summary.beliefs);
-  const area = (state, colour) => ({
-    type: rows.length > 1 ? "scatter" : "bar", mode: "lines", stackgroup: "all", name: literal(state),
-    x: rows.map((row) => row.day), y: rows.map((row) => row.summary.beliefs?.[state] ?? 0),
-    line: { width: 0 }, fillcolor: colour, marker: { color: colour },
+  const area = (state, colour, edge) => ({
+    type: "scatter",
+    mode: "lines",
+    stackgroup: "all",
+    name: literal(state),
+    x: rows.map((row) => row.day),
+    y: rows.map((row) => row.summary.beliefs?.[state] ?? 0),
+    line: { width: 0.5, color: edge },
+    fillcolor: colour,
   });
   return (colours) => ({
-    data: states.map((state, place) => area(state, stateColour(place, states.length, colours.edge))),
+    data: states.map((state, place) => area(state, stateColour(place, states.length, colours.edge), colours.card)),
     layout: {
-      barmode: "stack", xaxis: DAYS, yaxis: { range: [0, 1], tickformat: ".0%", hoverformat: ".1%" },
+      hovermode: states.length > MOST_STATES ? "closest" : "x unified", // A list of all would not fit.
+      xaxis: DAYS,
+      yaxis: { range: [0, 1], tickformat: ".0%", hoverformat: ".1%" },
       legend: { orientation: "v", x: 1.01, yanchor: "top", traceorder: "reversed" },
     },
   });
@@ -79,57 +111,98 @@ function regimes(models) {
 
 const weights = (models) => (colours) => ({
   data: models.map(([name, rows], place) =>
-    line(format.model(name), rows.map((row) => row.day), rows.map((row) => row.weight), colours.series(place))),
+    line(
+      format.model(name),
+      rows.map((row) => row.day),
+      rows.map((row) => row.weight),
+      colours.series(place),
+    ),
+  ),
   layout: { xaxis: DAYS, yaxis: { range: [0, 1.02], tickformat: ".0%", hoverformat: ".1%" } },
 });
 
 function scoreRows(market, scores) {
   const months = Map.groupBy(scores, (row) => row.model);
-  const mean = (model) => months.has(model) ? format.sum(months.get(model).map((row) => Math.log(row.probability))) / months.get(model).length : null;
+  const mean = (model) =>
+    months.has(model)
+      ? format.sum(months.get(model).map((row) => Math.log(row.probability))) / months.get(model).length
+      : null;
   const rows = Object.entries(market.models).map(([model, now]) => ({ model, ...now, mean: mean(model) }));
-  return { rows: rows.length > 1 ? [...rows, { model: "average", weight: 1, mean: mean("average") }] : rows, months: months.get("average")?.length ?? 0 };
+  return {
+    rows: rows.length > 1 ? [...rows, { model: "average", weight: 1, mean: mean("average") }] : rows,
+    months: months.get("average")?.length ?? 0,
+  };
 }
 
 function standing(scope, controls) {
   const query = () => ({ market: scope.market, ...rangeOf(scope, chosen) });
-  const drift = (value) => [Math.abs(value) > DRIFT_LIMIT && [badge("warning", "Drifting"), " "], format.fixed(value, 1, true)];
+  const drift = (value) => [
+    Math.abs(value) > DRIFT_LIMIT && [badge("warning", "Drifting"), " "],
+    format.fixed(value, 1, true),
+  ];
   return panel({
-    title: "Scores", span: 6, controls, rest: 1000,
+    title: "Scores",
+    span: 6,
+    controls,
+    rest: 1000,
     load: () => Promise.all([get("market", scope.inMarket), get("scores", { ...query(), limit: MOST_ROWS })]),
     asOf: ([market]) => market.as_of,
     csv: () => ["scores", query()],
     render([market, scores]) {
       const { rows, months } = scoreRows(market, scores.rows);
       return [
-        table("Model scores", [
-          modelOf, column.number("weight", "Weight", format.percent), column.number("factor", "Factor", format.times),
-          column.number("mean", "Log score", (value) => format.fixed(value, 3)), column.number("drift", "Drift", drift),
-        ], rows),
-        note(`The log score is the mean log probability given to each month's count of defaults, over ${format.plural(months, "month")}; `,
-          "higher is better. Drift is in standard deviations, and positive when there were more defaults than forecast."),
+        table(
+          "Model scores",
+          [
+            modelOf,
+            column.number("weight", "Weight", format.percent),
+            column.number("factor", "Factor", format.times),
+            column.number("mean", "Log score", (value) => format.fixed(value, 3)),
+            column.number("drift", "Drift", drift),
+          ],
+          rows,
+        ),
+        note(
+          `The log score is the mean log probability given to each month's count of defaults, over ${format.plural(months, "month")}; `,
+          "higher is better. Drift is in standard deviations, and positive when there were more defaults than forecast.",
+        ),
       ];
     },
   });
 }
 
-const beliefsNow = (scope) => panel({
-  title: "Beliefs now", span: 6,
-  load: () => get("market", scope.inMarket),
-  render({ models: { regime } }) {
-    if (!regime) return empty("Only the regime model has hidden states, and it is not running.");
-    const all = Object.entries(regime.beliefs).map(([state, belief]) => ({ state, belief, priced: regime.risk_neutral_beliefs?.[state] }));
-    const rows = all.filter((row) => Math.max(row.belief, row.priced ?? 0) >= LEAST_BELIEF).reverse();
-    return [
-      table("Beliefs", [
-        column.text("state", "Regime"),
-        { label: h("span.unseen", null, "Relative size"), cell: (row) => track(row.belief) },
-        column.number("belief", "Belief", format.percent, { measure: "physical" }),
-        regime.risk_neutral_beliefs && column.number("priced", "Belief", format.percent, { measure: "risk-neutral" }),
-      ], rows),
-      all.length > rows.length && note(`Left out: ${format.plural(all.length - rows.length, "state")} below 0.05%.`),
-    ];
-  },
-});
+const beliefsNow = (scope) =>
+  panel({
+    title: "Beliefs now",
+    span: 6,
+    load: () => get("market", scope.inMarket),
+    render({ models: { regime } }) {
+      if (!regime) return empty("Only the regime model has hidden states, and it is not running.");
+      const all = Object.entries(regime.beliefs).map(([state, belief]) => ({
+        state,
+        belief,
+        priced: regime.risk_neutral_beliefs?.[state],
+      }));
+      const likeliest = all.toSorted((one, other) => other.belief - one.belief).slice(0, MOST_STATES);
+      const rows = all.filter((row) => likeliest.includes(row)).reverse();
+      const rest = 1 - format.sum(rows.map((row) => row.belief));
+      return [
+        table(
+          "Beliefs",
+          [
+            column.text("state", "Regime"),
+            { label: h("span.unseen", null, "Relative size"), cell: (row) => track(row.belief) },
+            column.number("belief", "Belief", format.percent, { measure: "physical" }),
+            regime.risk_neutral_beliefs &&
+              column.number("priced", "Belief", format.percent, { measure: "risk-neutral" }),
+          ],
+          rows,
+        ),
+        all.length > rows.length &&
+          note(`The other ${format.plural(all.length - rows.length, "state")} hold ${format.percent(rest)}.`),
+      ];
+    },
+  });
 
 export function models(scope) {
   const charts = [
@@ -138,6 +211,10 @@ export function models(scope) {
     overTime(scope, "Intensity in default days a year, with a 90% band", "The filtered intensity over time", intensity),
     overTime(scope, "Weights", "Each model's weight over time", weights, null),
   ];
-  const range = h("span", { oninput: () => charts.forEach((one) => one.again()) }, rangeChoice(chosen, ["1m", "6m", "2y", "All"]));
+  const range = h(
+    "span",
+    { oninput: () => charts.forEach((one) => one.again()) },
+    rangeChoice(chosen, ["1m", "6m", "2y", "All"]),
+  );
   return [standing(scope, range), beliefsNow(scope), ...charts];
 }

@@ -15,8 +15,16 @@ export function names(scope) {
   if (filteredBook !== scope.book) [filteredBook, chosen.sector, chosen.rating, page.offset] = [scope.book, "", "", 0];
   const c = nameColumns(scope);
   const columns = [
-    c.name, c.sector, c.rating, c.exposure, optional(c.lossOnDefault), optional(c.expectedLoss), c.contribution,
-    optional(c.share), c.pd, ...[c.hazard, c.implied, c.spread, c.dayChange, c.age].map(optional),
+    c.name,
+    c.sector,
+    c.rating,
+    c.exposure,
+    optional(c.lossOnDefault),
+    optional(c.expectedLoss),
+    c.contribution,
+    optional(c.share),
+    c.pd,
+    ...[c.hazard, c.implied, c.spread, c.dayChange, c.age].map(optional),
   ];
   const selects = ["sector", "rating"].map((by) => [by, bound("select", chosen, by, { "aria-label": by })]);
   const query = () => ({ ...scope.inFigure, ...chosen, sector: chosen.sector || null, rating: chosen.rating || null });
@@ -24,21 +32,36 @@ export function names(scope) {
     const labels = (await groupsOf(scope, by)).map((label) => [label, label]);
     update(select, optionsOf([["", `Every ${by}`], ...labels], chosen[by]));
   }
-  return [panel({
-    title: `Names, ${scope.label}`,
-    controls: filters(page,
-      bound("input", chosen, "search", { type: "search", placeholder: "Find a name", "aria-label": "Find a name", maxlength: 200 }),
-      selects.map(([, select]) => select)),
-    load: async () => (await Promise.all([get("names", { ...query(), ...page }), ...selects.map(offer)]))[0],
-    csv: () => ["names", query()],
-    render(found, again) {
-      function onSort({ key, kind }) {
-        Object.assign(chosen, { sort: key, descending: chosen.sort === key ? !chosen.descending : kind === "number" });
-        page.offset = 0;
-        again();
-      }
-      const sorting = { ...chosen, onSort };
-      return [found.rows.length ? table("Names", columns, found.rows, { sorting }) : empty("No living name matches."), pager(page, found, again)];
-    },
-  })];
+  return [
+    panel({
+      title: `Names, ${scope.label}`,
+      controls: filters(
+        page,
+        bound("input", chosen, "search", {
+          type: "search",
+          placeholder: "Find a name",
+          "aria-label": "Find a name",
+          maxlength: 200,
+        }),
+        selects.map(([, select]) => select),
+      ),
+      load: async () => (await Promise.all([get("names", { ...query(), ...page }), ...selects.map(offer)]))[0],
+      csv: () => ["names", query()],
+      render(found, again) {
+        function onSort({ key, kind }) {
+          Object.assign(chosen, {
+            sort: key,
+            descending: chosen.sort === key ? !chosen.descending : kind === "number",
+          });
+          page.offset = 0;
+          again();
+        }
+        const sorting = { ...chosen, onSort };
+        return [
+          found.rows.length ? table("Names", columns, found.rows, { sorting }) : empty("No living name matches."),
+          pager(page, found, again),
+        ];
+      },
+    }),
+  ];
 }

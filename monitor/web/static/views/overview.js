@@ -25,33 +25,43 @@ async function explanationOf(scope) {
     getIfAny("explanation", { book, ...lastDays(scope, DAYS[chosen.period]) }),
     get("snapshots", { book, until, limit: 1 }),
   ]);
-  const moves = chosen.period === "last" && period && (await get("explanations", { book, limit: 1, before: period.snapshot + 1 }));
+  const moves =
+    chosen.period === "last" && period && (await get("explanations", { book, limit: 1, before: period.snapshot + 1 }));
   return { explanation: moves ? moves.rows[0] : period, isBehind: period?.snapshot < published.rows[0]?.snapshot };
 }
 
-const whatChanged = (scope) => panel({
-  title: "What changed, and why", span: 5,
-  controls: [choice("Period", chosen, "period", PERIODS), choice("Measure", chosen, "measure", { var: "VaR", es: "ES" })],
-  load: () => explanationOf(scope),
-  asOf: ({ explanation }) => explanation?.as_of,
-  remark: ({ isBehind }) => isBehind && badge("info", "Explaining newer figures"),
-  render: ({ explanation }) => (explanation ? explained(explanation, chosen.measure, scope) : empty("Nothing has changed yet.")),
-});
+const whatChanged = (scope) =>
+  panel({
+    title: "What changed, and why",
+    span: 5,
+    controls: [
+      choice("Period", chosen, "period", PERIODS),
+      choice("Measure", chosen, "measure", { var: "VaR", es: "ES" }),
+    ],
+    load: () => explanationOf(scope),
+    asOf: ({ explanation }) => explanation?.as_of,
+    remark: ({ isBehind }) => isBehind && badge("info", "Explaining newer figures"),
+    render: ({ explanation }) =>
+      explanation ? explained(explanation, chosen.measure, scope) : empty("Nothing has changed yet."),
+  });
 
 function whoIsNext(scope) {
   const { name, pd, lossOnDefault, spread, timesUsual, timesPeers } = nameColumns(scope);
   const columns = { likely: [pd, optional(spread)], change: [timesUsual, spread], level: [timesPeers, spread] };
-  const request = () => (chosen.next === "likely"
-    ? ["names", { ...scope.inFigure, sort: "pd" }]
-    : ["watchlist", { ...scope.inFigure, by: chosen.next }]);
+  const request = () =>
+    chosen.next === "likely"
+      ? ["names", { ...scope.inFigure, sort: "pd" }]
+      : ["watchlist", { ...scope.inFigure, by: chosen.next }];
   return panel({
-    title: "Who is next", span: 4,
+    title: "Who is next",
+    span: 4,
     controls: choice("Ranking", chosen, "next", NEXT),
     load: () => get(request()[0], { ...request()[1], limit: ROWS }),
     csv: request,
-    render: ({ rows }) => (rows.length
-      ? table("Who is next", [name, ...columns[chosen.next], lossOnDefault], rows)
-      : empty(chosen.next === "likely" ? "The book has no living name." : "No quoted name stands out.")),
+    render: ({ rows }) =>
+      rows.length
+        ? table("Who is next", [name, ...columns[chosen.next], lossOnDefault], rows)
+        : empty(chosen.next === "likely" ? "The book has no living name." : "No quoted name stands out."),
   });
 }
 

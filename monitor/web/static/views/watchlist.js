@@ -8,9 +8,13 @@ import { column, pager, table } from "../core/table.js";
 import { nameColumns, optional } from "../parts/columns.js";
 
 function watched(scope, title, by, columns) {
-  const [page, query] = [{ offset: 0, limit: 10 }, { ...scope.inFigure, by }];
+  const [page, query] = [
+    { offset: 0, limit: 10 },
+    { ...scope.inFigure, by },
+  ];
   return panel({
-    title, span: 6,
+    title,
+    span: 6,
     load: () => get("watchlist", { ...query, ...page }),
     csv: () => ["watchlist", query],
     render: (found, again) => [
@@ -23,24 +27,42 @@ function watched(scope, title, by, columns) {
 function hurtsMost(scope) {
   const { name, sector, rating, hazard, loss, esChange, varChange, hurt } = nameColumns(scope);
   return panel({
-    title: `Whose default would hurt most, ${scope.label}`, rest: 10_000,
+    title: `Whose default would hurt most, ${scope.label}`,
+    rest: 10_000,
     load: () => get("worst-defaults", scope.inFigure),
     csv: () => ["worst-defaults", scope.inFigure],
-    render: ({ rows }) => (rows.length ? [
-      table("Worst defaults", [name, sector, rating, optional(hazard), loss, optional(varChange), esChange, hurt, column.bar("hurt")], rows),
-      note("Hurt is the loss on the name, plus the change in the ES of what is left, with contagion and learning."),
-    ] : empty("The market has no living name.")),
+    render: ({ rows }) =>
+      rows.length
+        ? [
+            table(
+              "Worst defaults",
+              [name, sector, rating, optional(hazard), loss, optional(varChange), esChange, hurt, column.bar("hurt")],
+              rows,
+            ),
+            note(
+              "Hurt is the loss on the name, plus the change in the ES of what is left, with contagion and learning.",
+            ),
+          ]
+        : empty("The market has no living name."),
   });
 }
 
 export function watchlist(scope) {
   const { name, rating, spread, dayChange, timesUsual, timesPeers, implied, exposure } = nameColumns(scope);
   const deviations = column.number("deviations", "Deviations", (value) => format.fixed(value, 1), {
-    optional: true, help: "The widening, in standard deviations of the name's own moves.",
+    optional: true,
+    help: "The widening, in standard deviations of the name's own moves.",
   });
   return [
     watched(scope, "Widening", "change", [name, spread, optional(dayChange), timesUsual, deviations, exposure]),
-    watched(scope, "Wide of peers", "level", [name, rating, implied, timesPeers, column.text("peers", "Peers", { optional: true }), exposure]),
+    watched(scope, "Wide of peers", "level", [
+      name,
+      rating,
+      implied,
+      timesPeers,
+      column.text("peers", "Peers", { optional: true }),
+      exposure,
+    ]),
     hurtsMost(scope),
   ];
 }

@@ -4,6 +4,7 @@ import { get, post } from "../core/api.js";
 import { choice } from "../core/controls.js";
 import { empty, figure, h, note } from "../core/dom.js";
 import * as format from "../core/format.js";
+import { live } from "../core/live.js";
 import { panel, PHYSICAL } from "../core/panel.js";
 import { column, signed, table } from "../core/table.js";
 import { explained, measureLabel, measureOf, MEASURES } from "../parts/explanation.js";
@@ -11,12 +12,16 @@ import { limitOn, useBadge } from "../parts/limits.js";
 import { startWithDefault, stressForm, stressRequest } from "../parts/stress-form.js";
 
 const chosen = { measure: "var" };
+let [wasRun, startedFrom] = [false, undefined]; // Another book, horizon or level runs the same draft again.
 
 function stressedLimit(limits, measure, scope, book) {
   const limit = limitOn(limits, measure, scope);
   if (!limit) return null;
   const value = measureOf(book.horizons, measure, scope) / (limit.share ? book.exposure || 1 : 1);
-  return { use: value / limit.breach, status: value >= limit.breach ? "breach" : value >= limit.warning ? "warning" : "ok" };
+  return {
+    use: value / limit.breach,
+    status: value >= limit.breach ? "breach" : value >= limit.warning ? "warning" : "ok",
+  };
 }
 
 function outcome({ stressed, limits }, scope) {
@@ -25,24 +30,43 @@ function outcome({ stressed, limits }, scope) {
     const { after, change } = measureOf(explanation.horizons, measure, scope);
     const limit = stressedLimit(limits.rows, measure, scope, book);
     const details = [signed(change, format.changeIn(after, change)), limit && useBadge(limit)];
-    return figure(measureLabel(measure, scope), format.money(after), details, limit && limit.status !== "ok" && limit.status);
+    return figure(
+      measureLabel(measure, scope),
+      format.money(after),
+      details,
+      limit && limit.status !== "ok" && limit.status,
+    );
   }
-  const rows = Object.keys(book.horizons).map((horizon) => ({
-    horizon, ...measureOf(explanation.horizons, chosen.measure, { ...scope, horizon }),
-  }));
+  const rows = live.status.horizons
+    .filter((horizon) => horizon in book.horizons)
+    .map((horizon) => ({
+      horizon,
+      ...measureOf(explanation.horizons, chosen.measure, { ...scope, horizon }),
+    }));
   const lost = explanation.realized_loss;
   const like = { like: ["before", "after"] };
   return [
     stressed.rejects.map(({ event, cause }) => h("p.error", null, `Event ${event} was refused: ${cause}`)),
     stressed.notes.map((text) => h("p.alert.warning", null, text)),
-    h("dl.figures", null,
+    h(
+      "dl.figures",
+      null,
       Object.keys(MEASURES).map(stressedFigure),
-      figure("Realised loss", format.money(book.realized_loss), [signed(lost, format.changeIn(book.realized_loss, lost))])),
+      figure("Realised loss", format.money(book.realized_loss), [
+        signed(lost, format.changeIn(book.realized_loss, lost)),
+      ]),
+    ),
     explained(explanation, chosen.measure, scope),
-    table("By horizon", [
-      column.text("horizon", `${MEASURES[chosen.measure]} by horizon`), column.money("before", "Before", like),
-      column.money("after", "After", like), column.change("change", "Change", like),
-    ], rows),
+    table(
+      "By horizon",
+      [
+        column.text("horizon", `${MEASURES[chosen.measure]} by horizon`),
+        column.money("before", "Before", like),
+        column.money("after", "After", like),
+        column.change("change", "Change", like),
+      ],
+      rows,
+    ),
     note("Nothing was stored. This result does not follow the market: run it again for newer figures."),
   ];
 }
@@ -50,7 +74,9 @@ function outcome({ stressed, limits }, scope) {
 export function whatIf(scope) {
   let answer = null; // A promise, once the form has been run.
   const result = panel({
-    title: `Book ${scope.book} after the stress`, tag: PHYSICAL, span: 8,
+    title: `Book ${scope.book} after the stress`,
+    tag: PHYSICAL,
+    span: 8,
     controls: choice("Measure", chosen, "measure", MEASURES),
     load: () => answer,
     asOf: (data) => data?.stressed?.before.as_of,
@@ -62,7 +88,10 @@ export function whatIf(scope) {
   async function ask() {
     result.classList.add("working");
     try {
-      const [stressed, limits] = await Promise.all([post("stress", scope.inMarket, stressRequest(scope)), get("limits", scope.inBook)]);
+      const [stressed, limits] = await Promise.all([
+        post("stress", scope.inMarket, stressRequest(scope)),
+        get("limits", scope.inBook),
+      ]);
       return { stressed, limits };
     } catch (error) {
       return { fault: error.message };
@@ -71,14 +100,28 @@ export function whatIf(scope) {
     }
   }
   function show(next) {
-    answer = next;
+    [answer, wasRun] = [next, Boolean(next)];
     result.again();
     next?.then(() => result.scrollIntoView({ block: "nearest" }));
   }
-  if (scope.name) {
+  if (scope.name && scope.name !== startedFrom) {
     startWithDefault(scope.name);
-    answer = ask();
+    wasRun = true;
   }
-  const form = stressForm(scope, () => show(ask()), () => show(null));
-  return [h("section.panel.padded", { style: { "--span": 4 }, "aria-label": "What if" }, h("header", null, h("h2", null, "What if")), form), result];
+  startedFrom = scope.name;
+  if (wasRun) answer = ask();
+  const form = stressForm(
+    scope,
+    () => show(ask()),
+    () => show(null),
+  );
+  return [
+    h(
+      "section.panel.padded",
+      { style: { "--span": 4 }, "aria-label": "What if" },
+      h("header", null, h("h2", null, "What if")),
+      form,
+    ),
+    result,
+  ];
 }
