@@ -35,7 +35,7 @@ class Grouped(Request, frozen=True, kw_only=True):
 
 
 class Ranked(Request, frozen=True, kw_only=True):
-    count: Annotated[int, Meta(ge=1, le=MOST_RANKED, description="How many names. Each costs an assessment or two.")] = 10
+    count: Annotated[int, Meta(ge=1, le=MOST_RANKED, description="How many names.")] = 10
 
 
 class Bins(Request, frozen=True, kw_only=True):
