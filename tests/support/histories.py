@@ -14,6 +14,7 @@ from filters.evidence import DAYS_PER_YEAR, UNLISTED, Context, Day, Default
 from filters.gamma_frailty import GammaFrailtyFilter, GammaFrailtyParameters
 from filters.gamma_frailty.fit import BLOCK, fit_gamma_frailty
 from filters.market.fit import Trend, fit_market
+from filters.reading import PLAUSIBLE_GAP
 from filters.regime.chain import Chain, time_shares
 from filters.regime.fit import fit_regimes
 from filters.regime.fit_reading import fit_noise
@@ -80,13 +81,14 @@ def rungs(seed):
     return {"mean": 1.0, **CYCLE, "burstiness": 0.005}, fit_regimes(daily, 16).estimate
 
 
-def spread_noise(seed, noise=1.0):
-    """The index reads the state's implied spread every third day, with Gaussian error."""
+def spread_noise(seed, noise=0.25):
+    """The index reads the state's implied spread every third day. The error has the reading's own Student law."""
     daily, states = regime_history(TWO_STATES, 30.0, 40, seed)
     fit = fit_regimes(daily, 2)
     chain = Chain(RegimeParameters(**TWO_STATES.table(("calm", "stress"))), (UNLISTED,))
     implied = np.log(time_shares(chain, 5.0) @ chain.values)[states]
-    errors = np.random.default_rng([seed, 1]).normal(0, noise, len(states))
+    freedom = (PLAUSIBLE_GAP / noise) ** 2 - 1
+    errors = np.random.default_rng([seed, 1]).standard_t(freedom, len(states)) * PLAUSIBLE_GAP / math.sqrt(freedom)
     errors[400] = 0.0  # The index's first day defines its level.
     index = {daily.start + k: implied[k] + errors[k] - implied[400] for k in range(400, len(states), 3)}
     return {"noise": noise}, fit_noise(fit, daily, index)
