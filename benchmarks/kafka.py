@@ -17,12 +17,14 @@ from pathlib import Path
 
 import numpy as np
 from aiokafka import AIOKafkaProducer
+from sqlalchemy import select
 
 from benchmarks.harness import Row, duration
 from benchmarks.replay import NAMES, write_inputs
 from monitor.recording.archive import Archive
 from monitor.risk.assess import Assessor
 from storage.repository import Repository
+from storage.tables import checkpoints
 from tests.support.servers import Kafka, Postgres, until
 from tests.support.workers import Site
 
@@ -49,25 +51,17 @@ def default_site(folder: Path, kafka: Kafka | None) -> Iterator[Site]:
 
 
 def quotes_a_second(site: Site, db: str, count: int) -> float:
-    """Through a backlog, from when the workers have their partitions until the last quote is committed."""
+    """Through a backlog, from when the first worker is given its partitions until the last quote is committed."""
     workers = [site.start(db=db, clock="wall") for _ in range(count)]
     for worker in workers:
-        worker.until(lambda worker=worker: worker.logged("assigned"), "its partitions", 600)
+        worker.ready()
+    started = min(datetime.fromisoformat(worker.logged("assigned")[0]["time"]) for worker in workers)
+    last = select(checkpoints.c.created_at).where(checkpoints.c.accepted == QUOTES).order_by(checkpoints.c.id)
     with closing(Repository(db)) as repository:
-
-        def committed() -> int:
-            with repository.database.reading() as connection:
-                return connection.exec_driver_sql("SELECT max(accepted) FROM checkpoints").scalar() or 0
-
-        until(committed, "a first commit", pause=0.02)
-        earlier = committed()
-        first = until(lambda: (now := committed()) > earlier and now, "the next commit", pause=0.02)
-        started = time.perf_counter()
-        until(lambda: committed() == QUOTES, "the last commit", 600, pause=0.02)
-        rate = (QUOTES - first) / (time.perf_counter() - started)
+        ended = until(lambda: repository.rows(last), "the last commit", 600, pause=0.25)[0]["created_at"]
     for worker in workers:
         worker.stop()
-    return rate
+    return QUOTES / (ended - started).total_seconds()
 
 
 def throughput_rows(folder: Path, kafka: Kafka) -> Iterator[Row]:
@@ -88,15 +82,15 @@ def throughput_rows(folder: Path, kafka: Kafka) -> Iterator[Row]:
 
 
 def recompute_seconds(db: str) -> float:
-    """Of the book on the last committed states, one after the other, with nothing else running."""
+    """Processor time for the book on the last committed states, one after the other."""
     with closing(Repository(db)) as repository:
         archive, assessor, times = Archive.in_force(repository), Assessor(), []
         for snapshot in repository.snapshots(last=12):
             state = archive.as_it_was(snapshot.checkpoint_id).state
             outlook = state.outlook
-            started = time.perf_counter()
+            started = time.process_time()
             assessor.assess(state.books["main"], outlook)
-            times.append(time.perf_counter() - started)
+            times.append(time.process_time() - started)
     return statistics.median(times[1:])
 
 

@@ -29,6 +29,7 @@ Result = TypeVar("Result")
 FETCH_WAIT_MS = 100
 """A fetch of idle partitions holds up the next fetch of busy ones for this long. Faust fixes it at 1500."""
 REST_SECONDS = 0.02
+LEAVE_SECONDS = 3.0
 BUFFER = 8
 """Messages that may wait for an agent. Each holds a whole fetch, or a whole request."""
 
@@ -226,6 +227,11 @@ class _Thread(driver.AIOKafkaConsumerThread):
     async def on_start(self) -> None:
         await super().on_start()
         self.client._fetcher._records = _RawRecords()
+
+    async def on_thread_stop(self) -> None:
+        """While the broker is down, the consumer's stop can hang, or let the cancellation of a fetch escape."""
+        with suppress(TimeoutError, asyncio.CancelledError):
+            await asyncio.wait_for(super().on_thread_stop(), LEAVE_SECONDS)
 
     async def note_assignment(self) -> set[Partition]:
         self._noted = self._assignment_now

@@ -134,6 +134,7 @@ def test_the_broker_and_then_postgresql_crash_and_restart(site, postgres):
         assert worker.post(['{"type": "clock", "time": "2020-01-02"}'])[0] == 503
         assert worker.report()
         other.stop()
+        assert "Traceback" not in other.log
     finally:
         site.kafka.start()
     site.publish(islice(history, 1500))
