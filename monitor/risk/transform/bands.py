@@ -55,7 +55,7 @@ class Spectrum:
             every = self._bands[-1].unpooled()
             product = self._bands[-1].product(every)
             self.work += sum(int(np.count_nonzero(each.probability, axis=0) @ counts) for each in every)
-            mixed = (self.model.weights @ product.reshape(len(product), -1)).reshape(2, -1)
+            mixed = _weighted_sum(product, self.model.weights, counts)
             self.values = np.append(self.values, mixed[0] + 1j * mixed[1])
 
     def tail_losses(self, coefficients: Complexes) -> Floats:
@@ -168,9 +168,9 @@ class _Band:
         return [self._singles, model.unpooled(members, probability)]
 
     def product(self, every: list[Singles]) -> Floats:
-        """The transform in each scenario; shape (scenarios, 2, frequencies)."""
+        """The transform in each scenario, set only where it is live; shape (scenarios, 2, frequencies)."""
         model, tables, at = self._model, self._tables, self.at
-        product, scratch = np.zeros((len(at.live), 2, self._width)), self._scratch(tables)
+        product, scratch = _blank(at.live, self._width), self._scratch(tables)
         if self._series is not None:
             products.add_pools(product, scratch, tables, at, model.classes, self._series)
         for singles in every if model.poisson else ():
@@ -187,7 +187,7 @@ class _Band:
     def add_parts(self, weighted: beta.Tables, coefficients: Complexes, by_step: Floats, by_class: Floats) -> Floats:
         """Add the band's part in the tail to each step and class. Return its part in each scenario's."""
         model, every = self._model, self.unpooled()
-        product = self.product(every)
+        product = np.where(np.arange(self._width) < self.at.live[:, None, None], self.product(every), 0.0)
         scaled = (product[:, 0] + 1j * product[:, 1]) * coefficients[: self._width] * model.weights[:, None]
         product[:, 0], product[:, 1] = scaled.real, scaled.imag
         tools = (self._scratch(self._tables), self._tables, self._scratch(weighted), weighted, self.at)
@@ -257,3 +257,23 @@ def _exponentiate(logs: Floats, live: Ints, filled: Ints) -> None:
             for _ in range(6):
                 a, b = a * (2 + a) - b * b, 2 * b * (1 + a)
             real[k], imaginary[k] = 1 + a, b
+
+
+@kernel
+def _blank(live: Ints, width: int) -> Floats:
+    """Most scenarios die out early in a band, and clearing the rest of it would cost as much as their work."""
+    product = np.empty((len(live), 2, width))
+    for s in range(len(live)):
+        product[s, :, : live[s]] = 0.0
+    return product
+
+
+@kernel(fastmath=True)
+def _weighted_sum(product: Floats, weights: Floats, live: Ints) -> Floats:
+    total = np.zeros(product.shape[1:])
+    for s in range(len(live)):
+        for part in range(2):
+            into, values = total[part], product[s, part]
+            for k in range(live[s]):
+                into[k] += weights[s] * values[k]
+    return total
