@@ -2,6 +2,7 @@
 
 import logging
 import threading
+import time
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from itertools import pairwise
@@ -21,15 +22,16 @@ MATERIAL = 0.005
 """A move is material if it, or one of its parts, is this share of a figure."""
 BACKLOG = 3
 """With more snapshots than this waiting, one explanation spans several."""
-STATES_KEPT = 6
+STATES_KEPT = 2
 
 
 class Explainer:
-    """One thread at a time may use it, and any may call `keep`."""
+    """One thread at a time may use it, and any may call `keep` and `hold`."""
 
     def __init__(self, archive: Archive) -> None:
         self._archive, self._stored = archive, Explanations(archive.repository.database)
-        self._assessors: dict[str, Assessor] = defaultdict(Assessor)
+        self._assessors: dict[str, Assessor] = defaultdict(lambda: Assessor(self._give_way))
+        self._held_until = 0.0
         self._states: dict[str, dict[int, MarketState]] = defaultdict(dict)
         self._keeping = threading.Lock()
         self._starts: dict[str, tuple[int, MarketState]] = {}
@@ -43,6 +45,13 @@ class Explainer:
             states[committed.checkpoint] = committed.state
             while len(states) > STATES_KEPT:
                 del states[next(iter(states))]
+
+    def hold(self, seconds: float) -> None:
+        """Makes explanations wait for this long, counted from now: they would share the interpreter with a default."""
+        self._held_until = time.monotonic() + seconds
+
+    def _give_way(self) -> None:
+        time.sleep(max(self._held_until - time.monotonic(), 0.0))
 
     def explain_next(self, book: str) -> int:
         """Adds one explanation to the book's chain, if a snapshot waits. Returns how many may still be waiting."""

@@ -1,11 +1,15 @@
 """A worker's engine and risk steps, wired to each other, to its health and to its metrics."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
+from monitor.events import Default
 from monitor.live.engine_step import EngineStep
+from monitor.live.ledger import Parcel
 from monitor.live.monitor import Monitor
 from monitor.live.risk_step import RiskStep
 from monitor.metrics import Sample, book_samples, build_sample, market_samples
+
+RIGHT_OF_WAY_SECONDS = 0.08
 
 
 class Steps:
@@ -16,6 +20,12 @@ class Steps:
         self.engine = EngineStep(monitor, self.risk.assessed)
         self._build = build_sample(monitor.setup.settings_version, monitor.setup.portfolio.version)
         monitor.metrics.add(self._samples)
+
+    def make_way(self, parcels: Iterable[Parcel]) -> None:
+        """Holds explanations back while a default among these goes through the steps."""
+        events = (item.event for parcel in parcels for entry in parcel.entries for item in entry.batch.events)
+        if any(isinstance(event, Default) for event in events):
+            self.risk.explainer.hold(RIGHT_OF_WAY_SECONDS)
 
     def is_loaded(self) -> bool:
         return self.engine.is_loaded() and self.risk.is_loaded()

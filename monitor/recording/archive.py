@@ -21,7 +21,7 @@ from storage.errors import StorageError
 from storage.records import Configuration, Text
 from storage.repository import Repository
 
-RECENT_MILESTONES = 3
+RECENT_MILESTONES = 2
 
 
 @dataclass(frozen=True, eq=False)

@@ -20,6 +20,8 @@ from monitor.times import parse_term
 
 LAYOUTS_KEPT_PER_HORIZON = 3
 """Enough to go back and forth between a snapshot, the one before it and a what-if."""
+MOST_STEPS_KEPT = 100_000
+"""Beyond this, about 25 MB, only the layouts of the book in hand are kept."""
 
 Weighted = list[tuple[float, LossLaw]]
 
@@ -27,7 +29,9 @@ Weighted = list[tuple[float, LossLaw]]
 class Assessor:
     """Serves one book, from one thread at a time. What it keeps saves time and changes no result beyond rounding."""
 
-    def __init__(self) -> None:
+    def __init__(self, give_way: Callable[[], None] = lambda: None) -> None:
+        """`give_way` is called between stages, and may wait there while more urgent work has the processor."""
+        self._give_way = give_way
         self._layouts: dict[tuple[object, ...], Layout] = {}
 
     def assess(self, book: Book, outlook: Outlook) -> BookRisk:
@@ -40,6 +44,7 @@ class Assessor:
         }
 
     def _laws(self, book: Book, outlook: Outlook, horizon: float) -> dict[str, LossLaw]:
+        self._give_way()
         laws: dict[str, LossLaw] = {
             name: SimulatedLaw(model, book, outlook, horizon)
             for name, model in outlook.filters.items()
@@ -51,6 +56,7 @@ class Assessor:
         weighted = [name for name in names if outlook.weights[name]]
         for group in filter(None, [weighted, *([name] for name in names if name not in weighted)]):
             models = [Conditional(levels, outlook.filters[name]) for name in group]
+            self._give_way()
             weights = [outlook.weights[name] or 1.0 for name in group]
             whole = group is not weighted or not any(outlook.weights[name] for name in laws)
             laws.update(zip(group, transform_laws(models, weights, outlook.settings.levels, whole), strict=True))
@@ -61,6 +67,9 @@ class Assessor:
         passed = (np.count_nonzero(book.maturity <= days[0]), np.count_nonzero(book.maturity < days[1]))
         key = (book, *passed, settings)
         kept = self._layouts.pop(key, None)
+        for old in [old for old in self._layouts if old[0] is not book]:
+            if sum(len(layout.steps) for layout in self._layouts.values()) + len(book.obligors) > MOST_STEPS_KEPT:
+                del self._layouts[old]
         self._layouts[key] = kept or Layout(Steps.of(book, *days), settings)
         while len(self._layouts) > LAYOUTS_KEPT_PER_HORIZON * len(settings.horizons):
             del self._layouts[next(iter(self._layouts))]

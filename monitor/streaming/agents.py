@@ -49,6 +49,7 @@ def add_agents(carrier: Carrier, steps: Steps, fail: Callable[[BaseException], N
 
     async def engine(message: Any) -> None:
         for delivery in carrier.deliveries(message):
+            steps.make_way(parcel for _, parcel in delivery.parcels)
             await steps.engine.put(delivery)
 
     async def risk(message: Any) -> None:

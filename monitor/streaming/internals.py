@@ -26,7 +26,7 @@ from monitor.live.sources import Partition, Stretch
 
 Result = TypeVar("Result")
 
-FETCH_WAIT_MS = 100
+FETCH_WAIT_MS = 25
 """A fetch of idle partitions holds up the next fetch of busy ones for this long. Faust fixes it at 1500."""
 REST_SECONDS = 0.02
 LEAVE_SECONDS = 3.0

@@ -142,7 +142,9 @@ class OverKafka:
         if not self._ingest.follows(message.stretches):
             self.rewind()
             return
-        await self._append(self._ingest.parcels(message.stretches, message.behind))
+        parcels = self._ingest.parcels(message.stretches, message.behind)
+        self._steps.make_way(parcel for _, parcel in parcels)
+        await self._append(parcels)
 
     def deliveries(self, message: Round) -> list[Delivery]:
         return [

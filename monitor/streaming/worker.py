@@ -1,7 +1,9 @@
 """One worker, from its start to its stop."""
 
 import asyncio
+import ctypes
 import logging
+import platform
 import signal
 import sys
 from collections.abc import Awaitable, Callable, Coroutine
@@ -38,6 +40,7 @@ Result = TypeVar("Result")
 START_ATTEMPTS = 5
 STOP_SECONDS = 5.0
 """The longest wait for the last commit, and then for leaving the group: either may be with a server that is down."""
+M_ARENA_MAX = -8
 SWITCH_SECONDS = 0.001
 """An event crosses threads about ten times. At Python's usual 5 ms, waiting for the GIL would be most of its delay."""
 
@@ -54,6 +57,7 @@ class Options:
 def run_worker(setup: Setup, options: Options, feeder: Feeder | None = None) -> None:
     """Returns after SIGTERM or SIGINT, or when the feeder does."""
     sys.setswitchinterval(SWITCH_SECONDS)
+    _share_one_heap()
 
     async def until_signalled() -> None:
         stop = asyncio.Event()
@@ -62,6 +66,12 @@ def run_worker(setup: Setup, options: Options, feeder: Feeder | None = None) -> 
         await serve(setup, options, stop, feeder)
 
     asyncio.run(until_signalled())
+
+
+def _share_one_heap() -> None:
+    """glibc gives each thread a heap, and keeps in each the most that it ever held."""
+    if platform.libc_ver()[0] == "glibc":
+        ctypes.CDLL(None).mallopt(M_ARENA_MAX, 1)
 
 
 async def serve(setup: Setup, options: Options, stop: asyncio.Event, feeder: Feeder | None = None) -> None:
