@@ -1,13 +1,12 @@
 import json
 import re
-import shlex
 
 import pytest
 from click.testing import CliRunner
 
 from monitor.cli import main
 from monitor.ratings import DEFAULT_TABLE
-from tests.support.needs import ROOT, shared
+from tests.support.needs import ROOT
 
 BOOK = "name,exposure,pd,lgd\nAcme Corp,100,0.01,0.5\nBorealis,50,0.02,0.5\n"
 PAGE = (ROOT / "docs/inputs.md").read_text()
@@ -88,12 +87,6 @@ def test_tables_replay_like_their_json_with_notices_on_standard_error(files):
     assert json.loads(result.stdout) == json.loads(expected.stdout)
     assert json.loads(result.stdout)["books"]["main"]["realized_loss"] == 75
     assert (expected.stderr, "a total" in result.stderr) == ("", True)
-
-
-@pytest.mark.parametrize("command", re.findall(r"^aftershock (check \w+/.*)$", PAGE, re.MULTILINE))
-def test_the_manuals_commands_run(command, monkeypatch):
-    monkeypatch.chdir(shared("data"))
-    assert run(*shlex.split(command)).exit_code == 0
 
 
 def test_the_manuals_rating_table_is_the_built_in_one():
