@@ -18,9 +18,8 @@ from filters.estimation import Estimate, LikelihoodRatio, Unknown, at_maximum, l
 from filters.evidence import DAYS_PER_YEAR
 from filters.self_exciting import hawkes
 from filters.self_exciting.covariate import Covariate
-from filters.self_exciting.history import EventDays, filtered_intensity, likelihood_of
+from filters.self_exciting.history import EventDays, likelihood_of
 from filters.self_exciting.parameters import SelfExcitingParameters
-from filters.time_change import GapCheck, changed_gaps, check_gaps, event_day_chances
 
 LARGEST_W = 10.0
 LARGEST_SIGMA = 200.0
@@ -206,11 +205,3 @@ class Comparison:
 def compare(history: EventDays, w: float | None = None) -> Comparison:
     fits = fit_contagion(history, w), fit_frailty(history, contagion=False), fit_frailty(history, w)
     return Comparison(fit_constant(history), *fits)
-
-
-def check_fit(parameters: SelfExcitingParameters, history: EventDays, since: int | None = None) -> GapCheck:
-    """Algorithm 5.1, on the days from `since`: out of sample if the parameters were fitted before it."""
-    days = np.arange(history.start, math.floor(history.end), dtype=float)
-    chances = event_day_chances(filtered_intensity(parameters, history, days))
-    tested = days >= (history.start if since is None else since)
-    return check_gaps(changed_gaps(chances[tested], history.happened[tested]))

@@ -1,7 +1,6 @@
 """Interleaving sources by event time, without changing the order within any of them."""
 
 import heapq
-from collections import defaultdict
 from collections.abc import Iterable, Iterator
 
 import numpy as np
@@ -10,13 +9,6 @@ from monitor.ingest.batch import Batch
 from monitor.times import DAY
 
 BEFORE_ALL = -(2**40)
-
-
-def in_time_order(batches: Iterable[Batch], days: int) -> list[Batch]:
-    sources = defaultdict(list)
-    for batch in batches:
-        sources[batch.market, batch.source].append(batch)
-    return [piece for _, piece in merged(sources.values(), days)]
 
 
 def merged(sources: Iterable[Iterable[Batch]], days: int) -> Iterator[tuple[int, Batch]]:

@@ -13,14 +13,23 @@ from filters.estimation import maximise
 from filters.evidence import DAYS_PER_YEAR
 from filters.self_exciting import SelfExcitingParameters
 from filters.self_exciting.covariate import Index, Rate
-from filters.self_exciting.fit import check_fit, compare, fit_contagion, fit_frailty, fit_observed, unknowns_for
+from filters.self_exciting.fit import compare, fit_contagion, fit_frailty, fit_observed, unknowns_for
 from filters.self_exciting.fit_covariate import fit_covariate
-from filters.self_exciting.history import EventDays, Series
+from filters.self_exciting.history import EventDays, Series, filtered_intensity
 from filters.self_exciting.simulate import simulate
+from filters.time_change import changed_gaps, check_gaps, event_day_chances
 from tests.support.self_exciting import BATCHES, FRAILTY, HAWKES, event_days, live, plain_hawkes_log_likelihood
 
 DAYS = 22_000
 """About the paper's 909 event days, at its estimates."""
+
+
+def check_fit(parameters, history, since=None):
+    """Algorithm 5.1, on the days from `since`: out of sample if the parameters were fitted before it."""
+    days = np.arange(history.start, np.floor(history.end), dtype=float)
+    chances = event_day_chances(filtered_intensity(parameters, history, days))
+    tested = days >= (history.start if since is None else since)
+    return check_gaps(changed_gaps(chances[tested], history.happened[tested]))
 
 
 def covers(estimate, name, truth):

@@ -6,7 +6,7 @@ from hypothesis import strategies as some
 
 from monitor.ingest.batch import Batch
 from monitor.ingest.decoder import Decoder
-from monitor.ingest.periods import in_time_order
+from monitor.ingest.periods import merged
 from monitor.pipeline import Pipeline
 from monitor.times import parse_instant
 from tests.support.monitors import batches, event, feed, setup_of, when
@@ -93,12 +93,11 @@ def test_events_after_until_are_left_out_even_when_bad():
 
 def test_sources_are_interleaved_by_time_and_keep_their_own_order():
     days = {"a": [0, 9, 3, 20], "b": [1, 2, 15]}
-    made = [
-        batch
+    sources = [
+        Decoder(SETUP).records(source, range(4), [raw(event("clock", day)) for day in some_days])
         for source, some_days in days.items()
-        for batch in Decoder(SETUP).records(source, range(4), [raw(event("clock", day)) for day in some_days])
     ]
-    pieces = [(piece.source, [item.offset for item in piece.events]) for piece in in_time_order(made, 1)]
+    pieces = [(piece.source, [item.offset for item in piece.events]) for _, piece in merged(sources, 1)]
     assert pieces == [("a", [0]), ("b", [0]), ("b", [1]), ("a", [1, 2]), ("b", [2]), ("a", [3])]
 
 
