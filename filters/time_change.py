@@ -19,7 +19,6 @@ from typing import NamedTuple
 import numpy as np
 
 from filters.compiled import Flags, Floats
-from filters.evidence import DAYS_PER_YEAR
 
 LARGEST_CHANCE = 0.999
 FEWEST_GAPS = 2
@@ -42,14 +41,6 @@ class GapCheck(NamedTuple):
         The paper rejects only if both fail. Prahl's statistic is blind to scale, so that would pass a wrong level.
         """
         return self.ks_p_value < 0.025 or abs(self.prahl_deviations) > 2.24
-
-
-def event_day_chances(intensities: Floats) -> Floats:
-    """Each day's chance of having a default, from the yearly rate of such days as it stood when the day began.
-
-    For a model of single defaults that expects `mean` of them in the day, the chance is `1 - exp(-mean)` instead.
-    """
-    return intensities / DAYS_PER_YEAR
 
 
 def changed_gaps(chances: Floats, happened: Flags, seed: int = 0) -> Floats:

@@ -8,9 +8,10 @@ import click
 
 from filters.ensemble import is_month_start
 from filters.registry import MODEL_NAMES
-from monitor.cli.options import Command, printable
+from monitor.cli.options import Command
 from monitor.errors import InputError
 from monitor.portfolio import Portfolio
+from monitor.readers.account import printable
 from monitor.readers.options import ReadOptions
 from monitor.readers.portfolio import read_portfolio
 from monitor.times import DAY

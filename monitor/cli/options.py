@@ -48,11 +48,6 @@ def load_setup(portfolio: Path | None, config: Path | None, reading: ReadOptions
     return Setup(settings, Portfolio.of([]) if portfolio is None else read_portfolio(portfolio, reading))
 
 
-def printable(text: str) -> str:
-    """Users' text, with its control characters spelled out so that a terminal does not act on them."""
-    return "".join(letter if letter.isprintable() else repr(letter)[1:-1] for letter in text)
-
-
 def print_json(document: Any) -> None:
     sys.stdout.flush()
     sys.stdout.buffer.write(msgspec.json.encode(document, enc_hook=lambda value: value.tolist()) + b"\n")

@@ -16,6 +16,7 @@ from monitor.errors import InputError
 from monitor.ingest.batch import Batch, Reject
 from monitor.ingest.decoder import Decoder
 from monitor.pipeline import Pipeline, batches_by_day
+from monitor.readers.account import printable
 from monitor.readers.matching import near_misses
 from monitor.readers.options import ReadOptions
 from monitor.report import market_report
@@ -61,7 +62,7 @@ def command(
         )
         state, risks = _recorded(setup, batches, market, rejects, db) if db else _run(setup, batches, market, rejects)
     for notice in chain(rejects.notices(), _notices(state, until)):
-        click.echo(options.printable(notice), err=True)
+        click.echo(printable(notice), err=True)
     report = market_report(state, risks)
     if as_json:
         options.print_json(report)

@@ -7,7 +7,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from monitor.cli.options import printable
+from monitor.readers.account import printable
 from monitor.report import Document
 
 TOP_NAMES = 10

@@ -17,7 +17,7 @@ from filters.self_exciting.fit import compare, fit_contagion, fit_frailty, fit_o
 from filters.self_exciting.fit_covariate import fit_covariate
 from filters.self_exciting.history import EventDays, Series, filtered_intensity
 from filters.self_exciting.simulate import simulate
-from filters.time_change import changed_gaps, check_gaps, event_day_chances
+from filters.time_change import changed_gaps, check_gaps
 from tests.support.self_exciting import BATCHES, FRAILTY, HAWKES, event_days, live, plain_hawkes_log_likelihood
 
 DAYS = 22_000
@@ -27,7 +27,7 @@ DAYS = 22_000
 def check_fit(parameters, history, since=None):
     """Algorithm 5.1, on the days from `since`: out of sample if the parameters were fitted before it."""
     days = np.arange(history.start, np.floor(history.end), dtype=float)
-    chances = event_day_chances(filtered_intensity(parameters, history, days))
+    chances = filtered_intensity(parameters, history, days) / DAYS_PER_YEAR
     tested = days >= (history.start if since is None else since)
     return check_gaps(changed_gaps(chances[tested], history.happened[tested]))
 
