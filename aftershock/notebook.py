@@ -7,17 +7,17 @@ from typing import Any, NamedTuple
 
 import msgspec
 
-from filters.compiled import Floats
-from monitor.errors import InputError
+from filters.numerics.arrays import Floats
+from monitor.domain.errors import InputError
+from monitor.domain.portfolio import MAIN
+from monitor.domain.times import parse_instant
+from monitor.engine.replay import Replay, batches_by_day
 from monitor.ingest.batch import Batch
 from monitor.ingest.decoder import Decoder
-from monitor.pipeline import Pipeline, batches_by_day
-from monitor.portfolio import MAIN
+from monitor.readers.meanings.portfolio import portfolio_from_records, read_portfolio
 from monitor.readers.options import ReadOptions
-from monitor.readers.portfolio import portfolio_from_records, read_portfolio
 from monitor.settings.loading import load_settings, settings_from
-from monitor.setup import Setup
-from monitor.times import parse_instant
+from monitor.settings.setup import Setup
 
 Records = Iterable[Mapping[str, Any]]
 
@@ -59,12 +59,12 @@ class Monitor:
         else:
             books = portfolio_from_records(_records(portfolio), options)
         setup = Setup(settings_from(settings) if isinstance(settings, Mapping) else load_settings(settings, {}), books)
-        self._pipeline = Pipeline(setup)
+        self._replay = Replay(setup)
 
     def feed(self, events: Mapping[str, Any] | Records) -> list[Reject]:
         """Take one event or many, shaped as in JSON, and return those that were rejected."""
         values = [_as_json(event) for event in ([events] if isinstance(events, Mapping) else _records(events))]
-        return self._apply(Decoder(self._pipeline.setup).records("feed", range(1, len(values) + 1), values))
+        return self._apply(Decoder(self._replay.setup).records("feed", range(1, len(values) + 1), values))
 
     def feed_files(self, *paths: str | Path, until: str | date | None = None, **reading: Any) -> list[Reject]:
         """Take files of events as `replay` does. With `until`, later events are left out and time moves up to it."""
@@ -72,17 +72,17 @@ class Monitor:
             end = None if until is None else parse_instant(str(until))
         except ValueError as error:
             raise InputError(f"until: {error}") from None
-        days = batches_by_day(Decoder(self._pipeline.setup, until=end), paths, ReadOptions(**reading))
+        days = batches_by_day(Decoder(self._replay.setup, until=end), paths, ReadOptions(**reading))
         rejects = self._apply(batch for _, batch in days)
         if end is not None:
-            self._pipeline.advance(end)
+            self._replay.advance(end)
         return rejects
 
     def report(self, market: str = MAIN) -> dict[str, Any]:
-        return self._pipeline.report(market)
+        return self._replay.report(market)
 
     def loss_distribution(self, book: str = MAIN, horizon: str = "1y") -> LossDistribution:
-        _, risks = self._pipeline.assessed(self._pipeline.setup.market_of_book(book))
+        _, risks = self._replay.assessed(self._replay.setup.market_of_book(book))
         if book not in risks:
             raise InputError(f"there is no book {book!r}; the books are {', '.join(risks)}")
         if horizon not in risks[book]:
@@ -91,7 +91,7 @@ class Monitor:
         return LossDistribution(risk.losses.copy(), risk.probabilities.copy())
 
     def _apply(self, batches: Iterable[Batch]) -> list[Reject]:
-        rejects = (reject for batch in batches for reject in self._pipeline.apply(batch))
+        rejects = (reject for batch in batches for reject in self._replay.apply(batch))
         return [Reject(reject.source, reject.offset, reject.cause, reject.record) for reject in rejects]
 
 

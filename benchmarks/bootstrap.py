@@ -8,7 +8,8 @@ from benchmarks.harness import Row, ask_peer, median_seconds, speed_row
 from filters.spreads.bootstrap import bootstrap
 from filters.spreads.series import SERIES
 
-CURVES, PEER_CURVES = 10_000, 2_000
+CURVES = 10_000
+PEER_CURVES = 2_000
 TENORS = (1, 3, 5, 7, 10)
 
 
@@ -18,9 +19,13 @@ def rows() -> Iterator[Row]:
         -0.1, 0.25, (CURVES, 1)
     )
     series = np.zeros(spreads.size, SERIES)
-    series["tenor"], series["bp"], series["recovery"] = np.tile(TENORS, CURVES), spreads.ravel(), 0.4
+    series["tenor"] = np.tile(TENORS, CURVES)
+    series["bp"] = spreads.ravel()
+    series["recovery"] = 0.4
     series["next"] = np.where(series["tenor"] == TENORS[-1], -1, np.arange(len(series)) + 1)
-    names, hazards, quoted_at = np.arange(CURVES), np.empty(len(series)), np.empty(CURVES, np.int64)
+    names = np.arange(CURVES)
+    hazards = np.empty(len(series))
+    quoted_at = np.empty(CURVES, np.int64)
     first = names * len(TENORS)
     ours = median_seconds(lambda: bootstrap(series, first, names, 0.03, 1, hazards, quoted_at)) / CURVES
     peer = ask_peer("quantlib_curves.py", {"tenors": TENORS, "spreads": spreads[:PEER_CURVES].tolist()})

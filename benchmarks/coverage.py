@@ -10,7 +10,7 @@ import msgspec
 import numpy as np
 
 from filters.evidence import DAYS_PER_YEAR
-from filters.self_exciting.covariate import Index
+from filters.self_exciting.covariate import IndexCovariate
 from filters.self_exciting.fit import fit_contagion, fit_frailty, fit_observed
 from filters.self_exciting.simulate import simulate
 from tests.support import histories
@@ -18,7 +18,7 @@ from tests.support.self_exciting import FRAILTY, HAWKES
 
 EVENT_DAYS = 909
 """Each self-exciting history is long enough to expect as many as Azizpour and Giesecke had."""
-OBSERVED = msgspec.structs.replace(HAWKES, kappa=1.8, c=5.44, sigma=0.65, covariate=Index())
+OBSERVED = msgspec.structs.replace(HAWKES, kappa=1.8, c=5.44, sigma=0.65, covariate=IndexCovariate())
 
 
 def self_exciting(truth, fit, seed):
@@ -31,7 +31,7 @@ STUDIES = {
     "contagion": partial(self_exciting, HAWKES, partial(fit_contagion, w=HAWKES.w)),
     "contagion_and_w": partial(self_exciting, HAWKES, fit_contagion),
     "frailty": partial(self_exciting, FRAILTY, partial(fit_frailty, w=FRAILTY.w)),
-    "covariate": partial(self_exciting, OBSERVED, partial(fit_observed, covariate=Index(), w=OBSERVED.w)),
+    "covariate": partial(self_exciting, OBSERVED, partial(fit_observed, covariate=IndexCovariate(), w=OBSERVED.w)),
     **histories.STUDIES,
 }
 

@@ -6,14 +6,14 @@ import numpy as np
 
 from benchmarks.harness import Row, duration, median_seconds
 from monitor.alerts.reviews import market_review
+from monitor.desk.attribution import figures_of
 from monitor.desk.explanation import Walk, explanation
-from monitor.desk.figures import figures_of
 from monitor.desk.names import NameQuery, name_table
 from monitor.desk.ranking import worst_defaults
 from monitor.desk.view import BookView
 from monitor.desk.watchlist import WatchQuery, watchlist
+from monitor.engine.replay import Replay
 from monitor.engine.state import MarketState
-from monitor.pipeline import Pipeline
 from monitor.risk.assess import Assessor
 from monitor.risk.results import BookRisk
 from tests.support.desk import varied_rows, view_of
@@ -29,12 +29,13 @@ def quotes(names: int, day: int, clock: str = "") -> list[dict[str, object]]:
     return [event("spread", day, f"N{at}", clock=clock, bp=bp) for at, bp in enumerate(levels.tolist())]
 
 
-def quoted_monitor(names: int) -> Pipeline:
+def quoted_monitor(names: int) -> Replay:
     return fed([*quotes(names, 0), *quotes(names, 1)], varied_rows(names), models=None, risk={})
 
 
 def explainer(before: Assessed, after: Assessed) -> Callable[[], object]:
-    assessor, figures = Assessor(), [figures_of(risks["main"]) for _, risks in (before, after)]
+    assessor = Assessor()
+    figures = [figures_of(risks["main"]) for _, risks in (before, after)]
     ends = before[0], after[0]
     return lambda: explanation("main", *ends, Walk(*ends).split("main", figures[0], figures[1], assessor))
 
@@ -46,7 +47,8 @@ def works(names: int) -> tuple[float, dict[str, Callable[[], object]]]:
     stops.append(pipeline.assessed())
     feed(pipeline, [*quotes(names, 1, "00:00:02"), event("default", 1, "N1", clock="00:00:02")])
     stops.append(pipeline.assessed())
-    state, assessor = stops[-1][0], Assessor()
+    state = stops[-1][0]
+    assessor = Assessor()
 
     def view() -> BookView:
         return view_of(pipeline)
@@ -66,5 +68,6 @@ def rows() -> Iterator[Row]:
         once, measured = works(names)
         for label, work in measured.items():
             seconds = median_seconds(work, budget=0.5)
-            against, ratio = f"one assessment: {duration(once)}", f"{seconds / once:.2g} times as long"
+            against = f"one assessment: {duration(once)}"
+            ratio = f"{seconds / once:.2g} times as long"
             yield Row(f"{label}, {names:,} names", duration(seconds), against, ratio)

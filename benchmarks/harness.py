@@ -48,7 +48,8 @@ def speed_row(work: str, ours: float, peer: str, theirs: float, target: float) -
 
 def ask_peer(script: str, request: Any) -> Any:
     """Run `peers/<script>` among the peers' own packages. It reads JSON and prints JSON on its last line."""
-    python, wanted = PEERS / "bin/python", (HERE / "peers/requirements.txt").read_text()
+    python = PEERS / "bin/python"
+    wanted = (HERE / "peers/requirements.txt").read_text()
     installed = PEERS / "installed.txt"
     if not installed.exists() or installed.read_text() != wanted:
         subprocess.run([sys.executable, "-m", "venv", PEERS], check=True)

@@ -21,7 +21,7 @@ from sqlalchemy import select
 
 from benchmarks.harness import Row, duration
 from benchmarks.replay import NAMES, write_inputs
-from monitor.recording.archive import Archive
+from monitor.archive.archive import Archive
 from monitor.risk.assess import Assessor
 from storage.repository import Repository
 from storage.tables import checkpoints
@@ -31,7 +31,8 @@ from tests.support.workers import Site
 ROUNDS = 400
 QUOTES = NAMES * ROUNDS
 STOCK_QUOTES = 50_000
-LOAD, DEFAULTS = 20_000, 200
+LOAD = 20_000
+DEFAULTS = 200
 
 
 def peer(name: str, kafka: Kafka, topic: str, count: int) -> list[str]:
@@ -45,7 +46,8 @@ def measured(command: list[str]) -> float:
 @contextmanager
 def default_site(folder: Path, kafka: Kafka | None) -> Iterator[Site]:
     with Site(tempfile.mkdtemp(dir=folder), kafka) as site:
-        site.portfolio, site.settings = folder / "book.csv", {"kafka": {"prefix": site.prefix}}
+        site.portfolio = folder / "book.csv"
+        site.settings = {"kafka": {"prefix": site.prefix}}
         site.configure()
         yield site
 
@@ -71,7 +73,8 @@ def throughput_rows(folder: Path, kafka: Kafka) -> Iterator[Row]:
         bare = max(measured(peer("bare", kafka, topic, QUOTES)) for _ in range(2))
         stock = measured(peer("stock", kafka, topic, STOCK_QUOTES))
         ours = quotes_a_second(site, site.db, 1)
-        work, shown = "Quotes from Kafka to committed state, one a record", f"{ours:,.0f} a second"
+        work = "Quotes from Kafka to committed state, one a record"
+        shown = f"{ours:,.0f} a second"
         yield Row(
             work, shown, f"stock Faust agent: {stock:,.0f}", f"{ours / stock:.1f} times", "15 times", ours >= 15 * stock
         )
@@ -84,7 +87,9 @@ def throughput_rows(folder: Path, kafka: Kafka) -> Iterator[Row]:
 def recompute_seconds(db: str) -> float:
     """Processor time for the book on the last committed states, one after the other."""
     with closing(Repository(db)) as repository:
-        archive, assessor, times = Archive.in_force(repository), Assessor(), []
+        archive = Archive.in_force(repository)
+        assessor = Assessor()
+        times = []
         for snapshot in repository.snapshots(last=12):
             state = archive.as_it_was(snapshot.checkpoint_id).state
             outlook = state.outlook
@@ -98,11 +103,14 @@ def default_latencies(site: Site) -> list[float]:
     """From each default's being handed to a producer until another connection sees the snapshot that has it."""
 
     async def one_by_one(producer: AIOKafkaProducer) -> list[float]:
-        newest, rng, times = "SELECT realized_loss FROM snapshots ORDER BY id DESC LIMIT 1", random.Random(0), []
+        newest = "SELECT realized_loss FROM snapshots ORDER BY id DESC LIMIT 1"
+        rng = random.Random(0)
+        times = []
         with closing(sqlite3.connect(site.folder / "monitor.db")) as database:
             for name in range(DEFAULTS):
                 await asyncio.sleep(rng.uniform(0.2, 0.7))
-                before, started = database.execute(newest).fetchone(), time.perf_counter()
+                before = database.execute(newest).fetchone()
+                started = time.perf_counter()
                 default = {"type": "default", "time": datetime.now(UTC).isoformat(), "name": f"N{name}"}
                 await producer.send(f"{site.prefix}-defaults", json.dumps(default).encode())
                 while database.execute(newest).fetchone() == before:

@@ -10,7 +10,8 @@ from datetime import UTC, datetime
 import msgspec
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer
 
-NAMES, PARTITIONS = 10_000, 4
+NAMES = 10_000
+PARTITIONS = 4
 BURSTS_A_SECOND = 100
 
 
@@ -23,7 +24,8 @@ class Quote(msgspec.Struct):
 
 async def bare(broker: str, topic: str, count: int) -> None:
     """Prints the records a second that aiokafka fetches and msgspec decodes."""
-    decode, seen = msgspec.json.Decoder(Quote).decode, 0
+    decode = msgspec.json.Decoder(Quote).decode
+    seen = 0
     async with AIOKafkaConsumer(topic, bootstrap_servers=broker, auto_offset_reset="earliest") as consumer:
         await consumer.getone()
         started = time.perf_counter()
@@ -73,7 +75,8 @@ async def hops(broker: str, topic: str, count: int) -> None:
 
 async def load(broker: str, topic: str, rate: int) -> None:
     """Sends so many quotes a second, dated now, until it is stopped."""
-    rng, each = random.Random(0), rate // BURSTS_A_SECOND // PARTITIONS
+    rng = random.Random(0)
+    each = rate // BURSTS_A_SECOND // PARTITIONS
     spreads = [rng.uniform(30, 600) for _ in range(NAMES)]
     async with AIOKafkaProducer(bootstrap_servers=broker, max_batch_size=1_000_000) as producer:
         await producer.partitions_for(topic)

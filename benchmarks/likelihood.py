@@ -9,15 +9,16 @@ import numpy as np
 from scipy.special import chndtr, ive
 
 from benchmarks.harness import Row, ask_peer, median_seconds, speed_row
-from filters.compiled import Floats
 from filters.evidence import DAYS_PER_YEAR
+from filters.numerics.arrays import Floats
 from filters.self_exciting import SelfExcitingParameters
 from filters.self_exciting.fit import fit_contagion
 from filters.self_exciting.history import EventDays, log_likelihood
 from filters.self_exciting.simulate import simulate
 from tests.support.self_exciting import FRAILTY, HAWKES, exact_log_likelihood
 
-CELLS, CELL_WIDTH = 1000, 0.2
+CELLS = 1000
+CELL_WIDTH = 0.2
 SAME_OPTIMUM = 1e-3
 """How far apart two maximised log-likelihoods may be."""
 
@@ -30,18 +31,18 @@ def history_of(parameters: SelfExcitingParameters, events: int) -> EventDays:
 
 def dense_day(p: SelfExcitingParameters, grid: Floats) -> Floats:
     """One day's transition probabilities times formula (8); rows are where the day ends."""
-    day, beta, order = (
-        1 / DAYS_PER_YEAR,
-        math.hypot(p.kappa, math.sqrt(2) * p.sigma),
-        2 * p.kappa * p.c / p.sigma**2 - 1,
-    )
+    day = 1 / DAYS_PER_YEAR
+    beta = math.hypot(p.kappa, math.sqrt(2) * p.sigma)
+    order = 2 * p.kappa * p.c / p.sigma**2 - 1
     kept = math.exp(-p.kappa * day)
     scale = p.sigma**2 * (1 - kept) / (4 * p.kappa)
     # Further apart than ten of a day's standard deviations, the probabilities round to 0 and need not be computed.
     ends, starts = np.nonzero(np.abs(np.subtract.outer(np.sqrt(grid), np.sqrt(grid))) < 10 * math.sqrt(scale))
-    edges, law = np.concatenate([[0.0], grid + CELL_WIDTH / 2]) / scale, (2 * order + 2, grid[starts] * kept / scale)
+    edges = np.concatenate([[0.0], grid + CELL_WIDTH / 2]) / scale
+    law = (2 * order + 2, grid[starts] * kept / scale)
     chances = np.maximum(chndtr(edges[ends + 1], *law) - chndtr(edges[ends], *law), 0.0)
-    roots, sums = np.sqrt(grid[ends] * grid[starts]), grid[ends] + grid[starts]
+    roots = np.sqrt(grid[ends] * grid[starts])
+    sums = grid[ends] + grid[starts]
 
     def log_part(rate: float) -> Floats:
         ratio = rate / math.sinh(rate * day / 2)
@@ -60,19 +61,22 @@ def dense_log_likelihood(p: SelfExcitingParameters, history: EventDays) -> float
     squared for 2, 4, 8... days, so that a gap costs only a few products with a vector. The loop carries the product of
     the paper's two vectors, which also mends its step (7).
     """
-    grid, gaps = CELL_WIDTH * np.arange(1, CELLS + 1), np.rint(history.gaps * DAYS_PER_YEAR).astype(int).tolist()
+    grid = CELL_WIDTH * np.arange(1, CELLS + 1)
+    gaps = np.rint(history.gaps * DAYS_PER_YEAR).astype(int).tolist()
     powers = [dense_day(p, grid)]
     while 2 ** len(powers) <= max(gaps):
         square = powers[-1] @ powers[-1]
         powers.append(np.where(square > 1e-100, square, 0.0))  # Subnormal numbers would slow the products down.
-    mass, total = np.eye(CELLS)[round(p.initial_intensity / CELL_WIDTH) - 1], 0.0
+    mass = np.eye(CELLS)[round(p.initial_intensity / CELL_WIDTH) - 1]
+    total = 0.0
     for gap, count in zip(gaps, [*history.counts.tolist(), 0], strict=True):
         for bit, power in enumerate(powers):
             if gap >> bit & 1:
                 mass = power @ mass
         if count:
             cells, part = divmod(p.jump(count) / CELL_WIDTH, 1)
-            target, mass = np.arange(CELLS) + int(cells), mass * grid
+            target = np.arange(CELLS) + int(cells)
+            mass = mass * grid
             mass = sum(
                 np.bincount(np.minimum(target + extra, CELLS - 1), mass * share, CELLS)
                 for extra, share in ((0, 1 - part), (1, part))

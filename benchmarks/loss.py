@@ -6,12 +6,14 @@ from collections.abc import Iterator
 import numpy as np
 
 from benchmarks.harness import Row, ask_peer, median_seconds, speed_row
-from filters.compiled import Floats, Ints, kernel
 from filters.evidence import Context
 from filters.forecast import Forecast
 from filters.gaussian import GaussianFilter, GaussianParameters
+from filters.numerics.arrays import Floats, Ints
+from filters.numerics.compiled import kernel
+from monitor.domain.books import Book
 from monitor.risk.assess import Assessor
-from monitor.risk.inputs import Book, Outlook
+from monitor.risk.inputs import Outlook
 from monitor.risk.law import Distribution, Mixture
 from tests.support.books import FIXED, make_book, make_outlook
 
@@ -32,16 +34,23 @@ def gaussian_book(names: int) -> tuple[Book, Outlook]:
 def _recursion(weights: Floats, probability: Floats, losses: Ints, top: int) -> Floats:
     """Add names one by one, within the window of losses that still has any probability and lies below the top."""
     pad = losses.max()
-    mixed, old, new = np.zeros(losses.sum() + 1), np.zeros(losses.sum() + 3 * pad), np.zeros(losses.sum() + 3 * pad)
+    mixed = np.zeros(losses.sum() + 1)
+    old = np.zeros(losses.sum() + 3 * pad)
+    new = np.zeros(losses.sum() + 3 * pad)
     for s in range(len(weights)):
-        floor, low, high = NEGLIGIBLE / weights[s], pad, pad + 1
+        floor = NEGLIGIBLE / weights[s]
+        low = pad
+        high = pad + 1
         old[low] = 1.0
         for name in range(len(losses)):
-            p, loss = probability[s, name], losses[name]
+            p = probability[s, name]
+            loss = losses[name]
             for k in range(loss):
                 old[low - 1 - k] = old[high + k] = 0.0
             high = min(high + loss, top + pad)
-            target, survived, defaulted = new[low:high], old[low:high], old[low - loss : high - loss]
+            target = new[low:high]
+            survived = old[low:high]
+            defaulted = old[low - loss : high - loss]
             for k in range(high - low):
                 target[k] = (1 - p) * survived[k] + p * defaulted[k]
             while new[low] < floor and low < high - 1:
@@ -64,7 +73,8 @@ def recursion(book: Book, forecast: Forecast, top: int) -> Floats:
     kept = forecast.weights > 1e-10
     probability = -np.expm1(-forecast.integrated_hazard(book.base_hazard[order])[kept])
     law = _recursion(forecast.weights[kept], probability, book.exposure[order].astype(np.int64), top)[:top]
-    beyond, mean = 1 - law.sum(), forecast.weights[kept] @ probability @ book.exposure[order]
+    beyond = 1 - law.sum()
+    mean = forecast.weights[kept] @ probability @ book.exposure[order]
     return figures(np.append(np.arange(top), (mean - law @ np.arange(top)) / beyond), np.append(law, beyond))
 
 
@@ -85,7 +95,8 @@ def rows() -> Iterator[Row]:
 
 def _rows_for(names: int, target: float) -> Iterator[Row]:
     book, outlook = gaussian_book(names)
-    model, expected_defaults = outlook.filters["gaussian"], float(book.base_hazard.sum())
+    model = outlook.filters["gaussian"]
+    expected_defaults = float(book.base_hazard.sum())
     measures = Assessor().assess(book, outlook)["1y"].measures
     top = int(1.05 * measures.var[LEVELS[-1]]) + 2  # The recursion is told where VaR lies.
     truth = recursion(book, model.forecast(1.0, 16 * expected_defaults), top)

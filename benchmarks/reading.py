@@ -10,14 +10,16 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.harness import Row, duration
-from monitor.errors import InputError
+from monitor.domain.errors import InputError
 from monitor.readers.events import read_event_lines
+from monitor.readers.formats.source import MOST_ROWS
 from monitor.readers.matching import near_misses
+from monitor.readers.meanings.portfolio import read_portfolio
 from monitor.readers.options import ReadOptions
-from monitor.readers.portfolio import read_portfolio
-from monitor.readers.source import MOST_ROWS
 
-SMALL, LARGE, LARGEST_RATIO = 100_000, 1_000_000, 13
+SMALL = 100_000
+LARGE = 1_000_000
+LARGEST_RATIO = 13
 QUIET = ReadOptions(notify=lambda notice: None)
 
 
@@ -44,7 +46,8 @@ def _quotes(count: int) -> str:
 
 
 def _json_lines(count: int) -> str:
-    days, line = _days(count), '{{"type": "spread", "time": "{}", "name": "N{}", "bp": {:.2f}}}\n'
+    days = _days(count)
+    line = '{{"type": "spread", "time": "{}", "name": "N{}", "bp": {:.2f}}}\n'
     return "".join(line.format(days[i // 1000], i % 1000, x * 500) for i, x in _figures(count))
 
 
@@ -88,8 +91,14 @@ def rows() -> Iterator[Row]:
                 path.write_text(write(count))
                 seconds.append(_seconds(read, path))
             ratio = seconds[1] / seconds[0]
-            yield Row(f"Read {work}, {LARGE:,} rows", duration(seconds[1]), f"{SMALL:,} rows: {duration(seconds[0])}",
-                      f"{ratio:.1f} times as long", "about 10 times", ratio <= LARGEST_RATIO)  # fmt: skip
+            yield Row(
+                f"Read {work}, {LARGE:,} rows",
+                duration(seconds[1]),
+                f"{SMALL:,} rows: {duration(seconds[0])}",
+                f"{ratio:.1f} times as long",
+                "about 10 times",
+                ratio <= LARGEST_RATIO,
+            )
         path.write_bytes(gzip.compress(_plain(SMALL).encode()) * (2 * MOST_ROWS // SMALL))
         yield Row(f"Refuse a gzipped table of {2 * MOST_ROWS:,} rows", duration(_seconds(_refuse, path)), "", "refused")
     names = ["".join(letters) for letters in np.random.default_rng(0).choice(list("abdeiklmnorstu"), (SMALL, 14))]

@@ -6,8 +6,8 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from benchmarks.harness import Row, duration, median_seconds
-from monitor.pipeline import Pipeline
-from monitor.portfolio import Row as Position
+from monitor.domain.portfolio import Row as Position
+from monitor.engine.replay import Replay
 from monitor.risk.assess import Assessor
 from tests.support.books import TODAY, varied_book
 from tests.support.monitors import START, event, fed, feed
@@ -15,18 +15,22 @@ from tests.support.monitors import START, event, fed, feed
 REQUOTED = 100
 
 
-def quoted_monitor(names: int) -> tuple[Pipeline, Callable[[], object]]:
+def quoted_monitor(names: int) -> tuple[Replay, Callable[[], object]]:
     """A book whose names all differ and are all quoted, and a step that requotes some and recomputes."""
-    book, rng = varied_book(names), np.random.default_rng(1)
-    pd, spread = -np.expm1(-book.base_hazard), 1.2e4 * book.base_hazard
+    book = varied_book(names)
+    rng = np.random.default_rng(1)
+    pd = -np.expm1(-book.base_hazard)
+    spread = 1.2e4 * book.base_hazard
     maturity = book.maturity - TODAY + (START - START.replace(1970, 1, 1)).days
     columns = zip(book.exposure.tolist(), pd.tolist(), book.lgd.tolist(), maturity.tolist(), strict=True)
     positions = [Position(f"N{i}", *row[:3], maturity=row[3]) for i, row in enumerate(columns)]
     opening = [event("spread", 0, f"N{i}", bp=bp) for i, bp in enumerate(spread.tolist())]
-    pipeline, seconds = fed(opening, positions, models=None, risk=None), itertools.count(1)
+    pipeline = fed(opening, positions, models=None, risk=None)
+    seconds = itertools.count(1)
 
     def requote() -> object:
-        second, chosen = next(seconds), rng.choice(names, REQUOTED, replace=False).tolist()
+        second = next(seconds)
+        chosen = rng.choice(names, REQUOTED, replace=False).tolist()
         clock = f"{second // 3600:02}:{second // 60 % 60:02}:{second % 60:02}"
         quotes = [event("spread", 1, f"N{i}", clock, bp=spread[i] * rng.uniform(0.99, 1.01)) for i in chosen]
         assert not feed(pipeline, quotes)
@@ -53,9 +57,11 @@ def rows() -> Iterator[Row]:
     )
 
 
-def _recompute_row(pipeline: Pipeline, names: int) -> Row:
-    state, kept = pipeline.state(), Assessor()
-    book, outlook = state.books["main"], state.outlook
+def _recompute_row(pipeline: Replay, names: int) -> Row:
+    state = pipeline.state()
+    kept = Assessor()
+    book = state.books["main"]
+    outlook = state.outlook
     warm = median_seconds(lambda: kept.assess(book, outlook))
     cold = median_seconds(lambda: Assessor().assess(book, outlook))
     by_name = median_seconds(lambda: kept.assess(book, outlook)["1y"].es_contributions(0.99)) - warm

@@ -11,7 +11,8 @@ import numpy as np
 
 from benchmarks.harness import Row, median_seconds, speed_row
 
-NAMES, ROUNDS = 10_000, 500
+NAMES = 10_000
+ROUNDS = 500
 LOOP = "import json, sys\nfor line in open(sys.argv[1]): json.loads(line)"
 
 
@@ -21,7 +22,8 @@ def write_inputs(folder: Path, rounds: int = ROUNDS) -> None:
     spreads = np.exp(random.uniform(3.5, 6.5, NAMES))
     book = (f"N{name},{random.integers(1, 1000) * 1e4},0.01,0.6\n" for name in range(NAMES))
     (folder / "book.csv").write_text("name,exposure,pd,lgd\n" + "".join(book))
-    moment, step = datetime(2020, 1, 1, tzinfo=UTC), timedelta(days=0.1 / NAMES)
+    moment = datetime(2020, 1, 1, tzinfo=UTC)
+    step = timedelta(days=0.1 / NAMES)
     with (folder / "quotes.jsonl").open("w") as file:
         for _ in range(rounds):
             spreads *= np.exp(random.normal(0, 0.005, NAMES))

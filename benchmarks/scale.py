@@ -12,13 +12,14 @@ import numpy as np
 import psutil
 
 from benchmarks.harness import Row, duration, median_seconds
-from monitor.portfolio import Row as Position
+from monitor.domain.portfolio import Row as Position
 from monitor.risk.assess import Assessor
 from tests.support.monitors import event, fed
 from tests.support.workers import Site
 
 NAMES = 100_000
-BOOKS, NAMES_A_BOOK = 100, 1_000
+BOOKS = 100
+NAMES_A_BOOK = 1_000
 
 _books: list = []
 
@@ -31,7 +32,9 @@ def memory_row() -> Row:
         site.portfolio.write_text("name,exposure,pd,lgd\n" + "".join(book))
         site.settings = {}
         site.configure()
-        worker, spreads, peak = site.start().ready(), np.exp(random.uniform(3.5, 6.5, NAMES)), 0
+        worker = site.start().ready()
+        spreads = np.exp(random.uniform(3.5, 6.5, NAMES))
+        peak = 0
         for day in range(20):
             spreads *= np.exp(random.normal(0, 0.02, NAMES))
             events = [event("spread", day, f"N{name}", bp=round(bp, 2)) for name, bp in enumerate(spreads.tolist())]

@@ -7,12 +7,12 @@ from functools import partial
 import numpy as np
 
 from benchmarks.harness import Row, duration, median_seconds
-from monitor.pipeline import Pipeline
-from monitor.portfolio import Portfolio
-from monitor.portfolio import Row as Position
+from monitor.domain.portfolio import Portfolio
+from monitor.domain.portfolio import Row as Position
+from monitor.engine.replay import Replay
 from monitor.risk.simulation import SimulatedLaw
 from monitor.settings.loading import settings_from
-from monitor.setup import Setup
+from monitor.settings.setup import Setup
 
 PATHS = 100_000
 SECTORS = 10
@@ -22,16 +22,18 @@ LINKS = 100
 def _simulation(names: int, defaults_per_year: float) -> partial[SimulatedLaw]:
     """A simulated book under the network model with links and Beta LGD, over one year."""
     rng = np.random.default_rng(0)
-    exposures, pd = rng.lognormal(14, 1, names), -math.expm1(-defaults_per_year / names)
+    exposures = rng.lognormal(14, 1, names)
+    pd = -math.expm1(-defaults_per_year / names)
     book = [Position(f"N{k}", size, pd, 0.55, sector=f"S{k % SECTORS}") for k, size in enumerate(exposures.tolist())]
     links = [{"source": f"N{k}", "target": f"N{k + 1}", "multiplier": 3.0} for k in range(LINKS)]
     settings = settings_from({"models": {"network": {}}, "links": links, "risk": {"paths": PATHS}})
-    state = Pipeline(Setup(settings, Portfolio.of(book))).state()
+    state = Replay(Setup(settings, Portfolio.of(book))).state()
     return partial(SimulatedLaw, state.outlook.filters["network"], state.books["main"], state.outlook, 1.0)
 
 
 def rows() -> Iterator[Row]:
-    small, large = _simulation(1_000, 20.0), _simulation(100_000, 20.0)
+    small = _simulation(1_000, 20.0)
+    large = _simulation(100_000, 20.0)
     one, two, many = (median_seconds(work) for work in (partial(small, 1), partial(small, 2), partial(large, 2)))
     work = f"{PATHS:,} network paths, {SECTORS} sectors, {LINKS} links, 20 defaults a year"
     yield Row(

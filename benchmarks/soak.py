@@ -21,8 +21,10 @@ MOST_GROWTH = 0.10
 
 def kill_at_random(site: Site, kills: int) -> None:
     """Two workers share the work. One is killed at a time, whether it is starting, rebalancing or committing."""
-    rng, history = random.Random(0), simulated_history(2_000, quotes_a_day=1_000)
-    workers, ready = [site.start(), site.start()], 0
+    rng = random.Random(0)
+    history = simulated_history(2_000, quotes_a_day=1_000)
+    workers = [site.start(), site.start()]
+    ready = 0
     for _ in range(kills):
         if rng.random() < 0.7:
             workers[0].ready()
@@ -42,18 +44,22 @@ def kill_at_random(site: Site, kills: int) -> None:
 def stream_quotes(site: Site, quotes: int) -> None:
     site.configure(worker={"commit_seconds": None}, retention={"all_minutes": 0.25})
     history = simulated_history(max(quotes // 100_000, 1), quotes_a_day=100_000, names=NAMES)
-    worker, resident = site.start().ready(), []
+    worker = site.start().ready()
+    resident = []
     while lines := list(islice(history, QUOTES_A_FILE)):
         site.files.append(site.file(lines))
         site.publish_file(site.files[-1])
         resident.append(psutil.Process(worker.process.pid).memory_info().rss / 1e6)
     report = site.ends_as_replay(worker, seconds=1800)
     quarter = max(len(resident) // 4, 1)
-    early, late = statistics.median(resident[quarter : 2 * quarter]), statistics.median(resident[-quarter:])
+    early = statistics.median(resident[quarter : 2 * quarter])
+    late = statistics.median(resident[-quarter:])
     ((stored,),) = site.sql("SELECT sum(length(content)) FROM parts")
     print(f"{quotes:,} quotes on {NAMES:,} names: the report is replay's, with {report['events']}")
-    print(f"resident memory: {early:.0f} MB in the second quarter, {late:.0f} MB in the last, "
-          f"{max(resident):.0f} MB at most; checkpoints kept: {stored / 1e6:.0f} MB")  # fmt: skip
+    print(
+        f"resident memory: {early:.0f} MB in the second quarter, {late:.0f} MB in the last, "
+        f"{max(resident):.0f} MB at most; checkpoints kept: {stored / 1e6:.0f} MB"
+    )
     assert late <= early * (1 + MOST_GROWTH), "memory grows"
 
 

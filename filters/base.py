@@ -9,9 +9,9 @@ import msgspec
 import numpy as np
 from scipy.special import gammaln, xlogy
 
-from filters.compiled import Floats
 from filters.evidence import DAYS_PER_YEAR, Context, Day
 from filters.forecast import Forecast
+from filters.numerics.arrays import Floats
 
 PlainData = dict[str, Any]
 """Strings, numbers, None, and lists and dicts of them: what JSON can hold."""
@@ -59,7 +59,7 @@ class Filter(ABC):
 
     @abstractmethod
     def read(self, day: Day) -> None:
-        """Learn from the day's market data, `day.spread` and `day.levels`, as of `day.until`."""
+        """Learn from the day's market data, `day.spread` and `day.closes`, as of `day.until`."""
 
     @abstractmethod
     def mean_factor(self, horizon: float) -> Floats:

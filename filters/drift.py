@@ -4,7 +4,7 @@ Each month's count has a place in its forecast, which a right model makes unifor
 As a normal score it has mean 0 and variance at most 1. `drift` is the fading sum of these scores, scaled to the same
 variance: above 0 when there are more defaults than the model forecasts, and below 0 when there are fewer.
 
-The other check is the time change of `filters.time_change`, on the latest gaps between days with defaults. It also
+The other check is that of `filters.estimation.time_change`, on the latest gaps between days with defaults. It also
 notices that defaults keep to working days, which no model here knows, so it is reported and not alerted on.
 """
 
@@ -17,7 +17,7 @@ import numpy as np
 from scipy.special import kolmogorov
 
 from filters.base import PlainData
-from filters.time_change import LARGEST_CHANCE, prahl_law, prahl_statistic
+from filters.estimation.time_change import LARGEST_CHANCE, prahl_law, prahl_statistic
 
 DRIFT_LIMIT = 3.0
 """A right model's drift is this far from 0 in at most about one month of 370."""
@@ -70,7 +70,8 @@ class Drift(NamedTuple):
 
 def _tests(gaps: tuple[float, ...]) -> tuple[float, float]:
     """With Stephens's (1970) form of the Kolmogorov-Smirnov law, which is quick enough to run at every default."""
-    ordered, size = np.sort(gaps), len(gaps)
+    ordered = np.sort(gaps)
+    size = len(gaps)
     distance = np.abs(-np.expm1(-ordered) - (np.arange(size) + 0.5) / size).max() + 0.5 / size
     mean, deviation = prahl_law(size)
     p_value = kolmogorov(distance * (math.sqrt(size) + 0.12 + 0.11 / math.sqrt(size)))

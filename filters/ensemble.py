@@ -15,9 +15,9 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from filters.base import SPREAD_TENOR, Filter, Parameters, PlainData
-from filters.compiled import Floats
 from filters.drift import Drift
 from filters.evidence import DAYS_PER_YEAR, Context, Day
+from filters.numerics.arrays import Floats
 from filters.registry import filter_class
 
 SMALLEST_PROBABILITY = 1e-12
@@ -33,7 +33,7 @@ class Averaging(NamedTuple):
     """Those to start from. They fade with `Context.priors_age`, and a run that starts before their date has none."""
 
 
-class Verdict(NamedTuple):
+class CountScore(NamedTuple):
     """How one forecast met a month's count."""
 
     probability: float
@@ -46,12 +46,14 @@ class ScoredMonth(NamedTuple):
     defaults: int
     weights: dict[str, float]
     """As they stood at the month's start."""
-    verdicts: dict[str, Verdict]
+    verdicts: dict[str, CountScore]
 
     @property
-    def average(self) -> Verdict:
+    def average(self) -> CountScore:
         probability = sum(self.weights[name] * verdict.probability for name, verdict in self.verdicts.items())
-        return Verdict(probability, sum(self.weights[name] * verdict.below for name, verdict in self.verdicts.items()))
+        return CountScore(
+            probability, sum(self.weights[name] * verdict.below for name, verdict in self.verdicts.items())
+        )
 
 
 @dataclass(frozen=True)
@@ -139,7 +141,7 @@ class Ensemble:
         verdicts = {}
         for name, model in month.filters.items():
             law = model.count_law((end - month.first_day) / DAYS_PER_YEAR, month.universe, self._month_defaults)
-            verdicts[name] = Verdict(max(float(law[-1]), SMALLEST_PROBABILITY), min(float(law[:-1].sum()), 1.0))
+            verdicts[name] = CountScore(max(float(law[-1]), SMALLEST_PROBABILITY), min(float(law[:-1].sum()), 1.0))
         self.scored = ScoredMonth(month.first_day, self._month_defaults, self.weights, verdicts)
         self.scores = {
             name: self._forgetting * score + math.log(verdicts[name].probability) for name, score in self.scores.items()

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from filters.compiled import Floats
+from filters.numerics.arrays import Floats
 
 DAYS_PER_YEAR = 365.25
 
@@ -29,7 +29,7 @@ class Context:
 
 
 @dataclass(frozen=True, slots=True)
-class Default:
+class ObservedDefault:
     """One default. `hazard` is the base hazard that leaves `segment` with it: 0 for an unlisted name."""
 
     time: float
@@ -40,7 +40,7 @@ class Default:
 
 
 @dataclass(frozen=True, slots=True)
-class Shock:
+class ObservedShock:
     """A macro shock: an event that is not a default, but is likelier in some states than in others."""
 
     time: float
@@ -51,7 +51,7 @@ class Shock:
 class SpreadReading:
     """The log of the chained spread index, 0 on its first day, and the deviation of one day's reading error."""
 
-    level: float
+    log_index: float
     noise: float
 
 
@@ -63,16 +63,16 @@ class Day:
     until: float
     universe: Floats
     """Total base hazard alive at the start of the day, by segment."""
-    defaults: tuple[Default, ...] = ()
+    defaults: tuple[ObservedDefault, ...] = ()
     """In time order, none after `until`."""
-    shocks: tuple[Shock, ...] = ()
+    shocks: tuple[ObservedShock, ...] = ()
     spread: SpreadReading | None = None
-    levels: dict[str, float] = field(default_factory=dict)
-    """The day's last level of each observed series that has one. The market index is `MARKET_INDEX`."""
+    closes: dict[str, float] = field(default_factory=dict)
+    """The day's last value of each observed series that has one. The market index is `MAIN_INDEX`."""
 
     @property
     def years(self) -> float:
         return (self.until - self.day) / DAYS_PER_YEAR
 
 
-MARKET_INDEX = "index"
+MAIN_INDEX = "index"

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from filters.compiled import Floats
+from filters.numerics.arrays import Floats
 
 
 @dataclass(frozen=True)

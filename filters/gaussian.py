@@ -21,10 +21,10 @@ import numpy as np
 from scipy.special import expit, log_ndtr, ndtri, ndtri_exp
 
 from filters.base import Filter, Parameters, PlainData, require
-from filters.compiled import Floats
 from filters.evidence import Day
 from filters.forecast import Forecast
-from filters.quadrature import MOST_NODES, WIDEST_GAP
+from filters.numerics.arrays import Floats
+from filters.numerics.quadrature import MOST_NODES, WIDEST_GAP
 
 TYPICAL_HAZARD = 0.01
 """The factor of a scenario, which moves LGD, is the hazard of such a name there over its average hazard."""
@@ -32,7 +32,8 @@ DESIGN_PD = 0.005
 """Nodes are placed for a book of such names. Safer names are more sensitive to `Z`, default for default."""
 SMALLEST_BOOK = 32.0
 """In expected defaults. A book that expects fewer may be a large one of much safer names."""
-LOWEST, HIGHEST = -6.0, 7.5
+LOWEST = -6.0
+HIGHEST = 7.5
 FAR_TAIL = 4.3
 """One chance in 100,000. Beyond it the nodes thin out again."""
 SMALLEST_FACTOR = 1e-12

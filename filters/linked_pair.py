@@ -12,7 +12,7 @@ import numpy as np
 from scipy.special import exprel
 
 from filters.base import require
-from filters.compiled import Floats
+from filters.numerics.arrays import Floats
 
 
 @dataclass(frozen=True)
@@ -30,12 +30,14 @@ class ProportionalPair:
     fading: float = 0.0
 
     def _clock(self, now: float, years: Floats) -> Floats:
-        growth, power = np.log1p(years / (1 + now)), 1 - self.fading
+        growth = np.log1p(years / (1 + now))
+        power = 1 - self.fading
         return (1 + now) ** power * growth * exprel(power * growth)
 
     def both_alive(self, now: float, years: Floats) -> Floats:
         """One formula for the paper's two cases: nothing is divided by their difference."""
-        clock, both = self._clock(now, years), self.hazard + self.other
+        clock = self._clock(now, years)
+        both = self.hazard + self.other
         orphaned = self.other * clock * exprel(-abs(both - self.after) * clock)
         with np.errstate(divide="ignore"):
             return -np.logaddexp(-both * clock, np.log(orphaned) - min(both, self.after) * clock)
@@ -68,13 +70,12 @@ class FlatPair:
         return self.hazard * np.exp(self.growth * now) * years
 
     def other_defaulted(self, now: float, years: Floats, ago: float) -> Floats:
-        own, other = (
-            self.hazard * np.exp(self.growth * (now - ago)),
-            self.other * np.exp(self.other_growth * (now - ago)),
-        )
+        own = self.hazard * np.exp(self.growth * (now - ago))
+        other = self.other * np.exp(self.other_growth * (now - ago))
         slope = self.growth * own
         return own * years - np.log1p(slope * years / (slope * ago + other) if slope else 0.0)
 
     def first_to_default(self, now: float, years: Floats) -> Floats:
-        rates, growths = np.array([self.hazard, self.other]), np.array([self.growth, self.other_growth])
+        rates = np.array([self.hazard, self.other])
+        growths = np.array([self.growth, self.other_growth])
         return years * (exprel(np.multiply.outer(years, growths)) @ (rates * np.exp(growths * now)))

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import NamedTuple, Protocol, runtime_checkable
 
-from filters.compiled import Floats
+from filters.numerics.arrays import Floats
 
 
 class EventPaths(NamedTuple):

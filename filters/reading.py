@@ -13,8 +13,8 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from filters.compiled import Floats
 from filters.evidence import SpreadReading
+from filters.numerics.arrays import Floats
 
 SMALLEST_SPREAD = 1e-12
 PLAUSIBLE_GAP = 0.5
@@ -22,12 +22,12 @@ PLAUSIBLE_GAP = 0.5
 
 def anchor_for(mean_implied: float, reading: SpreadReading) -> float:
     """The log implied spread at which the index would read 0, given the model's view at its first reading."""
-    return math.log(max(mean_implied, SMALLEST_SPREAD)) - reading.level
+    return math.log(max(mean_implied, SMALLEST_SPREAD)) - reading.log_index
 
 
 def reading_log_likelihood(implied: Floats, anchor: float, reading: SpreadReading) -> Floats:
     """The log-likelihood, up to a constant, of each hidden state whose implied spread is given."""
-    gap = anchor + reading.level - np.log(np.maximum(implied, SMALLEST_SPREAD))
+    gap = anchor + reading.log_index - np.log(np.maximum(implied, SMALLEST_SPREAD))
     return -0.5 * (PLAUSIBLE_GAP / reading.noise) ** 2 * np.log1p((gap / PLAUSIBLE_GAP) ** 2)
 
 

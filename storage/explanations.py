@@ -10,7 +10,7 @@ from storage.database import Database
 from storage.errors import Fenced
 
 
-class Entry(NamedTuple):
+class ExplanationRow(NamedTuple):
     """A row of `explanations`."""
 
     snapshot_id: int
@@ -34,7 +34,7 @@ class Explanations:
     def __init__(self, database: Database) -> None:
         self._database = database
 
-    def add(self, entry: Entry, follows: int | None) -> None:
+    def add(self, entry: ExplanationRow, follows: int | None) -> None:
         """`follows` is the snapshot of the book's newest entry, as the writer knows it."""
         if follows is None:
             head = self._database.upsert(t.explained).on_conflict_do_nothing().values(book=entry.book)
@@ -55,19 +55,19 @@ class Explanations:
         with self._database.reading() as connection:
             return [Unexplained(*row) for row in connection.execute(query)]
 
-    def opening(self, entry: Entry) -> Entry:
+    def opening(self, entry: ExplanationRow) -> ExplanationRow:
         """The start of the chain that the entry is in."""
         columns = t.explanations.c
         query = _of(entry.book).where(columns.from_snapshot_id.is_(None), columns.snapshot_id <= entry.snapshot_id)
         return self._entries(query.order_by(columns.snapshot_id.desc()).limit(1))[0]
 
-    def last(self, book: str, before: datetime | None = None) -> Entry | None:
+    def last(self, book: str, before: datetime | None = None) -> ExplanationRow | None:
         query = _of(book).order_by(t.explanations.c.snapshot_id.desc()).limit(1)
         return next(iter(self._entries(query.where(t.explanations.c.as_of < before) if before else query)), None)
 
     def newest(
         self, book: str, *, material: bool, limit: int, after: int = 0, before: int | None = None
-    ) -> list[Entry]:
+    ) -> list[ExplanationRow]:
         """Newest first, between two snapshot ids. A chain's opening explains nothing, and is left out."""
         columns = t.explanations.c
         query = _of(book).where(columns.from_snapshot_id.is_not(None), columns.snapshot_id > after)
@@ -77,9 +77,9 @@ class Explanations:
             query = query.where(columns.snapshot_id < before)
         return self._entries(query.order_by(columns.snapshot_id.desc()).limit(limit))
 
-    def _entries(self, query: Select[Any]) -> list[Entry]:
+    def _entries(self, query: Select[Any]) -> list[ExplanationRow]:
         with self._database.reading() as connection:
-            return [Entry(**row) for row in connection.execute(query).mappings()]
+            return [ExplanationRow(**row) for row in connection.execute(query).mappings()]
 
 
 def _of(book: str) -> Select[Any]:

@@ -34,7 +34,8 @@ class Outbox:
     """One receiver's part of it."""
 
     def __init__(self, database: Database, receiver: str) -> None:
-        self._database, self._receiver = database, receiver
+        self._database = database
+        self._receiver = receiver
         self._own = outbox.c.receiver == receiver
 
     def waiting(self) -> tuple[int, datetime | None]:
@@ -48,7 +49,8 @@ class Outbox:
             add(connection, [self._receiver], notice)
 
     def claim(self, seconds: float) -> Claim | None:
-        now, oldest = datetime.now(UTC), select(func.min(outbox.c.id)).where(self._own).correlate(None)
+        now = datetime.now(UTC)
+        oldest = select(func.min(outbox.c.id)).where(self._own).correlate(None)
         statement = update(outbox).where(outbox.c.id == oldest.scalar_subquery(), outbox.c.due_at <= now)
         statement = statement.values(due_at=now + timedelta(seconds=seconds), attempts=outbox.c.attempts + 1)
         with self._database.writing() as connection:

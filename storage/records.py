@@ -31,7 +31,7 @@ class Topic(NamedTuple):
     incarnation: int
 
 
-class Head(NamedTuple):
+class MarketHead(NamedTuple):
     """Where a market stands."""
 
     name: str
@@ -93,7 +93,7 @@ class NewCheckpoint:
 class Commit:
     """One step of a market. Without a checkpoint, only its offsets move."""
 
-    expected: Head
+    expected: MarketHead
     configuration: Configuration
     ledger_offset: int
     sources: Mapping[str, int] = field(default_factory=dict)

@@ -18,7 +18,7 @@ from storage.records import (
     Commit,
     Configuration,
     Figure,
-    Head,
+    MarketHead,
     NewCheckpoint,
     NewSnapshot,
     Replacement,
@@ -79,7 +79,7 @@ class Repository:
                 connection.execute(insert(t.configurations), {"started_at": _now(), "change": change, **versions})
             known = set(connection.scalars(select(t.markets.c.name)))
             for partition, name in enumerate([name for name in markets if name not in known], start=len(known)):
-                connection.execute(insert(t.markets), Head(name, partition, 0, "", None, {})._asdict())
+                connection.execute(insert(t.markets), MarketHead(name, partition, 0, "", None, {})._asdict())
             current = _configuration(connection)
             assert current is not None
             return current
@@ -127,11 +127,11 @@ class Repository:
                 connection.execute(self.database.upsert(t.topics).on_conflict_do_nothing(), row)
             return {name: Topic(*rest) for name, *rest in connection.execute(select(t.topics))}
 
-    def heads(self) -> dict[str, Head]:
+    def heads(self) -> dict[str, MarketHead]:
         with self.database.reading() as connection:
             return _heads(connection)
 
-    def positions(self) -> tuple[dict[str, Head], dict[str, dict[str, int]]]:
+    def positions(self) -> tuple[dict[str, MarketHead], dict[str, dict[str, int]]]:
         """By market, at one moment: its head, and the last offset that it has taken from each source."""
         with self.database.reading() as connection:
             heads = _heads(connection)
@@ -142,7 +142,7 @@ class Repository:
 
     # Checkpoints
 
-    def commit(self, commit: Commit) -> Head:
+    def commit(self, commit: Commit) -> MarketHead:
         """All of it or nothing. After a failure whose outcome is unknown, the same commit may be given again."""
         market = commit.expected.name
         with self.database.writing() as connection:
@@ -314,8 +314,8 @@ def _change(current: Configuration | None, settings: Text, portfolio: Text) -> s
     return " and ".join(name for name in same if not same[name])
 
 
-def _heads(connection: Connection) -> dict[str, Head]:
-    return {row.name: Head(*row) for row in connection.execute(select(t.markets))}
+def _heads(connection: Connection) -> dict[str, MarketHead]:
+    return {row.name: MarketHead(*row) for row in connection.execute(select(t.markets))}
 
 
 def _new_ledger(connection: Connection) -> str:

@@ -2,4 +2,4 @@ import os
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
-pytest_plugins = ["tests.support.servers", "tests.support.workers", "tests.support.desk"]
+pytest_plugins = ["tests.support.servers", "tests.support.workers", "tests.support.desk", "tests.support.fitting"]

@@ -58,8 +58,13 @@ def test_commands_run(script, folder, request):
         script = script.replace("127.0.0.1:8750", request.getfixturevalue("demo"))
         script = script.replace("curl ", "curl --fail-with-body --noproxy '*' ")
     path = f"{Path(AFTERSHOCK).parent}{os.pathsep}{os.environ['PATH']}"
-    done = subprocess.run(["bash", "-euo", "pipefail", "-c", script.replace(".venv/bin/", "")], cwd=folder,
-                          env={**os.environ, "PATH": path}, capture_output=True, text=True)  # fmt: skip
+    done = subprocess.run(
+        ["bash", "-euo", "pipefail", "-c", script.replace(".venv/bin/", "")],
+        cwd=folder,
+        env={**os.environ, "PATH": path},
+        capture_output=True,
+        text=True,
+    )
     assert done.returncode == 0, done.stdout[-2000:] + done.stderr[-2000:]
 
 

@@ -15,7 +15,12 @@ def test_the_wheel_holds_the_whole_product_and_runs_outside_the_checkout(tmp_pat
 
     (tmp_path / "book.csv").write_text("name,exposure,pd,lgd\nACME,100,0.05,0.6\n")
     code = "import monitor.cli; assert 'site' in monitor.cli.__file__; monitor.cli.main()"
-    done = subprocess.run([sys.executable, "-c", code, "check", "book.csv", "--json"], cwd=tmp_path, text=True,
-                          env={**os.environ, "PYTHONPATH": str(site)}, capture_output=True)  # fmt: skip
+    done = subprocess.run(
+        [sys.executable, "-c", code, "check", "book.csv", "--json"],
+        cwd=tmp_path,
+        text=True,
+        env={**os.environ, "PYTHONPATH": str(site)},
+        capture_output=True,
+    )
     assert done.returncode == 0, done.stderr
     assert json.loads(done.stdout)

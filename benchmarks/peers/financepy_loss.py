@@ -9,7 +9,8 @@ import numpy as np
 from financepy.models.gauss_copula_onefactor import loss_dbn_recursion_gcd
 
 request = json.load(sys.stdin)
-pd, losses = np.array(request["pd"]), np.array(request["losses"], dtype=float)
+pd = np.array(request["pd"])
+losses = np.array(request["losses"], dtype=float)
 loadings = np.full(len(pd), request["correlation"] ** 0.5)
 times = []
 while sum(times) < 1.0:

@@ -12,14 +12,28 @@ discount = ql.YieldTermStructureHandle(ql.FlatForward(today, 0.03, ql.Actual365F
 quotes = [ql.SimpleQuote(0.01) for _ in request["tenors"]]
 helpers = [
     ql.SpreadCdsHelper(
-        ql.QuoteHandle(quote), ql.Period(tenor, ql.Years), 1, ql.WeekendsOnly(), ql.Quarterly, ql.Following,
-        ql.DateGeneration.CDS2015, ql.Actual360(), 0.4, discount, True, True, ql.Date(), ql.Actual360(True), True,
+        ql.QuoteHandle(quote),
+        ql.Period(tenor, ql.Years),
+        1,
+        ql.WeekendsOnly(),
+        ql.Quarterly,
+        ql.Following,
+        ql.DateGeneration.CDS2015,
+        ql.Actual360(),
+        0.4,
+        discount,
+        True,
+        True,
+        ql.Date(),
+        ql.Actual360(True),
+        True,
         ql.CreditDefaultSwap.ISDA,
     )
     for quote, tenor in zip(quotes, request["tenors"], strict=True)
-]  # fmt: skip
+]
 curve = ql.PiecewiseFlatHazardRate(today, helpers, ql.Actual365Fixed())
-hazards, started = [], time.perf_counter()
+hazards = []
+started = time.perf_counter()
 for spreads in request["spreads"]:
     for quote, bp in zip(quotes, spreads, strict=True):
         quote.setValue(bp * 1e-4)

@@ -18,11 +18,11 @@ import numpy as np
 from scipy.special import gammaincinv, gammaln, xlogy
 
 from filters.base import SPREAD_TENOR, Filter, Parameters, PlainData, require, require_positive
-from filters.compiled import Floats
 from filters.evidence import DAYS_PER_YEAR, Context, Day
 from filters.forecast import Forecast
 from filters.gamma_frailty.belief import Belief
-from filters.gamma_rule import gamma_rule
+from filters.numerics.arrays import Floats
+from filters.numerics.gamma_rule import gamma_rule
 from filters.reading import Tilt
 
 _BAND = np.array([0.05, 0.95])
@@ -82,7 +82,9 @@ class GammaFrailtyFilter(Filter):
         """Of the default times, but for the base hazards, which no parameter moves."""
 
     def advance(self, day: Day) -> None:
-        alive, tilt, share = sum(day.universe.tolist()), self.tilt.multiplier, self.parameters.idiosyncratic
+        alive = sum(day.universe.tolist())
+        tilt = self.tilt.multiplier
+        share = self.parameters.idiosyncratic
         exposure = alive * day.years
         for default in day.defaults:
             exposure -= default.hazard * (day.until - default.time) / DAYS_PER_YEAR
@@ -134,7 +136,8 @@ class GammaFrailtyFilter(Filter):
 
     def count_law(self, horizon: float, universe: Floats, most: int) -> Floats:
         exposure = self.tilt.multiplier * float(universe.sum()) * horizon
-        own, counts = self.parameters.idiosyncratic * exposure, np.arange(most + 1)
+        own = self.parameters.idiosyncratic * exposure
+        counts = np.arange(most + 1)
         common = self._over(horizon).count_law(exposure - own, most)
         if not own:
             return common

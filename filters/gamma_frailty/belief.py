@@ -6,7 +6,7 @@ from typing import NamedTuple, Self
 import numpy as np
 from scipy.special import gammaln
 
-from filters.compiled import Floats
+from filters.numerics.arrays import Floats
 
 MOST_COMPONENTS = 64
 
@@ -64,7 +64,8 @@ class Belief(NamedTuple):
 
     def count_law(self, exposure: float, most: int) -> Floats:
         """The chances of 0 to `most` defaults from so much hazard at factor 1: negative binomial laws."""
-        counts, shapes = np.arange(most + 1), (self.shape + np.arange(len(self.mixture)))[:, None]
+        counts = np.arange(most + 1)
+        shapes = (self.shape + np.arange(len(self.mixture)))[:, None]
         if not exposure:
             return (counts == 0).astype(np.float64)
         ways = gammaln(shapes + counts) - gammaln(shapes) - gammaln(counts + 1)

@@ -11,25 +11,28 @@ import math
 import numpy as np
 from scipy.special import gammaln
 
-from filters.daily import DailyCounts
-from filters.estimation import Estimate, Unknown
+from filters.estimation.daily import DailyCounts
+from filters.estimation.likelihood import Estimate, Unknown
+from filters.estimation.penalty import distance, maximise_penalised
 from filters.evidence import DAYS_PER_YEAR
-from filters.penalty import distance, maximise_penalised
 
 BLOCK = 30
-USUAL_SHAPE, USUAL_FORGETTING = 2.0, 0.5
+USUAL_SHAPE = 2.0
+USUAL_FORGETTING = 0.5
 UNKNOWNS = {"shape": Unknown(USUAL_SHAPE, 0.01, 1e4), "forgetting": Unknown(USUAL_FORGETTING, 0.005, 50.0)}
 
 
 def log_likelihood(daily: DailyCounts, shape: float, forgetting: float) -> float:
     from scipy.signal import lfilter
 
-    kept, evidence = math.exp(-forgetting / DAYS_PER_YEAR), np.array([daily.counts, daily.exposure])
+    kept = math.exp(-forgetting / DAYS_PER_YEAR)
+    evidence = np.array([daily.counts, daily.exposure])
     firsts = np.arange(0, len(daily.counts), BLOCK)
     fading = forgetting * np.diff(firsts, append=len(daily.counts)) / DAYS_PER_YEAR
     shapes, rates = shape - np.expm1(-fading) / fading * lfilter([0.0, kept], [1.0, -kept], evidence)[:, firsts]
     counts, exposure = np.add.reduceat(evidence, firsts, axis=1)
-    ways, odds = gammaln(shapes + counts) - gammaln(shapes) - gammaln(counts + 1), exposure / rates
+    ways = gammaln(shapes + counts) - gammaln(shapes) - gammaln(counts + 1)
+    odds = exposure / rates
     return float(ways.sum() + counts @ np.log(odds) - (shapes + counts) @ np.log1p(odds))
 
 

@@ -11,13 +11,15 @@ from functools import cache, lru_cache
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from filters.compiled import Floats
 from filters.market.diffusion import GRID, expectations, rise, running_integral
-from filters.quadrature import thinned
+from filters.numerics.arrays import Floats
+from filters.numerics.quadrature import thinned
 
-SHORTEST_CLOCK, LONGEST_CLOCK = 1e-8, 1e5
+SHORTEST_CLOCK = 1e-8
+LONGEST_CLOCK = 1e5
 CLOCK_SPACING = 0.1
-PATHS, STEPS = 2**14, 32
+PATHS = 2**14
+STEPS = 32
 
 _SCORES = np.linspace(-6.0, 4.5, 768)
 _EDGES = np.concatenate([[0.0], ndtr(_SCORES), [1.0]])
@@ -36,12 +38,14 @@ def rise_scenarios(sensitivity: float, clock: float, expected_defaults: float) -
     if clock <= SHORTEST_CLOCK or sensitivity == 0:
         return np.ones(1), np.ones(1)
     row, beyond = divmod(math.log(min(clock, LONGEST_CLOCK)) / CLOCK_SPACING, 1)
-    lower, upper = _log_quantiles(sensitivity, int(row)), _log_quantiles(sensitivity, int(row) + 1)
+    lower = _log_quantiles(sensitivity, int(row))
+    upper = _log_quantiles(sensitivity, int(row) + 1)
     points = np.exp(lower + beyond * (upper - lower))
     mean = mean_rise(sensitivity, clock)
     masses = _leaning_to(mean, points, _MASSES)
     # A crash stretches the tail so far that one rule for the whole law would leave too few nodes for its body.
-    body, tail = slice(None, -_TAIL), slice(-_TAIL, None)
+    body = slice(None, -_TAIL)
+    tail = slice(-_TAIL, None)
     body_nodes, body_weights = thinned(points[body], masses[body], expected_defaults)
     tail_nodes, tail_weights = thinned(points[tail], masses[tail], expected_defaults / points[-1])
     nodes = np.concatenate([body_nodes, tail_nodes])
@@ -80,7 +84,8 @@ def _average_rises(shocks: Floats, sensitivity: float, clock: float) -> Floats:
     """`2 sqrt(z)` has unit noise, and a drift that lowers `z` at the constant rate 1/4. Take them in turn."""
     steps = np.diff(np.expm1(np.linspace(0, math.log1p(clock), STEPS + 1)))
     z = np.ones(shocks.shape[1])
-    before, total = np.ones_like(z), np.zeros_like(z)
+    before = np.ones_like(z)
+    total = np.zeros_like(z)
     for step, shock in zip(steps, shocks, strict=True):
         root = np.sqrt(np.maximum(z - step / 8, 0.0))
         root = np.where(root > 0, np.maximum(root + math.sqrt(step) / 2 * shock, 0.0), 0.0)

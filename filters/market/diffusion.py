@@ -10,7 +10,7 @@ import math
 import numpy as np
 from scipy.linalg import solve_banded
 
-from filters.compiled import Floats
+from filters.numerics.arrays import Floats
 
 FLOOR = 1e-4
 LARGEST_RISE = 100.0
@@ -36,13 +36,15 @@ def expectations(payoffs: Floats, variance: Floats, killing: Floats, times: Floa
     Payoffs are columns on `GRID`, and `variance` is that of `dz` a unit of time. This solves the Feynman-Kac equation
     by TR-BDF2 steps, which unlike Crank-Nicolson's do not ring where the killing is fast.
     """
-    below, above = np.diff(GRID)[:-1], np.diff(GRID)[1:]
+    below = np.diff(GRID)[:-1]
+    above = np.diff(GRID)[1:]
     operator = np.zeros((3, len(GRID)))
     operator[0, 2:] = variance[1:-1] / (above * (below + above))
     operator[2, :-2] = variance[1:-1] / (below * (below + above))
     operator[1, 1:-1] = -operator[0, 2:] - operator[2, :-2]
     operator[1] -= killing
-    values, found = payoffs, [payoffs[TODAY]]
+    values = payoffs
+    found = [payoffs[TODAY]]
     for step in np.diff(times):
         implicit = -STAGE * step / 2 * operator
         implicit[1] += 1

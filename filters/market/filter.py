@@ -6,7 +6,7 @@ makes a further fall likelier. Nothing is hidden, so defaults teach the model no
 
 >>> from filters.evidence import Context, Day
 >>> model = MarketFilter(MarketParameters(trend=10_000, trend_growth=0), Context(start=0))
->>> model.read(Day(day=0, until=1.0, universe=np.zeros(1), levels={"index": 6400.0}))
+>>> model.read(Day(day=0, until=1.0, universe=np.zeros(1), closes={"index": 6400.0}))
 >>> round(model.summary()["factor"], 6)
 1.25
 """
@@ -16,10 +16,10 @@ import math
 import numpy as np
 
 from filters.base import SPREAD_TENOR, Filter, Parameters, PlainData, require, require_positive
-from filters.compiled import Floats
-from filters.evidence import DAYS_PER_YEAR, MARKET_INDEX, Context, Day
+from filters.evidence import DAYS_PER_YEAR, MAIN_INDEX, Context, Day
 from filters.forecast import Forecast
 from filters.market.average import mean_rise, rise_scenarios
+from filters.numerics.arrays import Floats
 from filters.reading import Tilt
 
 LARGEST_LOG_RATIO = math.log(1e6)
@@ -71,7 +71,7 @@ class MarketFilter(Filter):
         self.tilt = self.tilt.advanced(day.years)
 
     def read(self, day: Day) -> None:
-        if (level := day.levels.get(MARKET_INDEX)) is not None:
+        if (level := day.closes.get(MAIN_INDEX)) is not None:
             self._log_index = math.log(level)
             if self._log_first_trend is None:
                 self._log_first_trend = self._log_index - self._log_growth
@@ -107,5 +107,7 @@ class MarketFilter(Filter):
         }
 
     def restore(self, saved: PlainData) -> None:
-        self._log_first_trend, self._log_index = saved["log_first_trend"], saved["log_index"]
-        self._log_growth, self.tilt = saved["log_growth"], Tilt(*saved["tilt"])
+        self._log_first_trend = saved["log_first_trend"]
+        self._log_index = saved["log_index"]
+        self._log_growth = saved["log_growth"]
+        self.tilt = Tilt(*saved["tilt"])

@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from filters.compiled import Floats, Ints
-from filters.daily import DailyCounts
-from filters.estimation import Estimate, Unknown, maximise
+from filters.estimation.daily import DailyCounts
+from filters.estimation.likelihood import Estimate, Unknown, maximise
 from filters.evidence import DAYS_PER_YEAR
+from filters.numerics.arrays import Floats, Ints
 
 UNKNOWNS = {"volatility": Unknown(0.2, 1e-4, 5.0), "sensitivity": Unknown(0.5, 0.0, 1.0)}
 
@@ -28,19 +28,23 @@ class Trend(NamedTuple):
 
 
 def fit_trend(days: Ints, levels: Floats) -> Trend:
-    years, logs = days / DAYS_PER_YEAR, np.log(levels)
+    years = days / DAYS_PER_YEAR
+    logs = np.log(levels)
     growth = float(np.clip(np.polyfit(years - years.mean(), logs, 1)[0], -1.0, 1.0))
     return Trend(float(np.mean(logs - growth * years)), growth)
 
 
 def fit_market(daily: DailyCounts, days: Ints, levels: Floats, trend: Trend) -> Estimate:
     """From the index's closes on ascending days of the history."""
-    log_depressions, spans = trend.logs(days) - np.log(levels), np.diff(days) / DAYS_PER_YEAR
-    moves, clocks = np.diff(log_depressions), np.exp(log_depressions[:-1]) * spans
+    log_depressions = trend.logs(days) - np.log(levels)
+    spans = np.diff(days) / DAYS_PER_YEAR
+    moves = np.diff(log_depressions)
+    clocks = np.exp(log_depressions[:-1]) * spans
     watched = daily.between(days[0] + 1 - daily.start, len(daily.counts))
     mornings = watched.start + np.arange(len(watched.counts))
     known = trend.logs(mornings) - np.log(levels[np.searchsorted(days, mornings) - 1])
-    defaults, exposure = int(watched.counts.sum()), watched.exposure
+    defaults = int(watched.counts.sum())
+    exposure = watched.exposure
 
     def log_likelihood(values: dict[str, float]) -> float:
         variances = values["volatility"] ** 2 * clocks

@@ -16,15 +16,15 @@ from typing import NamedTuple
 import numpy as np
 
 from filters.base import SPREAD_TENOR, Filter, PlainData
-from filters.compiled import Floats
-from filters.evidence import Context, Day, Default
+from filters.evidence import Context, Day, ObservedDefault
 from filters.forecast import Forecast
 from filters.network.affine import Affine, Exponent, Numbers
 from filters.network.forecast import network_forecast
 from filters.network.grid import frailty_grid
 from filters.network.parameters import NetworkParameters
 from filters.network.paths import network_paths
-from filters.network.structure import Network, Sectors
+from filters.network.structure import NetworkStructure, Sectors
+from filters.numerics.arrays import Floats
 from filters.paths import PathSource
 from filters.reading import anchor_for, reading_log_likelihood
 
@@ -73,7 +73,7 @@ class NetworkFilter(Filter):
         self._settle(np.zeros(len(self.sectors.names)))
 
     def _settle(self, sizes: Floats) -> None:
-        self.network = Network(self.parameters, self.sectors, sizes)
+        self.network = NetworkStructure(self.parameters, self.sectors, sizes)
         if not self._started:
             self.excitement = np.maximum(1 - self.network.background, 0.0)
 
@@ -85,7 +85,8 @@ class NetworkFilter(Filter):
     def advance(self, day: Day) -> None:
         self._meet(day.universe)
         self._started = True
-        network, part = self.network, day.until - day.day
+        network = self.network
+        part = day.until - day.day
         moved = self.beliefs @ self.grid.transition
         self.beliefs = moved if part == 1 else self.beliefs + part * (moved - self.beliefs)
         steady = network.baseline + self.excitement
@@ -98,7 +99,7 @@ class NetworkFilter(Filter):
         for default in day.defaults:
             self.excitement = self.excitement + network.daily.jumps[self._source(default)]
 
-    def _source(self, default: Default) -> int:
+    def _source(self, default: ObservedDefault) -> int:
         """An unlisted name infects as the sector that its event gives, if the network has it."""
         given = self.sectors.number(default.sector) if default.segment == 0 else None
         return int(self.sectors.of_segment[default.segment]) if given is None else given
@@ -113,7 +114,8 @@ class NetworkFilter(Filter):
     def read(self, day: Day) -> None:
         if day.spread is None:
             return
-        means, mix = self.network.mean_factors(SPREAD_TENOR), self.network.mix
+        means = self.network.mean_factors(SPREAD_TENOR)
+        mix = self.network.mix
         implied = mix @ (means.excitement @ self.excitement + means.constant) + mix @ means.frailties * self.grid.nodes
         if self.anchor is None:
             self.anchor = anchor_for(float(self.beliefs @ implied), day.spread)
@@ -143,7 +145,8 @@ class NetworkFilter(Filter):
         return (logs.excitement @ self.excitement + logs.constant)[:, None] + logs.frailties * self.grid.nodes
 
     def forecast(self, horizon: float, expected_defaults: float = 100.0) -> Forecast:
-        groups, now = tuple(self.sectors.of_segment.tolist()), self.clone()
+        groups = tuple(self.sectors.of_segment.tolist())
+        now = self.clone()
         return network_forecast(
             now.network, now.log_mean, now.sector_factors(horizon), groups, horizon, expected_defaults
         )
@@ -164,16 +167,21 @@ class NetworkFilter(Filter):
         return np.maximum(damped * np.exp(-log_radius * np.arange(most + 1)), 0.0)
 
     def responses(self, horizon: float) -> Responses:
-        network, means = self.network, self.network.mean_factors(horizon)
+        network = self.network
+        means = self.network.mean_factors(horizon)
         variance = float(self.beliefs @ (self.grid.nodes - self.frailty) ** 2)
         shift = network.loading * variance / np.maximum(self.sector_factors(0.0), SMALLEST_FACTOR)
-        contagion, learning = network.daily.jumps @ means.excitement.T, np.outer(shift, means.frailties)
+        contagion = network.daily.jumps @ means.excitement.T
+        learning = np.outer(shift, means.frailties)
         defaults = (contagion + learning) * network.sizes * horizon
         return Responses(self.sectors.names, self.sector_factors(horizon), contagion, learning, defaults)
 
     def summary(self) -> PlainData:
-        network, factors, frailty = self.network, self.sector_factors(0.0), self.frailty
-        factor, loading = float(network.mix @ factors), float(network.mix @ network.loading)
+        network = self.network
+        factors = self.sector_factors(0.0)
+        frailty = self.frailty
+        factor = float(network.mix @ factors)
+        loading = float(network.mix @ network.loading)
         band = np.interp(_BAND, self.beliefs.cumsum() - self.beliefs / 2, self.grid.nodes).tolist()
         return {
             "factor": factor,
@@ -195,9 +203,11 @@ class NetworkFilter(Filter):
         }
 
     def restore(self, saved: PlainData) -> None:
-        self.beliefs, self.anchor = np.array(saved["beliefs"]), saved["anchor"]
+        self.beliefs = np.array(saved["beliefs"])
+        self.anchor = saved["anchor"]
         self.log_likelihood = saved["log_likelihood"]
-        self._started, self._universe = saved["excitement"] is not None, None
+        self._started = saved["excitement"] is not None
+        self._universe = None
         self._settle(np.array(saved["sizes"]))
         if self._started:
             self.excitement = np.array(saved["excitement"])

@@ -19,7 +19,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import expm1, log1p
 
-from filters.compiled import Floats
+from filters.numerics.arrays import Floats
 
 Numbers = NDArray[Any]
 """Real or complex."""
@@ -86,7 +86,7 @@ class Affine(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Pool:
+class SegmentPool:
     sizes: Floats
     baseline: Floats
     loadings: Floats
@@ -105,7 +105,8 @@ class Pool:
         with np.errstate(over="ignore", invalid="ignore"):
             if stride < 3:
                 return next(islice(self.transforms(exponent), periods, None))
-            later, strides = next(self.transforms(exponent)), math.ceil(periods / stride)
+            later = next(self.transforms(exponent))
+            strides = math.ceil(periods / stride)
             for _ in range(strides):
                 middle = later.moved(later, self._step(exponent, later), (periods / strides - 1) / 2)
                 later = later.moved(middle, self._step(exponent, middle), periods / strides)
@@ -143,11 +144,13 @@ class Pool:
 
     def mean_factors(self, periods: int) -> Affine:
         """Each segment's f, averaged over so many periods: the transform's first derivative, (a.3) and (a.4)."""
-        frailties, segments = len(self.frailties), len(self.sizes)
+        frailties = len(self.frailties)
+        segments = len(self.sizes)
         # The expected state (F, excitement, 1) moves by a matrix.
         move = np.eye(frailties + segments + 1)
         for k, frailty in enumerate(self.frailties):
-            move[k, k], move[k, -1] = frailty.persistence, frailty.shape * frailty.scale
+            move[k, k] = frailty.persistence
+            move[k, -1] = frailty.shape * frailty.scale
         factors = self.loadings @ move[:frailties] + move[frailties:-1] + np.outer(self.baseline, move[-1])
         move[frailties:-1] = self.kept * move[frailties:-1] + (self.jumps.T * self.sizes) @ factors
         average = factors @ _sum_of_powers(move, periods) / periods
@@ -156,10 +159,14 @@ class Pool:
 
 def _sum_of_powers(matrix: Floats, terms: int) -> Floats:
     """By doubling. The entries are not negative, and those of an explosive pool are held short of overflow."""
-    total, power = np.zeros_like(matrix), np.eye(len(matrix))
+    total = np.zeros_like(matrix)
+    power = np.eye(len(matrix))
     for bit in f"{terms:b}":
-        total, power = total + power @ total, power @ power
+        total = total + power @ total
+        power = power @ power
         if bit == "1":
-            total, power = total + power, power @ matrix
-        total, power = np.minimum(total, 1e60), np.minimum(power, 1e60)
+            total = total + power
+            power = power @ matrix
+        total = np.minimum(total, 1e60)
+        power = np.minimum(power, 1e60)
     return total

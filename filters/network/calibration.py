@@ -15,9 +15,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from filters.base import require
-from filters.compiled import Floats
 from filters.network.affine import AutoregressiveGamma
 from filters.network.homogeneous import MONTHS, Moments, PoolParameters, long_run_moments
+from filters.numerics.arrays import Floats
 
 NAMES = 100
 PERSISTENCE = 0.95
@@ -101,8 +101,10 @@ def match_moments(sample: Moments, tenors: Sequence[float], default_rate: float)
     require(all(0 < tenor <= 50 for tenor in tenors), "tenors", tenors, "above 0 and at most 50 years")
     if not (sample.spread_means > 0).any():
         raise ValueError(f"the moment calibration needs a tenor with at least {FEWEST_OBSERVATIONS} positive spreads")
-    months, start = [max(round(tenor * MONTHS), 1) for tenor in tenors], _start(sample, default_rate)
-    known, scale = np.isfinite(sample), 100 * np.sqrt(WEIGHTS)[:, None]
+    months = [max(round(tenor * MONTHS), 1) for tenor in tenors]
+    start = _start(sample, default_rate)
+    known = np.isfinite(sample)
+    scale = 100 * np.sqrt(WEIGHTS)[:, None]
 
     def parameters(values: Floats) -> PoolParameters:
         return _parameters(dict(zip(start, values.tolist(), strict=True)), default_rate)
@@ -126,7 +128,8 @@ def match_moments(sample: Moments, tenors: Sequence[float], default_rate: float)
 def _start(sample: Moments, default_rate: float) -> dict[str, float]:
     """The unknowns that these moments can determine, each with a first guess."""
     quoted = np.flatnonzero(sample.spread_means > 0)
-    mean, deviation = sample.spread_means[quoted[0]], max(sample.spread_deviations[quoted[0]], 1e-9)
+    mean = sample.spread_means[quoted[0]]
+    deviation = max(sample.spread_deviations[quoted[0]], 1e-9)
     start = {"log_shape": 2 * math.log(mean / deviation), "surprise": math.log(mean / default_rate)}
     if len(quoted) > 1:
         start["credit_tilt"] = 0.005
@@ -142,8 +145,10 @@ def _parameters(unknown: dict[str, float], default_rate: float) -> PoolParameter
     rate = AutoregressiveGamma(
         math.exp(unknown.get("log_rate_shape", 0.0)), PERSISTENCE, unknown.get("rate_tilt", 0.01)
     )
-    credit_price, surprise = unknown.get("credit_tilt", 0.0) / credit.scale, unknown["surprise"]
-    constant, lagged = -unknown.get("short_rate", 0.0) / MONTHS, []
+    credit_price = unknown.get("credit_tilt", 0.0) / credit.scale
+    surprise = unknown["surprise"]
+    constant = -unknown.get("short_rate", 0.0) / MONTHS
+    lagged = []
     for frailty, price, key in ((rate, 1.0, "rate_slope"), (credit, credit_price, "credit_slope")):
         a, b = frailty.transform(np.array(price))
         lagged.append(-float(a) - unknown.get(key, 0.0))

@@ -10,11 +10,11 @@ from functools import cache
 
 import numpy as np
 
-from filters.compiled import Floats
 from filters.forecast import Forecast
-from filters.gamma_rule import gamma_rule
 from filters.network.affine import Affine, Numbers
-from filters.network.structure import PROBED_HAZARDS, Network
+from filters.network.structure import PROBED_HAZARDS, NetworkStructure
+from filters.numerics.arrays import Floats
+from filters.numerics.gamma_rule import gamma_rule
 
 LogMean = Callable[[Affine], Numbers]
 """The log of the mean of the exponential, under today's beliefs."""
@@ -38,7 +38,7 @@ class NetworkForecast(Forecast):
 
 
 def network_forecast(
-    network: Network,
+    network: NetworkStructure,
     log_mean: LogMean,
     means: Floats,
     groups: tuple[int, ...],
@@ -55,7 +55,7 @@ def network_forecast(
     )
 
 
-def _dispersion_shape(network: Network, log_mean: LogMean, mean: float, horizon: float) -> float:
+def _dispersion_shape(network: NetworkStructure, log_mean: LogMean, mean: float, horizon: float) -> float:
     """Of the gamma law that gives a thin slice of the universe its first two factorial moments."""
     thin = 1e-4 * min(1 / max(mean * horizon, 1e-9), float(network.sizes.sum()) or 1.0)
     once, twice = log_mean(network.joint_survival(np.outer([thin, 2 * thin], network.mix), horizon))

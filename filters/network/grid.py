@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import gammainccinv, gammaincinv
 
-from filters.compiled import Floats
 from filters.evidence import DAYS_PER_YEAR
+from filters.numerics.arrays import Floats
 
 NODES = 128
 TAIL = 1e-13
@@ -43,11 +43,14 @@ def frailty_grid(shape: float, reversion: float) -> FrailtyGrid:
 def _rates(nodes: Floats, shape: float) -> tuple[Floats, Floats]:
     """Of steps up and down, at a reversion of 1. Where the variance is too small for the drift, it is raised."""
     gaps = np.diff(nodes)
-    above, below = np.append(gaps, gaps[-1]), np.append(gaps[0], gaps)
+    above = np.append(gaps, gaps[-1])
+    below = np.append(gaps[0], gaps)
     drift = 1 - nodes
     variance = np.maximum(2 * nodes / shape, 1.001 * np.maximum(drift * above, -drift * below))
     up = (variance + drift * below) / (above * (above + below))
     down = (variance - drift * above) / (below * (above + below))
-    up[0], down[0] = drift[0] / above[0], 0.0
-    up[-1], down[-1] = 0.0, -drift[-1] / below[-1]
+    up[0] = drift[0] / above[0]
+    down[0] = 0.0
+    up[-1] = 0.0
+    down[-1] = -drift[-1] / below[-1]
     return up, down

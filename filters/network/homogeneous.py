@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from filters.base import Parameters, require, require_positive
-from filters.compiled import Floats
-from filters.network.affine import Affine, AutoregressiveGamma, Exponent, Pool
+from filters.network.affine import Affine, AutoregressiveGamma, Exponent, SegmentPool
+from filters.numerics.arrays import Floats
 
 MONTHS = 12
 COMPLEX_STEP = 1e-30
@@ -44,10 +44,10 @@ class PoolParameters(Parameters, frozen=True, kw_only=True):
         require(all(map(math.isfinite, self.frailty_prices)), "frailty_prices", self.frailty_prices, "finite")
 
     @property
-    def pool(self) -> Pool:
+    def pool(self) -> SegmentPool:
         rate = AutoregressiveGamma(self.rate_shape, self.persistence, self.rate_scale)
         credit = AutoregressiveGamma(self.credit_shape, self.persistence, self.credit_scale)
-        return Pool(np.ones(1), np.zeros(1), np.array([[0.0, 1.0]]), (rate, credit), np.zeros((1, 1)), 0.0)
+        return SegmentPool(np.ones(1), np.zeros(1), np.array([[0.0, 1.0]]), (rate, credit), np.zeros((1, 1)), 0.0)
 
     @property
     def discount(self) -> Exponent:
@@ -71,12 +71,12 @@ def risk_neutral_intensity(intensity: float, surprise: float) -> float:
     return intensity + math.log1p(-math.expm1(-intensity) * math.expm1(surprise))
 
 
-def projected(pool: Pool, discount: Exponent) -> Exponent:
+def projected(pool: SegmentPool, discount: Exponent) -> Exponent:
     """The standard approach's discount factor, with each count replaced by its prediction: equation (3.4)."""
     return discount._replace(counts=0.0, factors=discount.factors + pool.sizes * np.expm1(discount.counts))
 
 
-def forward_counts(pool: Pool, discount: Exponent, periods: int) -> Affine:
+def forward_counts(pool: SegmentPool, discount: Exponent, periods: int) -> Affine:
     """The forward price of each segment's count of defaults, as a function of the state: (4.1), differentiated."""
     logs = pool.transform(discount.plus(Exponent(counts=1j * COMPLEX_STEP * np.eye(len(pool.sizes)))), periods)
     return Affine(*(part.imag / COMPLEX_STEP for part in logs))
@@ -86,7 +86,8 @@ def joint_default_price(
     parameters: PoolParameters, discount: Exponent, frailties: Floats, months: int, count: int
 ) -> float:
     """The forward price of the default of `count` given names: Corollary 3, by Cauchy's integral."""
-    pool, none = parameters.pool, np.zeros(1)
+    pool = parameters.pool
+    none = np.zeros(1)
     mean = float(forward_counts(pool, discount, months).at(frailties, none)[0])
     # A circle well inside the transform's domain, whose edge is about one over the count's scale away.
     radius = 0.1 * min(parameters.credit_shape, count) / max(mean, parameters.credit_scale * months, 0.2)
@@ -99,15 +100,18 @@ def joint_default_price(
 
 def long_run_moments(parameters: PoolParameters, months: Sequence[int]) -> Moments:
     """Yields and spreads are linear in the frailties (5.1), whose means and variances are known."""
-    pool, years = parameters.pool, np.array(months)[:, None] / MONTHS
+    pool = parameters.pool
+    years = np.array(months)[:, None] / MONTHS
     exponent = parameters.discount.plus(Exponent(counts=np.array([1j * COMPLEX_STEP])))
     with np.errstate(all="ignore"):
         every = list(islice(pool.transforms(exponent), max(months) + 1))
     logs = np.array([np.append(every[month].frailties, every[month].constant) for month in months])
-    yields, spreads = -logs.real / years, logs.imag / COMPLEX_STEP / years / parameters.names
+    yields = -logs.real / years
+    spreads = logs.imag / COMPLEX_STEP / years / parameters.names
     means = np.array([*(frailty.mean for frailty in pool.frailties), 1.0])
     variances = np.array([*(frailty.variance for frailty in pool.frailties), 0.0])
-    yield_deviations, spread_deviations = np.sqrt(yields**2 @ variances), np.sqrt(spreads**2 @ variances)
+    yield_deviations = np.sqrt(yields**2 @ variances)
+    spread_deviations = np.sqrt(spreads**2 @ variances)
     correlations = (yields * spreads) @ variances / np.maximum(yield_deviations * spread_deviations, 1e-300)
     yield_means = yields @ means - MONTHS * parameters.constant
     return Moments(yield_means, yield_deviations, spreads @ means, spread_deviations, correlations)

@@ -8,18 +8,19 @@ import math
 
 import numpy as np
 
-from filters.compiled import Floats, kernel
 from filters.network.affine import AutoregressiveGamma
-from filters.network.structure import Network
+from filters.network.structure import NetworkStructure
+from filters.numerics.arrays import Floats
+from filters.numerics.compiled import kernel
+from filters.numerics.streams import Key, branch, exponential, log_gamma, normal, poisson, uniform
 from filters.paths import EventPaths, PathSource
-from filters.streams import Key, branch, exponential, log_gamma, normal, poisson, uniform
 
 LARGEST_EXCITEMENT = 1e12
 """An explosive path is held here, long after every name has defaulted."""
 
 
 def network_paths(
-    network: Network, nodes: Floats, beliefs: Floats, excitement: Floats, horizon: float, seed: int
+    network: NetworkStructure, nodes: Floats, beliefs: Floats, excitement: Floats, horizon: float, seed: int
 ) -> PathSource:
     pool, periods = network.over(horizon)
     parameters = network.parameters
@@ -53,7 +54,9 @@ def _simulate(
     counts: Floats,
     factors: Floats,
 ) -> None:
-    frailties, excitement, today = np.empty(periods), np.empty(len(start)), np.empty(len(start))
+    frailties = np.empty(periods)
+    excitement = np.empty(len(start))
+    today = np.empty(len(start))
     for row in range(len(counts)):
         key = branch(branch(root, 0), first + row)
         _draw_frailty(branch(key, 0), row, frailty, frailties)
@@ -65,9 +68,12 @@ def _simulate(
 @kernel
 def _draw_frailty(key: Key, row: int, frailty: _Frailty, frailties: Floats) -> None:
     starts, knots, shape, persistence, scale = frailty
-    before, day, width = starts[row], 0, len(frailties) / knots
+    before = starts[row]
+    day = 0
+    width = len(frailties) / knots
     for knot in range(1, knots + 1):
-        draw, centre = branch(key, knot), persistence * before / scale
+        draw = branch(key, knot)
+        centre = persistence * before / scale
         if shape > 0.5:  # This form of the noncentral gamma law moves smoothly with its centre.
             shifted = normal(branch(draw, 0)) * math.sqrt(0.5) + math.sqrt(centre)
             after = scale * (shifted * shifted + math.exp(log_gamma(branch(draw, 1), shape - 0.5)))
@@ -86,16 +92,23 @@ def _draw_counts(
 ) -> None:
     """Between defaults, the excitement is the array's times `faded`, and `lingered` sums that multiplier."""
     sizes, baseline, loading, jumps, kept = sectors
-    steady, loaded, excited = _dot(sizes, baseline), _dot(sizes, loading), _dot(sizes, excitement)
-    faded, lingered, frailty_sum = 1.0, 0.0, 0.0
-    rings, clock = 0, exponential(key, 0)
+    steady = _dot(sizes, baseline)
+    loaded = _dot(sizes, loading)
+    excited = _dot(sizes, excitement)
+    faded = 1.0
+    lingered = 0.0
+    frailty_sum = 0.0
+    rings = 0
+    clock = exponential(key, 0)
     for day in range(len(frailties)):
         frailty = frailties[day]
         total = steady + loaded * frailty + excited * faded
-        frailty_sum, lingered = frailty_sum + frailty, lingered + faded
+        frailty_sum = frailty_sum + frailty
+        lingered = lingered + faded
         busy = total > 4 * len(sizes)  # Then one draw a sector is cheaper than one a default, and the clock stands.
         if total < clock and not busy:
-            clock, faded = clock - total, faded * kept if faded > 1e-100 else 0.0
+            clock = clock - total
+            faded = faded * kept if faded > 1e-100 else 0.0
             continue
         for j in range(len(sizes)):
             today[j] = sizes[j] * (baseline[j] + loading[j] * frailty + excitement[j] * faded)
@@ -110,7 +123,9 @@ def _draw_counts(
                 rings += 1
                 clock += exponential(key, 2 * rings)
             clock -= total
-        excited, faded, lingered = _dot(sizes, excitement), 1.0, 0.0
+        excited = _dot(sizes, excitement)
+        faded = 1.0
+        lingered = 0.0
     for j in range(len(sizes)):
         factors[j] += excitement[j] * lingered + loading[j] * frailty_sum
         factors[j] = baseline[j] + factors[j] / len(frailties)

@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from filters.compiled import Floats, Ints
 from filters.network import LARGEST_FACTOR, NetworkFilter
-from filters.network.affine import Pool
+from filters.network.affine import SegmentPool
+from filters.numerics.arrays import Floats, Ints
 
 
 class PriceSplit(NamedTuple):
@@ -32,9 +32,9 @@ class PriceSplit(NamedTuple):
 
 
 class _Worlds(NamedTuple):
-    physical: Pool
-    standard: Pool
-    risk_neutral: Pool
+    physical: SegmentPool
+    standard: SegmentPool
+    risk_neutral: SegmentPool
     premium: Floats
     periods: int
 
@@ -48,7 +48,8 @@ def _worlds(model: NetworkFilter, horizon: float) -> _Worlds:
 
 def split_prices(model: NetworkFilter, horizon: float) -> PriceSplit:
     """Of the defaults that fall on a sector within the horizon, for each unit of base hazard and each year."""
-    worlds, state = _worlds(model, horizon), (np.array([model.frailty]), model.excitement)
+    worlds = _worlds(model, horizon)
+    state = (np.array([model.frailty]), model.excitement)
     physical, standard, caused = (
         np.minimum(pool.mean_factors(worlds.periods).at(*state), LARGEST_FACTOR) for pool in worlds[:3]
     )
@@ -64,9 +65,10 @@ def joint_default(model: NetworkFilter, hazards: Floats, sectors: Ints, horizon:
     worlds = _worlds(model, horizon)
     chosen = np.arange(1, 2 ** len(hazards))[:, None] >> np.arange(len(hazards)) & 1
     by_sector = (chosen * hazards) @ np.eye(len(model.sectors.names))[sectors]
-    no_hit, signs = model.network.no_hit(by_sector, horizon / worlds.periods), (-1) ** chosen.sum(axis=1)
+    no_hit = model.network.no_hit(by_sector, horizon / worlds.periods)
+    signs = (-1) ** chosen.sum(axis=1)
 
-    def chance(pool: Pool, premium: Floats | float = 1.0) -> float:
+    def chance(pool: SegmentPool, premium: Floats | float = 1.0) -> float:
         logs = pool.transform(no_hit._replace(factors=no_hit.factors * premium), worlds.periods)
         return float(np.clip(signs @ np.expm1(model.log_mean(logs)), 0.0, 1.0))
 

@@ -5,9 +5,8 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from filters.compiled import Floats
 from filters.evidence import DAYS_PER_YEAR, Context
-from filters.network.affine import Affine, AutoregressiveGamma, Exponent, Pool
+from filters.network.affine import Affine, AutoregressiveGamma, Exponent, SegmentPool
 from filters.network.parameters import (
     DEFAULT_ACROSS,
     DEFAULT_FRAILTY_SHARE,
@@ -15,6 +14,7 @@ from filters.network.parameters import (
     BySector,
     NetworkParameters,
 )
+from filters.numerics.arrays import Floats
 
 UNCLASSIFIED = "unclassified"
 """The sector of names that have none, and of the unlisted universe."""
@@ -52,7 +52,7 @@ def _key(sector: str) -> str:
     return sector.strip().casefold() or UNCLASSIFIED
 
 
-class Network:
+class NetworkStructure:
     """It lasts until the universe changes, and so do the recursions that it has run."""
 
     def __init__(self, parameters: NetworkParameters, sectors: Sectors, sizes: Floats) -> None:
@@ -75,14 +75,14 @@ class Network:
         """The ratio of one generation of defaults to the last, in the long run. From 1 up the network is explosive."""
         return float(np.abs(np.linalg.eigvals(self.impact * self.sizes)).max())
 
-    def pool(self, period: float) -> Pool:
+    def pool(self, period: float) -> SegmentPool:
         parameters = self.parameters
         frailty = AutoregressiveGamma.with_mean(1.0, parameters.shape, math.exp(-parameters.reversion * period))
         faded = -math.expm1(-parameters.decay * period)
         jumps = self.impact * faded / period
-        return Pool(self.sizes * period, self.baseline, self.loading[:, None], (frailty,), jumps, 1 - faded)
+        return SegmentPool(self.sizes * period, self.baseline, self.loading[:, None], (frailty,), jumps, 1 - faded)
 
-    def over(self, horizon: float) -> tuple[Pool, int]:
+    def over(self, horizon: float) -> tuple[SegmentPool, int]:
         """The pool in periods of about a day, and how many of them make up the horizon."""
         periods = max(round(horizon * DAYS_PER_YEAR), 1)
         return self.pool(horizon / periods), periods

@@ -16,10 +16,10 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from filters.compiled import Floats
 from filters.evidence import DAYS_PER_YEAR
-from filters.gamma_rule import gamma_rule
-from filters.quadrature import thinned
+from filters.numerics.arrays import Floats
+from filters.numerics.gamma_rule import gamma_rule
+from filters.numerics.quadrature import thinned
 from filters.regime.chain import Chain, exponential
 from filters.regime.parameters import WEEKDAYS, RegimeParameters
 
@@ -37,7 +37,7 @@ def weekday(day: int) -> int:
     return (day + 3) % 7
 
 
-class Clock(NamedTuple):
+class GammaClock(NamedTuple):
     burstiness: Floats
     """By state."""
     speeds: tuple[float, ...]
@@ -53,7 +53,8 @@ class Clock(NamedTuple):
 
     def evidence(self, rates: Floats, day: int, years: float, defaults: int) -> Floats:
         """The part of the day's log-likelihood so far that depends on the state, but for the names' own factors."""
-        burstiness, speed = self.burstiness, self.speeds[weekday(day)]
+        burstiness = self.burstiness
+        speed = self.speeds[weekday(day)]
         logs = -(speed * years / burstiness + defaults) * np.log1p(burstiness * rates)
         if defaults > 1:
             logs += np.log1p(np.outer(burstiness * DAYS_PER_YEAR / speed, np.arange(1, defaults))).sum(axis=1)
@@ -66,16 +67,19 @@ class Clock(NamedTuple):
 
         This is exact for up to `MOST_STEPS` whole days. Beyond that the steps are longer, and all weekdays alike.
         """
-        size, days = max(64, 4 * most + 4), max(round(horizon * DAYS_PER_YEAR), 1)
+        size = max(64, 4 * most + 4)
+        days = max(round(horizon * DAYS_PER_YEAR), 1)
         speeds = [self.speeds[weekday(day + k)] for k in range(days)] if days <= MOST_STEPS else [1.0] * MOST_STEPS
         damping = WRAP_AROUND ** (np.arange(max(most + 1, 2)) / size)
         circle = damping[1] * np.exp(-2j * np.pi * np.arange(size // 2 + 1) / size)
-        burstiness, step = self.burstiness[:, None], horizon / len(speeds)
+        burstiness = self.burstiness[:, None]
+        step = horizon / len(speeds)
         shift = burstiness * np.outer(rates, 1 - circle)
         # numpy's complex log1p loses a small real part.
         logs = 0.5 * np.log1p(2 * shift.real + np.abs(shift) ** 2) + 1j * np.angle(1 + shift)
         by_speed = {speed: np.exp(-speed * step / burstiness * logs) for speed in set(speeds)}
-        joint, moves = beliefs[:, None] * by_speed[speeds[0]], exponential(generator.T * step)
+        joint = beliefs[:, None] * by_speed[speeds[0]]
+        moves = exponential(generator.T * step)
         for speed in speeds[1:]:
             joint = (moves @ joint.view(float)).view(complex) * by_speed[speed]
         return np.maximum(np.fft.irfft(joint.sum(axis=0), size)[: most + 1] / damping[: most + 1], 0.0)
@@ -95,7 +99,8 @@ class Clock(NamedTuple):
         rules = [_gamma_rule(shape, busiest) for shape in shapes.tolist()]
         rows = np.repeat(np.arange(len(rules)), [len(clocks) for clocks, _ in rules])
         clocks, chances = (np.concatenate(part) for part in zip(*rules, strict=True))
-        weights, factors = weights[rows] * chances, factors[rows] * clocks[:, None]
+        weights = weights[rows] * chances
+        factors = factors[rows] * clocks[:, None]
         if factors.shape[1] > 1:
             return weights, factors
         order = np.argsort(factors[:, 0])

@@ -10,7 +10,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from filters.compiled import Floats, Ints
+from filters.numerics.arrays import Floats, Ints
 from filters.regime.chain import Chain
 from filters.regime.occupation import uniformised
 
@@ -51,7 +51,10 @@ def _switching_paths(rates: Floats, factors: Floats, starts: Ints) -> Floats:
     leaving = thresholds[:, -1]
     sobol[:, 0] *= -np.expm1(-leaving[starts])
     averages = np.zeros((len(starts), factors.shape[1]))
-    paths, states, left, switch = np.arange(len(starts)), starts, np.ones(len(starts)), 0
+    paths = np.arange(len(starts))
+    states = starts
+    left = np.ones(len(starts))
+    switch = 0
     while len(paths):
         wait, choice = (
             sobol[paths, 2 * switch : 2 * switch + 2].T
@@ -62,7 +65,10 @@ def _switching_paths(rates: Floats, factors: Floats, starts: Ints) -> Floats:
         averages[paths] += stay[:, None] * factors[states]
         states = (thresholds[states] <= (choice * leaving[states])[:, None]).sum(axis=1)
         going = stay < left
-        paths, states, left, switch = paths[going], states[going], (left - stay)[going], switch + 1
+        paths = paths[going]
+        states = states[going]
+        left = (left - stay)[going]
+        switch = switch + 1
     return averages
 
 

@@ -11,8 +11,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import gammaln, xlogy
 
-from filters.compiled import Floats, kernel
 from filters.evidence import Segment
+from filters.numerics.arrays import Floats
+from filters.numerics.compiled import kernel
 from filters.regime.parameters import USUAL_PRIOR, USUAL_STATES, ByState, RegimeParameters
 
 LONG_RUN_YEARS = 1e4
@@ -183,8 +184,11 @@ def _log_product(logs: Floats, matrix: Floats, ticks: float) -> Floats:
 @kernel
 def _series(start: Floats, matrix: Floats, ticks: float) -> Floats:
     size = len(start)
-    total, term, following = start.copy(), start.copy(), np.empty(size)
-    order, settled = 0, False
+    total = start.copy()
+    term = start.copy()
+    following = np.empty(size)
+    order = 0
+    settled = False
     while not settled:
         order += 1
         following[:] = 0.0
@@ -204,12 +208,14 @@ def _series(start: Floats, matrix: Floats, ticks: float) -> Floats:
 def normalised(logs: Floats) -> tuple[Floats, Floats]:
     """Log beliefs and beliefs, from logs that are right up to a constant."""
     size = len(logs)
-    top, total = -np.inf, 0.0
+    top = -np.inf
+    total = 0.0
     for i in range(size):
         top = max(top, logs[i])
     for i in range(size):
         total += math.exp(logs[i] - top)
-    log_beliefs, beliefs = np.empty(size), np.empty(size)
+    log_beliefs = np.empty(size)
+    beliefs = np.empty(size)
     for i in range(size):
         log_beliefs[i] = logs[i] - top - math.log(total)
         beliefs[i] = math.exp(log_beliefs[i])

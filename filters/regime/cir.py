@@ -11,8 +11,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from filters.compiled import Floats
 from filters.forecast import Forecast
+from filters.numerics.arrays import Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +31,8 @@ class SquareRoot:
     def integrated_hazard(self, first_hazards: Floats, age: float, years: float) -> Floats:
         """Minus the log of survival over `years` from `age`, for hazards at the start of shape (states, names)."""
         scale = first_hazards / self.first[:, None]
-        first, long_run = self.first[:, None], self.long_run[:, None]
+        first = self.first[:, None]
+        long_run = self.long_run[:, None]
         # Given today's X, it is constant + slope X, arranged to keep its digits as volatility or hazard goes to 0.
         root = np.sqrt(self.kappa**2 + 2 * self.volatility**2 * scale)
         limit = 2 * scale / (root + self.kappa)

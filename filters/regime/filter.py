@@ -10,7 +10,7 @@ logs, so a state that has become as unlikely as 1e-400 can come back.
 
 >>> from filters.evidence import Context, Day, Default
 >>> model = RegimeFilter(RegimeParameters(states={"calm": 0.5, "stress": 2.0}), Context(start=0))
->>> model.advance(Day(day=0, until=0.0, universe=np.array([10.0]), defaults=(Default(time=0.0),)))
+>>> model.advance(Day(day=0, until=0.0, universe=np.array([10.0]), defaults=(ObservedDefault(time=0.0),)))
 >>> model.beliefs.round(6)
 array([0.2, 0.8])
 """
@@ -20,12 +20,12 @@ import math
 import numpy as np
 
 from filters.base import SPREAD_TENOR, Filter, PlainData
-from filters.compiled import Floats
-from filters.evidence import DAYS_PER_YEAR, Context, Day, Default, Shock
+from filters.evidence import DAYS_PER_YEAR, Context, Day, ObservedDefault, ObservedShock
 from filters.forecast import Forecast
-from filters.quadrature import thinned
+from filters.numerics.arrays import Floats
+from filters.numerics.quadrature import thinned
 from filters.reading import anchor_for, reading_log_likelihood
-from filters.regime.bursts import Clock
+from filters.regime.bursts import GammaClock
 from filters.regime.cells import cell_moments
 from filters.regime.chain import Chain, count_probabilities, normalised, survived, time_shares
 from filters.regime.cir import SquareRoot, SquareRootForecast
@@ -45,7 +45,7 @@ class RegimeFilter(Filter):
     def __init__(self, parameters: RegimeParameters, context: Context) -> None:
         super().__init__(parameters, context)
         self.chain = chain = Chain(parameters, context.segments)
-        self.clock = Clock.of(parameters, chain)
+        self.clock = GammaClock.of(parameters, chain)
         self.process = None
         if (cir := parameters.cir) is not None:
             self.process = SquareRoot(cir.kappa, cir.volatility, chain.values, chain.row(cir.long_run, chain.values))
@@ -57,13 +57,16 @@ class RegimeFilter(Filter):
         self._anchor: float | None = None
 
     def advance(self, day: Day) -> None:
-        logs, now, universe = self.log_beliefs, float(day.day), day.universe
-        events: tuple[Default | Shock, ...] = (*day.defaults, *day.shocks)
+        logs = self.log_beliefs
+        now = float(day.day)
+        universe = day.universe
+        events: tuple[ObservedDefault | ObservedShock, ...] = (*day.defaults, *day.shocks)
         for event in sorted(events, key=lambda event: event.time):
             if event.time > now and self.clock is None:
-                logs, now = self._survived(logs, universe, now, event.time), event.time
+                logs = self._survived(logs, universe, now, event.time)
+                now = event.time
             logs = logs + np.log(self._intensity_of(event))
-            if isinstance(event, Default) and event.hazard:
+            if isinstance(event, ObservedDefault) and event.hazard:
                 universe = universe.copy()
                 universe[event.segment] = max(universe[event.segment] - event.hazard, 0.0)
         if self.clock is None:
@@ -71,7 +74,8 @@ class RegimeFilter(Filter):
         else:
             logs = self._counted(logs, day, self.clock)
         self.log_beliefs, self.beliefs = normalised(logs)
-        self.age, self.universe = self._age_at(day.until), universe
+        self.age = self._age_at(day.until)
+        self.universe = universe
 
     def read(self, day: Day) -> None:
         if day.spread is None:
@@ -98,14 +102,14 @@ class RegimeFilter(Filter):
         rates = rates + self.chain.shock_rate
         return survived(logs, self.chain.generator, rates, years) if self.chain.switches else logs - rates * years
 
-    def _counted(self, logs: Floats, day: Day, clock: Clock) -> Floats:
+    def _counted(self, logs: Floats, day: Day, clock: GammaClock) -> Floats:
         """The state is held through the day, and may switch at its end."""
         logs = logs + clock.evidence(self.chain.by_segment @ day.universe, day.day, day.years, len(day.defaults))
         return survived(logs, self.chain.generator, self.chain.shock_rate, day.years)
 
-    def _intensity_of(self, event: Default | Shock) -> Floats | float:
+    def _intensity_of(self, event: ObservedDefault | ObservedShock) -> Floats | float:
         """By state, up to a constant."""
-        if isinstance(event, Shock):
+        if isinstance(event, ObservedShock):
             return self.chain.shocks.get(event.kind.casefold(), 1.0)
         factors = self.chain.by_segment[:, event.segment]
         if event.segment == 0:
@@ -128,14 +132,22 @@ class RegimeFilter(Filter):
         from_states = self._averaged(chain.by_group, horizon)
         if self.process is not None and horizon > 0:
             return SquareRootForecast(
-                horizon, self.beliefs, from_states, from_states[:, 0], groups,
-                process=self.process, first_factors=chain.by_group, age=self.age,
-            )  # fmt: skip
-        weights, factors = self.beliefs, from_states
+                horizon,
+                self.beliefs,
+                from_states,
+                from_states[:, 0],
+                groups,
+                process=self.process,
+                first_factors=chain.by_group,
+                age=self.age,
+            )
+        weights = self.beliefs
+        factors = from_states
         if chain.switches and horizon > 0:
             weights, factors = self._switching_scenarios(horizon, expected_defaults)
         kept = weights > NEGLIGIBLE_WEIGHT
-        weights, factors = weights[kept] / weights[kept].sum(), factors[kept]
+        weights = weights[kept] / weights[kept].sum()
+        factors = factors[kept]
         if chain.switches:
             factors = factors * ((self.beliefs @ from_states) / (weights @ factors))
         if self.clock is not None and horizon > 0:
@@ -217,5 +229,8 @@ class RegimeFilter(Filter):
 
     def restore(self, saved: PlainData) -> None:
         logs = [-math.inf if value is None else value for value in saved["log_beliefs"]]
-        self.log_beliefs, self.beliefs = np.array(logs, float), np.array([math.exp(value) for value in logs])
-        self.age, self.universe, self._anchor = saved["age"], np.array(saved["universe"], float), saved["anchor"]
+        self.log_beliefs = np.array(logs, float)
+        self.beliefs = np.array([math.exp(value) for value in logs])
+        self.age = saved["age"]
+        self.universe = np.array(saved["universe"], float)
+        self._anchor = saved["anchor"]

@@ -5,7 +5,7 @@ of many rungs, which cost no more parameters than two states do. Akaike's criter
 then whether burstiness differs by state. The pattern of weekdays is learnt along the way: see `DailyCounts`.
 
 A history holds few cycles, and the plain likelihood is often highest where some state is never left or never entered,
-which makes a model sure that what it has not seen cannot happen. So each rate and width carries a `filters.penalty`.
+which makes a model sure that what it has not seen cannot happen. So each rate and width carries a penalty.
 """
 
 import math
@@ -17,11 +17,11 @@ from typing import NamedTuple
 import numpy as np
 
 from filters.base import PlainData
-from filters.compiled import Floats
-from filters.daily import DailyCounts
-from filters.estimation import Estimate, LikelihoodRatio, Unknown, likelihood_ratio
+from filters.estimation.daily import DailyCounts
+from filters.estimation.likelihood import Estimate, LikelihoodRatio, Unknown, likelihood_ratio
+from filters.estimation.penalty import distance, maximise_penalised
 from filters.evidence import DAYS_PER_YEAR
-from filters.penalty import distance, maximise_penalised
+from filters.numerics.arrays import Floats
 from filters.regime.bursts import weekday
 from filters.regime.forward import forward
 from filters.regime.ladder import HIGHEST_FACTOR, LOWEST_FACTOR, Ladder, ladder
@@ -31,7 +31,8 @@ Values = Mapping[str, float]
 
 FREE_STATES = {2: ("calm", "stress"), 3: ("calm", "watch", "stress")}
 RUNGS = (16, 24)
-FINE_RUNGS, BUSY = (48,), 1000.0
+FINE_RUNGS = (48,)
+BUSY = 1000.0
 """With so many defaults a year, a shorter ladder spends all its rungs on the levels that it has seen."""
 FREE_STATES_MARGIN = 6.0
 """What free states must win by, in Akaike's criterion: unlike a ladder, they allow nothing worse than the past."""
@@ -80,7 +81,8 @@ class RegimeChoice:
     @property
     def cycle(self) -> LikelihoodRatio:
         """The chosen states against a single one. Their rates mean nothing there, so the p-value is only a guide."""
-        best, single = self.fits[len(self.best.names)].estimate, self.fits[1].estimate
+        best = self.fits[len(self.best.names)].estimate
+        single = self.fits[1].estimate
         return likelihood_ratio(best.log_likelihood, single.log_likelihood, len(best.values) - len(single.values))
 
 
@@ -122,7 +124,8 @@ def fit_regimes(daily: DailyCounts, states: int, start: Values | None = None, *,
         return forward(built, burstiness(values, built), daily).log_likelihood
 
     estimate = maximise_penalised(log_likelihood, penalty, unknowns, daily.event_days)
-    built, pattern = build(estimate.values), np.roll(daily.weekday_patterns[-1], weekday(daily.start))
+    built = build(estimate.values)
+    pattern = np.roll(daily.weekday_patterns[-1], weekday(daily.start))
     weekdays = dict(zip(WEEKDAYS, pattern.tolist(), strict=True))
     return RegimeFit(names, built, estimate, burstiness(estimate.values, built), weekdays)
 
@@ -155,7 +158,8 @@ def _ladder(rungs: int, mean: float, deviation: float) -> Structure:
 def _free_states(states: int, mean: float, deviation: float) -> Structure:
     names = FREE_STATES.get(states, ("constant",))
     starts = [mean * math.exp(1.5 * deviation * (place - (states - 1) / 2)) for place in range(states)]
-    ups, downs = [f"{a}_to_{b}" for a, b in pairwise(names)], [f"{b}_to_{a}" for a, b in pairwise(names)]
+    ups = [f"{a}_to_{b}" for a, b in pairwise(names)]
+    downs = [f"{b}_to_{a}" for a, b in pairwise(names)]
     unknowns = {name: Unknown(start, LOWEST_FACTOR, HIGHEST_FACTOR) for name, start in zip(names, starts, strict=True)}
     unknowns |= dict.fromkeys(ups + downs, Unknown(USUAL_RATE, 0.005, FASTEST_RATE))
 

@@ -10,10 +10,10 @@ from collections.abc import Mapping
 import numpy as np
 
 from filters.base import SPREAD_TENOR
-from filters.daily import DailyCounts
-from filters.estimation import Estimate, Unknown
+from filters.estimation.daily import DailyCounts
+from filters.estimation.likelihood import Estimate, Unknown
+from filters.estimation.penalty import distance, maximise_penalised
 from filters.evidence import UNLISTED, SpreadReading
-from filters.penalty import distance, maximise_penalised
 from filters.reading import anchor_for, reading_log_likelihood
 from filters.regime.chain import Chain, time_shares
 from filters.regime.fit import RegimeFit
@@ -26,7 +26,8 @@ NOISE = Unknown(3.0, 0.05, 1000.0)
 
 def fit_noise(regimes: RegimeFit, daily: DailyCounts, index: Mapping[int, float]) -> Estimate:
     """`index` has the log level of the spread index by day, for at least two days of the history."""
-    ladder, places = regimes.ladder, np.array(list(index)) - daily.start
+    ladder = regimes.ladder
+    places = np.array(list(index)) - daily.start
     levels = np.array(list(index.values()))
     implied = time_shares(Chain(RegimeParameters(**regimes.table), (UNLISTED,)), SPREAD_TENOR) @ ladder.values
     beliefs = forward(ladder, regimes.burstiness, daily.between(0, places[0] + 1)).beliefs

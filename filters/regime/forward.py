@@ -5,9 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from filters.compiled import Floats, Ints, kernel
-from filters.daily import DailyCounts
+from filters.estimation.daily import DailyCounts
 from filters.evidence import DAYS_PER_YEAR
+from filters.numerics.arrays import Floats, Ints
+from filters.numerics.compiled import kernel
 from filters.regime.bursts import NO_BURSTS
 from filters.regime.chain import exponential
 from filters.regime.ladder import Ladder
@@ -17,7 +18,7 @@ TINY = 1e-100
 """No belief falls below this, so that any state can come back and no product underflows."""
 
 
-class Pass(NamedTuple):
+class ForwardPass(NamedTuple):
     log_likelihood: float
     """Of the daily counts, each given all that came before it."""
     factors: Floats
@@ -26,14 +27,15 @@ class Pass(NamedTuple):
     """At the end of the last day."""
 
 
-def forward(ladder: Ladder, burstiness: Floats, daily: DailyCounts, readings: Floats | None = None) -> Pass:
+def forward(ladder: Ladder, burstiness: Floats, daily: DailyCounts, readings: Floats | None = None) -> ForwardPass:
     """From the long-run law. `readings` has further log evidence by day and state, which is learnt but not scored."""
     moves = exponential(ladder.generator * DAY)
     moves[moves < 1e-30] = 0.0
-    beliefs, burstiness = ladder.long_run, np.maximum(burstiness, NO_BURSTS)
+    beliefs = ladder.long_run
+    burstiness = np.maximum(burstiness, NO_BURSTS)
     readings = np.zeros((0, len(beliefs))) if readings is None else readings
     days = daily.counts, daily.universe, daily.speeds
-    return Pass(*_filter(beliefs, moves, ladder.values, burstiness, *days, readings), beliefs)
+    return ForwardPass(*_filter(beliefs, moves, ladder.values, burstiness, *days, readings), beliefs)
 
 
 @kernel(fastmath=True)
@@ -48,17 +50,25 @@ def _filter(
     readings: Floats,
 ) -> tuple[float, Floats]:
     """Writes into `beliefs`. A quiet day's odds are kept for the same weekday, while they hold."""
-    size, total = len(beliefs), 0.0
-    slowing, each, odds, moved = np.empty(size), np.empty(size), np.empty(size), np.empty(size)
-    quiet, quiet_shift, quiet_speed = np.empty((7, size)), np.empty(7), np.zeros(7)
+    size = len(beliefs)
+    total = 0.0
+    slowing = np.empty(size)
+    each = np.empty(size)
+    odds = np.empty(size)
+    moved = np.empty(size)
+    quiet = np.empty((7, size))
+    quiet_shift = np.empty(7)
+    quiet_speed = np.zeros(7)
     factors = np.empty(len(counts))
     for day in range(len(counts)):
-        years, place = DAY * speeds[day], day % 7
+        years = DAY * speeds[day]
+        place = day % 7
         if day == 0 or universe[day] != universe[day - 1]:
             quiet_speed[:] = 0.0
             for i in range(size):
                 slowed = math.log1p(burstiness[i] * universe[day] * values[i])
-                slowing[i], each[i] = slowed / burstiness[i], math.log(universe[day] * values[i]) - slowed
+                slowing[i] = slowed / burstiness[i]
+                each[i] = math.log(universe[day] * values[i]) - slowed
         if counts[day]:
             for i in range(size):
                 odds[i] = counts[day] * each[i] - years * slowing[i] + _log_ways(counts[day], burstiness[i] / years)
@@ -67,7 +77,8 @@ def _filter(
             if quiet_speed[place] != speeds[day]:
                 for i in range(size):
                     quiet[place, i] = -years * slowing[i]
-                quiet_shift[place], quiet_speed[place] = _exponentiate(quiet[place]), speeds[day]
+                quiet_shift[place] = _exponentiate(quiet[place])
+                quiet_speed[place] = speeds[day]
             total += quiet_shift[place]
             for i in range(size):
                 odds[i] = quiet[place, i]
@@ -84,18 +95,21 @@ def _filter(
 @kernel(fastmath=True, inline="always")
 def _log_ways(count: int, spread: float) -> float:
     """The sum of `log(1 + j * spread)` for j below the count. One logarithm serves many terms."""
-    logs, product = 0.0, 1.0
+    logs = 0.0
+    product = 1.0
     for j in range(1, count):
         product *= 1 + j * spread
         if product > 1e250:
-            logs, product = logs + math.log(product), 1.0
+            logs = logs + math.log(product)
+            product = 1.0
     return logs + math.log(product) if count > 1 else 0.0
 
 
 @kernel(fastmath=True, inline="always")
 def _switch(beliefs: Floats, moves: Floats, values: Floats, scratch: Floats) -> float:
     """A day of the chain, in place. Returns the mean factor."""
-    size, factor = len(beliefs), 0.0
+    size = len(beliefs)
+    factor = 0.0
     for j in range(size):
         scratch[j] = 0.0
     for i in range(size):

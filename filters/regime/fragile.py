@@ -16,7 +16,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from filters.compiled import Floats
+from filters.numerics.arrays import Floats
 from filters.regime.chain import Chain, exponential, normalised
 from filters.regime.cir import SquareRoot
 from filters.regime.parameters import Fragile
@@ -42,7 +42,7 @@ class PremiumSplit:
 
 
 @dataclass(frozen=True, eq=False)
-class Economy:
+class FragileEconomy:
     """What does not depend on beliefs; arrays are by state."""
 
     chain: Chain
@@ -54,7 +54,7 @@ class Economy:
 
 
 @lru_cache(maxsize=64)
-def economy_of(chain: Chain, fragile: Fragile) -> Economy:
+def economy_of(chain: Chain, fragile: Fragile) -> FragileEconomy:
     # Where the settings name no shocks, one a year comes at factor 1, unobserved.
     shock_rate = chain.shock_rate if chain.shocks else chain.values
     utility = np.linalg.solve(fragile.beta * np.eye(len(shock_rate)) - chain.generator, -fragile.jump * shock_rate)
@@ -62,11 +62,11 @@ def economy_of(chain: Chain, fragile: Fragile) -> Economy:
     shortfall = utility.max() - utility
     # The floor keeps rounding errors from being stretched into a tilt where all states are equally good.
     zeta = fragile.zeta or max(float(shortfall.max()), 1e-9) / math.log(USUAL_TILT)
-    return Economy(chain, shock_rate, math.exp(fragile.jump), shortfall / zeta, short_rate)
+    return FragileEconomy(chain, shock_rate, math.exp(fragile.jump), shortfall / zeta, short_rate)
 
 
 @lru_cache(maxsize=256)
-def _log_bonds(economy: Economy, loss_rate: float, segment: int, maturity: float) -> Floats:
+def _log_bonds(economy: FragileEconomy, loss_rate: float, segment: int, maturity: float) -> Floats:
     discount = economy.short_rate + loss_rate * economy.chain.by_segment[:, segment]
     if not economy.chain.switches:
         return -discount * maturity
@@ -78,8 +78,10 @@ def _log_bonds(economy: Economy, loss_rate: float, segment: int, maturity: float
 class Investor:
     """One day's prices. A defaulted bond keeps `1 - lgd` of its value just before."""
 
-    def __init__(self, economy: Economy, log_beliefs: Floats, process: SquareRoot | None, age: float) -> None:
-        self._economy, self._process, self._age = economy, process, age
+    def __init__(self, economy: FragileEconomy, log_beliefs: Floats, process: SquareRoot | None, age: float) -> None:
+        self._economy = economy
+        self._process = process
+        self._age = age
         self.physical = np.exp(log_beliefs)
         self._log_risk_neutral, self.risk_neutral = normalised(log_beliefs + economy.log_tilt)
 
@@ -121,7 +123,8 @@ class Investor:
     def _event_premia(self, shares: Floats, factors: Floats, universe: Floats) -> Floats:
         """For others' defaults and for shocks: risk-neutral less physical intensity, times the bond's fall."""
         intensities = np.column_stack([factors, self._economy.shock_rate])
-        priced, physical = self.risk_neutral @ intensities, self.physical @ intensities
+        priced = self.risk_neutral @ intensities
+        physical = self.physical @ intensities
         falls = 1 - shares @ intensities / priced
         macro = (priced[-1] * self._economy.shock_price - physical[-1]) * falls[-1]
         return np.array([((priced - physical) * falls)[:-1] @ universe, macro])

@@ -15,9 +15,10 @@ from typing import NamedTuple
 import numpy as np
 
 from filters.base import PlainData
-from filters.compiled import Floats
+from filters.numerics.arrays import Floats
 
-LOWEST_FACTOR, HIGHEST_FACTOR = 1e-6, 1e3
+LOWEST_FACTOR = 1e-6
+HIGHEST_FACTOR = 1e3
 
 
 class Ladder(NamedTuple):
@@ -43,7 +44,8 @@ class Ladder(NamedTuple):
         """The `states` and `switching` of `[models.regime]`."""
         switching: dict[str, dict[str, float]] = {name: {} for name in names}
         for lower, higher, up, down in zip(names, names[1:], self.up.tolist(), self.down.tolist(), strict=False):
-            switching[lower][higher], switching[higher][lower] = up, down
+            switching[lower][higher] = up
+            switching[higher][lower] = down
         return {"states": dict(zip(names, self.values.tolist(), strict=True)), "switching": switching}
 
 
@@ -52,7 +54,8 @@ def ladder(rungs: int, mean: float, deviation: float, reversion: float, rise: fl
 
     `rise` is the long-run share of switches that are on: below a half, the log of the factor is skewed upwards.
     """
-    switches, rung = rungs - 1, np.arange(rungs, dtype=np.float64)
+    switches = rungs - 1
+    rung = np.arange(rungs, dtype=np.float64)
     step = deviation / math.sqrt(switches * rise * (1 - rise))
     logs = math.log(mean) + step * rung - switches * math.log1p(rise * math.expm1(step))
     values = np.exp(np.clip(logs, math.log(LOWEST_FACTOR), math.log(HIGHEST_FACTOR)))

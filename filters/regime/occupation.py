@@ -12,8 +12,9 @@ from functools import lru_cache
 import numpy as np
 from scipy.special import betaln, roots_legendre
 
-from filters.compiled import Floats, kernel
-from filters.quadrature import MOST_NODES
+from filters.numerics.arrays import Floats
+from filters.numerics.compiled import kernel
+from filters.numerics.quadrature import MOST_NODES
 from filters.regime.chain import Chain, exponential, poisson_weights
 
 MOST_WORK = 1e9
@@ -32,7 +33,8 @@ def average_factor_law(chain: Chain, horizon: float) -> tuple[Floats, Floats]:
     ticks, step = uniformised(chain.generator * horizon, affordable)
     exceeding = _bernstein_coefficients(step, chain.values, levels, poisson_weights(ticks))
     roots = np.sqrt(levels)
-    points, masses = [levels[:1]], [1 - exceeding[0, :1]]
+    points = [levels[:1]]
+    masses = [1 - exceeding[0, :1]]
     for piece, coefficients in enumerate(exceeding):
         share = (roots[piece + 1] - roots[piece]) / (roots[-1] - roots[0])
         places, beta_masses = _beta_laws(len(coefficients) - 1, math.ceil(2 * MOST_NODES * share))
@@ -67,7 +69,9 @@ def _beta_laws(degree: int, extra_points: int) -> tuple[Floats, Floats]:
 def _bernstein_coefficients(step: Floats, values: Floats, levels: Floats, chances: Floats) -> Floats:
     """Of the chance to exceed a level, over all counts of ticks; shape (pieces, degree + 1, starting states)."""
     shape = (len(levels) - 1, len(chances), len(values))
-    given, stepped, total = np.zeros(shape), np.zeros(shape), np.zeros(shape)
+    given = np.zeros(shape)
+    stepped = np.zeros(shape)
+    total = np.zeros(shape)
     for n in range(len(chances)):
         for state in range(len(values)):
             _recur(given, stepped, n, state, values[state], levels)

@@ -39,7 +39,8 @@ def equilibrium(
 ) -> EconomyBound:
     wanted = excess_return / (intensity * firms)
     # Bisect on the log of the kernel's jump, which unlike the loss of wealth has no upper end to run into.
-    low, high = -700.0, 700.0
+    low = -700.0
+    high = 700.0
     for _ in range(60):
         jump = math.exp(middle := (low + high) / 2)
         wealth_loss = -math.expm1(-math.log1p(jump) / risk_aversion)

@@ -4,13 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from filters.compiled import Floats, Ints
 from filters.evidence import UNLISTED
+from filters.numerics.arrays import Floats, Ints
 from filters.regime.chain import Chain
 from filters.regime.parameters import RegimeParameters
 
 
-class History(NamedTuple):
+class SimulatedHistory(NamedTuple):
     """Times are years from the start."""
 
     entered: Floats
@@ -20,17 +20,19 @@ class History(NamedTuple):
     defaults: Floats
 
 
-def simulate(parameters: RegimeParameters, defaults_per_year: float, years: float, seed: int) -> History:
+def simulate(parameters: RegimeParameters, defaults_per_year: float, years: float, seed: int) -> SimulatedHistory:
     """A path from the prior, and the defaults of unlisted names that expect so many a year at factor 1."""
     if parameters.cir is not None:
         raise ValueError("cir cannot be simulated without names")
-    chain, random = Chain(parameters, (UNLISTED,)), np.random.default_rng(seed)
+    chain = Chain(parameters, (UNLISTED,))
+    random = np.random.default_rng(seed)
     rates = np.maximum(chain.generator, 0.0)
-    entered, states = [0.0], [random.choice(len(rates), p=chain.prior)]
+    entered = [0.0]
+    states = [random.choice(len(rates), p=chain.prior)]
     while (leaving := rates[states[-1]].sum()) and (time := entered[-1] + random.exponential(1 / leaving)) < years:
         entered.append(time)
         states.append(random.choice(len(rates), p=rates[states[-1]] / leaving))
     lengths = np.diff([*entered, years])
     spells = np.repeat(np.arange(len(states)), random.poisson(defaults_per_year * chain.values[states] * lengths))
     defaults = np.array(entered)[spells] + random.random(len(spells)) * lengths[spells]
-    return History(np.array(entered), np.array(states), np.sort(defaults))
+    return SimulatedHistory(np.array(entered), np.array(states), np.sort(defaults))

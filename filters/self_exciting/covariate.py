@@ -10,8 +10,8 @@ from typing import Any, Literal
 import numpy as np
 
 from filters.base import Parameters, require, require_positive
-from filters.compiled import Floats
-from filters.evidence import MARKET_INDEX
+from filters.evidence import MAIN_INDEX
+from filters.numerics.arrays import Floats
 
 Levels = Floats | float
 
@@ -21,10 +21,10 @@ LARGEST_SHOCK = 25.0
 """In standard deviations. October 1987 is within it; a misplaced decimal point is not."""
 
 
-class Index(Parameters, frozen=True, kw_only=True, tag="index", tag_field="kind"):
+class IndexCovariate(Parameters, frozen=True, kw_only=True, tag="index", tag_field="kind"):
     """The defaults are the paper's estimates for the S&P 500."""
 
-    series: str = MARKET_INDEX
+    series: str = MAIN_INDEX
     sign: Literal[-1, 1] = 1
     """1 if a rise in the series raises the intensity, -1 if it lowers it."""
     drift: float = 0.089
@@ -112,7 +112,7 @@ class Rate(Parameters, frozen=True, kw_only=True, tag="rate", tag_field="kind"):
         return intercept + slope * np.array(rates)
 
 
-Covariate = Index | Rate
+Covariate = IndexCovariate | Rate
 
 
 def shock(covariate: Covariate, before: Levels, after: Levels, years: Levels) -> Floats:

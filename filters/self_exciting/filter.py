@@ -20,9 +20,9 @@ from typing import NamedTuple
 import numpy as np
 
 from filters.base import SPREAD_TENOR, Filter, PlainData
-from filters.compiled import Floats
 from filters.evidence import DAYS_PER_YEAR, Context, Day, SpreadReading
 from filters.forecast import Forecast
+from filters.numerics.arrays import Floats
 from filters.reading import Tilt, reading_log_likelihood
 from filters.self_exciting.covariate import Covariate, shock
 from filters.self_exciting.mixture import fit_mixture
@@ -98,7 +98,8 @@ class SelfExcitingFilter(Filter):
         self._tracks = {**self._tracks, "marked": dates.after_event(self._now, 0.0)}
 
     def _wait_until(self, time: float) -> None:
-        before, self._now = self._belief.log_likelihood, float(time)
+        before = self._belief.log_likelihood
+        self._now = float(time)
         self._tracks = {name: track.quiet_until(self._now, self._rates(name)) for name, track in self._tracks.items()}
         self._compensator += before - self._belief.log_likelihood
 
@@ -113,7 +114,7 @@ class SelfExcitingFilter(Filter):
 
     def read(self, day: Day) -> None:
         covariate = self.parameters.covariate
-        if covariate is not None and (level := day.levels.get(covariate.series)) is not None:
+        if covariate is not None and (level := day.closes.get(covariate.series)) is not None:
             self._read_covariate(covariate, day.until, level)
         if day.spread is not None:
             self._read_spread(day.spread)
@@ -122,7 +123,8 @@ class SelfExcitingFilter(Filter):
         if not covariate.accepts(level):
             return
         if self._covariate is not None and (years := (time - self._covariate[0]) / DAYS_PER_YEAR) > 0:
-            moved, rates = float(shock(covariate, self._covariate[1], level, years)), self._dynamics[:3]
+            moved = float(shock(covariate, self._covariate[1], level, years))
+            rates = self._dynamics[:3]
             self._tracks = {
                 name: track.revised(self._now, Posterior.certain(driven(track.posterior.mean, moved, years, *rates)))
                 for name, track in self._tracks.items()
@@ -131,10 +133,11 @@ class SelfExcitingFilter(Filter):
 
     def _read_spread(self, reading: SpreadReading) -> None:
         intercept, slope = self._dynamics.mean_intensity(SPREAD_TENOR)
-        posterior, tilt = self._belief.posterior, self._tilt
+        posterior = self._belief.posterior
+        tilt = self._tilt
         untilted = (intercept + slope * posterior.nodes / tilt.multiplier) / self._stationary_mean
         if self._hidden_sigma and tilt.anchor is not None:
-            rest = SpreadReading(reading.level - tilt.log_mean, math.sqrt(reading.noise**2 + tilt.variance))
+            rest = SpreadReading(reading.log_index - tilt.log_mean, math.sqrt(reading.noise**2 + tilt.variance))
             posterior = posterior.reweighted(reading_log_likelihood(untilted, tilt.anchor, rest))
         self._retilt(posterior, tilt.informed(float(untilted.dot(posterior.weights)), reading))
 
@@ -168,7 +171,8 @@ class SelfExcitingFilter(Filter):
         return self._counts(horizon).law(most)
 
     def summary(self) -> PlainData:
-        intensity, dates = self._belief.posterior.mean, self._tracks["dates"]
+        intensity = self._belief.posterior.mean
+        dates = self._tracks["dates"]
         smoothed_at, smoothed = self._smoothed if self._hidden_sigma else (self._now, dates.posterior.mean)
         return {
             "factor": intensity / self._stationary_mean,
@@ -204,7 +208,10 @@ class SelfExcitingFilter(Filter):
             name: Track.restored(track).quiet_until(saved["now"], self._rates(name))
             for name, track in saved["tracks"].items()
         }
-        self._now, self._compensator, self._event_days = saved["now"], saved["compensator"], saved["event_days"]
-        self._last_jump, self._all_jumps = Jump(*saved["last_jump"]), Jump(*saved["all_jumps"])
+        self._now = saved["now"]
+        self._compensator = saved["compensator"]
+        self._event_days = saved["event_days"]
+        self._last_jump = Jump(*saved["last_jump"])
+        self._all_jumps = Jump(*saved["all_jumps"])
         self._smoothed = tuple(saved["smoothed"])
         self._covariate = None if saved["covariate"] is None else tuple(saved["covariate"])

@@ -14,7 +14,7 @@ import msgspec
 import numpy as np
 
 from filters.base import PlainData
-from filters.estimation import Estimate, LikelihoodRatio, Unknown, at_maximum, likelihood_ratio, maximise
+from filters.estimation.likelihood import Estimate, LikelihoodRatio, Unknown, at_maximum, likelihood_ratio, maximise
 from filters.evidence import DAYS_PER_YEAR
 from filters.self_exciting import hawkes
 from filters.self_exciting.covariate import Covariate
@@ -42,8 +42,10 @@ class Fit:
 
     @property
     def warnings(self) -> list[str]:
-        found, ratio = self.estimate.warnings, self.parameters.dynamics.branching_ratio
-        times, mean = self.history.times, self.parameters.stationary_mean
+        found = self.estimate.warnings
+        ratio = self.parameters.dynamics.branching_ratio
+        times = self.history.times
+        mean = self.parameters.stationary_mean
         rate = len(times) / self.history.years
         if ratio >= 1:
             found.append(f"The fit is explosive: each event day breeds {ratio:.3g} more.")
@@ -75,7 +77,8 @@ def batch_sizes(history: EventDays) -> dict[str, float]:
 def fit_constant(history: EventDays) -> Fit:
     """Neither contagion nor frailty: event days at a constant rate."""
     _require_events(history)
-    events, unknown = len(history.times), unknowns_for(history)["c"]
+    events = len(history.times)
+    unknown = unknowns_for(history)["c"]
     rate = events / history.years
     estimate = Estimate(
         {"c": rate}, {"c": rate / math.sqrt(events)}, events * (math.log(rate) - 1), events, True, {"c": unknown}
@@ -118,7 +121,8 @@ def fit_observed(history: EventDays, covariate: Covariate, w: float | None = Non
     The estimate's sigma carries the sign of W, which the paper finds by fitting twice. `fit_covariate` gives the
     series' own parameters.
     """
-    near, held = fit_contagion(history, w).parameters, {"w": _held_w(history, w)}
+    near = fit_contagion(history, w).parameters
+    held = {"w": _held_w(history, w)}
     if not len(history.shocks(covariate)[0]):
         raise ValueError(f"the history has fewer than two levels of the series {covariate.series!r}")
     start = {"kappa": near.kappa, "c": near.c, "sigma": 0.0, "delta": near.delta, "w": near.w}
@@ -165,7 +169,7 @@ def _fit(history: EventDays, estimate: Estimate, held: dict[str, Any], **changed
 
 
 @dataclass(frozen=True)
-class Comparison:
+class ModelComparison:
     """Contagion against frailty, by likelihood.
 
     Without either, kappa means nothing, and a search over it finds a little likelihood by chance. The tests against
@@ -202,6 +206,6 @@ class Comparison:
         return min(self.fits, key=lambda fit: fit.estimate.aic)
 
 
-def compare(history: EventDays, w: float | None = None) -> Comparison:
+def compare(history: EventDays, w: float | None = None) -> ModelComparison:
     fits = fit_contagion(history, w), fit_frailty(history, contagion=False), fit_frailty(history, w)
-    return Comparison(fit_constant(history), *fits)
+    return ModelComparison(fit_constant(history), *fits)

@@ -5,10 +5,10 @@ import math
 import msgspec
 import numpy as np
 
-from filters.estimation import Estimate, Unknown, maximise
+from filters.estimation.likelihood import Estimate, Unknown, maximise
 from filters.evidence import DAYS_PER_YEAR
-from filters.self_exciting.covariate import Covariate, Index
-from filters.self_exciting.history import Series
+from filters.self_exciting.covariate import Covariate, IndexCovariate
+from filters.self_exciting.history import CovariateSeries
 
 INDEX_UNKNOWNS = {"drift": Unknown(0.05, scale=0.1), "volatility": Unknown(0.2, 1e-4, 10.0)}
 RATE_UNKNOWNS = {
@@ -18,10 +18,11 @@ RATE_UNKNOWNS = {
 }
 
 
-def fit_covariate(covariate: Covariate, series: Series) -> tuple[Covariate, Estimate]:
+def fit_covariate(covariate: Covariate, series: CovariateSeries) -> tuple[Covariate, Estimate]:
     """The covariate with its dynamics estimated. A rate's price of risk is kept: one yield cannot tell it."""
-    usable = covariate.accepts(series.levels)
-    levels, spans = series.levels[usable], np.diff(series.days[usable]) / DAYS_PER_YEAR
+    usable = covariate.accepts(series.closes)
+    levels = series.closes[usable]
+    spans = np.diff(series.days[usable]) / DAYS_PER_YEAR
     if len(spans) < 2:
         raise ValueError(f"the series {covariate.series!r} needs at least three levels, not {len(levels)}")
 
@@ -31,5 +32,7 @@ def fit_covariate(covariate: Covariate, series: Series) -> tuple[Covariate, Esti
         scales = trial.sensitivity(levels[:-1], levels[1:]) * np.sqrt(2 * math.pi * spans)
         return float(-np.sum(increments**2 / spans / 2 + np.log(scales)))
 
-    estimate = maximise(log_likelihood, INDEX_UNKNOWNS if isinstance(covariate, Index) else RATE_UNKNOWNS, len(spans))
+    estimate = maximise(
+        log_likelihood, INDEX_UNKNOWNS if isinstance(covariate, IndexCovariate) else RATE_UNKNOWNS, len(spans)
+    )
     return msgspec.structs.replace(covariate, **estimate.values), estimate

@@ -9,7 +9,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from filters.estimation import maximise
+from filters.estimation.likelihood import maximise
 from filters.self_exciting import SelfExcitingParameters
 from filters.self_exciting.fit import Fit, batch_sizes, unknowns_for
 from filters.self_exciting.history import EventDays, likelihood_of
@@ -20,8 +20,10 @@ LARGEST_START = 0.9
 
 def fit_tied(history: EventDays, near: Fit) -> Fit:
     """Estimates again what `near` estimated, but for `w`. `near` may be of an earlier part of the history."""
-    rate, evaluate = len(history.times) / history.years, likelihood_of(history, None)
-    mean_batch, mean_square = float(history.counts.mean()), float(np.mean(history.counts**2))
+    rate = len(history.times) / history.years
+    evaluate = likelihood_of(history, None)
+    mean_batch = float(history.counts.mean())
+    mean_square = float(np.mean(history.counts**2))
     given = {name: float(getattr(near.parameters, name)) for name in ("kappa", "sigma", "delta", "w")}
     ranges = {**near.estimate.unknowns, **unknowns_for(history)}
     given["kappa"] = max(given["kappa"], ranges["kappa"].lower)
@@ -43,7 +45,11 @@ def fit_tied(history: EventDays, near: Fit) -> Fit:
     estimate = maximise(log_likelihood, unknowns, len(history.times))
     values = completed(estimate.values)
     parameters = SelfExcitingParameters(
-        kappa=values["kappa"], c=values["c"], sigma=values["sigma"], delta=values["delta"], w=values["w"],
+        kappa=values["kappa"],
+        c=values["c"],
+        sigma=values["sigma"],
+        delta=values["delta"],
+        w=values["w"],
         batch_sizes=batch_sizes(history),
-    )  # fmt: skip
+    )
     return Fit(parameters, estimate, history)

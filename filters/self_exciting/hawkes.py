@@ -9,7 +9,8 @@ import math
 
 import numpy as np
 
-from filters.compiled import Flags, Floats, kernel
+from filters.numerics.arrays import Flags, Floats
+from filters.numerics.compiled import kernel
 
 DECAY_STARTS = (0.3, 1.5, 7.5, 37.5)
 """The likelihood can have several peaks in kappa. The search starts from the best of these."""
@@ -18,37 +19,53 @@ DECAY_STARTS = (0.3, 1.5, 7.5, 37.5)
 @kernel(fastmath={"contract"})
 def _derivatives(point: Floats, gaps: Floats, counts: Floats) -> tuple[float, Floats, Floats]:
     """The log-likelihood, its gradient, and minus its Hessian."""
-    kappa, c, delta, w = math.exp(point[0]), math.exp(point[1]), point[2], point[3]
-    score, information = np.zeros(4), np.zeros((4, 4))
+    kappa = math.exp(point[0])
+    c = math.exp(point[1])
+    delta = point[2]
+    w = point[3]
+    score = np.zeros(4)
+    information = np.zeros((4, 4))
     # `fading` is S1 + w S2, and `squares` is S2. Each `_age` is minus a derivative in log kappa.
     fading = fading_age = fading_age2 = squares = squares_age = 0.0
-    logs, product, all_jumps, all_squares = 0.0, 1.0, 0.0, 0.0
+    logs = 0.0
+    product = 1.0
+    all_jumps = 0.0
+    all_squares = 0.0
     by_age = by_age2 = by_squares = by_squares_age = 0.0
     for k in range(len(gaps)):
         age = kappa * gaps[k]
         kept = math.exp(-age)
         fading_age2 = kept * (fading_age2 + age * (2 * fading_age + age * fading))
-        fading_age, squares_age = kept * (fading_age + age * fading), kept * (squares_age + age * squares)
-        fading, squares = kept * fading, kept * squares
+        fading_age = kept * (fading_age + age * fading)
+        squares_age = kept * (squares_age + age * squares)
+        fading = kept * fading
+        squares = kept * squares
         if k == len(counts):
             break
         intensity = c + delta * fading
         product *= intensity
         if not 1e-200 < product < 1e200:  # One logarithm serves many events.
-            logs, product = logs + math.log(product), 1.0
+            logs = logs + math.log(product)
+            product = 1.0
         inverse = 1 / intensity
         slopes = (-delta * fading_age * inverse, c * inverse, fading * inverse, delta * squares * inverse)
         for i in range(4):
             score[i] += slopes[i]
             for j in range(4):
                 information[i, j] += slopes[i] * slopes[j]
-        by_age, by_age2 = by_age + fading_age * inverse, by_age2 + fading_age2 * inverse
-        by_squares, by_squares_age = by_squares + squares * inverse, by_squares_age + squares_age * inverse
+        by_age = by_age + fading_age * inverse
+        by_age2 = by_age2 + fading_age2 * inverse
+        by_squares = by_squares + squares * inverse
+        by_squares_age = by_squares_age + squares_age * inverse
         square = counts[k] * counts[k]
-        fading, all_jumps = fading + counts[k] + w * square, all_jumps + counts[k] + w * square
-        squares, all_squares = squares + square, all_squares + square
+        fading = fading + counts[k] + w * square
+        all_jumps = all_jumps + counts[k] + w * square
+        squares = squares + square
+        all_squares = all_squares + square
     # The compensator is base + delta * area.
-    base, area, squares_area = c * gaps.sum(), (all_jumps - fading) / kappa, (all_squares - squares) / kappa
+    base = c * gaps.sum()
+    area = (all_jumps - fading) / kappa
+    squares_area = (all_squares - squares) / kappa
     area_slope = fading_age / kappa - area
     information[0, 0] += delta * (by_age - by_age2 - fading_age2 / kappa - area_slope)
     information[1, 1] += base - score[1]
@@ -66,7 +83,8 @@ def _derivatives(point: Floats, gaps: Floats, counts: Floats) -> tuple[float, Fl
 @kernel
 def _damped_step(score: Floats, information: Floats, free: Flags, damping: float) -> Floats:
     """Newton's step in the free coordinates, by elimination; NaN unless the damped matrix is positive definite."""
-    matrix, step = np.zeros((4, 4)), np.zeros(4)
+    matrix = np.zeros((4, 4))
+    step = np.zeros(4)
     for i in range(4):
         for j in range(4):
             matrix[i, j] = information[i, j] if free[i] and free[j] else 0.0
@@ -91,12 +109,15 @@ def _climb(
 ) -> tuple[Floats, float, Floats, Floats]:
     """Newton's method within the bounds, damped as by Levenberg and Marquardt whenever a step fails."""
     value, score, information = _derivatives(point, gaps, counts)
-    damping, free = 0.0, np.zeros(4, dtype=np.bool_)
+    damping = 0.0
+    free = np.zeros(4, dtype=np.bool_)
     for _ in range(most_steps):
         for i in range(4):
             free[i] = point[i] < upper[i] if score[i] > 0 else point[i] > lower[i]
         free[0], free[3] = free[0] and point[2] > 0, free[3] and point[2] > 0
-        step, trial, gain = _damped_step(score, information, free, damping), np.empty(4), 0.0
+        step = _damped_step(score, information, free, damping)
+        trial = np.empty(4)
+        gain = 0.0
         for i in range(4):
             trial[i] = min(max(point[i] + step[i], lower[i]), upper[i])
             gain += step[i] * score[i]
@@ -105,7 +126,10 @@ def _climb(
         if math.isfinite(gain):
             trial_value, trial_score, trial_information = _derivatives(trial, gaps, counts)
             if trial_value >= value:
-                point, value, score, information = trial, trial_value, trial_score, trial_information
+                point = trial
+                value = trial_value
+                score = trial_score
+                information = trial_information
                 damping /= 8
                 continue
         damping = max(4 * damping, 0.01)

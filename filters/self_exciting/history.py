@@ -11,8 +11,8 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from filters.compiled import Flags, Floats, Ints
 from filters.evidence import DAYS_PER_YEAR
+from filters.numerics.arrays import Flags, Floats, Ints
 from filters.self_exciting.covariate import Covariate, shock
 from filters.self_exciting.parameters import SelfExcitingParameters
 from filters.self_exciting.posterior import Posterior, driven, follow, follow_observed
@@ -21,11 +21,11 @@ FORGOTTEN = 16.0
 """Events this many of the filter's time constants ahead no longer change the smoothed intensity."""
 
 
-class Series(NamedTuple):
+class CovariateSeries(NamedTuple):
     """A covariate's last level on each day that has one, in order."""
 
     days: Ints
-    levels: Floats
+    closes: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,10 +37,10 @@ class EventDays:
     times: Floats
     """Of each such day's first default, ascending."""
     counts: Ints
-    covariate: Series | None = None
+    covariate: CovariateSeries | None = None
 
     @classmethod
-    def of_defaults(cls, times: Floats, start: int, end: float, covariate: Series | None = None) -> Self:
+    def of_defaults(cls, times: Floats, start: int, end: float, covariate: CovariateSeries | None = None) -> Self:
         """Group defaults, in any order, by UTC day. Those before `start` or after `end` are left out."""
         inside = np.sort(times[(times >= start) & (times <= end)]).astype(float)
         _, first, counts = np.unique(np.floor(inside), return_index=True, return_counts=True)
@@ -62,9 +62,10 @@ class EventDays:
 
     def shocks(self, covariate: Covariate) -> tuple[Floats, Floats, Floats]:
         """When the covariate moved the frailty, by how many standard deviations, and over how many years."""
-        days, levels = self.covariate or Series(np.zeros(0, dtype=np.int64), np.zeros(0))
+        days, levels = self.covariate or CovariateSeries(np.zeros(0, dtype=np.int64), np.zeros(0))
         usable = (days >= self.start) & (days < self.end) & covariate.accepts(levels)
-        times, levels = np.minimum(days[usable] + 1.0, self.end), levels[usable]
+        times = np.minimum(days[usable] + 1.0, self.end)
+        levels = levels[usable]
         spans = np.diff(times) / DAYS_PER_YEAR
         return times[1:], shock(covariate, levels[:-1], levels[1:], spans), spans
 
@@ -74,7 +75,7 @@ def _gaps(start: float, times: Floats, end: float) -> Floats:
     return (edges[1:] - edges[:-1]) / DAYS_PER_YEAR
 
 
-class Timeline(NamedTuple):
+class MergedEvents(NamedTuple):
     """Events and the covariate's shocks, merged. A day's level is read at its end, before a default at midnight."""
 
     times: Floats
@@ -100,11 +101,13 @@ def likelihood_of(history: EventDays, covariate: Covariate | None) -> Callable[.
 
     With a covariate, a negative sigma reverses its sign.
     """
-    times, counts, shocks, spans = Timeline.of(history, covariate)
-    gaps, squares = _gaps(history.start, times, history.end), counts**2
+    times, counts, shocks, spans = MergedEvents.of(history, covariate)
+    gaps = _gaps(history.start, times, history.end)
+    squares = counts**2
 
     def evaluate(kappa: float, c: float, sigma: float, delta: float, w: float, lambda0: float) -> float:
-        jumps, rates = delta * (counts + w * squares), (float(kappa), float(c), float(abs(sigma)))
+        jumps = delta * (counts + w * squares)
+        rates = (float(kappa), float(c), float(abs(sigma)))
         if covariate is None:
             return follow(*Posterior.certain(lambda0), gaps, jumps, *rates)
         return follow_observed(float(lambda0), gaps, jumps, shocks if sigma >= 0 else -shocks, spans, *rates)
@@ -129,7 +132,8 @@ def smoothed_intensity(parameters: SelfExcitingParameters, history: EventDays, t
     """
     if parameters.sigma == 0 or parameters.covariate is not None:
         return filtered_intensity(parameters, history, times)
-    rates, jumps = parameters.dynamics[:3], np.array([parameters.jump(count) for count in history.counts], dtype=float)
+    rates = parameters.dynamics[:3]
+    jumps = np.array([parameters.jump(count) for count in history.counts], dtype=float)
     memory = FORGOTTEN / math.hypot(parameters.kappa, parameters.sigma) * DAYS_PER_YEAR
     smoothed = np.empty(len(times))
     for k, (time, posterior) in enumerate(zip(times, _posteriors(parameters, history, times), strict=True)):
@@ -144,12 +148,15 @@ def smoothed_intensity(parameters: SelfExcitingParameters, history: EventDays, t
 def _posteriors(parameters: SelfExcitingParameters, history: EventDays, times: Floats) -> list[Posterior]:
     kappa, c, sigma = parameters.dynamics[:3]
     hidden_sigma = sigma if parameters.covariate is None else 0.0
-    marks = np.transpose(Timeline.of(history, parameters.covariate)).tolist()[::-1]
-    posterior, now, found = Posterior.certain(parameters.initial_intensity), float(history.start), []
+    marks = np.transpose(MergedEvents.of(history, parameters.covariate)).tolist()[::-1]
+    posterior = Posterior.certain(parameters.initial_intensity)
+    now = float(history.start)
+    found = []
     for time in times.tolist():
         while marks and (marks[-1][0] < time or (marks[-1][0] == time and not marks[-1][1])):
             then, count, moved, span = marks.pop()
-            posterior, now = posterior.after_quiet((then - now) / DAYS_PER_YEAR, kappa, c, hidden_sigma)[0], then
+            posterior = posterior.after_quiet((then - now) / DAYS_PER_YEAR, kappa, c, hidden_sigma)[0]
+            now = then
             if count:
                 posterior = posterior.after_event(parameters.jump(count))
             else:

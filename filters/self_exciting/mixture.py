@@ -15,7 +15,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from filters.compiled import Floats, Ints, kernel
+from filters.numerics.arrays import Floats, Ints
+from filters.numerics.compiled import kernel
 from filters.self_exciting.transform import FALLING, LADDER, RISING, CountTransform
 
 NEGLECTED = 1e-10
@@ -24,22 +25,24 @@ FAR_TAIL = 1e-5
 """The residual covers tail probabilities down to this. Smaller ones count for less and less in the fit."""
 MOST_HITS = 1024
 """A book that could be hit more often is fitted through a thinned copy, which has the same X."""
-FEWEST_NODES, MOST_NODES = 32, 96
+FEWEST_NODES = 32
+MOST_NODES = 96
 NODE_SPACING = 0.6
 """In the square root of the hits, where a Poisson law's standard deviation is 0.5."""
 THRESHOLDS = 96
 
 
-class Mixture(NamedTuple):
+class PoissonMixture(NamedTuple):
     defaults: Floats
     """The values of X."""
     weights: Floats
     residual: float
 
 
-def fit_mixture(counts: CountTransform, book_share: float) -> Mixture:
+def fit_mixture(counts: CountTransform, book_share: float) -> PoissonMixture:
     """The law of X, made accurate for a book that each default hits with probability `book_share`."""
-    mean, logs = counts.mean, counts.log_on_ladder()
+    mean = counts.mean
+    logs = counts.log_on_ladder()
     budget = logs - math.log(NEGLECTED * min(mean, 1.0))
     lowest, highest = _support(mean, logs, budget)
     share, most = _fitted_share(book_share, max(counts.dynamics.sizes), budget[: len(RISING)])
@@ -48,7 +51,8 @@ def fit_mixture(counts: CountTransform, book_share: float) -> Mixture:
 
     nodes = _grid(lowest, highest, max(book_share, share))
     thresholds = _thresholds(share * lowest, most)
-    poisson, wanted = _poisson_tails(thresholds, share * nodes), tails[thresholds]
+    poisson = _poisson_tails(thresholds, share * nodes)
+    wanted = tails[thresholds]
     importance = 1 / (np.abs(wanted) + FAR_TAIL / 10) + 1 / (np.abs(1 - wanted) + 0.01)
     roughness = _roughness(np.interp(share * nodes, np.arange(len(law)), law) * np.gradient(nodes))
     blocks = [
@@ -59,8 +63,9 @@ def fit_mixture(counts: CountTransform, book_share: float) -> Mixture:
     ]
     weights = _non_negative_fit(np.vstack([rows for rows, _ in blocks]), np.concatenate([to for _, to in blocks]))
     errors = np.abs(poisson @ weights - wanted) / np.maximum(wanted, FAR_TAIL)
-    residual, kept = float(errors.max()) + _ripple(book_share * nodes, weights), weights > 0
-    return Mixture(nodes[kept] * (mean / (nodes @ weights)), weights[kept], residual)
+    residual = float(errors.max()) + _ripple(book_share * nodes, weights)
+    kept = weights > 0
+    return PoissonMixture(nodes[kept] * (mean / (nodes @ weights)), weights[kept], residual)
 
 
 def _support(mean: float, logs: Floats, budget: Floats) -> tuple[float, float]:
@@ -87,7 +92,8 @@ def _fitted_share(book_share: float, largest_batch: int, budget: Floats) -> tupl
 
 
 def _grid(lowest: float, highest: float, share: float) -> Floats:
-    low, high = math.sqrt(lowest), math.sqrt(highest)
+    low = math.sqrt(lowest)
+    high = math.sqrt(highest)
     wanted = 8 * math.ceil((high - low) * math.sqrt(share) / NODE_SPACING / 8)
     return np.linspace(low, high, min(max(wanted, FEWEST_NODES), MOST_NODES)) ** 2
 
@@ -101,7 +107,8 @@ def _thresholds(fewest_expected: float, most: int) -> Ints:
 
 def _default_probability_rows(nodes: Floats, log_survival: Floats, book_share: float) -> tuple[Floats, Floats]:
     """Rows that hold the default probability of names of every size, up to the whole book or a quarter of all hits."""
-    sizes, chances = -FALLING[::2], -np.expm1(log_survival[::2])
+    sizes = -FALLING[::2]
+    chances = -np.expm1(log_survival[::2])
     telling = (sizes <= min(2 * book_share, 0.25)) & (sizes * nodes[-1] > 0.05) & (chances > 1e-9)
     rows = -np.expm1(-np.multiply.outer(sizes[telling], nodes)) / chances[telling, None]
     importance = 2 / np.maximum(sizes[telling], 0.01) ** 2
@@ -147,7 +154,9 @@ def _poisson_tails(thresholds: Ints, means: Floats) -> Floats:
         if mean < 1e-15:
             continue
         reach = 8 * math.sqrt(mean)
-        top, row, total = int(mean + reach) + 14, len(thresholds) - 1, 0.0
+        top = int(mean + reach) + 14
+        row = len(thresholds) - 1
+        total = 0.0
         chance = math.exp(top * math.log(mean) - mean - math.lgamma(top + 1.0))
         for count in range(top, max(int(mean - reach), 1) - 1, -1):
             total += chance

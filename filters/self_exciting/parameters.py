@@ -115,7 +115,8 @@ class Dynamics(NamedTuple):
         years = self.reach(horizon)
         decay = self.net_decay * years
         if abs(decay) < 1e-5:
-            kept, gained = 1 - decay / 2, 0.5 - decay / 6
+            kept = 1 - decay / 2
+            gained = 0.5 - decay / 6
         else:
             kept = -math.expm1(-decay) / decay
             gained = (1 - kept) / decay

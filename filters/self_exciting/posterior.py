@@ -20,7 +20,8 @@ from typing import NamedTuple, Self
 import numpy as np
 from scipy.special import gammaincinv
 
-from filters.compiled import Floats, kernel
+from filters.numerics.arrays import Floats
+from filters.numerics.compiled import kernel
 
 NODES = 16
 """Moments lose up to a digit with each node. With 20, rounding shows in the likelihood."""
@@ -99,21 +100,29 @@ def _central_moments(carried: Floats, weights: Floats, inflow: float, scale: flo
     moments = np.zeros(2 * NODES)
     for i in range(len(carried)):
         centre = inflow + carried[i] - mean
-        previous, current, plain, ramped = 0.0, weights[i], 0.0, 0.0
+        previous = 0.0
+        current = weights[i]
+        plain = 0.0
+        ramped = 0.0
         for order in range(2 * NODES):
             moments[order] += current
             ramped = scale * order * (ramped + plain + 2 * previous)
             plain = scale * order * (plain + previous)
-            previous, current = current, centre * current + inflow * plain + carried[i] * ramped
+            previous = current
+            current = centre * current + inflow * plain + carried[i] * ramped
     return moments
 
 
 @kernel
 def _jacobi_matrix(moments: Floats) -> tuple[Floats, Floats]:
     """Chebyshev's algorithm: the diagonal and the off-diagonal, as far as rounding lets the moments tell them."""
-    diagonal, beside = np.zeros(NODES), np.zeros(NODES)
-    older, row = np.zeros(2 * NODES), moments.copy()
-    diagonal[0], ratio, size = row[1] / row[0], 0.0, 1
+    diagonal = np.zeros(NODES)
+    beside = np.zeros(NODES)
+    older = np.zeros(2 * NODES)
+    row = moments.copy()
+    diagonal[0] = row[1] / row[0]
+    ratio = 0.0
+    size = 1
     for k in range(1, NODES):
         for j in range(k, 2 * NODES - k):
             older[j] = row[j + 1] - diagonal[k - 1] * row[j] - ratio * older[j]
@@ -136,9 +145,11 @@ def _diagonalise(diagonal: Floats, beside: Floats) -> Floats:
         for _ in range(30):
             if abs(beside[last - 1]) <= 1e-15 * (abs(diagonal[last - 1]) + abs(diagonal[last])):
                 break
-            half, square = (diagonal[last - 1] - diagonal[last]) / 2, beside[last - 1] ** 2
+            half = (diagonal[last - 1] - diagonal[last]) / 2
+            square = beside[last - 1] ** 2
             shift = diagonal[last] - square / (half + math.copysign(math.sqrt(half * half + square), half))
-            along, bulge = diagonal[0] - shift, beside[0]
+            along = diagonal[0] - shift
+            bulge = beside[0]
             for k in range(last):
                 norm = math.sqrt(along * along + bulge * bulge)
                 cos, sin = (along / norm, bulge / norm) if norm > 0 else (1.0, 0.0)
@@ -179,17 +190,20 @@ def survive(
     if years <= 0:
         return nodes, weights, 0.0
     toll, exposure, kept = _quiet_spell(years, kappa, c, sigma)
-    lowest, total = math.inf, 0.0
+    lowest = math.inf
+    total = 0.0
     for node in nodes:
         lowest = min(lowest, node)
-    carried, tilted = np.empty(len(nodes)), np.empty(len(nodes))
+    carried = np.empty(len(nodes))
+    tilted = np.empty(len(nodes))
     for i in range(len(nodes)):
         carried[i] = kept * nodes[i]
         tilted[i] = weights[i] * math.exp(-exposure * (nodes[i] - lowest))
         total += tilted[i]
     for i in range(len(nodes)):
         tilted[i] /= total
-    inflow, scale = kappa * c * exposure, sigma * sigma * exposure / 2
+    inflow = kappa * c * exposure
+    scale = sigma * sigma * exposure / 2
     if scale > 1e-20 * (inflow + kept * lowest):
         carried, tilted = _diffuse(carried, tilted, inflow, scale)
     else:
@@ -208,7 +222,8 @@ def follow(nodes: Floats, weights: Floats, gaps: Floats, jumps: Floats, kappa: f
         if k < len(jumps):
             mean = _shape(nodes, weights)[0]
             total += math.log(mean)
-            nodes, weights = nodes.copy(), weights.copy()
+            nodes = nodes.copy()
+            weights = weights.copy()
             for i in range(len(nodes)):
                 weights[i] *= nodes[i] / mean
                 nodes[i] += jumps[k]

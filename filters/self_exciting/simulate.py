@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from filters.compiled import Floats, Ints
 from filters.evidence import DAYS_PER_YEAR
+from filters.numerics.arrays import Floats, Ints
 from filters.self_exciting.covariate import Covariate
-from filters.self_exciting.history import EventDays, Series
+from filters.self_exciting.history import CovariateSeries, EventDays
 from filters.self_exciting.parameters import SelfExcitingParameters
 from filters.self_exciting.posterior import driven
 
@@ -20,7 +20,7 @@ DAY = 1 / DAYS_PER_YEAR
 HIGHEST_INTENSITY = 1e9
 
 
-class Path(NamedTuple):
+class SimulatedPath(NamedTuple):
     history: EventDays
     """With the covariate's daily levels, if the parameters name one."""
     intensity: Floats
@@ -29,15 +29,19 @@ class Path(NamedTuple):
     """The number of defaults on each day."""
 
 
-def simulate(parameters: SelfExcitingParameters, days: int, seed: int, start: int = 0) -> Path:
+def simulate(parameters: SelfExcitingParameters, days: int, seed: int, start: int = 0) -> SimulatedPath:
     """So many days from `start`. The frailty's daily step is exact, unless a covariate has to reveal it."""
-    rng, dynamics, covariate = np.random.default_rng(seed), parameters.dynamics, parameters.covariate
+    rng = np.random.default_rng(seed)
+    dynamics = parameters.dynamics
+    covariate = parameters.covariate
     kappa, c, sigma = dynamics[:3]
     kept = math.exp(-kappa * DAY)
     scale = sigma**2 / 2 * ((1 - kept) / kappa if kappa else DAY)
     batches = rng.choice(dynamics.sizes, days, p=dynamics.shares)
-    thresholds, shocks = rng.random(days) * DAYS_PER_YEAR, rng.standard_normal(days)
-    intensity, now = np.empty(days), parameters.initial_intensity
+    thresholds = rng.random(days) * DAYS_PER_YEAR
+    shocks = rng.standard_normal(days)
+    intensity = np.empty(days)
+    now = parameters.initial_intensity
     for day, (batch, threshold) in enumerate(zip(batches.tolist(), thresholds.tolist(), strict=True)):
         intensity[day] = now
         carried = kept * min(now + (parameters.jump(batch) if threshold < now else 0.0), HIGHEST_INTENSITY)
@@ -51,9 +55,9 @@ def simulate(parameters: SelfExcitingParameters, days: int, seed: int, start: in
     event_days = np.flatnonzero(counts)
     series = None if covariate is None else _series(covariate, shocks, start)
     history = EventDays(start, float(start + days), (start + event_days).astype(float), counts[event_days], series)
-    return Path(history, intensity, counts)
+    return SimulatedPath(history, intensity, counts)
 
 
-def _series(covariate: Covariate, shocks: Floats, start: int) -> Series:
+def _series(covariate: Covariate, shocks: Floats, start: int) -> CovariateSeries:
     levels = covariate.path(covariate.sign * shocks[1:] * math.sqrt(DAY), DAY)
-    return Series(start + np.arange(len(shocks)), levels[: len(shocks)])
+    return CovariateSeries(start + np.arange(len(shocks)), levels[: len(shocks)])

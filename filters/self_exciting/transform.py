@@ -15,7 +15,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from filters.compiled import Floats, kernel
+from filters.numerics.arrays import Floats
+from filters.numerics.compiled import kernel
 from filters.self_exciting.parameters import Dynamics
 from filters.self_exciting.posterior import Posterior
 
@@ -109,7 +110,9 @@ def _drift(b: complex, log_z: complex, batches: Floats, kappa: float, sigma: flo
     total = b * (sigma * sigma / 2 * b - kappa)
     for k in range(batches.shape[1]):
         power = batches[0, k] * log_z + batches[2, k] * b
-        grown, sin, cos = math.expm1(power.real), math.sin(power.imag / 2), math.cos(power.imag / 2)
+        grown = math.expm1(power.real)
+        sin = math.sin(power.imag / 2)
+        cos = math.cos(power.imag / 2)
         # exp(power) - 1, without cancellation when the power is small.
         total += batches[1, k] * complex(grown - 2 * sin * sin * (grown + 1), 2 * sin * cos * (grown + 1))
     return total
@@ -120,10 +123,13 @@ def _integrate(
     log_z: Complexes, steps: Floats, batches: Floats, kappa: float, sigma: float
 ) -> tuple[Complexes, Complexes]:
     """The integral of B, and B, by the classical Runge-Kutta method."""
-    areas, slopes = np.zeros_like(log_z), np.zeros_like(log_z)
+    areas = np.zeros_like(log_z)
+    slopes = np.zeros_like(log_z)
     years = steps.sum()
     for i in range(len(log_z)):
-        area, b, left = 0j, 0j, years
+        area = 0j
+        b = 0j
+        left = years
         for step in steps:
             first = _drift(b, log_z[i], batches, kappa, sigma)
             if not abs(first) * left > 1e-14 * abs(b):  # Settled, or blown up.
@@ -135,7 +141,8 @@ def _integrate(
             area += step * (b + step / 6 * (first + second + third))
             b += step / 6 * (first + 2 * (second + third) + fourth)
             left -= step
-        areas[i], slopes[i] = area, b if math.isfinite(abs(first)) else complex(math.inf, 0.0)
+        areas[i] = area
+        slopes[i] = b if math.isfinite(abs(first)) else complex(math.inf, 0.0)
     return areas, slopes
 
 

@@ -14,16 +14,18 @@ import math
 
 import numpy as np
 
-from filters.compiled import Floats, Ints, kernel
 from filters.evidence import DAYS_PER_YEAR
-from filters.spreads.series import Records
+from filters.numerics.arrays import Floats, Ints, Records
+from filters.numerics.compiled import kernel
 
 ACCRUAL = DAYS_PER_YEAR / 360
 COUPON_PERIOD = 0.25
 LARGEST_HAZARD = 1000.0
 
 # In place of a hazard, for a tenor that is left out.
-STALE, TOO_LOW, TOO_HIGH = -1.0, -2.0, -3.0
+STALE = -1.0
+TOO_LOW = -2.0
+TOO_HIGH = -3.0
 
 
 @kernel
@@ -67,14 +69,22 @@ def bootstrap(
     A tenor that is older than the name's newest by more than `stale_after` microseconds is left out.
     """
     for name in names:
-        newest, at = -(2**62), first[name]
+        newest = -(2**62)
+        at = first[name]
         while at >= 0:
-            newest, at = max(newest, series[at].time), series[at].next
+            newest = max(newest, series[at].time)
+            at = series[at].next
         quoted_at[name] = newest
-        start, weight, defaults, coupons, at = 0.0, 1.0, 0.0, 0.0, first[name]
+        start = 0.0
+        weight = 1.0
+        defaults = 0.0
+        coupons = 0.0
+        at = first[name]
         while at >= 0:
             one = series[at]
-            spread, loss, years = one.bp * 1e-4, 1 - one.recovery, one.tenor - start
+            spread = one.bp * 1e-4
+            loss = 1 - one.recovery
+            years = one.tenor - start
             if newest - one.time > stale_after:
                 hazards[at] = STALE
             elif weight < 1e-12:
@@ -95,10 +105,14 @@ def cumulative_hazard(series: Records, first: Ints, hazards: Floats, names: Ints
     """Minus the log of each name's risk-neutral survival to its own horizon."""
     result = np.empty(len(names))
     for index in range(len(names)):
-        total, start, hazard, at = 0.0, 0.0, 0.0, first[names[index]]
+        total = 0.0
+        start = 0.0
+        hazard = 0.0
+        at = first[names[index]]
         while at >= 0 and start < years[index]:
             if hazards[at] >= 0:
-                hazard, end = hazards[at], min(series[at].tenor, years[index])
+                hazard = hazards[at]
+                end = min(series[at].tenor, years[index])
                 total += hazard * (end - start)
                 start = end
             at = series[at].next

@@ -20,7 +20,7 @@ THIN_DAY = 2.0
 
 
 class IndexDay(NamedTuple):
-    level: float
+    log_index: float
     names: float
     coverage: float
     """From 0 to 1: how fully the day's quotes speak for the market."""
@@ -31,7 +31,7 @@ def chain(sums: Mapping[int, DaySums], known: Mapping[int, IndexDay]) -> dict[in
     index = dict(known)
     last = next(reversed(index), NO_DAY)
     for day in sorted(day for day in sums if day > last):
-        level = index[last].level if index else 0.0
+        level = index[last].log_index if index else 0.0
         panel = max((index[past].names for past in range(day - PANEL_DAYS, day) if past in index), default=0.0)
         index[day] = _next_day(sums[day], index, level, panel)
         last = day
@@ -49,5 +49,7 @@ def _next_day(sums: DaySums, index: Mapping[int, IndexDay], level: float, panel:
     move = total[MOVE]
     for members, excess in ((RISERS, RISE), (FALLERS, FALL)):
         move += total[excess] * min(2 * total[members] / voices, 1.0)
-    already_counted = sum(row[MEMBERS] * (level - index[before].level) for before, row in moved.items()) / FULL_MEMBER
+    already_counted = (
+        sum(row[MEMBERS] * (level - index[before].log_index) for before, row in moved.items()) / FULL_MEMBER
+    )
     return IndexDay(level + (move * MOVE_UNIT - already_counted) / voices, quoted, names / voices)

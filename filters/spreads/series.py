@@ -12,12 +12,10 @@ import math
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from filters.compiled import Flags, Ints, kernel
 from filters.evidence import DAYS_PER_YEAR
-
-Records = NDArray[Any]
+from filters.numerics.arrays import Flags, Ints, Records
+from filters.numerics.compiled import kernel
 
 SERIES = np.dtype(
     [
@@ -66,12 +64,16 @@ def copied(records: Records) -> Records:
 @kernel
 def _series_of(series: Records, first: Ints, size: int, name: int, tenor: float) -> int:
     """The series' number, linked in at `size` if it is new."""
-    before, at = -1, first[name]
+    before = -1
+    at = first[name]
     while at >= 0 and series[at].tenor < tenor:
-        before, at = at, series[at].next
+        before = at
+        at = series[at].next
     if at >= 0 and series[at].tenor == tenor:
         return int(at)
-    series[size].name, series[size].tenor, series[size].next = name, tenor, at
+    series[size].name = name
+    series[size].tenor = tenor
+    series[size].next = at
     if before < 0:
         first[name] = size
     else:
@@ -83,13 +85,15 @@ def _series_of(series: Records, first: Ints, size: int, name: int, tenor: float)
 def _add_move(one: Any, sign: int, rows: dict[int, int], sums: Ints) -> None:
     if one.bp > DISTRESS_BP:
         return
-    day, before = one.time // DAY, one.close_day if one.close_bp <= DISTRESS_BP else NO_DAY
+    day = one.time // DAY
+    before = one.close_day if one.close_bp <= DISTRESS_BP else NO_DAY
     key = day * 2**32 + (before - NO_DAY)
     if key not in rows:
         row = len(rows)
         rows[key] = row
         sums[row] = 0
-        sums[row, 0], sums[row, 1] = day, before
+        sums[row, 0] = day
+        sums[row, 1] = before
     total = sums[rows[key], 2:]
     weight = sign * (FULL_MEMBER if one.tenor == 5.0 else 1)
     total[MEMBERS] += weight
@@ -110,7 +114,8 @@ def _close_day(one: Any) -> None:
         yearly = math.log(one.bp / one.close_bp) ** 2 * DAYS_PER_YEAR / days
         one.variance += VARIANCE_GAIN * (yearly - one.variance)
         one.usual_bp *= (one.bp / one.usual_bp) ** -math.expm1(-days / USUAL_DAYS)
-    one.close_bp, one.close_day = one.bp, day
+    one.close_bp = one.bp
+    one.close_day = day
 
 
 @kernel
@@ -127,7 +132,9 @@ def _take(one: Any, bp: float, recovery: float, time: int, event_bp: float) -> b
     """Make the quote the level, and say whether it confirms a credit event."""
     if time // DAY > one.time // DAY:
         _close_day(one)
-    one.bp, one.recovery, one.time = bp, recovery, time
+    one.bp = bp
+    one.recovery = recovery
+    one.time = time
     base = one.widened_from if one.widened_from > 0 else one.close_bp
     wide = base > 0 and bp >= max(base + event_bp, base * LEAST_WIDENING)
     confirmed = wide and one.widened_from > 0
@@ -158,8 +165,12 @@ def filter_quotes(
         one = series[at]
         if at == size:
             size += 1
-            one.bp, one.recovery, one.time, one.close_day = quote.bp, quote.recovery, quote.time, NO_DAY
-            one.variance, one.usual_bp = PRIOR_VARIANCE, quote.bp
+            one.bp = quote.bp
+            one.recovery = quote.recovery
+            one.time = quote.time
+            one.close_day = NO_DAY
+            one.variance = PRIOR_VARIANCE
+            one.usual_bp = quote.bp
             one.waiting_bp = one.waiting_recovery = one.close_bp = one.widened_from = 0
         elif quote.time < one.seen:
             late += 1
@@ -173,21 +184,28 @@ def filter_quotes(
         elif not withdrawn[at]:
             _add_move(one, -1, rows, sums)
         if not withdrawn[at]:
-            withdrawn[at], to_put_back[open_count] = True, at
+            withdrawn[at] = True
+            to_put_back[open_count] = at
             open_count += 1
         confirms = one.waiting_bp > 0 and abs(math.log(quote.bp / one.waiting_bp)) < abs(math.log(quote.bp / one.bp))
         for turn in range(0 if confirms else 1, 2):
-            bp, recovery, time = quote.bp, quote.recovery, quote.time
+            bp = quote.bp
+            recovery = quote.recovery
+            time = quote.time
             if turn == 0:
-                bp, recovery, time = one.waiting_bp, one.waiting_recovery, one.seen
+                bp = one.waiting_bp
+                recovery = one.waiting_recovery
+                time = one.seen
             elif _is_wild(one, bp, time, wild_ratio):
-                one.waiting_bp, one.waiting_recovery = bp, recovery
+                one.waiting_bp = bp
+                one.waiting_recovery = recovery
                 break
             if time // DAY > one.time // DAY:
                 _add_move(one, 1, rows, sums)
             one.waiting_bp = one.waiting_recovery = 0
             if _take(one, bp, recovery, time, event_bp):
-                events[found, 0], events[found, 1] = quote.name, time
+                events[found, 0] = quote.name
+                events[found, 1] = time
                 found += 1
         one.seen = quote.time
         touched[quote.name] = True

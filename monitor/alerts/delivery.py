@@ -18,16 +18,19 @@ log = logging.getLogger(__name__)
 SEND_SECONDS = 10.0
 CLAIM_SECONDS = 20.0
 """Well over `SEND_SECONDS`, so that a claim lapses only if its worker is gone."""
-FIRST_PAUSE, LONGEST_PAUSE = 0.5, 60.0
+FIRST_PAUSE = 0.5
+LONGEST_PAUSE = 60.0
 GIVE_UP_AFTER = timedelta(days=3)
 POLL_SECONDS = 1.0
 
 
-class Courier:
+class OutboxRelay:
     """Every worker runs one for each receiver. It shares nothing with the others but the database."""
 
     def __init__(self, receiver: str, sender: Sender, outbox: Outbox) -> None:
-        self.receiver, self._sender, self._outbox = receiver, sender, outbox
+        self.receiver = receiver
+        self._sender = sender
+        self._outbox = outbox
         self.waiting = 0
         self.outcomes = Counter({"sent": 0, "failed": 0, "dropped": 0})
         self._reminded = -math.inf

@@ -26,7 +26,7 @@ class Reading(NamedTuple):
         return self.breach if severity == "breach" else self.warning
 
 
-class Crowd(NamedTuple):
+class AlertGroup(NamedTuple):
     """Many subjects under one rule. The worst get alerts of their own, and the rest share the subject `rest`."""
 
     kind: str

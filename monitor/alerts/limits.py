@@ -5,14 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from filters.compiled import Floats
-from monitor.alerts.grading import Crowd, Reading
+from filters.numerics.arrays import Floats
+from monitor.alerts.grading import AlertGroup, Reading
 from monitor.desk.view import BookView, obligor_of
+from monitor.engine.report import Document, level_key
 from monitor.engine.state import MarketState
-from monitor.report import Document, level_key
 from monitor.risk.results import BookRisk
 from monitor.settings.alerts import AlertSettings, Limit, chosen_figure
-from monitor.setup import Setup
+from monitor.settings.setup import Setup
 from storage.alerts import Finding, Open, Severity
 
 KIND = "limit"
@@ -30,7 +30,8 @@ class Gauge:
 
     def subject(self, member: str) -> str:
         """It names the figure and not the levels, so that an alert lives on when they are changed."""
-        limit, view = self.limit, self.view
+        limit = self.limit
+        view = self.view
         level = "" if limit.measure == "expected_loss" else level_key(view.level)
         words = [limit.measure, view.horizon, level, "share" if limit.share else ""]
         return " ".join(filter(None, words)) + (f" {self.by}: {member}" if self.by else "")
@@ -52,11 +53,12 @@ class Gauge:
         near = np.flatnonzero(self.values >= kept * self.limit.warning_level)
         readings = map(self.reading, near[np.argsort(-self.values[near], kind="stable")].tolist())
         rest = f"contributions by {self.by} to book {self.view.book.name} are over their warning level"
-        crowd = Crowd(KIND, self.subject("").removesuffix(": ") + ", others", rest, kept, settings.most_at_once)
-        return crowd.findings(readings, open_, self._finding)
+        group = AlertGroup(KIND, self.subject("").removesuffix(": ") + ", others", rest, kept, settings.most_at_once)
+        return group.findings(readings, open_, self._finding)
 
     def _finding(self, reading: Reading, severity: Severity) -> Finding:
-        limit, view = self.limit, self.view
+        limit = self.limit
+        view = self.view
         level = "" if limit.measure == "expected_loss" else f" {view.level * 100:g}%"
         member = f" of {reading.subject.removeprefix(self.subject(''))}" if self.by else ""
         value, breach = (_amount(one, limit.share) for one in (reading.value, limit.breach))
@@ -83,17 +85,27 @@ def limit_use(state: MarketState, book: str, risk: BookRisk) -> list[Document]:
     """A row for each limit, and for one on each name, sector or rating, that of the largest. It has no hysteresis."""
     rows = []
     for gauge in gauges(state, book, risk):
-        limit, place = gauge.limit, int(np.argmax(gauge.values))
+        limit = gauge.limit
+        place = int(np.argmax(gauge.values))
         reading = gauge.reading(place)
-        rows.append({
-            "limit": gauge.subject("" if limit.of is None else gauge.members[0]).removesuffix(": "),
-            "book": book, "measure": limit.measure, "horizon": gauge.view.horizon,
-            "level": None if limit.measure == "expected_loss" else level_key(gauge.view.level),
-            "by": gauge.by, "of": gauge.members[place] or None, "share": limit.share,
-            "value": reading.value, "warning": reading.warning, "breach": reading.breach,
-            "use": reading.value / reading.breach, "status": reading.severity(None, 1.0) or "ok",
-            "over_warning": int(np.count_nonzero(gauge.values >= reading.warning)),
-        })  # fmt: skip
+        rows.append(
+            {
+                "limit": gauge.subject("" if limit.of is None else gauge.members[0]).removesuffix(": "),
+                "book": book,
+                "measure": limit.measure,
+                "horizon": gauge.view.horizon,
+                "level": None if limit.measure == "expected_loss" else level_key(gauge.view.level),
+                "by": gauge.by,
+                "of": gauge.members[place] or None,
+                "share": limit.share,
+                "value": reading.value,
+                "warning": reading.warning,
+                "breach": reading.breach,
+                "use": reading.value / reading.breach,
+                "status": reading.severity(None, 1.0) or "ok",
+                "over_warning": int(np.count_nonzero(gauge.values >= reading.warning)),
+            }
+        )
     return rows
 
 
@@ -103,7 +115,8 @@ def idle_limits(setup: Setup) -> Iterator[str]:
     for place, limit in enumerate(setup.settings.limits):
         if limit.book is not None and limit.book not in portfolio.book:
             yield f"limits[{place}]: the portfolio has no book {limit.book!r}"
-        by, key = limit.by or "name", setup.name_key if limit.by in (None, "name") else str.casefold
+        by = limit.by or "name"
+        key = setup.name_key if limit.by in (None, "name") else str.casefold
         if limit.of is not None and key(limit.of) not in map(key, getattr(portfolio, by)):
             yield f"limits[{place}]: the portfolio has no {by} {limit.of!r}"
 

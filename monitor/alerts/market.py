@@ -7,8 +7,8 @@ import numpy as np
 
 from filters.regime import RegimeFilter
 from monitor.alerts.grading import Reading
+from monitor.domain.times import DAY, format_instant
 from monitor.engine.state import MarketState
-from monitor.times import DAY, format_instant
 from storage.alerts import Finding, Open, Severity
 
 HOUR = DAY // 24
@@ -23,15 +23,19 @@ def regime_findings(state: MarketState, open_: Open) -> Iterator[Finding]:
     The regime moves to a state once the belief in it, or in states beyond it, reaches `regime_belief`. As that is over
     a half in either direction, beliefs in between change nothing.
     """
-    model, needed = state.ensemble.filters.get("regime"), state.setup.settings.alerts.regime_belief
+    model = state.ensemble.filters.get("regime")
+    needed = state.setup.settings.alerts.regime_belief
     if not isinstance(model, RegimeFilter) or needed > 1:
         return
     order = np.argsort(model.chain.values, kind="stable")
-    names, beliefs = [model.chain.names[place] for place in order], model.beliefs[order]
+    names = [model.chain.names[place] for place in order]
+    beliefs = model.beliefs[order]
     usual = int(np.searchsorted(model.chain.prior[order].cumsum(), 0.5))
     was = next((place for place, name in enumerate(names) if ("regime", name) in open_), usual)
-    at_most, at_least = beliefs.cumsum(), beliefs[::-1].cumsum()[::-1]
-    lowest, highest = np.count_nonzero(at_least[1:] >= needed), np.count_nonzero(at_most[:-1] < needed)
+    at_most = beliefs.cumsum()
+    at_least = beliefs[::-1].cumsum()[::-1]
+    lowest = np.count_nonzero(at_least[1:] >= needed)
+    highest = np.count_nonzero(at_most[:-1] < needed)
     if (now := int(np.clip(was, lowest, highest))) != usual:
         belief, side = (at_least[now], " or worse") if now > usual else (at_most[now], " or better")
         side = side if 0 < now < len(names) - 1 else ""
@@ -58,7 +62,8 @@ def drift_findings(state: MarketState, open_: Open) -> Iterator[Finding]:
 
 def silence_findings(state: MarketState) -> Iterator[Finding]:
     """By the market's own time. A feed that the settings name is expected from the start."""
-    named, newest = state.setup.settings.alerts.silent_hours, state.facts.newest
+    named = state.setup.settings.alerts.silent_hours
+    newest = state.facts.newest
     limits: Mapping[str, float] = {feed: hours for feed, hours in SILENT_HOURS.items() if feed in newest}
     for feed, limit in (limits if named is None else named).items():
         last = newest.get(feed, state.holdings.start)

@@ -3,8 +3,8 @@
 from typing import Literal
 
 from monitor.desk.paging import Page, Request, Text
-from monitor.errors import InputError
-from monitor.report import Document
+from monitor.domain.errors import InputError
+from monitor.engine.report import Document
 from storage.alerts import Alerts, Status
 from storage.repository import Repository
 

@@ -10,7 +10,6 @@ from monitor.alerts.limits import gauges
 from monitor.alerts.market import drift_findings, regime_findings, silence_findings
 from monitor.alerts.spreads import SpreadWatch
 from monitor.engine.state import MarketState
-from monitor.recording.rows import as_of
 from monitor.risk.results import BookRisk
 from storage.alerts import WHOLE_MARKET, Finding, Open, Review
 
@@ -38,4 +37,4 @@ def book_review(state: MarketState, book: str, risk: BookRisk, receivers: Sequen
 
 
 def _time(state: MarketState) -> datetime:
-    return as_of(state) or datetime.now(UTC)
+    return state.moment or datetime.now(UTC)

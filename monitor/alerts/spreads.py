@@ -10,11 +10,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from filters.compiled import Floats
-from monitor.alerts.grading import Crowd, Reading
+from filters.numerics.arrays import Floats
+from monitor.alerts.grading import AlertGroup, Reading
 from monitor.desk.moves import SpreadMoves
+from monitor.domain.times import DAY
 from monitor.engine.state import MarketState
-from monitor.times import DAY
 from storage.alerts import Finding, Open, Severity
 
 FEWEST_NAMES = 5
@@ -27,11 +27,14 @@ class SpreadWatch:
     """Watches the portfolio's living names, or every quoted name if the portfolio has none of them."""
 
     def __init__(self, state: MarketState) -> None:
-        self._settings, quotes, holdings = state.setup.settings.alerts, state.facts.quotes, state.holdings
-        self._state, self._moves = state, SpreadMoves(quotes, np.arange(len(quotes.names)))
+        self._settings = state.setup.settings.alerts
+        quotes = state.facts.quotes
+        holdings = state.holdings
+        self._state = state
+        self._moves = SpreadMoves(quotes, np.arange(len(quotes.names)))
         fresh = state.as_of - quotes.quoted_at <= state.setup.settings.spreads.stale_days * DAY
         fresh[
-            [quotes.numbers[key] for key, one in holdings.stories.items() if not one.alive and key in quotes.numbers]
+            [quotes.numbers[key] for key, one in holdings.histories.items() if not one.alive and key in quotes.numbers]
         ] = 0
         self._obligor = np.full(len(quotes.names), -1)
         self._obligor[state.quote_number[state.quote_number >= 0]] = np.flatnonzero(state.quote_number >= 0)
@@ -46,7 +49,8 @@ class SpreadWatch:
         level = math.log(self._settings.market_spread_ratio)
         market = Reading("market", self._market, level, 2 * level)
         if severity := market.severity(open_.get(("market_spreads", market.subject)), KEPT):
-            ratio, threshold = math.exp(self._market), math.exp(market.level(severity))
+            ratio = math.exp(self._market)
+            threshold = math.exp(market.level(severity))
             message = (
                 f"Spreads have widened across the market: the median name is {ratio - 1:.0%} above its usual level"
             )
@@ -54,7 +58,8 @@ class SpreadWatch:
         yield from self._names(open_)
 
     def _names(self, open_: Open) -> Iterator[Finding]:
-        settings, moves = self._settings, self._moves
+        settings = self._settings
+        moves = self._moves
         expected = moves.usual_bp * math.exp(self._shared)
         size = np.log(moves.bp / expected) / math.log(settings.spread_ratio)
         if settings.spread_bp:
@@ -69,8 +74,10 @@ class SpreadWatch:
             threshold = settings.spread_ratio ** reading.level(severity)
             return Finding("spread_jump", reading.subject, severity, message, bp / peers, threshold)
 
-        crowd = Crowd("spread_jump", "", "names have widened by far more than the market", KEPT, settings.most_at_once)
-        return crowd.findings((Reading(name, size[at], 1.0, 2.0) for name, at in numbers.items()), open_, describe)
+        group = AlertGroup(
+            "spread_jump", "", "names have widened by far more than the market", KEPT, settings.most_at_once
+        )
+        return group.findings((Reading(name, size[at], 1.0, 2.0) for name, at in numbers.items()), open_, describe)
 
     def _name(self, number: int) -> str:
         obligor = self._obligor[number]

@@ -8,7 +8,7 @@ from typing import Any
 
 import click
 
-from monitor.errors import InputError
+from monitor.domain.errors import InputError
 from storage.errors import StorageError
 
 COMMANDS = ("demo", "replay", "run", "publish", "check", "fit", "backtest", "price", "verify")

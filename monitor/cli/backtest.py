@@ -5,17 +5,17 @@ from pathlib import Path
 
 import click
 
+from monitor.backtest.page import backtest_page
+from monitor.backtest.results import backtest_document
+from monitor.backtest.scoring import run_backtest
+from monitor.backtest.summary import headline, tables
 from monitor.cli import fitting, options
 from monitor.cli.reading import reading_options
 from monitor.cli.tables import plain, table, wide_console
-from monitor.errors import InputError
+from monitor.domain.errors import InputError
+from monitor.fit.history import Inputs, load_history
 from monitor.readers.options import ReadOptions
 from monitor.settings.loading import load_settings
-from monitor.validation.backtest import run_backtest
-from monitor.validation.history import Inputs, load_history
-from monitor.validation.page import backtest_page
-from monitor.validation.results import backtest_document
-from monitor.validation.summary import headline, tables
 
 USUAL_OUTPUT = "backtest.html"
 
@@ -48,10 +48,12 @@ def command(
 
     FILES hold events, or the universe's size by year.
     """
-    path, inputs = fitting.output_path(output, USUAL_OUTPUT, force), Inputs.of(files, reading)
+    path = fitting.output_path(output, USUAL_OUTPUT, force)
+    inputs = Inputs.of(files, reading)
     if inputs.cohorts:
         raise InputError("a backtest scores months, so it needs dated defaults; yearly counts by rating are for `fit`")
-    settings, book = load_settings(config), fitting.optional_portfolio(portfolio, reading)
+    settings = load_settings(config)
+    book = fitting.optional_portfolio(portfolio, reading)
     history = load_history(inputs, settings, book, reading, None if until is None else fitting.end_day(until))
     document = backtest_document(
         run_backtest(history, fitting.end_day(fit_until), models, refit=refit, on_fit=_progress)

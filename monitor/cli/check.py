@@ -8,7 +8,7 @@ import click
 
 from monitor.cli import options
 from monitor.cli.reading import reading_options
-from monitor.inspection import Findings, inspect_files
+from monitor.desk.inspection import Findings, inspect_files
 from monitor.readers.account import printable, some
 from monitor.readers.options import ReadOptions
 from monitor.settings.loading import load_settings

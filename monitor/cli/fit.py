@@ -7,12 +7,12 @@ import click
 from monitor.cli import fitting, options
 from monitor.cli.reading import reading_options
 from monitor.cli.tables import plain, table, wide_console
+from monitor.fit.command import fit_inputs
+from monitor.fit.fitting import Fitted
+from monitor.fit.history import Inputs
+from monitor.fit.settings_file import ESTIMATE_HEADERS, estimate_rows, settings_file
 from monitor.readers.options import ReadOptions
 from monitor.settings.loading import load_settings
-from monitor.validation.fit import fit_inputs
-from monitor.validation.fitting import Fitted
-from monitor.validation.history import Inputs
-from monitor.validation.settings_file import ESTIMATE_HEADERS, estimate_rows, settings_file
 
 USUAL_OUTPUT = "fitted.toml"
 
@@ -42,7 +42,8 @@ def command(
     FILES hold events, yearly counts of obligors and defaults by rating, or the universe's size by year.
     """
     path = fitting.output_path(output, USUAL_OUTPUT, force)
-    settings, book = load_settings(config), fitting.optional_portfolio(portfolio, reading)
+    settings = load_settings(config)
+    book = fitting.optional_portfolio(portfolio, reading)
     end = None if until is None else fitting.end_day(until)
     fitted = fit_inputs(Inputs.of(files, reading), settings, book, reading, end, models)
     if as_json:

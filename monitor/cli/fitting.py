@@ -9,12 +9,12 @@ import click
 from filters.ensemble import is_month_start
 from filters.registry import MODEL_NAMES
 from monitor.cli.options import Command
-from monitor.errors import InputError
-from monitor.portfolio import Portfolio
+from monitor.domain.errors import InputError
+from monitor.domain.portfolio import Portfolio
+from monitor.domain.times import DAY
 from monitor.readers.account import printable
+from monitor.readers.meanings.portfolio import read_portfolio
 from monitor.readers.options import ReadOptions
-from monitor.readers.portfolio import read_portfolio
-from monitor.times import DAY
 
 model_option = click.option(
     "--model", "models", multiple=True, type=click.Choice(MODEL_NAMES), help="Fit only this model. May be repeated."

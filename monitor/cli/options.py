@@ -8,12 +8,12 @@ from typing import Any, TypeVar
 import click
 import msgspec
 
-from monitor.portfolio import MAIN, Portfolio
+from monitor.domain.portfolio import MAIN, Portfolio
+from monitor.domain.times import parse_instant
+from monitor.readers.meanings.portfolio import read_portfolio
 from monitor.readers.options import ReadOptions
-from monitor.readers.portfolio import read_portfolio
 from monitor.settings.loading import load_settings
-from monitor.setup import Setup
-from monitor.times import parse_instant
+from monitor.settings.setup import Setup
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 

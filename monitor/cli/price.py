@@ -11,13 +11,13 @@ import msgspec
 
 from monitor.cli import options
 from monitor.cli.reading import reading_options
+from monitor.domain.errors import InputError
+from monitor.engine.replay import replayed
+from monitor.engine.report import Document
 from monitor.engine.state import MarketState
-from monitor.errors import InputError
-from monitor.pipeline import replayed
 from monitor.pricing.quote import WITH_STATE, price
 from monitor.pricing.requests import KINDS, PriceRequest, parse_request
 from monitor.readers.options import ReadOptions
-from monitor.report import Document
 
 MODEL_OF_KIND = {"premium": "regime", "network": "network", "joint": "network", "market": "market"}
 """From given parameters and no settings, these run their model with its defaults."""
@@ -52,7 +52,8 @@ def _flags(kind: type[PriceRequest]) -> Iterator[click.Option]:
     for field in msgspec.structs.fields(kind):
         if field.name != "given":
             inner, *notes = get_args(field.type)
-            many, text = get_origin(inner) is tuple, notes[-1].description
+            many = get_origin(inner) is tuple
+            text = notes[-1].description
             shown = ",".join(map(str, field.default)) if many else field.default
             default = f"  [default: {shown}]" if isinstance(shown, str | int | float) and shown != "" else ""
             if many:
@@ -132,15 +133,15 @@ def _state(
         if files or portfolio or typed or until is not None:
             raise InputError("--db gives the whole state, so it takes no event file, --portfolio, --config or --until")
         return _stored_state(db, market)
-    pipeline = replayed(options.load_setup(portfolio, config, reading), files, reading, until)
-    state = pipeline.state(market)
+    replay = replayed(options.load_setup(portfolio, config, reading), files, reading, until)
+    state = replay.state(market)
     if state.counts.rejected:
         click.echo(f"{state.counts.rejected:,} events were rejected; `aftershock replay` says why", err=True)
     return state
 
 
 def _stored_state(url: str, market: str) -> MarketState:
-    from monitor.recording.archive import Archive
+    from monitor.archive.archive import Archive
     from storage.repository import Repository
 
     with closing(Repository(url, create=False)) as repository:

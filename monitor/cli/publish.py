@@ -10,10 +10,10 @@ from rich.console import Console
 
 from monitor.cli import options
 from monitor.cli.reading import reading_options
-from monitor.errors import InputError
+from monitor.domain.errors import InputError
 from monitor.readers.events import read_event_lines
 from monitor.readers.options import ReadOptions
-from monitor.setup import Setup
+from monitor.settings.setup import Setup
 from monitor.streaming.cluster import connected, input_topics
 from monitor.streaming.publishing import Router, publish
 
@@ -26,7 +26,8 @@ from monitor.streaming.publishing import Router, publish
 def command(files: tuple[Path, ...], kafka: str, config: Path | None, reading: ReadOptions) -> None:
     """Send files of events to the input topics, creating those that are missing."""
     logging.getLogger("aiokafka").setLevel(logging.CRITICAL)
-    setup, sent = options.load_setup(None, config), Counter[str]()
+    setup = options.load_setup(None, config)
+    sent = Counter[str]()
     try:
         asyncio.run(_publish(setup, kafka, files, reading, sent))
     except InputError as error:

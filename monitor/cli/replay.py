@@ -11,18 +11,18 @@ import click
 from filters.evidence import DAYS_PER_YEAR
 from monitor.cli import options
 from monitor.cli.reading import reading_options
+from monitor.domain.errors import InputError
+from monitor.domain.times import DAY, format_instant, to_instant
+from monitor.engine.replay import Replay, batches_by_day
+from monitor.engine.report import market_report
 from monitor.engine.state import MarketState
-from monitor.errors import InputError
-from monitor.ingest.batch import Batch, Reject
+from monitor.ingest.batch import Batch, RejectedRecord
 from monitor.ingest.decoder import Decoder
-from monitor.pipeline import Pipeline, batches_by_day
 from monitor.readers.account import printable
 from monitor.readers.matching import near_misses
 from monitor.readers.options import ReadOptions
-from monitor.report import market_report
 from monitor.risk.results import BookRisk
-from monitor.setup import Setup
-from monitor.times import DAY, format_instant, to_instant
+from monitor.settings.setup import Setup
 
 REJECTS_SHOWN = 10
 
@@ -74,9 +74,10 @@ def command(
 
 class _Rejects:
     def __init__(self) -> None:
-        self._count, self._first = 0, list[Reject]()
+        self._count = 0
+        self._first = list[RejectedRecord]()
 
-    def add(self, rejects: list[Reject]) -> None:
+    def add(self, rejects: list[RejectedRecord]) -> None:
         self._count += len(rejects)
         self._first += rejects[: REJECTS_SHOWN - len(self._first)]
 
@@ -90,14 +91,14 @@ class _Rejects:
 
 
 def _run(setup: Setup, batches: Iterator[Batch], market: str, rejects: _Rejects) -> Assessed:
-    pipeline = Pipeline(setup)
+    replay = Replay(setup)
     for batch in batches:
-        rejects.add(pipeline.apply(batch))
-    return pipeline.assessed(market)
+        rejects.add(replay.apply(batch))
+    return replay.assessed(market)
 
 
 def _recorded(setup: Setup, batches: Iterator[Batch], market: str, rejects: _Rejects, url: str) -> Assessed:
-    from monitor.recording.history import HistoryRecorder
+    from monitor.recorder.history import HistoryRecorder
     from storage.repository import Repository
 
     with closing(Repository(url)) as repository:

@@ -5,12 +5,12 @@ from pathlib import Path
 
 import click
 
+from monitor.app import Options, run_worker
 from monitor.cli import options
 from monitor.cli.reading import reading_options
-from monitor.logs import configure_logging
 from monitor.readers.options import ReadOptions
-from monitor.streaming.worker import Options, run_worker
 from monitor.web.access import DEFAULT_LISTEN
+from monitor.worker.logs import configure_logging
 from storage.database import DEFAULT_FILE, DEFAULT_URL
 
 log = logging.getLogger(__name__)
@@ -58,7 +58,9 @@ def command(
     if resync and kafka is None:
         raise click.UsageError("--resync needs --kafka")
     setup = options.load_setup(portfolio, config, reading)
-    worker, http, broker = setup.settings.worker, setup.settings.http, setup.settings.kafka
+    worker = setup.settings.worker
+    http = setup.settings.http
+    broker = setup.settings.kafka
     secrets: tuple[str | None, ...] = (http.read_token, http.write_token, broker.password, broker.key_password)
     secrets += (setup.settings.alerts.webhook_url, setup.settings.alerts.alertmanager_url)
     configure_logging(worker.log_format, worker.log_level, secrets)

@@ -7,8 +7,8 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from monitor.engine.report import Document
 from monitor.readers.account import printable
-from monitor.report import Document
 
 TOP_NAMES = 10
 
@@ -47,8 +47,10 @@ def print_report(report: Document) -> None:
     console = wide_console()
     events = ", ".join(f"{count:,} {outcome}" for outcome, count in report["events"].items())
     console.print(plain(f"As of {report['as_of']}. Events: {events}. Defaults: {report['defaults']:,}."), "")
-    models = ([name, _beliefs(model), f"{model['weight']:.1%}", f"{model['factor']:.3f}"]
-              for name, model in report["models"].items())  # fmt: skip
+    models = (
+        [name, _beliefs(model), f"{model['weight']:.1%}", f"{model['factor']:.3f}"]
+        for name, model in report["models"].items()
+    )
     console.print(table("Models", ["Model", "Beliefs", "Weight", "Factor"], models, text_columns=2))
     for name, book in report["books"].items():
         console.print(_risk_table(name, book))

@@ -7,12 +7,12 @@ from typing import Any
 import click
 from rich.console import Console
 
+from monitor.archive.archive import Archive
+from monitor.archive.verification import TOLERANCE, FigureCheck, recompute
 from monitor.cli import options
 from monitor.cli.tables import plain, table
-from monitor.errors import InputError
-from monitor.recording.archive import Archive
-from monitor.recording.verification import TOLERANCE, Comparison, recompute
-from monitor.times import to_datetime
+from monitor.domain.errors import InputError
+from monitor.domain.times import to_datetime
 from storage.database import DEFAULT_URL
 from storage.records import Snapshot
 from storage.repository import Repository
@@ -61,7 +61,7 @@ def _chosen(
     return snapshots
 
 
-def _result(snapshot: Snapshot, comparisons: list[Comparison]) -> dict[str, Any]:
+def _result(snapshot: Snapshot, comparisons: list[FigureCheck]) -> dict[str, Any]:
     differing = [comparison._asdict() for comparison in comparisons if not comparison.difference <= TOLERANCE]
     shown = ("id", "market", "book", "as_of", "settings_version", "portfolio_version")
     return {
@@ -76,10 +76,16 @@ def _result(snapshot: Snapshot, comparisons: list[Comparison]) -> dict[str, Any]
 def _print(results: list[dict[str, Any]]) -> None:
     console = Console(highlight=False, width=None if sys.stdout.isatty() else 160)
     lines = (
-        [str(one["id"]), one["book"], f"{one['as_of']:%Y-%m-%d %H:%M:%S}" if one["as_of"] else "",
-         "matches" if one["verified"] else "DIFFERS", str(one["figures"]), f"{one['largest_difference']:.1e}"]
+        [
+            str(one["id"]),
+            one["book"],
+            f"{one['as_of']:%Y-%m-%d %H:%M:%S}" if one["as_of"] else "",
+            "matches" if one["verified"] else "DIFFERS",
+            str(one["figures"]),
+            f"{one['largest_difference']:.1e}",
+        ]
         for one in results
-    )  # fmt: skip
+    )
     headers = ["Snapshot", "Book", "As of", "Result", "Figures", "Largest relative difference"]
     console.print(table("Recomputed from stored inputs", headers, lines, text_columns=4))
     for one in results:

@@ -6,36 +6,43 @@ contagion, learning about the cycle, links, and the move of quoted names between
 
 import numpy as np
 
-from filters.compiled import Ints
+from filters.numerics.arrays import Ints
 from monitor.desk.view import held_book, losses_on_default
 from monitor.desk.what_if import fork
+from monitor.engine.report import Document
 from monitor.engine.state import MarketState
-from monitor.report import Document
 
 MOST_SECTORS = 24
 
 
 def sector_contagion(state: MarketState, book: str) -> list[Document]:
     """For the sectors in which the book expects to lose most, largest first. Names weigh by their expected loss."""
-    held, holdings = held_book(state, book), state.holdings
+    held = held_book(state, book)
+    holdings = state.holdings
     labels, of_segment = np.unique([segment.sector for segment in holdings.segments], return_inverse=True)
-    sector, at_stake = of_segment[holdings.segment], losses_on_default(state, held)
-    own, before = sector[held.obligors], at_stake * state.hazard[held.obligors]
+    sector = of_segment[holdings.segment]
+    at_stake = losses_on_default(state, held)
+    own = sector[held.obligors]
+    before = at_stake * state.hazard[held.obligors]
     sizes = np.bincount(own, before, len(labels))
     shown = [place for place in np.argsort(-sizes, kind="stable")[:MOST_SECTORS] if sizes[place] > 0]
     rows = []
     for source in shown:
         obligor = _typical(state, np.flatnonzero(holdings.alive & (sector == source)))
         default = {"type": "default", "name": holdings.names[obligor], "market": state.market}
-        hazard = fork(state, [default]).pipeline.state(state.market).hazard[held.obligors]
+        hazard = fork(state, [default]).replay.state(state.market).hazard[held.obligors]
         others = held.obligors != obligor
         old, new = (np.bincount(own[others], rate[others], len(labels)) for rate in (before, at_stake * hazard))
         rows += [
-            {"default_in": str(labels[source]), "name": holdings.names[obligor], "sector": str(labels[target]),
-             "hazard_rise": float(new[target] / old[target] - 1) if old[target] else 0.0,
-             "loss_rate_change": float(new[target] - old[target])}
+            {
+                "default_in": str(labels[source]),
+                "name": holdings.names[obligor],
+                "sector": str(labels[target]),
+                "hazard_rise": float(new[target] / old[target] - 1) if old[target] else 0.0,
+                "loss_rate_change": float(new[target] - old[target]),
+            }
             for target in shown
-        ]  # fmt: skip
+        ]
     return rows
 
 

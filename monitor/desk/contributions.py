@@ -4,8 +4,8 @@ import numpy as np
 
 from monitor.desk.paging import rows_at
 from monitor.desk.view import BookView, Grouping
+from monitor.engine.report import Document, exposures
 from monitor.engine.state import MarketState
-from monitor.report import Document, exposures
 
 
 def by_group(view: BookView, by: Grouping) -> Document:
@@ -18,7 +18,8 @@ def by_group(view: BookView, by: Grouping) -> Document:
         "es_share": view.es_contribution / (view.es or 1.0),
     }
     sums = {key: np.bincount(group, column, len(labels)) for key, column in figures.items()}
-    counts, order = np.bincount(group, minlength=len(labels)), np.argsort(-sums["es_contribution"], kind="stable")
+    counts = np.bincount(group, minlength=len(labels))
+    order = np.argsort(-sums["es_contribution"], kind="stable")
     columns = {by: np.array(labels, dtype=object), "names": counts, **sums}
     return {**view.heading(), "rows": rows_at(columns, order[counts[order] > 0])}
 
@@ -26,10 +27,9 @@ def by_group(view: BookView, by: Grouping) -> Document:
 def quote_cover(state: MarketState, book: str) -> dict[str, float]:
     """The shares of exposure whose quotes are `fresh`, `stale` (older than `spreads.stale_days`) and `unquoted`."""
     held = state.books[book]
-    exposure, quoted, stale = (
-        exposures(state, held),
-        state.levels.quoted[held.obligors],
-        state.levels.stale[held.obligors],
-    )
-    kinds, total = {"fresh": quoted & ~stale, "stale": stale, "unquoted": ~quoted}, exposure.sum() or 1.0
+    exposure = exposures(state, held)
+    quoted = state.curves.quoted[held.obligors]
+    stale = state.curves.stale[held.obligors]
+    kinds = {"fresh": quoted & ~stale, "stale": stale, "unquoted": ~quoted}
+    total = exposure.sum() or 1.0
     return {kind: float(exposure[names].sum() / total) for kind, names in kinds.items()}

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from filters.compiled import Floats
+from filters.numerics.arrays import Floats
 from monitor.desk.paging import rows_at
 from monitor.desk.view import BookView
-from monitor.report import Document
+from monitor.engine.report import Document
 
 TAIL_SHOWN = 0.1
 ROUNDING = 1e-9
@@ -13,7 +13,8 @@ ROUNDING = 1e-9
 
 def loss_distribution(view: BookView, bins: int) -> Document:
     """At most `bins` steps, after a first row for the chance of losing nothing."""
-    losses, survival = view.risk.losses, np.maximum(1 - np.cumsum(view.risk.probabilities), 0.0)
+    losses = view.risk.losses
+    survival = np.maximum(1 - np.cumsum(view.risk.probabilities), 0.0)
     beyond = TAIL_SHOWN * (1 - max(view.risk.measures.var))
     largest = losses[min(int(np.count_nonzero(survival > beyond)), len(losses) - 1)]
     edges = _edges(losses[losses <= largest], bins)

@@ -17,18 +17,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from monitor.desk.figures import Cause, Figures, Split, figures_of
+from monitor.desk.attribution import Cause, Figures, Split, figures_of
 from monitor.desk.headline import headline
+from monitor.domain.books import Book
+from monitor.domain.events import Default, NamedEvent, Retraction
+from monitor.domain.times import format_instant
 from monitor.engine import checkpoint
 from monitor.engine.quotes import QuoteTable
+from monitor.engine.report import Document
 from monitor.engine.state import MarketState, derive
-from monitor.events import Default, NamedEvent, Retraction
-from monitor.recording.rows import as_of
-from monitor.report import Document
 from monitor.risk.assess import Assessor
-from monitor.risk.inputs import Book
-from monitor.setup import Setup
-from monitor.times import format_instant
+from monitor.settings.setup import Setup
 
 Named = Mapping[str, tuple[NamedEvent, ...]]
 
@@ -45,7 +44,8 @@ class _Stop(NamedTuple):
         if book is None or self.survivors is None:
             return book
         holdings = self.state.holdings
-        hazard, segment = holdings.base_hazard[book.obligors], holdings.segment[book.obligors]
+        hazard = holdings.base_hazard[book.obligors]
+        segment = holdings.segment[book.obligors]
         if np.array_equal(hazard, book.base_hazard) and np.array_equal(segment, book.segment):
             return book
         return replace(book, base_hazard=hazard, segment=segment)
@@ -55,11 +55,13 @@ class Walk:
     """The stops between two states of a market. They are derived once, and serve all its books."""
 
     def __init__(self, before: MarketState, after: MarketState) -> None:
-        self.before, self.after = before, after
+        self.before = before
+        self.after = after
 
     def split(self, book: str, before: Figures, after: Figures, assessor: Assessor) -> Split:
         """`before` and `after` are the two states' own figures, so a lone cause needs no assessment at all."""
-        split, stops = Split(before, before), self._stops
+        split = Split(before, before)
+        stops = self._stops
         for stop in stops[:-1]:
             held = stop.book(book)
             if stop.survivors is None or not _same_rows(held, stop.state.books.get(book)):
@@ -81,7 +83,8 @@ class Walk:
 
     def _restarted(self) -> Iterator[_Stop]:
         """The earlier facts under the later settings, and then under the later portfolio file."""
-        old, new = self.before.setup, self.after.setup
+        old = self.before.setup
+        new = self.after.setup
         other_portfolio = old is not new and old.portfolio.version != new.portfolio.version
         setups: list[tuple[Cause, Setup]] = [("positions", new)] if other_portfolio else []
         if old.settings_version != new.settings_version:
@@ -91,20 +94,26 @@ class Walk:
             yield _Stop(cause, state, state.ensemble.weights)
 
     def _substituted(self, state: MarketState) -> Iterator[_Stop]:
-        old, new, weights = state.facts, self.after.facts, state.ensemble.weights
+        old = state.facts
+        new = self.after.facts
+        weights = state.ensemble.weights
         dealt = _with_dealings(old.named, new.named)
         news = dealt is not new.named or old.shocks != new.shocks
         changes: list[tuple[Cause, bool, Document]] = [
-            ("time", (state.as_of, state.holdings.start) != (self.after.as_of, self.after.holdings.start),
-             {"earliest": new.earliest, "latest": new.latest}),
+            (
+                "time",
+                (state.as_of, state.holdings.start) != (self.after.as_of, self.after.holdings.start),
+                {"earliest": new.earliest, "latest": new.latest},
+            ),
             ("positions", dealt is not old.named and dealt != old.named, {"named": dealt}),
             ("contagion_and_learning", news, {"named": new.named, "shocks": new.shocks}),
-            ("market_index", old.levels is not new.levels and old.levels != new.levels, {"levels": new.levels}),
+            ("market_index", old.closes is not new.closes and old.closes != new.closes, {"closes": new.closes}),
             ("spreads", not _same_quotes(old.quotes, new.quotes), {"quotes": new.quotes}),
-        ]  # fmt: skip
+        ]
         due = [(cause, facts) for cause, changed, facts in changes if changed]
         for cause, facts in due:
-            earlier, is_last = state, cause == due[-1][0]
+            earlier = state
+            is_last = cause == due[-1][0]
             state = self.after if is_last else derive(state.setup, state.market, replace(state.facts, **facts), state)
             if cause == "contagion_and_learning":
                 yield _Stop("realized_defaults", earlier, weights, survivors=state)
@@ -112,7 +121,7 @@ class Walk:
 
 
 def explanation(book: str, before: MarketState, after: MarketState, split: Split) -> Document:
-    since, until = (as_of(state) and format_instant(state.as_of) for state in (before, after))
+    since, until = (state.moment and format_instant(state.as_of) for state in (before, after))
     lost = [state.holdings.realized_losses.get(book, 0.0) for state in (before, after)]
     return {
         "book": book,

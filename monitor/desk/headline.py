@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from filters.compiled import Floats
+from filters.numerics.arrays import Floats
 from monitor.desk.view import losses_on_default
+from monitor.domain.events import PositionChange
+from monitor.domain.times import format_instant
+from monitor.engine.report import Document
 from monitor.engine.state import MarketState
-from monitor.events import Dealing
-from monitor.report import Document
-from monitor.times import format_instant
 
 MOST_LISTED = 20
 MOST_MOVERS = 5
@@ -33,22 +33,23 @@ def _defaults_only_in(state: MarketState, other: MarketState, book: str) -> list
     """By a name's number of defaults, since a report with an earlier date moves a default and adds none."""
     if state.holdings is other.holdings:
         return []
-    known = other.holdings.stories
+    known = other.holdings.histories
     found: list[Document] = [
         {"name": default.name, "time": format_instant(default.time), "loss": default.losses.get(book, 0.0)}
-        for key, story in state.holdings.stories.items()
-        for default in story.defaults[len(known[key].defaults) if key in known else 0 :]
+        for key, history in state.holdings.histories.items()
+        for default in history.defaults[len(known[key].defaults) if key in known else 0 :]
     ]
     return sorted(found, key=lambda entry: entry["loss"], reverse=True)
 
 
 def _dealings(book: str, before: MarketState, after: MarketState) -> list[Document]:
-    old, new = before.facts.named, after.facts.named
+    old = before.facts.named
+    new = after.facts.named
     found = [
         event
         for key, events in (() if old is new else new.items())
         for event in events[len(old.get(key, ())) :]
-        if isinstance(event, Dealing) and event.book == book
+        if isinstance(event, PositionChange) and event.book == book
     ]
     found.sort(key=lambda event: -event.exposure)
     return [{"name": one.name, "type": one.__struct_config__.tag, "exposure": one.exposure} for one in found]
@@ -57,20 +58,26 @@ def _dealings(book: str, before: MarketState, after: MarketState) -> list[Docume
 def _movers(book: str, before: MarketState, after: MarketState) -> list[Document]:
     """By the change in hazard times the loss on default: what the name adds to expected loss a year."""
     held = after.books[book]
-    old, new = _hazards_as_numbered_in(after, before)[held.obligors], after.hazard[held.obligors]
+    old = _hazards_as_numbered_in(after, before)[held.obligors]
+    new = after.hazard[held.obligors]
     effect = np.where(np.abs(new - old) > LEAST_MOVE * old, (new - old) * losses_on_default(after, held), 0.0)
     moved = np.flatnonzero(effect)
     largest = moved[np.argsort(-np.abs(effect[moved]), kind="stable")[:MOST_MOVERS]]
     return [
-        {"name": after.holdings.names[held.obligors[at]], "hazard_before": float(old[at]), "hazard": float(new[at]),
-         "loss_rate_change": float(effect[at])}
+        {
+            "name": after.holdings.names[held.obligors[at]],
+            "hazard_before": float(old[at]),
+            "hazard": float(new[at]),
+            "loss_rate_change": float(effect[at]),
+        }
         for at in largest
-    ]  # fmt: skip
+    ]
 
 
 def _hazards_as_numbered_in(after: MarketState, before: MarketState) -> Floats:
     """NaN for a name that is new."""
-    old, new = before.holdings, after.holdings
+    old = before.holdings
+    new = after.holdings
     if old.names is new.names or old.names == new.names:
         return before.hazard
     numbers = np.full(len(new.names), -1)

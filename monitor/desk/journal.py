@@ -7,16 +7,16 @@ from typing import Annotated
 
 import msgspec
 
+from monitor.archive.archive import Archive
+from monitor.desk.attribution import Split, combined, published_figures
 from monitor.desk.explanation import Walk, explanation
-from monitor.desk.figures import Split, combined, published_figures
 from monitor.desk.headline import MOST_LISTED, MOST_MOVERS
 from monitor.desk.paging import Request
-from monitor.errors import InputError
-from monitor.recording.archive import Archive
-from monitor.report import Document
+from monitor.domain.errors import InputError
+from monitor.domain.times import to_datetime, to_instant
+from monitor.engine.report import Document
 from monitor.risk.assess import Assessor
-from monitor.times import to_datetime, to_instant
-from storage.explanations import Entry, Explanations
+from storage.explanations import ExplanationRow, Explanations
 from storage.repository import Repository
 
 MOVES_READ = 500
@@ -84,7 +84,7 @@ def _ends(earlier: int | None, later: int) -> Document:
     return {"from_snapshot": earlier, "snapshot": later}
 
 
-def _merged_headline(entries: list[Entry]) -> Document:
+def _merged_headline(entries: list[ExplanationRow]) -> Document:
     headlines = [entry.explanation["headline"] for entry in entries]
     sizes = {"defaults": "loss", "retractions": "loss", "dealings": "exposure"}
     merged: Document = {

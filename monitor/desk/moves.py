@@ -3,11 +3,11 @@
 import numpy as np
 
 from filters.base import SPREAD_TENOR
-from filters.compiled import Floats, Ints
 from filters.evidence import DAYS_PER_YEAR
+from filters.numerics.arrays import Floats, Ints
 from filters.spreads.series import USUAL_DAYS
+from monitor.domain.times import DAY
 from monitor.engine.quotes import QuoteTable
-from monitor.times import DAY
 
 LEAST_VARIANCE = 0.04
 """A year. A quote that has not moved for months is illiquid, and its first move is no miracle."""
@@ -17,7 +17,8 @@ class SpreadMoves:
     """Arrays follow `names`, which are numbers in the quote table. They hold NaN for a name that is -1 there."""
 
     def __init__(self, quotes: QuoteTable, names: Ints) -> None:
-        self._series, self._at = quotes.series, np.append(_leading_series(quotes), -1)[names]
+        self._series = quotes.series
+        self._at = np.append(_leading_series(quotes), -1)[names]
         self.bp, self.usual_bp = self.column("bp"), self.column("usual_bp")
         self.rise = np.log(self.bp / self.usual_bp)
         """The log of the spread over its own slow average."""
@@ -46,6 +47,7 @@ def _leading_series(quotes: QuoteTable) -> Ints:
     distance = np.abs(series["tenor"] - SPREAD_TENOR) + 1e3 * (quotes.quoted_at[name] // DAY - series["time"] // DAY)
     least = np.full(len(quotes.first), np.inf)
     np.minimum.at(least, name, distance)
-    leading, nearest = quotes.first.copy(), np.flatnonzero(distance == least[name])
+    leading = quotes.first.copy()
+    nearest = np.flatnonzero(distance == least[name])
     leading[name[nearest]] = nearest
     return leading

@@ -4,18 +4,30 @@ from typing import Literal
 
 import numpy as np
 
-from filters.compiled import Ints
+from filters.numerics.arrays import Ints
 from monitor.desk.paging import Columns, Page, Text, page_of, rows_at
 from monitor.desk.view import BookView, losses_on_default, obligor_of
+from monitor.domain.errors import InputError
+from monitor.domain.times import format_instant, format_term, parse_term, to_date
+from monitor.engine.report import Document, level_key
 from monitor.engine.state import MarketState
-from monitor.errors import InputError
-from monitor.report import Document, level_key
-from monitor.times import format_instant, format_term, parse_term, to_date
 
 Sort = Literal[
-    "name", "sector", "rating", "exposure", "loss_on_default", "expected_loss", "es_contribution", "es_share", "pd",
-    "hazard", "implied_hazard", "spread_bp", "day_change_bp", "quote_age_days",
-]  # fmt: skip
+    "name",
+    "sector",
+    "rating",
+    "exposure",
+    "loss_on_default",
+    "expected_loss",
+    "es_contribution",
+    "es_share",
+    "pd",
+    "hazard",
+    "implied_hazard",
+    "spread_bp",
+    "day_change_bp",
+    "quote_age_days",
+]
 
 
 class NameQuery(Page, frozen=True, kw_only=True):
@@ -48,7 +60,8 @@ def name_table(view: BookView, query: NameQuery) -> Document:
 
 def name_columns(view: BookView) -> Columns:
     """`pd` and `hazard` are physical, and `implied_hazard` is risk-neutral."""
-    state, obligors = view.state, view.book.obligors
+    state = view.state
+    obligors = view.book.obligors
     labels = np.array(state.holdings.segments, dtype=object)[view.book.segment]
     return {
         "name": np.array(view.names, dtype=object),
@@ -61,22 +74,25 @@ def name_columns(view: BookView) -> Columns:
         "es_share": view.es_contribution / (view.es or 1.0),
         "pd": view.risk.default_probability(),
         "hazard": state.hazard[obligors],
-        "implied_hazard": state.levels.implied_hazard[obligors],
+        "implied_hazard": state.curves.implied_hazard[obligors],
         "spread_bp": view.moves.bp,
         "day_change_bp": view.moves.day_change_bp,
         "quote_age_days": view.quote_age_days,
-        "stale": state.levels.stale[obligors],
+        "stale": state.curves.stale[obligors],
     }
 
 
 def name_page(view: BookView, name: str) -> Document:
     """For any name that the market knows. `held` is None unless it is alive and in this book."""
-    state, key, obligor = view.state, view.state.setup.name_key(name), obligor_of(view.state, name)
-    story, quoted = state.holdings.stories.get(key), state.facts.quotes.numbers.get(key)
+    state = view.state
+    key = view.state.setup.name_key(name)
+    obligor = obligor_of(view.state, name)
+    history = state.holdings.histories.get(key)
+    quoted = state.facts.quotes.numbers.get(key)
     if obligor is not None:
         name = state.holdings.names[obligor]
-    elif story is not None:
-        name = story.name
+    elif history is not None:
+        name = history.name
     elif quoted is not None:
         name = state.facts.quotes.names[quoted]
     else:
@@ -85,10 +101,10 @@ def name_page(view: BookView, name: str) -> Document:
     return {
         **view.heading(),
         "name": name,
-        "alive": story is None or story.alive,
+        "alive": history is None or history.alive,
         "defaults": [
             {"time": format_instant(one.time), "recovery": one.recovery, "loss": one.losses.get(view.book.name, 0.0)}
-            for one in (story.defaults if story else ())
+            for one in (history.defaults if history else ())
         ],
         "held": _holding(view, places) if len(places) else None,
         "curve": [] if quoted is None else _curve(state, quoted, obligor),
@@ -97,7 +113,8 @@ def name_page(view: BookView, name: str) -> Document:
 
 
 def _holding(view: BookView, places: Ints) -> Document:
-    book, place = view.book, int(places[0])
+    book = view.book
+    place = int(places[0])
     horizons = {
         horizon: {
             "pd": float(risk.default_probability()[place]),
@@ -120,19 +137,27 @@ def _curve(state: MarketState, quoted: int, obligor: int | None) -> list[Documen
     curve = []
     for one in state.facts.quotes.curve(quoted):
         physical, risk_neutral = _market_pds(state, obligor, float(one["tenor"]))
-        curve.append({
-            "tenor": format_term(float(one["tenor"])), "years": float(one["tenor"]), "bp": float(one["bp"]),
-            "recovery": float(one["recovery"]), "time": format_instant(int(one["time"])),
-            "close_bp": float(one["close_bp"]) or None, "usual_bp": float(one["usual_bp"]),
-            "waiting_bp": float(one["waiting_bp"]) or None, "pd": physical, "risk_neutral_pd": risk_neutral,
-        })  # fmt: skip
+        curve.append(
+            {
+                "tenor": format_term(float(one["tenor"])),
+                "years": float(one["tenor"]),
+                "bp": float(one["bp"]),
+                "recovery": float(one["recovery"]),
+                "time": format_instant(int(one["time"])),
+                "close_bp": float(one["close_bp"]) or None,
+                "usual_bp": float(one["usual_bp"]),
+                "waiting_bp": float(one["waiting_bp"]) or None,
+                "pd": physical,
+                "risk_neutral_pd": risk_neutral,
+            }
+        )
     return curve
 
 
 def _market_pds(state: MarketState, obligor: int | None, years: float) -> list[float | None]:
     """Physical and risk-neutral, for a living name of the portfolio that has quotes."""
-    levels = state.levels
-    if obligor is None or not (levels.quoted[obligor] and state.holdings.alive[obligor]):
+    curves = state.curves
+    if obligor is None or not (curves.quoted[obligor] and state.holdings.alive[obligor]):
         return [None, None]
-    hazards = (levels.physical_hazard, levels.risk_neutral_hazard)
+    hazards = (curves.physical_hazard, curves.risk_neutral_hazard)
     return [float(-np.expm1(-hazard(np.array([obligor]), years)[0])) for hazard in hazards]

@@ -8,15 +8,15 @@ import msgspec
 import numpy as np
 
 from filters.base import SPREAD_TENOR
-from filters.compiled import Flags, Floats
 from filters.ensemble import Ensemble
+from filters.numerics.arrays import Flags, Floats
 from filters.regime import RegimeFilter
 from monitor.desk.paging import Request, Text
-from monitor.engine.levels import default_premium
+from monitor.domain.errors import InputError
+from monitor.domain.events import DEFAULT_RECOVERY, LARGEST_SPREAD, SMALLEST_SPREAD
+from monitor.engine.quoted_curves import default_premium
 from monitor.engine.quotes import QuoteBook
 from monitor.engine.state import MarketState
-from monitor.errors import InputError
-from monitor.events import DEFAULT_RECOVERY, LARGEST_SPREAD, SMALLEST_SPREAD
 
 REGIME = "regime"
 HAZARD_OF_A_BP = 1e-4 / (1 - DEFAULT_RECOVERY)
@@ -33,10 +33,13 @@ class Widen(Request, frozen=True, kw_only=True):
 
 def widened(state: MarketState, widenings: Sequence[Widen]) -> MarketState:
     """The moves are taken as stated: they pass no gate, and the models learn nothing from them."""
-    ratio, bp = np.ones(len(state.holdings.names)), np.zeros(len(state.holdings.names))
+    ratio = np.ones(len(state.holdings.names))
+    bp = np.zeros(len(state.holdings.names))
     for place, widen in enumerate(widenings):
-        names, factor = _chosen(state, widen, place), 1 + widen.percent / 100
-        ratio[names], bp[names] = ratio[names] * factor, bp[names] * factor + widen.bp
+        names = _chosen(state, widen, place)
+        factor = 1 + widen.percent / 100
+        ratio[names] = ratio[names] * factor
+        bp[names] = bp[names] * factor + widen.bp
     return _with_base_hazards(_with_quotes(state, ratio, bp), _widened_base_hazards(state, ratio, bp))
 
 
@@ -75,10 +78,12 @@ def _chosen(state: MarketState, widen: Widen, place: int) -> Flags:
 
 def _with_quotes(state: MarketState, ratio: Floats, bp: Floats) -> MarketState:
     """`ratio` and `bp` are by obligor. A curve is kept as last quoted, so `bp` is first taken back by its drift."""
-    table, quoted = state.facts.quotes, state.levels.quoted
-    times, plus = np.ones(len(table.names)), np.zeros(len(table.names))
+    table = state.facts.quotes
+    quoted = state.curves.quoted
+    times = np.ones(len(table.names))
+    plus = np.zeros(len(table.names))
     times[state.quote_number[quoted]] = ratio[quoted]
-    plus[state.quote_number[quoted]] = bp[quoted] / state.levels.drift[quoted]
+    plus[state.quote_number[quoted]] = bp[quoted] / state.curves.drift[quoted]
     series = table.series.copy()
     series["bp"] = np.clip(series["bp"] * times[series["name"]] + plus[series["name"]], SMALLEST_SPREAD, LARGEST_SPREAD)
     unbuilt = replace(table, series=series, first=table.first[:0])
@@ -88,7 +93,8 @@ def _with_quotes(state: MarketState, ratio: Floats, bp: Floats) -> MarketState:
 
 def _widened_base_hazards(state: MarketState, ratio: Floats, bp: Floats) -> Floats:
     """An unquoted name moves as it would if it were quoted at the spread that its own hazard implies."""
-    holdings, fixed = state.holdings, state.setup.settings.spreads.premium
+    holdings = state.holdings
+    fixed = state.setup.settings.spreads.premium
 
     def premium(implied: Floats) -> Floats | float:
         return default_premium(implied) if fixed is None else fixed
@@ -98,7 +104,7 @@ def _widened_base_hazards(state: MarketState, ratio: Floats, bp: Floats) -> Floa
     for _ in range(30):  # A contraction: each round cuts the error to a third or less.
         implied = physical * premium(implied)
     implied = np.maximum(implied * ratio + bp * HAZARD_OF_A_BP, 0.0)
-    moved = ((ratio != 1) | (bp != 0)) & ~state.levels.quoted & (factor > 0)
+    moved = ((ratio != 1) | (bp != 0)) & ~state.curves.quoted & (factor > 0)
     return np.divide(implied / premium(implied), factor, out=holdings.base_hazard.copy(), where=moved)
 
 

@@ -7,8 +7,8 @@ from typing import Annotated, Any
 import msgspec
 from numpy.typing import NDArray
 
-from filters.compiled import Ints
-from monitor.report import Document
+from filters.numerics.arrays import Ints
+from monitor.engine.report import Document
 
 LARGEST_PAGE = 100_000
 

@@ -12,13 +12,13 @@ import msgspec
 import numpy as np
 
 from filters import evidence
-from filters.compiled import Floats, Ints
+from filters.numerics.arrays import Floats, Ints
 from monitor.desk.view import BookView, losses_on_default
 from monitor.desk.what_if import fork
-from monitor.errors import InputError
-from monitor.report import Document
+from monitor.domain.errors import InputError
+from monitor.domain.times import DAY, parse_term
+from monitor.engine.report import Document
 from monitor.risk.assess import Assessor
-from monitor.times import DAY, parse_term
 
 MOST_RANKED = 50
 LARGEST_TAIL_SHARE = 0.9
@@ -31,18 +31,23 @@ def worst_defaults(view: BookView, count: int = 10) -> Document:
     """Over all the market's living names: one that the book does not hold can hurt it too."""
     if not 1 <= count <= MOST_RANKED:
         raise InputError(f"count must be from 1 to {MOST_RANKED}, not {count}")
-    state, book = view.state, view.book
+    state = view.state
+    book = view.book
     own, contribution = np.zeros((2, len(state.holdings.names)))
-    own[book.obligors], contribution[book.obligors] = losses_on_default(state, book), view.es_contribution
+    own[book.obligors] = losses_on_default(state, book)
+    contribution[book.obligors] = view.es_contribution
     relief = _relief(own, contribution, view.es - view.risk.measures.var[view.level])
     screen = _Screen(own - relief + _linked(view, contribution), _learned(view), state.holdings.segment)
-    waiting, assessor, rows = state.holdings.alive.copy(), Assessor(), list[Document]()
+    waiting = state.holdings.alive.copy()
+    assessor = Assessor()
+    rows = list[Document]()
     while waiting.any() and len(rows) < 2 * count + SPARE:
         estimates = np.where(waiting, screen.estimates(), -np.inf)
         obligor = int(np.argmax(estimates))
         if len(rows) > count and estimates[obligor] + screen.doubt(rows[count - 1]["hurt"]) < rows[count - 1]["hurt"]:
             break
-        row, waiting[obligor] = _evaluated(view, obligor, assessor), False
+        row = _evaluated(view, obligor, assessor)
+        waiting[obligor] = False
         screen.exact[obligor] = row["hurt"]
         rows = sorted([*rows, row], key=lambda row: -row["hurt"])
     return {**view.heading(), "es": view.es, "rows": rows[:count]}
@@ -62,7 +67,8 @@ class _Screen:
         if not self.exact:
             return self.direct + self.learned[self.segment]
         known = list(self.exact)
-        segments, beyond = self.segment[known], np.array(list(self.exact.values())) - self.direct[known]
+        segments = self.segment[known]
+        beyond = np.array(list(self.exact.values())) - self.direct[known]
         learned = self.learned[segments]
         slope = np.clip(np.polyfit(learned, beyond, 1)[0], 0, 2) if np.ptp(learned) > 1e-3 * learned.max() > 0 else 0.0
         added = beyond.mean() + slope * (self.learned - learned.mean())
@@ -93,13 +99,16 @@ def _relief(loss: Floats, contribution: Floats, mean_excess: float) -> Floats:
 
 def _learned(view: BookView) -> Floats:
     """By segment: the book's ES contributions, weighted by the rise in their hazards after a default there."""
-    state, years = view.state, parse_term(view.horizon)
-    holdings, morning = state.holdings, state.fold.saved[-1]
+    state = view.state
+    years = parse_term(view.horizon)
+    holdings = state.holdings
+    morning = state.fold.saved[-1]
     today = state.timeline.day(morning.day, state.as_of / DAY, morning.universe)
     at_stake = np.bincount(view.book.segment, view.es_contribution, len(holdings.segments))
-    now, rises = state.ensemble.mean_factor(years), np.zeros(len(holdings.segments))
+    now = state.ensemble.mean_factor(years)
+    rises = np.zeros(len(holdings.segments))
     for segment in np.unique(holdings.segment).tolist():
-        default = evidence.Default(today.until, segment, 0.0, holdings.segments[segment].sector)
+        default = evidence.ObservedDefault(today.until, segment, 0.0, holdings.segments[segment].sector)
         ensemble = morning.ensemble.clone()
         ensemble.step(replace(today, defaults=(*today.defaults, default)))
         rises[segment] = at_stake @ (
@@ -117,11 +126,14 @@ def _linked(view: BookView, contribution: Floats) -> Floats:
 
 
 def _evaluated(view: BookView, obligor: int, assessor: Assessor) -> Document:
-    before, book, name = view.state, view.book.name, view.state.holdings.names[obligor]
-    after = fork(before, [{"type": "default", "name": name, "market": before.market}]).pipeline.state(before.market)
+    before = view.state
+    book = view.book.name
+    name = view.state.holdings.names[obligor]
+    after = fork(before, [{"type": "default", "name": name, "market": before.market}]).replay.state(before.market)
     one_horizon = msgspec.structs.replace(after.outlook.settings, horizons=(view.horizon,))
     new = assessor.assess(after.books[book], replace(after.outlook, settings=one_horizon))[view.horizon].measures
-    old, segment = view.risk.measures, before.holdings.segments[before.holdings.segment[obligor]]
+    old = view.risk.measures
+    segment = before.holdings.segments[before.holdings.segment[obligor]]
     loss = after.holdings.realized_losses[book] - before.holdings.realized_losses[book]
     es_change = float(new.es[view.level] - view.es)
     return {

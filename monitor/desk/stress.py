@@ -5,21 +5,21 @@ from typing import Annotated, Any
 
 import msgspec
 
-from filters.evidence import MARKET_INDEX
+from filters.evidence import MAIN_INDEX
+from monitor.desk.attribution import Cause, figures_of
 from monitor.desk.explanation import Walk, explanation
-from monitor.desk.figures import Cause, figures_of
 from monitor.desk.overlays import Widen, in_regime, under_regime_model, widened
 from monitor.desk.paging import Request, Text
 from monitor.desk.view import held_book, obligor_of
 from monitor.desk.what_if import Events, dated, fork
+from monitor.domain.errors import InputError
+from monitor.domain.portfolio import MAIN
+from monitor.domain.times import format_instant
+from monitor.engine.report import Document, market_report
 from monitor.engine.state import MarketState
-from monitor.errors import InputError
 from monitor.ingest.decoder import Decoder
-from monitor.portfolio import MAIN
-from monitor.report import Document, market_report
 from monitor.risk.assess import Assessor
 from monitor.risk.results import BookRisk
-from monitor.times import format_instant
 
 MOST_ITEMS = 1000
 _FEW = msgspec.Meta(max_length=MOST_ITEMS)
@@ -45,13 +45,14 @@ def stress(
 ) -> Document:
     """`risks` may hold the state's own figures, for books that have been assessed already."""
     before = dated(state)
-    pipeline, rejects = fork(state, request.events, decoder)
-    told = pipeline.state(state.market)
+    replay, rejects = fork(state, request.events, decoder)
+    told = replay.state(state.market)
     walk = Walk(before, _after_events(told, request, decoder))
     overlays = list(_overlays(walk.after, request))
     after = overlays[-1][1] if overlays else walk.after
     known = dict(risks or {}) if before is state else {}
-    stressed, explanations = {}, {}
+    stressed = {}
+    explanations = {}
     for book in dict.fromkeys(request.books or after.books):
         assessor = Assessor()
         risk = assessor.assess(held_book(walk.after, book), walk.after.outlook)
@@ -61,7 +62,8 @@ def stress(
         for cause, overlaid in overlays:
             risk = assessor.assess(overlaid.books[book], overlaid.outlook)
             split = split.then(cause, figures_of(risk))
-        stressed[book], explanations[book] = risk, explanation(book, before, after, split)
+        stressed[book] = risk
+        explanations[book] = explanation(book, before, after, split)
     return {
         "before": market_report(before, {book: known[book] for book in stressed if book in known}, names=False),
         "after": market_report(after, stressed, names=False),
@@ -79,13 +81,13 @@ def _after_events(state: MarketState, request: Stress, decoder: Decoder | None) 
     if request.index_fall and (level := _index_level(state)) is not None:
         events["index_fall"] = {"type": "index", "level": level * (1 - request.index_fall)}
     timed = [{**event, "time": time, "market": state.market} for event in events.values()]
-    pipeline, rejects = fork(state, timed, decoder)
+    replay, rejects = fork(state, timed, decoder)
     if rejects:
         raise InputError(f"{list(events)[rejects[0]['event'] - 1]}: {rejects[0]['cause']}")
     for place, trade in enumerate(request.trades):
         if (market := state.setup.market_of_book(trade.get("book", MAIN))) != state.market:
             raise InputError(f"trades[{place}]: its book is in market {market!r}, not {state.market!r}")
-    return pipeline.state(state.market)
+    return replay.state(state.market)
 
 
 def _overlays(state: MarketState, request: Stress) -> Iterator[tuple[Cause, MarketState]]:
@@ -98,8 +100,8 @@ def _overlays(state: MarketState, request: Stress) -> Iterator[tuple[Cause, Mark
 
 
 def _index_level(state: MarketState) -> float | None:
-    days = [day for day, levels in state.facts.levels.items() if MARKET_INDEX in levels]
-    return state.facts.levels[max(days)][MARKET_INDEX].level if days else None
+    days = [day for day, closes in state.facts.closes.items() if MAIN_INDEX in closes]
+    return state.facts.closes[max(days)][MAIN_INDEX].value if days else None
 
 
 def _notes(state: MarketState, request: Stress) -> Iterator[str]:
@@ -107,7 +109,7 @@ def _notes(state: MarketState, request: Stress) -> Iterator[str]:
     traded = {state.setup.name_key(trade["name"]) for trade in request.trades}
     for name in request.defaults:
         key = state.setup.name_key(name)
-        if (story := state.holdings.stories.get(key)) and not story.alive:
+        if (history := state.holdings.histories.get(key)) and not history.alive:
             yield f"{name} has defaulted already."
         elif obligor_of(state, name) is None and key not in traded:
             yield f"{name} is in no book, so its default only informs the models."
@@ -122,4 +124,4 @@ def _notes(state: MarketState, request: Stress) -> Iterator[str]:
 def _reads_index(state: MarketState) -> bool:
     weighted = {name: model for name, model in state.ensemble.filters.items() if state.ensemble.weights[name]}
     covariates = (getattr(model.parameters, "covariate", None) for model in weighted.values())
-    return "market" in weighted or any(one is not None and one.series == MARKET_INDEX for one in covariates)
+    return "market" in weighted or any(one is not None and one.series == MAIN_INDEX for one in covariates)

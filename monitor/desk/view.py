@@ -5,15 +5,15 @@ from typing import Literal
 
 import numpy as np
 
-from filters.compiled import Floats, Ints
+from filters.numerics.arrays import Floats, Ints
 from monitor.desk.moves import SpreadMoves
+from monitor.domain.books import Book
+from monitor.domain.errors import InputError
+from monitor.domain.times import DAY, format_instant
+from monitor.engine.report import Document, exposures, level_key
 from monitor.engine.state import MarketState
-from monitor.errors import InputError
-from monitor.report import Document, exposures, level_key
-from monitor.risk.inputs import Book
 from monitor.risk.results import BookRisk
 from monitor.settings.alerts import chosen_figure
-from monitor.times import DAY, format_instant
 
 Grouping = Literal["sector", "rating"]
 
@@ -40,7 +40,9 @@ class BookView:
     def __init__(
         self, state: MarketState, book: str, risk: BookRisk, horizon: str | None = None, level: float | None = None
     ) -> None:
-        self.state, self.book, self.risks = state, held_book(state, book), risk
+        self.state = state
+        self.book = held_book(state, book)
+        self.risks = risk
         try:
             self.horizon, self.level = chosen_figure(state.setup.settings.risk, horizon, level)
         except ValueError as error:
@@ -71,8 +73,9 @@ class BookView:
 
     @cached_property
     def quote_age_days(self) -> Floats:
-        levels, obligors = self.state.levels, self.book.obligors
-        return np.where(levels.quoted[obligors], (self.state.as_of - levels.quoted_at[obligors]) / DAY, np.nan)
+        curves = self.state.curves
+        obligors = self.book.obligors
+        return np.where(curves.quoted[obligors], (self.state.as_of - curves.quoted_at[obligors]) / DAY, np.nan)
 
     def groups(self, by: Grouping) -> tuple[list[str], Ints]:
         """The labels in order, and each name's place among them. The empty label is for names without one."""

@@ -5,11 +5,11 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from filters.compiled import Floats
+from filters.numerics.arrays import Floats
 from monitor.desk.names import name_columns
 from monitor.desk.paging import Page, page_of
 from monitor.desk.view import BookView
-from monitor.report import Document
+from monitor.engine.report import Document
 
 FEWEST_PEERS = 5
 
@@ -20,7 +20,7 @@ class WatchQuery(Page, frozen=True, kw_only=True):
 
 def watchlist(view: BookView, query: WatchQuery) -> Document:
     """By level, the names above their peers' median hazard. By change, those above their own usual spread."""
-    hazard = view.state.levels.implied_hazard[view.book.obligors]
+    hazard = view.state.curves.implied_hazard[view.book.obligors]
     peers, median = _peers(view, hazard)
     columns = {
         **name_columns(view),
@@ -39,8 +39,10 @@ def watchlist(view: BookView, query: WatchQuery) -> Document:
 
 def _peers(view: BookView, hazard: Floats) -> tuple[NDArray[Any], Floats]:
     """For each name, the narrowest group that has enough quoted names, and its median. A rating outranks a sector."""
-    (sectors, sector), (ratings, rating) = view.groups("sector"), view.groups("rating")
-    has_sector, has_rating = np.array(list(map(bool, sectors)))[sector], np.array(list(map(bool, ratings)))[rating]
+    (sectors, sector) = view.groups("sector")
+    (ratings, rating) = view.groups("rating")
+    has_sector = np.array(list(map(bool, sectors)))[sector]
+    has_rating = np.array(list(map(bool, ratings)))[rating]
     quoted = np.isfinite(hazard)
     peers = np.full(len(hazard), "book", dtype=object)
     median = np.full(len(hazard), np.median(hazard[quoted]) if quoted.any() else np.nan)
@@ -54,5 +56,6 @@ def _peers(view: BookView, hazard: Floats) -> tuple[NDArray[Any], Floats]:
         _, first, count = np.unique(group[names], return_index=True, return_counts=True)
         middle = (hazard[names[first + (count - 1) // 2]] + hazard[names[first + count // 2]]) / 2
         enough = np.repeat(count >= FEWEST_PEERS, count)
-        peers[names[enough]], median[names[enough]] = label, np.repeat(middle, count)[enough]
+        peers[names[enough]] = label
+        median[names[enough]] = np.repeat(middle, count)[enough]
     return peers, median

@@ -7,12 +7,12 @@ from typing import Annotated, Any, NamedTuple
 import msgspec
 
 from monitor.desk.paging import Request
+from monitor.domain.errors import InputError
+from monitor.domain.times import format_instant
+from monitor.engine.replay import Replay
+from monitor.engine.report import Document
 from monitor.engine.state import MarketState
-from monitor.errors import InputError
 from monitor.ingest.decoder import Decoder
-from monitor.pipeline import Pipeline
-from monitor.report import Document
-from monitor.times import format_instant
 
 MOST_EVENTS = 100_000
 SOURCE = "what-if"
@@ -26,21 +26,21 @@ class WhatIf(Request, frozen=True, kw_only=True):
 
 
 class Fork(NamedTuple):
-    pipeline: Pipeline
+    replay: Replay
     rejects: list[Document]
     """Each names its event by its place in the request, from 1."""
 
 
 def what_if(state: MarketState, request: WhatIf, decoder: Decoder | None = None, names: bool = True) -> Document:
     """Give the monitor's own decoder, if it has one: its limit on future dates depends on its clock."""
-    pipeline, rejects = fork(state, request.events, decoder)
-    report = pipeline.report(state.market, names)
+    replay, rejects = fork(state, request.events, decoder)
+    report = replay.report(state.market, names)
     return {**report, "rejects": rejects} if rejects else report
 
 
 def dated(state: MarketState) -> MarketState:
     """The state itself, or for a market that has no time yet, the same as of today."""
-    return Pipeline(state.setup, {state.market: state}).state(state.market)
+    return Replay(state.setup, {state.market: state}).state(state.market)
 
 
 def fork(state: MarketState, events: Sequence[Any], decoder: Decoder | None = None) -> Fork:
@@ -50,14 +50,14 @@ def fork(state: MarketState, events: Sequence[Any], decoder: Decoder | None = No
     batches = (decoder or Decoder(state.setup)).records(SOURCE, range(1, len(records) + 1), records)
     if any(len(batch) > MOST_EVENTS for batch in batches):
         raise InputError(f"events: a what-if takes at most {MOST_EVENTS:,}")
-    pipeline = Pipeline(state.setup, {state.market: state})
+    replay = Replay(state.setup, {state.market: state})
     rejects = [
         reject
         for batch in batches
-        for reject in (pipeline.apply(batch) if batch.market == state.market else batch.rejects)
+        for reject in (replay.apply(batch) if batch.market == state.market else batch.rejects)
     ]
     rejects.sort(key=lambda reject: reject.offset)
-    return Fork(pipeline, [{"event": reject.offset, "cause": reject.cause} for reject in rejects])
+    return Fork(replay, [{"event": reject.offset, "cause": reject.cause} for reject in rejects])
 
 
 def _timed(record: bytes, time: msgspec.Raw, *, in_array: bool = False) -> bytes:

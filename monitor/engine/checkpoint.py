@@ -15,15 +15,15 @@ import numpy as np
 from filters.base import PlainData
 from filters.ensemble import ScoredMonth
 from filters.spreads.series import SERIES
-from monitor.engine.facts import Counts, Facts, Level
-from monitor.engine.fold import Fold, Saved, refold
-from monitor.engine.levels import JUMP_MEMORY_DAYS, match_quotes
+from monitor.domain.errors import InputError
+from monitor.domain.events import NamedEvent, Shock
+from monitor.engine.facts import Counts, Facts, IndexClose
+from monitor.engine.fold import FilterState, Fold, refold
+from monitor.engine.quoted_curves import JUMP_MEMORY_DAYS, match_quotes
 from monitor.engine.quotes import QuoteBook, QuoteTable, Widening
 from monitor.engine.state import MarketState, arrange, derive, first_saved
 from monitor.engine.timeline import NEVER
-from monitor.errors import InputError
-from monitor.events import NamedEvent, Shock
-from monitor.setup import Setup
+from monitor.settings.setup import Setup
 
 FORMAT = 1
 SERIES_A_PART = 8192
@@ -31,7 +31,7 @@ DAYS_A_PART = 512
 SAVED_STATES = 5
 
 
-class _Head(msgspec.Struct):
+class _Header(msgspec.Struct):
     format: int
     setup: str
     earliest: int | None
@@ -41,22 +41,31 @@ class _Head(msgspec.Struct):
     sources: dict[str, int]
 
 
-class _Saved(msgspec.Struct):
+class _StoredFilters(msgspec.Struct):
     day: int
     ensemble: PlainData
     universe: list[float]
 
 
-class _Fold(msgspec.Struct):
-    saved: list[_Saved]
+class _StoredFold(msgspec.Struct):
+    saved: list[_StoredFilters]
     jumps: dict[int, list[float]]
 
 
 def encode(state: MarketState) -> dict[str, bytes]:
-    facts, quotes, fold = state.facts, state.facts.quotes, state.fold
-    head = _Head(FORMAT, state.setup.version, facts.earliest, facts.latest, dict(facts.newest),
-                 facts.counts._asdict(), dict(facts.sources))  # fmt: skip
-    saved = [_Saved(one.day, one.ensemble.save(), one.universe.tolist()) for one in fold.saved[-SAVED_STATES:]]
+    facts = state.facts
+    quotes = state.facts.quotes
+    fold = state.fold
+    head = _Header(
+        FORMAT,
+        state.setup.version,
+        facts.earliest,
+        facts.latest,
+        dict(facts.newest),
+        facts.counts._asdict(),
+        dict(facts.sources),
+    )
+    saved = [_StoredFilters(one.day, one.ensemble.save(), one.universe.tolist()) for one in fold.saved[-SAVED_STATES:]]
     oldest = fold.now.day - JUMP_MEMORY_DAYS
     # Today's jump is provisional, and is found again with the rest of today.
     jumps = {day: jump.tolist() for day, jump in fold.jumps.items() if oldest <= day < fold.now.day}
@@ -66,8 +75,8 @@ def encode(state: MarketState) -> dict[str, bytes]:
         "shocks": facts.shocks,
         "quoted_names": quotes.names,
         "widenings": sorted(quotes.widenings),
-        "fold": _Fold(saved, jumps),
-        **_cut("levels", facts.levels),
+        "fold": _StoredFold(saved, jumps),
+        **_cut("levels", facts.closes),
         **_cut("spread_sums", quotes.sums),
         **_cut("months", fold.months),
     }
@@ -82,13 +91,14 @@ def decode(parts: Mapping[str, bytes], setup: Setup, market: str, *, refilter: b
     """With other settings or another portfolio than the stored ones, the filters are run again from the start."""
     if (found := msgspec.json.decode(parts["head"])["format"]) > FORMAT:
         raise InputError(f"the stored checkpoint has format {found}, and this release reads up to {FORMAT}: upgrade")
-    head = msgspec.json.decode(parts["head"], type=_Head)
+    head = msgspec.json.decode(parts["head"], type=_Header)
     facts = _facts(parts, head, setup)
     if refilter or head.setup != setup.version:
         return derive(setup, market, facts)
     holdings, timeline, as_of = arrange(setup, market, facts, None)
-    stored, first = msgspec.json.decode(parts["fold"], type=_Fold), first_saved(setup, market, timeline)
-    saved = [Saved(one.day, first.ensemble.clone(), np.array(one.universe)) for one in stored.saved]
+    stored = msgspec.json.decode(parts["fold"], type=_StoredFold)
+    first = first_saved(setup, market, timeline)
+    saved = [FilterState(one.day, first.ensemble.clone(), np.array(one.universe)) for one in stored.saved]
     for one, source in zip(saved, stored.saved, strict=True):
         one.ensemble.restore(source.ensemble)
     jumps = {day: np.array(jump) for day, jump in stored.jumps.items()}
@@ -96,7 +106,7 @@ def decode(parts: Mapping[str, bytes], setup: Setup, market: str, *, refilter: b
     return MarketState(setup, market, facts, as_of, holdings, timeline, fold, match_quotes(holdings, facts.quotes))
 
 
-def _facts(parts: Mapping[str, bytes], head: _Head, setup: Setup) -> Facts:
+def _facts(parts: Mapping[str, bytes], head: _Header, setup: Setup) -> Facts:
     named = defaultdict(list)
     for event in msgspec.json.decode(parts["named"], type=list[NamedEvent]):
         named[setup.name_key(event.name)].append(event)
@@ -111,7 +121,7 @@ def _facts(parts: Mapping[str, bytes], head: _Head, setup: Setup) -> Facts:
     return replace(
         facts,
         named={key: tuple(events) for key, events in named.items()},
-        levels=_joined(parts, "levels", dict[str, Level]),
+        closes=_joined(parts, "levels", dict[str, IndexClose]),
         shocks=msgspec.json.decode(parts["shocks"], type=tuple[Shock, ...]),
         quotes=QuoteBook(stored, setup.settings.spreads, setup.name_key).table(),
     )

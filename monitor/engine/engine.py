@@ -7,18 +7,19 @@ from typing import NamedTuple
 import msgspec
 import numpy as np
 
-from filters.spreads.series import Records, copied
-from monitor.engine.facts import Counts, Facts, Level
+from filters.numerics.arrays import Records
+from filters.spreads.series import copied
+from monitor.domain.events import Clock, Index, NamedEvent, Position, PositionChange, RareEvent, Shock, Spread
+from monitor.domain.times import DAY, format_instant, format_term
+from monitor.engine.facts import Counts, Facts, IndexClose
 from monitor.engine.quotes import QuoteBook
 from monitor.engine.state import MarketState, derive
-from monitor.events import Clock, Dealing, Index, NamedEvent, Position, RareEvent, Shock, Spread
-from monitor.ingest.batch import OWN_CLOCK, Batch, Reject
-from monitor.setup import Setup
-from monitor.times import DAY, format_instant, format_term
+from monitor.ingest.batch import OWN_CLOCK, Batch, RejectedRecord
+from monitor.settings.setup import Setup
 
 
 class Applied(NamedTuple):
-    rejects: list[Reject]
+    rejects: list[RejectedRecord]
     urgent: bool
     """Something came that risk should not wait for: a default, a retraction, a position, a shock."""
 
@@ -31,14 +32,19 @@ class Engine:
     """One market. Starting one from a state forks it: the state is left as it was."""
 
     def __init__(self, setup: Setup, market: str, state: MarketState | None = None) -> None:
-        self.setup, self.market = setup, market
+        self.setup = setup
+        self.market = market
         self._state = state
         self._changed = state is None
         facts = state.facts if state else Facts()
-        self._earliest, self._latest, self._newest = facts.earliest, facts.latest, dict(facts.newest)
-        self._named, self._levels, self._shocks = facts.named, facts.levels, facts.shocks
+        self._earliest = facts.earliest
+        self._latest = facts.latest
+        self._newest = dict(facts.newest)
+        self._named = facts.named
+        self._closes = facts.closes
+        self._shocks = facts.shocks
         self._new_named: dict[str, tuple[NamedEvent, ...]] = {}
-        self._new_levels: dict[int, Mapping[str, Level]] = {}
+        self._new_closes: dict[int, Mapping[str, IndexClose]] = {}
         self._quotes = QuoteBook(facts.quotes, setup.settings.spreads, setup.name_key)
         self._counts = Counter(facts.counts._asdict())
         self._books = set(state.books if state else setup.listings[market].books)
@@ -51,12 +57,15 @@ class Engine:
             batch = batch.between(seen, batch.last_offset)
             self.sources[batch.source] = batch.last_offset
         self._changed = True
-        rejects, urgent = batch.rejects + self._take_quotes(batch), False
+        rejects = batch.rejects + self._take_quotes(batch)
+        urgent = False
         for item in batch.events:
             try:
                 is_new = self._take(item.event)
             except _RefusedError as error:
-                rejects.append(Reject(batch.source, item.offset, str(error), msgspec.json.encode(item.event).decode()))
+                rejects.append(
+                    RejectedRecord(batch.source, item.offset, str(error), msgspec.json.encode(item.event).decode())
+                )
                 continue
             if batch.source != OWN_CLOCK:
                 self._counts["accepted" if is_new else "duplicate"] += 1
@@ -66,18 +75,28 @@ class Engine:
 
     def state(self) -> MarketState:
         if self._changed or self._state is None:
-            self._state, self._changed = derive(self.setup, self.market, self.facts(), self._state), False
+            self._state = derive(self.setup, self.market, self.facts(), self._state)
+            self._changed = False
         return self._state
 
     def facts(self) -> Facts:
         if self._new_named:
-            self._named, self._new_named = {**self._named, **self._new_named}, {}
-        if self._new_levels:
-            self._levels, self._new_levels = {**self._levels, **self._new_levels}, {}
+            self._named = {**self._named, **self._new_named}
+            self._new_named = {}
+        if self._new_closes:
+            self._closes = {**self._closes, **self._new_closes}
+            self._new_closes = {}
         return Facts(
-            self._earliest, self._latest, self._named, self._levels, self._shocks, self._quotes.table(),
-            dict(self._newest), Counts(**self._counts), dict(self.sources),
-        )  # fmt: skip
+            self._earliest,
+            self._latest,
+            self._named,
+            self._closes,
+            self._shocks,
+            self._quotes.table(),
+            dict(self._newest),
+            Counts(**self._counts),
+            dict(self.sources),
+        )
 
     @property
     def latest(self) -> int | None:
@@ -89,10 +108,11 @@ class Engine:
         self._latest = latest if self._latest is None else max(self._latest, latest)
         self._newest[kind] = max(self._newest.get(kind, latest), latest)
 
-    def _take_quotes(self, batch: Batch) -> list[Reject]:
+    def _take_quotes(self, batch: Batch) -> list[RejectedRecord]:
         if not len(batch.quotes):
             return []
-        quotes, limit = copied(batch.quotes), self.setup.settings.input_limits.names
+        quotes = copied(batch.quotes)
+        limit = self.setup.settings.input_limits.names
         whole = np.array_equal(quotes["name"], np.arange(len(batch.names)))
         names = batch.names if whole else [batch.names[name] for name in quotes["name"].tolist()]
         quotes["name"] = numbers = self._quotes.number(names, limit)
@@ -113,7 +133,7 @@ class Engine:
         time = event.instant
         event = event.replace(time=format_instant(time), market=None)
         if isinstance(event, Index):
-            is_new = self._take_level(event, time)
+            is_new = self._take_close(event, time)
         elif isinstance(event, Shock):
             if is_new := not any(_same(event, shock) for shock in self._shocks):
                 self._shocks = tuple(sorted([*self._shocks, event], key=lambda shock: (shock.instant, shock.kind)))
@@ -123,18 +143,19 @@ class Engine:
             self._note_times(str(event.__struct_config__.tag), time, time)
         return is_new
 
-    def _take_level(self, event: Index, time: int) -> bool:
-        day, level = time // DAY, Level(time, event.level)
-        levels = self._new_levels.get(day) or self._levels.get(day, {})
-        last = levels.get(event.series)
+    def _take_close(self, event: Index, time: int) -> bool:
+        day = time // DAY
+        level = IndexClose(time, event.level)
+        closes = self._new_closes.get(day) or self._closes.get(day, {})
+        last = closes.get(event.series)
         if last is None or last.time <= time:
-            self._new_levels[day] = {**levels, event.series: level}
+            self._new_closes[day] = {**closes, event.series: level}
         return last != level
 
     def _take_named(self, event: NamedEvent) -> bool:
         key = self.setup.name_key(event.name)
         known = self._new_named.get(key) or self._named.get(key, ())
-        if isinstance(event, Dealing):
+        if isinstance(event, PositionChange):
             self._check_dealing(event, key, known)
         else:
             event = event.replace(id=None)  # The name and time tell a repeat; a reused id must not hide a default.
@@ -143,8 +164,10 @@ class Engine:
         self._new_named[key] = (*known, event)
         return True
 
-    def _check_dealing(self, event: Dealing, key: str, known: tuple[NamedEvent, ...]) -> None:
-        listed = key in self.setup.listings[self.market].numbers or any(isinstance(one, Dealing) for one in known)
+    def _check_dealing(self, event: PositionChange, key: str, known: tuple[NamedEvent, ...]) -> None:
+        listed = key in self.setup.listings[self.market].numbers or any(
+            isinstance(one, PositionChange) for one in known
+        )
         if event.pd is None and not listed:
             raise _RefusedError(f"pd is missing, and {event.name!r} is a new name")
         if event.book not in self._books and len(self._books) >= (limit := self.setup.settings.input_limits.books):
@@ -157,7 +180,7 @@ def _same(one: RareEvent, other: RareEvent) -> bool:
 
 
 def _is_repeat(event: NamedEvent, known: tuple[NamedEvent, ...]) -> bool:
-    if isinstance(event, Dealing):
+    if isinstance(event, PositionChange):
         known = tuple(one for one in known if isinstance(one, type(event)) and one.book == event.book)
     if isinstance(event, Position) and event.id is None:
         # With bare dates, a position can go back to what it was earlier that day.
@@ -165,7 +188,12 @@ def _is_repeat(event: NamedEvent, known: tuple[NamedEvent, ...]) -> bool:
     return any(_same(event, one) for one in known)
 
 
-def _quote_reject(batch: Batch, quote: Records, cause: str) -> Reject:
-    event = Spread(time=format_instant(int(quote["time"])), name=batch.names[quote["name"]], bp=float(quote["bp"]),
-                   tenor=format_term(float(quote["tenor"])), recovery=float(quote["recovery"]))  # fmt: skip
-    return Reject(batch.source, int(quote["offset"]), cause, msgspec.json.encode(event).decode())
+def _quote_reject(batch: Batch, quote: Records, cause: str) -> RejectedRecord:
+    event = Spread(
+        time=format_instant(int(quote["time"])),
+        name=batch.names[quote["name"]],
+        bp=float(quote["bp"]),
+        tenor=format_term(float(quote["tenor"])),
+        recovery=float(quote["recovery"]),
+    )
+    return RejectedRecord(batch.source, int(quote["offset"]), cause, msgspec.json.encode(event).decode())

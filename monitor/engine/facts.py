@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from monitor.domain.events import NamedEvent, Shock
 from monitor.engine.quotes import QuoteTable
-from monitor.events import NamedEvent, Shock
 
 
 class Counts(NamedTuple):
@@ -16,9 +16,9 @@ class Counts(NamedTuple):
     """Among the accepted: quotes older than their series' newest, which move nothing."""
 
 
-class Level(NamedTuple):
+class IndexClose(NamedTuple):
     time: int
-    level: float
+    value: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,8 +29,8 @@ class Facts:
     latest: int | None = None
     named: Mapping[str, tuple[NamedEvent, ...]] = field(default_factory=dict)
     """By name key."""
-    levels: Mapping[int, Mapping[str, Level]] = field(default_factory=dict)
-    """By day, then by series: the day's last level."""
+    closes: Mapping[int, Mapping[str, IndexClose]] = field(default_factory=dict)
+    """By day, then by series: the day's last value."""
     shocks: tuple[Shock, ...] = ()
     quotes: QuoteTable = field(default_factory=QuoteTable)
     newest: Mapping[str, int] = field(default_factory=dict)

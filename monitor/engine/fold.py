@@ -6,11 +6,11 @@ from dataclasses import dataclass
 from typing import NamedTuple, TypeVar
 
 from filters.base import PlainData
-from filters.compiled import Floats
 from filters.ensemble import Ensemble, ScoredMonth
 from filters.evidence import Day
+from filters.numerics.arrays import Floats
+from monitor.domain.times import DAY
 from monitor.engine.timeline import Timeline, universe_after
-from monitor.times import DAY
 
 Item = TypeVar("Item")
 
@@ -18,7 +18,7 @@ SAVE_EVERY = 32
 SAVE_RECENT = 3
 
 
-class Saved(NamedTuple):
+class FilterState(NamedTuple):
     """The filters and the universe as the day before `day` left them. The ensemble is only ever cloned."""
 
     day: int
@@ -34,19 +34,19 @@ class DayRecord(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Fold:
-    saved: list[Saved]
+    saved: list[FilterState]
     """By day; the last is today's, or the first day's before anything has been run."""
-    history: Mapping[int, DayRecord]
+    days: Mapping[int, DayRecord]
     """The days that this process has filtered. A day that has not been rerun is the same object as before."""
     jumps: Mapping[int, Floats]
     """By day with defaults: see `Ensemble.jump`."""
     months: Mapping[int, ScoredMonth]
     """By last day."""
-    now: Saved
+    now: FilterState
     """Today is provisional, so it is run on a clone."""
 
 
-def begin(first: Saved) -> Fold:
+def begin(first: FilterState) -> Fold:
     return Fold([first], {}, {}, {}, first)
 
 
@@ -54,21 +54,25 @@ def refold(fold: Fold, timeline: Timeline, changed: int, as_of: int) -> Fold:
     """Bring the fold to `as_of`, given the first day on which its evidence differs from the timeline's."""
     today = as_of // DAY
     kept = fold.saved[: max(bisect_right(fold.saved, min(changed, today), key=lambda saved: saved.day), 1)]
-    first, ensemble, universe = kept[-1].day, kept[-1].ensemble.clone(), kept[-1].universe
+    first = kept[-1].day
+    ensemble = kept[-1].ensemble.clone()
+    universe = kept[-1].universe
     saved = [kept[0], *(one for one in kept[1:] if _worth_saving(one.day, today))]
-    history, jumps, months = _before(fold.history, first), _before(fold.jumps, first), _before(fold.months, first)
+    days = _before(fold.days, first)
+    jumps = _before(fold.jumps, first)
+    months = _before(fold.months, first)
     for number in range(first, today + 1):
         if number > first and _worth_saving(number, today):
-            saved.append(Saved(number, ensemble.clone(), universe))
+            saved.append(FilterState(number, ensemble.clone(), universe))
         day = timeline.day(number, number + 1.0 if number < today else as_of / DAY, universe)
         ensemble.step(day)
         universe = universe_after(day)
-        history[number] = DayRecord(day, ensemble.summary())
+        days[number] = DayRecord(day, ensemble.summary())
         if ensemble.jump is not None:
             jumps[number] = ensemble.jump
         if ensemble.scored is not None:
             months[number] = ensemble.scored
-    return Fold(saved, history, jumps, months, Saved(today, ensemble, universe))
+    return Fold(saved, days, jumps, months, FilterState(today, ensemble, universe))
 
 
 def _worth_saving(day: int, today: int) -> bool:

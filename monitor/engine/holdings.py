@@ -9,13 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from filters.compiled import Flags, Floats, Ints
 from filters.evidence import Segment
-from monitor.engine.listing import Listing, make_book
-from monitor.engine.story import CountedDefault, Story, tell
-from monitor.events import NamedEvent
-from monitor.portfolio import Row
-from monitor.risk.inputs import Book
+from filters.numerics.arrays import Flags, Floats, Ints
+from monitor.domain.books import Book, make_book
+from monitor.domain.events import NamedEvent
+from monitor.domain.listing import Listing
+from monitor.domain.portfolio import Row
+from monitor.engine.obligor_history import CountedDefault, ObligorHistory, play_events
 
 
 class KeyedLink(NamedTuple):
@@ -48,7 +48,7 @@ class Holdings:
 
     named: Mapping[str, tuple[NamedEvent, ...]]
     start: int
-    stories: dict[str, Story]
+    histories: dict[str, ObligorHistory]
     numbers: Mapping[str, int]
     names: list[str]
     segments: tuple[Segment, ...]
@@ -62,7 +62,7 @@ class Holdings:
 
     @cached_property
     def defaults(self) -> list[CountedDefault]:
-        every = (default for story in self.stories.values() for default in story.defaults)
+        every = (default for history in self.histories.values() for default in history.defaults)
         return sorted(every, key=lambda default: (default.time, default.name))
 
     @cached_property
@@ -75,7 +75,7 @@ class Holdings:
 
     @cached_property
     def repeats(self) -> int:
-        return sum(story.repeats for story in self.stories.values())
+        return sum(history.repeats for history in self.histories.values())
 
 
 def hold(
@@ -88,27 +88,30 @@ def hold(
     """`previous` must come from the same listing and links. Books that have not changed stay the same objects."""
     if previous and previous.start == start and previous.named is named:
         return previous
-    known = previous.stories if previous and previous.start == start else {}
-    stories = {key: _story(listing, key, events, start, known.get(key)) for key, events in sorted(named.items())}
-    added = [key for key, story in stories.items() if story.pd is not None and key not in listing.numbers]
+    known = previous.histories if previous and previous.start == start else {}
+    histories = {key: _history(listing, key, events, start, known.get(key)) for key, events in sorted(named.items())}
+    added = [key for key, history in histories.items() if history.pd is not None and key not in listing.numbers]
     numbers: Mapping[str, int] = listing.numbers
     names = listing.names
     if added:
         numbers = listing.numbers | {key: len(names) + place for place, key in enumerate(added)}
-        names = names + [stories[key].name for key in added]
-    listed = {numbers[key]: story for key, story in stories.items() if key in numbers}
-    used = {change.segment for story in listed.values() for change in story.changes}
+        names = names + [histories[key].name for key in added]
+    listed = {numbers[key]: history for key, history in histories.items() if key in numbers}
+    used = {change.segment for history in listed.values() for change in history.changes}
     segments = listing.segments + tuple(sorted((used | {s.segment for s in listed.values()}) - set(listing.segments)))
     position = {segment: number for number, segment in enumerate(segments)}
 
-    segment, hazard = np.pad(listing.segment, (0, len(added))), np.pad(listing.base_hazard, (0, len(added)))
+    segment = np.pad(listing.segment, (0, len(added)))
+    hazard = np.pad(listing.base_hazard, (0, len(added)))
     alive = np.ones(len(names), dtype=np.bool_)
-    for obligor, story in listed.items():
-        segment[obligor], hazard[obligor], alive[obligor] = position[story.segment], story.base_hazard, story.alive
+    for obligor, history in listed.items():
+        segment[obligor] = position[history.segment]
+        hazard[obligor] = history.base_hazard
+        alive[obligor] = history.alive
     fired = [
         FiredLink(source.defaults[-1].time, numbers[link.target], link.multiplier)
         for link in links
-        if (source := stories.get(link.source)) and not source.alive and link.target in numbers
+        if (source := histories.get(link.source)) and not source.alive and link.target in numbers
     ]
     for link in fired:
         hazard[link.target] *= link.multiplier
@@ -120,24 +123,26 @@ def hold(
             books[book] = previous.books[book]
         else:
             books[book] = _book(book, listing.books.get(book), overrides.get(book, []), hazard, segment)
-    return Holdings(named, start, stories, numbers, names, segments, segment, hazard, alive, fired, books, overrides)
+    return Holdings(named, start, histories, numbers, names, segments, segment, hazard, alive, fired, books, overrides)
 
 
-def _story(listing: Listing, key: str, events: tuple[NamedEvent, ...], start: int, known: Story | None) -> Story:
+def _history(
+    listing: Listing, key: str, events: tuple[NamedEvent, ...], start: int, known: ObligorHistory | None
+) -> ObligorHistory:
     if known is not None and known.events == events:
         return known
-    return tell(events, listing.rows_of(listing.numbers[key]) if key in listing.numbers else [], start)
+    return play_events(events, listing.rows_of(listing.numbers[key]) if key in listing.numbers else [], start)
 
 
 def _overrides(
-    listing: Listing, stories: dict[int, Story], linked: set[int], hazard: Floats, segment: Ints
+    listing: Listing, histories: dict[int, ObligorHistory], linked: set[int], hazard: Floats, segment: Ints
 ) -> dict[str, list[_Override]]:
     overrides = defaultdict(list)
-    for obligor in sorted({*stories, *linked}):
-        story = stories.get(obligor)
-        books = {row.book for row in listing.rows_of(obligor)} if story is None else story.books
+    for obligor in sorted({*histories, *linked}):
+        history = histories.get(obligor)
+        books = {row.book for row in listing.rows_of(obligor)} if history is None else history.books
         for book in books:
-            rows = None if story is None else [row for row in story.rows if story.alive and row.book == book]
+            rows = None if history is None else [row for row in history.rows if history.alive and row.book == book]
             overrides[book].append(_Override(obligor, float(hazard[obligor]), int(segment[obligor]), rows))
     return dict(overrides)
 
@@ -151,7 +156,8 @@ def _book(name: str, listed: Book | None, overrides: list[_Override], hazard: Fl
         replaced = np.zeros(len(hazard), dtype=np.bool_)
         replaced[[item.obligor for item in overrides if item.rows is not None]] = True
         row_obligor = np.repeat(listed.obligors, np.diff(listed.first_row))
-        kept, old = ~replaced[row_obligor], (row_obligor, listed.exposure, listed.lgd, listed.maturity)
+        kept = ~replaced[row_obligor]
+        old = (row_obligor, listed.exposure, listed.lgd, listed.maturity)
         columns = [np.concatenate([before[kept], after]) for before, after in zip(old, columns, strict=True)]
     order = np.argsort(columns[0], kind="stable")
     obligor, exposure, lgd, maturity = (column[order] for column in columns)

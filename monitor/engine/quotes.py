@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from filters.compiled import Floats, Ints
+from filters.numerics.arrays import Floats, Ints, Records
 from filters.spreads import bootstrap as curves
 from filters.spreads.index import DaySums
-from filters.spreads.series import MEMBERS, SERIES, Records, copied, filter_quotes
+from filters.spreads.series import MEMBERS, SERIES, copied, filter_quotes
+from monitor.domain.times import DAY, format_term
 from monitor.settings.core import SpreadSettings
-from monitor.times import DAY, format_term
 
 REMEMBERED_IDS = 65_536
 
@@ -51,7 +51,8 @@ class QuoteTable:
 
     def curve(self, name: int) -> Records:
         """The name's series, by tenor."""
-        places, at = [], int(self.first[name])
+        places = []
+        at = int(self.first[name])
         while at >= 0:
             places.append(at)
             at = int(self.series[at]["next"])
@@ -75,21 +76,28 @@ class QuoteCounts(NamedTuple):
 
 class QuoteBook:
     def __init__(self, table: QuoteTable, settings: SpreadSettings, key_of: Callable[[str], str]) -> None:
-        self._settings, self._key_of = settings, key_of
+        self._settings = settings
+        self._key_of = key_of
         self._table: QuoteTable | None = None
         self._names = list(table.names)
         self._numbers = dict(table.numbers) or {key_of(name): number for number, name in enumerate(table.names)}
         self._spellings: dict[str, int] = {}
         self._shared = table.names, table.numbers or dict(self._numbers)
-        self._series, self._size = copied(table.series), len(table.series)
-        self._sums, self._widenings = table.sums, table.widenings
+        self._series = copied(table.series)
+        self._size = len(table.series)
+        self._sums = table.sums
+        self._widenings = table.widenings
         self._ids = dict.fromkeys(table.recent_ids.tolist())
         self._touched = np.zeros(len(self._names), dtype=np.bool_)
         if len(table.first) == len(table.names):
             self._table = table
-            self._first, self._hazards, self._quoted_at = table.first.copy(), table.hazards, table.quoted_at
+            self._first = table.first.copy()
+            self._hazards = table.hazards
+            self._quoted_at = table.quoted_at
         else:  # As stored: the curves are still to be built.
-            self._first, self._hazards, self._quoted_at = _heads(table), np.empty(0), _no_numbers()
+            self._first = _heads(table)
+            self._hazards = np.empty(0)
+            self._quoted_at = _no_numbers()
             self._touched[:] = True
 
     def number(self, names: list[str], limit: int) -> Ints:
@@ -119,9 +127,14 @@ class QuoteBook:
         self._make_room(len(fresh))
         settings = self._settings
         self._size, repeated, late, sums, events = filter_quotes(
-            self._series, self._first, self._size, self._touched, fresh,
-            settings.wild_ratio, settings.credit_event_bp or math.inf,
-        )  # fmt: skip
+            self._series,
+            self._first,
+            self._size,
+            self._touched,
+            fresh,
+            settings.wild_ratio,
+            settings.credit_event_bp or math.inf,
+        )
         self._add_sums(sums)
         if len(events):
             self._widenings |= {Widening(time, self._names[name]) for name, time in events.tolist()}
@@ -164,15 +177,32 @@ class QuoteBook:
             series = copied(self._series[: self._size])
             self._hazards = np.pad(self._hazards, (0, self._size - len(self._hazards)))
             self._quoted_at = np.pad(self._quoted_at, (0, len(self._first) - len(self._quoted_at)))
-            first, settings = self._first.copy(), self._settings
-            curves.bootstrap(series, first, np.flatnonzero(self._touched), settings.discount_rate,
-                             round(min(settings.stale_days, 1e5) * DAY), self._hazards, self._quoted_at)  # fmt: skip
+            first = self._first.copy()
+            settings = self._settings
+            curves.bootstrap(
+                series,
+                first,
+                np.flatnonzero(self._touched),
+                settings.discount_rate,
+                round(min(settings.stale_days, 1e5) * DAY),
+                self._hazards,
+                self._quoted_at,
+            )
             self._touched[:] = False
             if len(self._shared[0]) != len(self._names):
                 self._shared = tuple(self._names), dict(self._numbers)
             ids = np.fromiter(self._ids, np.int64, len(self._ids))
-            self._table = QuoteTable(self._shared[0], series, self._sums, self._widenings, ids, self._shared[1],
-                                     first, self._hazards, self._quoted_at)  # fmt: skip
+            self._table = QuoteTable(
+                self._shared[0],
+                series,
+                self._sums,
+                self._widenings,
+                ids,
+                self._shared[1],
+                first,
+                self._hazards,
+                self._quoted_at,
+            )
         return self._table
 
 

@@ -2,21 +2,23 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from datetime import datetime
 from functools import cached_property
 
 import numpy as np
 
-from filters.compiled import Floats, Ints
 from filters.ensemble import Ensemble
+from filters.numerics.arrays import Floats, Ints
+from monitor.domain.books import Book
+from monitor.domain.times import DAY, to_datetime, to_instant
 from monitor.engine.facts import Counts, Facts
-from monitor.engine.fold import DayRecord, Fold, Saved, begin, refold
+from monitor.engine.fold import FilterState, Fold, begin, refold
 from monitor.engine.holdings import Holdings, KeyedLink, hold
-from monitor.engine.levels import QuotedLevels, match_quotes
-from monitor.engine.story import CountedDefault
+from monitor.engine.obligor_history import CountedDefault
+from monitor.engine.quoted_curves import QuotedCurves, match_quotes
 from monitor.engine.timeline import NEVER, Timeline, lay_out
-from monitor.risk.inputs import Book, Links, Outlook
-from monitor.setup import Setup
-from monitor.times import DAY, to_instant
+from monitor.risk.inputs import Links, Outlook
+from monitor.settings.setup import Setup
 
 SEED = 20080915
 
@@ -35,6 +37,12 @@ class MarketState:
     quote_number: Ints
 
     @property
+    def moment(self) -> datetime | None:
+        """`as_of`, or None until an event or the `start` setting has given the market a time."""
+        undated = self.facts.latest is None and self.setup.settings.start is None
+        return None if undated else to_datetime(self.as_of)
+
+    @property
     def books(self) -> Mapping[str, Book]:
         return self.holdings.books
 
@@ -47,26 +55,24 @@ class MarketState:
         return self.fold.now.ensemble
 
     @property
-    def history(self) -> Mapping[int, DayRecord]:
-        return self.fold.history
-
-    @property
     def counts(self) -> Counts:
         """Which reports of a default are repeats can change with a late event, so that is settled here."""
-        counts, repeats = self.facts.counts, self.holdings.repeats
+        counts = self.facts.counts
+        repeats = self.holdings.repeats
         return counts._replace(accepted=counts.accepted - repeats, duplicate=counts.duplicate + repeats)
 
     @cached_property
-    def levels(self) -> QuotedLevels:
-        spreads, quotes = self.setup.settings.spreads, self.facts.quotes
-        return QuotedLevels(spreads, self.as_of, self.holdings, quotes, self.quote_number, self.timeline, self.fold)
+    def curves(self) -> QuotedCurves:
+        spreads = self.setup.settings.spreads
+        quotes = self.facts.quotes
+        return QuotedCurves(spreads, self.as_of, self.holdings, quotes, self.quote_number, self.timeline, self.fold)
 
     @cached_property
     def hazard(self) -> Floats:
         """Physical and instantaneous, by obligor."""
         hazard = self.holdings.base_hazard * self.ensemble.mean_factor(0.0)[self.holdings.segment]
-        quoted = np.flatnonzero(self.levels.quoted)
-        hazard[quoted] = self.levels.short_hazard(quoted)
+        quoted = np.flatnonzero(self.curves.quoted)
+        hazard[quoted] = self.curves.short_hazard(quoted)
         return hazard
 
     @cached_property
@@ -77,8 +83,8 @@ class MarketState:
             filters=self.ensemble.filters,
             weights=self.ensemble.weights,
             universe=self.fold.now.universe,
-            quoted=self.levels.quoted,
-            quoted_hazard=self.levels.physical_hazard,
+            quoted=self.curves.quoted,
+            quoted_hazard=self.curves.physical_hazard,
             links=_live_links(_keyed_links(self.setup), self.holdings),
             seed=SEED,
         )
@@ -106,17 +112,18 @@ def derive(setup: Setup, market: str, facts: Facts, previous: MarketState | None
 def arrange(setup: Setup, market: str, facts: Facts, previous: MarketState | None) -> tuple[Holdings, Timeline, int]:
     """All but the filtering: the books, the evidence table and the time."""
     start = (facts.earliest or 0) // DAY * DAY if setup.settings.start is None else to_instant(setup.settings.start)
-    listing, links = setup.listings[market], _keyed_links(setup)
+    listing = setup.listings[market]
+    links = _keyed_links(setup)
     holdings = hold(listing, facts.named, links, start, previous.holdings if previous else None)
     earlier = (previous.facts, previous.holdings, previous.timeline) if previous else None
     as_of = start if facts.latest is None else max(facts.latest, start)
     return holdings, lay_out(setup, market, facts, holdings, earlier), as_of
 
 
-def first_saved(setup: Setup, market: str, timeline: Timeline) -> Saved:
+def first_saved(setup: Setup, market: str, timeline: Timeline) -> FilterState:
     context = timeline.context
     ensemble = Ensemble(setup.models[market], context, setup.averaging)
-    return Saved(context.start, ensemble, np.zeros(len(context.segments)))
+    return FilterState(context.start, ensemble, np.zeros(len(context.segments)))
 
 
 def _keyed_links(setup: Setup) -> list[KeyedLink]:

@@ -8,13 +8,13 @@ from typing import Any, TypeVar
 import numpy as np
 
 from filters import evidence
-from filters.compiled import Floats
+from filters.numerics.arrays import Floats
 from filters.spreads.index import IndexDay, chain
+from monitor.domain.times import DAY, to_instant
 from monitor.engine.facts import Facts
 from monitor.engine.holdings import Holdings
-from monitor.engine.story import SAME_DEFAULT_WITHIN
-from monitor.setup import Setup
-from monitor.times import DAY, to_instant
+from monitor.engine.obligor_history import SAME_DEFAULT_WITHIN
+from monitor.settings.setup import Setup
 
 Item = TypeVar("Item")
 NEVER = 2**40
@@ -26,11 +26,11 @@ class Timeline:
 
     context: evidence.Context
     noise: float
-    defaults: Mapping[int, list[evidence.Default]]
+    defaults: Mapping[int, list[evidence.ObservedDefault]]
     changes: Mapping[int, list[tuple[int, float]]]
     """Base hazard that joins or leaves a segment at the start of the day."""
-    shocks: Mapping[int, list[evidence.Shock]]
-    levels: Mapping[int, dict[str, float]]
+    shocks: Mapping[int, list[evidence.ObservedShock]]
+    closes: Mapping[int, dict[str, float]]
     spread_index: dict[int, IndexDay]
 
     def day(self, day: int, until: float, universe: Floats) -> evidence.Day:
@@ -42,14 +42,14 @@ class Timeline:
             _changed(universe, self.changes.get(day)),
             tuple(self.defaults.get(day, ())),
             tuple(self.shocks.get(day, ())),
-            evidence.SpreadReading(index.level, self.noise) if index else None,
-            self.levels.get(day, {}),
+            evidence.SpreadReading(index.log_index, self.noise) if index else None,
+            self.closes.get(day, {}),
         )
 
     def first_difference(self, other: "Timeline") -> int:
         if self.context != other.context:
             return -NEVER
-        parts = ("defaults", "changes", "shocks", "levels", "spread_index")
+        parts = ("defaults", "changes", "shocks", "closes", "spread_index")
         return min(_first_difference(getattr(self, part), getattr(other, part)) for part in parts)
 
 
@@ -64,10 +64,12 @@ def lay_out(
     if earlier is not None and earlier[1].start != holdings.start:
         earlier = None
     if earlier and earlier[1] is holdings and earlier[0].quotes.widenings is facts.quotes.widenings:
-        defaults, changes = earlier[2].defaults, earlier[2].changes
+        defaults = earlier[2].defaults
+        changes = earlier[2].changes
     else:
-        defaults, changes = _defaults(setup, facts, holdings), _changes(setup, market, holdings)
-    levels = earlier[2].levels if earlier and earlier[0].levels is facts.levels else _levels(facts, start)
+        defaults = _defaults(setup, facts, holdings)
+        changes = _changes(setup, market, holdings)
+    closes = earlier[2].closes if earlier and earlier[0].closes is facts.closes else _closes(facts, start)
     known: dict[int, IndexDay] = {}
     if earlier:
         changed = _first_difference(earlier[0].quotes.sums, facts.quotes.sums)
@@ -75,47 +77,53 @@ def lay_out(
         if changed != NEVER:
             known = {day: entry for day, entry in known.items() if day < changed}
     index = known if len(known) == len(facts.quotes.sums) else chain(facts.quotes.sums, known)
-    shocks = _by_day([(shock.instant, evidence.Shock(shock.instant / DAY, shock.kind)) for shock in facts.shocks])
+    shocks = _by_day(
+        [(shock.instant, evidence.ObservedShock(shock.instant / DAY, shock.kind)) for shock in facts.shocks]
+    )
     dated = setup.settings.priors_as_of
     age = 0.0 if dated is None else (start - to_instant(dated) // DAY) / evidence.DAYS_PER_YEAR
     context = evidence.Context(start, holdings.segments, age)
-    return Timeline(context, setup.settings.spreads.noise, defaults, changes, shocks, levels, index)
+    return Timeline(context, setup.settings.spreads.noise, defaults, changes, shocks, closes, index)
 
 
-def _defaults(setup: Setup, facts: Facts, holdings: Holdings) -> dict[int, list[evidence.Default]]:
+def _defaults(setup: Setup, facts: Facts, holdings: Holdings) -> dict[int, list[evidence.ObservedDefault]]:
     number = {segment: place for place, segment in enumerate(holdings.segments)}
     marks = [
-        (one.time, evidence.Default(one.time / DAY, number.get(one.segment, 0), one.base_hazard, one.segment.sector))
+        (
+            one.time,
+            evidence.ObservedDefault(one.time / DAY, number.get(one.segment, 0), one.base_hazard, one.segment.sector),
+        )
         for one in holdings.defaults
     ]
     last: dict[str, int] = {}
     widenings = facts.quotes.widenings if setup.settings.spreads.credit_event_bp else ()
     for time, key in sorted((time, setup.name_key(name)) for time, name in widenings):
-        story = holdings.stories.get(key)
-        defaulted = story and any(0 <= time - one.time <= SAME_DEFAULT_WITHIN for one in story.defaults)
+        history = holdings.histories.get(key)
+        defaulted = history and any(0 <= time - one.time <= SAME_DEFAULT_WITHIN for one in history.defaults)
         if not defaulted and (key not in last or time - last[key] > SAME_DEFAULT_WITHIN):
             last[key] = time
             segment = int(holdings.segment[holdings.numbers[key]]) if key in holdings.numbers else 0
-            marks.append((time, evidence.Default(time / DAY, segment, 0.0, holdings.segments[segment].sector)))
+            marks.append((time, evidence.ObservedDefault(time / DAY, segment, 0.0, holdings.segments[segment].sector)))
     return _by_day([mark for mark in marks if mark[0] >= holdings.start])
 
 
 def _changes(setup: Setup, market: str, holdings: Holdings) -> dict[int, list[tuple[int, float]]]:
-    listing, start = setup.listings[market], holdings.start
+    listing = setup.listings[market]
+    start = holdings.start
     number = {segment: place for place, segment in enumerate(holdings.segments)}
     listed = np.bincount(listing.segment, listing.base_hazard, len(listing.segments)).tolist()
     changes = [(start, (0, setup.other_defaults[market])), *((start, item) for item in enumerate(listed))]
-    for story in holdings.stories.values():
-        changes += [(max(one.time, start), (number[one.segment], one.base_hazard)) for one in story.changes]
+    for history in holdings.histories.values():
+        changes += [(max(one.time, start), (number[one.segment], one.base_hazard)) for one in history.changes]
     early = (one for one in holdings.defaults if one.time < start and one.base_hazard)
     return _by_day(changes + [(start, (number[one.segment], -one.base_hazard)) for one in early])
 
 
-def _levels(facts: Facts, start: int) -> dict[int, dict[str, float]]:
-    levels: dict[int, dict[str, float]] = defaultdict(dict)
-    for day, series in sorted(facts.levels.items()):
-        levels[max(day, start)].update({name: last.level for name, last in series.items()})
-    return dict(levels)
+def _closes(facts: Facts, start: int) -> dict[int, dict[str, float]]:
+    closes: dict[int, dict[str, float]] = defaultdict(dict)
+    for day, series in sorted(facts.closes.items()):
+        closes[max(day, start)].update({name: last.value for name, last in series.items()})
+    return dict(closes)
 
 
 def _by_day(timed: list[tuple[int, Item]]) -> dict[int, list[Item]]:

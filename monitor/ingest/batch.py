@@ -7,21 +7,28 @@ import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
-from monitor.events import Clock, RareEvent
-from monitor.times import format_instant
+from monitor.domain.events import Clock, RareEvent
+from monitor.domain.times import format_instant
 
 LEDGER_FORMAT = 1
 OWN_CLOCK = ""
 """The source of ticks."""
 
 QUOTE = np.dtype(
-    [("offset", "<i8"), ("time", "<i8"), ("bp", "<f8"), ("recovery", "<f8"), ("tenor", "<f8"), ("id", "<i8"),
-     ("name", "<i8")]
-)  # fmt: skip
+    [
+        ("offset", "<i8"),
+        ("time", "<i8"),
+        ("bp", "<f8"),
+        ("recovery", "<f8"),
+        ("tenor", "<f8"),
+        ("id", "<i8"),
+        ("name", "<i8"),
+    ]
+)
 """`tenor` is in years, `id` is a hash or 0, and `name` indexes `Batch.names`."""
 
 
-class Reject(msgspec.Struct, frozen=True):
+class RejectedRecord(msgspec.Struct, frozen=True):
     """A record, or an item of one, that cannot be used."""
 
     source: str
@@ -49,7 +56,7 @@ class Batch:
     names: list[str] = field(default_factory=list)
     quotes: NDArray[Any] = field(default_factory=lambda: np.empty(0, QUOTE))
     events: list[Numbered] = field(default_factory=list)
-    rejects: list[Reject] = field(default_factory=list)
+    rejects: list[RejectedRecord] = field(default_factory=list)
 
     @classmethod
     def tick(cls, market: str, instant: int) -> Self:
@@ -73,9 +80,18 @@ class Batch:
     def encode(self) -> bytes:
         """The form in which it lies on the ledger topic."""
         return msgspec.msgpack.encode(
-            _Packed(LEDGER_FORMAT, self.market, self.source, self.last_offset, self.exactly_once, self.names,
-                    self.quotes.tobytes(), self.events, self.rejects)
-        )  # fmt: skip
+            _Packed(
+                LEDGER_FORMAT,
+                self.market,
+                self.source,
+                self.last_offset,
+                self.exactly_once,
+                self.names,
+                self.quotes.tobytes(),
+                self.events,
+                self.rejects,
+            )
+        )
 
     @classmethod
     def decode(cls, raw: bytes) -> Self:
@@ -87,8 +103,16 @@ class Batch:
         if packed.format != LEDGER_FORMAT:
             raise ValueError(f"ledger format {packed.format} is newer than this release reads; upgrade this worker")
         quotes = np.frombuffer(packed.quotes, QUOTE).copy()
-        return cls(packed.market, packed.source, packed.last_offset, packed.exactly_once, packed.names, quotes,
-                   packed.events, packed.rejects)  # fmt: skip
+        return cls(
+            packed.market,
+            packed.source,
+            packed.last_offset,
+            packed.exactly_once,
+            packed.names,
+            quotes,
+            packed.events,
+            packed.rejects,
+        )
 
 
 class _Packed(msgspec.Struct):
@@ -100,7 +124,7 @@ class _Packed(msgspec.Struct):
     names: list[str]
     quotes: bytes
     events: list[Numbered]
-    rejects: list[Reject]
+    rejects: list[RejectedRecord]
 
 
 _DECODER = msgspec.msgpack.Decoder(_Packed)

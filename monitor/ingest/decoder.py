@@ -7,15 +7,14 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from filters.compiled import Flags, Ints
-from filters.spreads.series import Records
-from monitor.events import DEFAULT_RECOVERY, DEFAULT_TENOR, AnyEvent, Dealing, Event, Spread
-from monitor.ingest.batch import QUOTE, Batch, Numbered, Reject
+from filters.numerics.arrays import Flags, Ints, Records
+from monitor.domain.events import DEFAULT_RECOVERY, DEFAULT_TENOR, AnyEvent, Event, PositionChange, Spread
+from monitor.domain.portfolio import MAIN
+from monitor.domain.times import DAY, parse_instant, parse_term, wall_clock
+from monitor.ingest.batch import QUOTE, Batch, Numbered, RejectedRecord
 from monitor.ingest.parsing import Fault, parse
 from monitor.ingest.scanner import id_hash, scan
-from monitor.portfolio import MAIN
-from monitor.setup import Setup
-from monitor.times import DAY, parse_instant, parse_term, wall_clock
+from monitor.settings.setup import Setup
 
 EARLIEST = parse_instant("1900-01-01")
 FUTURE_DAYS_UNDER_WALL_CLOCK = 1.0
@@ -34,7 +33,7 @@ class _Found:
     """Each quote's place among the markets, or -1 if it names none."""
     other_quotes: list[tuple[int, Spread]] = field(default_factory=list)
     events: dict[str, list[Numbered]] = field(default_factory=lambda: defaultdict(list))
-    rejects: list[Reject] = field(default_factory=list)
+    rejects: list[RejectedRecord] = field(default_factory=list)
 
 
 class Decoder:
@@ -42,7 +41,9 @@ class Decoder:
 
     def __init__(self, setup: Setup, future_days: float | None = None, until: int | None = None) -> None:
         """`future_days` holds where the settings give none."""
-        self._setup, self._limits, self._until = setup, setup.settings.input_limits, until
+        self._setup = setup
+        self._limits = setup.settings.input_limits
+        self._until = until
         self._future_days = self._limits.future_days or future_days or FUTURE_DAYS
         self._market_hashes = np.array([_hash(market) for market in setup.markets])
 
@@ -76,18 +77,31 @@ class Decoder:
                 self._take(found, source, int(offsets[place]), record, latest)
         quotes = self._quotes_by_market(found)
         batches = [
-            Batch(market, source, int(offsets[-1]), once, found.names, quotes[market], found.events[market],
-                  found.rejects if market == MAIN else [])
+            Batch(
+                market,
+                source,
+                int(offsets[-1]),
+                once,
+                found.names,
+                quotes[market],
+                found.events[market],
+                found.rejects if market == MAIN else [],
+            )
             for market in self._setup.markets
-        ]  # fmt: skip
+        ]
         return [batch for batch in batches if len(batch)]
 
     def _scanned(self, text: bytes, ends: Ints, offsets: Ints, latest: int) -> tuple[Flags, _Found]:
         scanned = _without_bad_utf8(text)
         taken, quotes, markets, names = scan(
-            np.frombuffer(scanned, np.uint8), ends, offsets, self._market_hashes, EARLIEST, latest,
+            np.frombuffer(scanned, np.uint8),
+            ends,
+            offsets,
+            self._market_hashes,
+            EARLIEST,
+            latest,
             self._limits.record_bytes,
-        )  # fmt: skip
+        )
         return taken, _Found(names.tobytes().decode().split("\n")[:-1], quotes, markets)
 
     def _take(self, found: _Found, source: str, offset: int, record: bytes | None, latest: int) -> None:
@@ -99,7 +113,7 @@ class Decoder:
                     continue
             except ValueError as error:
                 kept = raw[: self._limits.record_bytes].decode(errors="backslashreplace")
-                found.rejects.append(Reject(source, offset, _storable(str(error)[:1000]), _storable(kept)))
+                found.rejects.append(RejectedRecord(source, offset, _storable(str(error)[:1000]), _storable(kept)))
                 continue
             if isinstance(item, Spread):
                 found.other_quotes.append((offset, item))
@@ -125,7 +139,7 @@ class Decoder:
         return True
 
     def _markets(self, event: AnyEvent) -> Collection[str]:
-        if isinstance(event, Dealing):
+        if isinstance(event, PositionChange):
             return (self._setup.market_of_book(event.book),)
         if event.market is not None:
             return (event.market,)
@@ -133,16 +147,20 @@ class Decoder:
         return self._setup.markets if name is None else self._setup.markets_of_name(name)
 
     def _quotes_by_market(self, found: _Found) -> dict[str, Records]:
-        markets, quotes, given = self._setup.markets, found.quotes, found.quote_markets
+        markets = self._setup.markets
+        quotes = found.quotes
+        given = found.quote_markets
         if others := found.other_quotes:
             packed = [_packed(offset, quote, len(quotes) + place) for place, (offset, quote) in enumerate(others)]
             found.names += [quote.name for _, quote in others]
             quotes = np.concatenate([quotes, np.array(packed, QUOTE)])
             given = np.append(given, [markets.index(quote.market) if quote.market else -1 for _, quote in others])
             order = np.argsort(quotes["offset"], kind="stable")
-            quotes, given = quotes[order], given[order]
+            quotes = quotes[order]
+            given = given[order]
         if self._until is not None and not (due := quotes["time"] <= self._until).all():
-            quotes, given = quotes[due], given[due]
+            quotes = quotes[due]
+            given = given[due]
         if len(markets) == 1:
             return {MAIN: quotes}
         routes = [

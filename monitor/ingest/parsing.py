@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import msgspec
 import numpy as np
 
-from monitor.events import AnyEvent, Unreadable
+from monitor.domain.events import AnyEvent, Unreadable
 from monitor.settings.limits import InputLimits
 
 _DECODE = msgspec.json.Decoder(AnyEvent | Unreadable | list[msgspec.Raw]).decode

@@ -5,8 +5,8 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
+from monitor.domain.times import DAY
 from monitor.ingest.batch import Batch
-from monitor.times import DAY
 
 BEFORE_ALL = -(2**40)
 

@@ -8,12 +8,12 @@ give the same quotes for what it takes.
 import numpy as np
 from numpy.typing import NDArray
 
-from filters.compiled import Flags, Ints, kernel
-from filters.spreads.series import Records
-from monitor.events import DEFAULT_RECOVERY, LARGEST_SPREAD, SMALLEST_SPREAD
+from filters.numerics.arrays import Flags, Ints, Records
+from filters.numerics.compiled import kernel
+from monitor.domain.events import DEFAULT_RECOVERY, LARGEST_SPREAD, SMALLEST_SPREAD
+from monitor.domain.names import LONGEST_NAME
+from monitor.domain.times import DAY, LONGEST_TERM, SECOND
 from monitor.ingest.batch import QUOTE
-from monitor.names import LONGEST_NAME
-from monitor.times import DAY, LONGEST_TERM, SECOND
 
 Bytes = NDArray[np.uint8]
 
@@ -35,11 +35,13 @@ def _skip_space(text: Bytes, at: int) -> int:
 @kernel
 def _string_end(text: Bytes, at: int) -> tuple[int, int]:
     """Where the plain string that starts at `at` closes, or FAILED; and its bytes as a number, if it is short."""
-    end, word = at, 0
+    end = at
+    word = 0
     while text[end] != _QUOTE_MARK:
         if text[end] < _SPACE or text[end] == _BACKSLASH:
             return FAILED, 0
-        word, end = word << 8 | text[end], end + 1
+        word = word << 8 | text[end]
+        end = end + 1
     return end, word if end - at <= 8 else 0
 
 
@@ -56,21 +58,29 @@ def _digits(text: Bytes, at: int, count: int) -> int:
 @kernel
 def _number(text: Bytes, at: int) -> tuple[int, float]:
     """Where an unsigned decimal of up to 18 digits ends, or FAILED; and the nearest float."""
-    end, whole, scale, dot = at, 0, 1.0, -1
+    end = at
+    whole = 0
+    scale = 1.0
+    dot = -1
     while _ZERO <= text[end] <= _ZERO + 9 or (text[end] == _DOT and dot < 0):
         if text[end] == _DOT:
             dot = end
         else:
-            whole, scale = 10 * whole + text[end] - _ZERO, scale * (10.0 if dot >= 0 else 1.0)
+            whole = 10 * whole + text[end] - _ZERO
+            scale = scale * (10.0 if dot >= 0 else 1.0)
         end += 1
     leading = (end if dot < 0 else dot) - at
     if leading == 0 or dot == end - 1 or end - at > 18 + (dot >= 0) or (leading > 1 and text[at] == _ZERO):
         return FAILED, 0.0
     value = whole / scale
     if whole >= 2**53:  # The digits were rounded before the division: put back what that lost (Dekker, 1971).
-        big_value, big_scale = value * 134217729.0, scale * 134217729.0
-        value_high, scale_high = big_value - (big_value - value), big_scale - (big_scale - scale)
-        value_low, scale_low, product = value - value_high, scale - scale_high, value * scale
+        big_value = value * 134217729.0
+        big_scale = scale * 134217729.0
+        value_high = big_value - (big_value - value)
+        scale_high = big_scale - (big_scale - scale)
+        value_low = value - value_high
+        scale_low = scale - scale_high
+        product = value * scale
         lost = value_high * scale_high - product + value_high * scale_low + value_low * scale_high
         value += ((whole - int(product)) - (lost + value_low * scale_low)) / scale
     return end, value
@@ -88,7 +98,9 @@ def _instant(text: Bytes, at: int, end: int) -> int:
     """Of a date, or of a time written in full."""
     if end - at < 10 or text[at + 4] != _DASH or text[at + 7] != _DASH:
         return FAILED
-    year, month, day = _digits(text, at, 4), _digits(text, at + 5, 2), _digits(text, at + 8, 2)
+    year = _digits(text, at, 4)
+    month = _digits(text, at + 5, 2)
+    day = _digits(text, at + 8, 2)
     days = _day_number(year, month, day)
     if year < 1 or not 1 <= month <= 12 or day < 1 or days >= _day_number(year + month // 12, month % 12 + 1, 1):
         return FAILED
@@ -98,14 +110,19 @@ def _instant(text: Bytes, at: int, end: int) -> int:
     if text[end - 1] == ord("Z"):
         end -= 1
     elif end - at >= 25 and text[end - 3] == _COLON and (text[end - 6] == _PLUS or text[end - 6] == _DASH):
-        hours, minutes = _digits(text, end - 5, 2), _digits(text, end - 2, 2)
+        hours = _digits(text, end - 5, 2)
+        minutes = _digits(text, end - 2, 2)
         if not (0 <= hours < 24 and 0 <= minutes < 60):
             return FAILED
-        ahead, end = (60 * hours + minutes) * (1 if text[end - 6] == _PLUS else -1), end - 6
+        ahead = (60 * hours + minutes) * (1 if text[end - 6] == _PLUS else -1)
+        end = end - 6
     if end - at < 19 or text[at + 10] != ord("T") or text[at + 13] != _COLON or text[at + 16] != _COLON:
         return FAILED
-    hour, minute, second = _digits(text, at + 11, 2), _digits(text, at + 14, 2), _digits(text, at + 17, 2)
-    places, fraction = end - at - 20, 0
+    hour = _digits(text, at + 11, 2)
+    minute = _digits(text, at + 14, 2)
+    second = _digits(text, at + 17, 2)
+    places = end - at - 20
+    fraction = 0
     if places >= 0:
         fraction = _digits(text, at + 20, places) if text[at + 19] == _DOT and 1 <= places <= 9 else -1
     if not (0 <= hour < 24 and 0 <= minute < 60 and 0 <= second < 60 and fraction >= 0):
@@ -133,15 +150,24 @@ def _place_of(numbers: Ints, wanted: int) -> int:
 
 @kernel
 def _tenor(text: Bytes, at: int, end: int) -> float:
-    count, unit = _digits(text, at, end - at - 1) if 2 <= end - at <= 5 else 0, text[end - 1] | 0x20
+    count = _digits(text, at, end - at - 1) if 2 <= end - at <= 5 else 0
+    unit = text[end - 1] | 0x20
     return count / 12 if unit == ord("m") else float(count) if unit == ord("y") else 0.0
 
 
 @kernel
 def _quote(text: Bytes, at: int, quote: Records, markets: Ints) -> tuple[int, int, int, int]:
     """Fill in the quote whose `{` is at `at`. Returns where it ends, or FAILED; its name's bounds; and its market."""
-    failed, is_spread, name, name_end, market = (FAILED, 0, 0, 0), False, 0, 0, -1
-    quote["time"], quote["bp"], quote["tenor"], quote["recovery"], quote["id"] = FAILED, 0, 5, DEFAULT_RECOVERY, 0
+    failed = (FAILED, 0, 0, 0)
+    is_spread = False
+    name = 0
+    name_end = 0
+    market = -1
+    quote["time"] = FAILED
+    quote["bp"] = 0
+    quote["tenor"] = 5
+    quote["recovery"] = DEFAULT_RECOVERY
+    quote["id"] = 0
     while text[at] != ord("}"):
         at = _skip_space(text, at + 1)
         end, key = _string_end(text, at + 1) if text[at] == _QUOTE_MARK else (FAILED, 0)
@@ -161,7 +187,8 @@ def _quote(text: Bytes, at: int, quote: Records, markets: Ints) -> tuple[int, in
                     return failed
                 is_spread = True
             elif key == _NAME:
-                name, name_end = at, end
+                name = at
+                name_end = end
             elif key == _TIME:
                 quote["time"] = _instant(text, at, end)
             elif key == _TENOR:
@@ -202,10 +229,13 @@ def scan(
     """
     taken = np.zeros(len(ends), np.bool_)
     quotes = np.empty(len(text) // SHORTEST_QUOTE + 1, QUOTE)
-    market_of, names = np.empty(len(quotes), np.int64), np.empty(len(text), np.uint8)
+    market_of = np.empty(len(quotes), np.int64)
+    names = np.empty(len(text), np.uint8)
     count = used = 0
     for record in range(len(ends)):
-        start, count_before, used_before = ends[record - 1] + 1 if record else 0, count, used
+        start = ends[record - 1] + 1 if record else 0
+        count_before = count
+        used_before = used
         at = _skip_space(text, start)
         is_array = text[at] == ord("[")
         while at != FAILED:
@@ -215,16 +245,20 @@ def scan(
             at, name, name_end, market_of[count] = _quote(text, at, quotes[count], markets)
             if at == FAILED or not earliest <= quotes[count]["time"] <= latest:
                 break
-            quotes[count]["offset"], quotes[count]["name"] = offsets[record], count
+            quotes[count]["offset"] = offsets[record]
+            quotes[count]["name"] = count
             for place in range(name, name_end):
                 names[used + place - name] = text[place]
             used += name_end - name + 1
-            names[used - 1], count, at = _LINE_END, count + 1, _skip_space(text, at)
+            names[used - 1] = _LINE_END
+            count = count + 1
+            at = _skip_space(text, at)
             if not is_array or text[at] != _COMMA:
                 if not is_array or text[at] == ord("]"):
                     at = _skip_space(text, at + is_array)  # A record may bring a line end of its own.
                     taken[record] = text[at] == _LINE_END and at + 1 >= ends[record] and ends[record] <= start + largest
                 break
         if not taken[record]:
-            count, used = count_before, used_before
+            count = count_before
+            used = used_before
     return taken, quotes[:count], market_of[:count], names[:used]

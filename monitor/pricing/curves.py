@@ -12,12 +12,13 @@ from typing import Self
 import numpy as np
 
 from filters.base import SPREAD_TENOR, Filter
-from filters.compiled import Floats, Ints
+from filters.numerics.arrays import Floats, Ints
 from filters.spreads.bootstrap import coupon_value, flat_annuity
-from monitor.engine.levels import default_premium
+from monitor.domain.books import Book
+from monitor.engine.quoted_curves import default_premium
 from monitor.engine.state import MarketState
 from monitor.pricing.view import unit_book
-from monitor.risk.inputs import Book, Outlook
+from monitor.risk.inputs import Outlook
 from monitor.risk.margins import LARGEST_TARGET
 from monitor.risk.simulation import SimulatedLaw
 from monitor.risk.simulation.cast import links_into
@@ -60,8 +61,10 @@ class Curves:
 
     @classmethod
     def of(cls, state: MarketState, outlook: Outlook, obligors: Ints, years: Sequence[float]) -> Self:
-        knots, obligors = knots_for([*years, SPREAD_TENOR]), np.sort(obligors)
-        physical, quoted = np.zeros((len(obligors), len(knots))), outlook.quoted[obligors]
+        knots = knots_for([*years, SPREAD_TENOR])
+        obligors = np.sort(obligors)
+        physical = np.zeros((len(obligors), len(knots)))
+        quoted = outlook.quoted[obligors]
         unquoted = unit_book(state, obligors[~quoted])
         for place, knot in enumerate(knots[1:].tolist(), 1):
             physical[quoted, place] = outlook.quoted_hazard(obligors[quoted], knot)
@@ -69,7 +72,7 @@ class Curves:
                 physical[~quoted, place] += weight * _probability(outlook.filters[name], unquoted, outlook, knot)
         physical[~quoted] = cumulative(physical[~quoted])
         premium = _premium(state, physical[:, np.searchsorted(knots, SPREAD_TENOR)] / SPREAD_TENOR)
-        return cls(obligors, knots, physical, np.where(quoted, state.levels.premium[obligors], premium))
+        return cls(obligors, knots, physical, np.where(quoted, state.curves.premium[obligors], premium))
 
     @property
     def risk_neutral(self) -> Floats:
@@ -77,16 +80,16 @@ class Curves:
 
     def as_quotes(self, outlook: Outlook) -> Outlook:
         """An outlook in which these names follow their risk-neutral curves, with the models' own dependence."""
-        quoted, curves = outlook.quoted.copy(), self.risk_neutral
+        quoted = outlook.quoted.copy()
+        curves = self.risk_neutral
         quoted[self.obligors] = True
 
         def hazard(obligors: Ints, years: Floats | float) -> Floats:
-            years, own = np.broadcast_to(years, obligors.shape), np.isin(obligors, self.obligors)
+            years = np.broadcast_to(years, obligors.shape)
+            own = np.isin(obligors, self.obligors)
             place = np.interp(years[own], self.knots, np.arange(len(self.knots)))
-            rows, low = (
-                np.searchsorted(self.obligors, obligors[own]),
-                np.minimum(place, len(self.knots) - 2).astype(int),
-            )
+            rows = np.searchsorted(self.obligors, obligors[own])
+            low = np.minimum(place, len(self.knots) - 2).astype(int)
             found = np.empty(len(obligors))
             found[own] = curves[rows, low] + (place - low) * (curves[rows, low + 1] - curves[rows, low])
             found[~own] = outlook.quoted_hazard(obligors[~own], years[~own])

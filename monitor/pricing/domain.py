@@ -1,6 +1,6 @@
 """Refusing a value that cannot be priced."""
 
-from monitor.errors import InputError
+from monitor.domain.errors import InputError
 
 LONGEST_MATURITY = 100.0
 

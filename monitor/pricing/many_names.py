@@ -11,16 +11,17 @@ from itertools import pairwise
 import msgspec
 import numpy as np
 
-from filters.compiled import Floats, Ints
+from filters.numerics.arrays import Floats, Ints
+from monitor.domain.books import Book
+from monitor.domain.errors import InputError
+from monitor.engine.report import Document, exposures, level_key
 from monitor.engine.state import MarketState
-from monitor.errors import InputError
 from monitor.pricing.curves import Curves, cumulative, fair_spread, knots_for
 from monitor.pricing.requests import Basket, Surface, Tranches
 from monitor.pricing.single_name import BASIS_POINTS
 from monitor.pricing.view import book_of, living, outlook_of, unit_book, years_of
-from monitor.report import Document, exposures, level_key
 from monitor.risk.assess import Assessor
-from monitor.risk.inputs import Book, Outlook
+from monitor.risk.inputs import Outlook
 from monitor.risk.results import HorizonRisk
 
 MOST_BASKET_NAMES = 125
@@ -47,13 +48,16 @@ def _method(outlook: Outlook, risk: HorizonRisk) -> Document:
 
 
 def price_basket(request: Basket, state: MarketState) -> Document:
-    (years,), obligors = years_of("maturity", [request.maturity]), _members(request, state)
-    book, knots = unit_book(state, obligors), knots_for([years])
+    (years,) = years_of("maturity", [request.maturity])
+    obligors = _members(request, state)
+    book = unit_book(state, obligors)
+    knots = knots_for([years])
     outlook = outlook_of(state, request.model, book, years)
     priced = Curves.of(state, outlook, obligors, [years]).as_quotes(outlook)
     ranks = np.arange(min(request.up_to, len(obligors)), dtype=np.float64) + 1
     by_knot = [np.zeros(len(ranks)), *(_exceeding(_risk(book, priced, knot), ranks - 0.5) for knot in knots[1:])]
-    risk, rate = _risk(book, outlook, years), state.setup.settings.spreads.discount_rate
+    risk = _risk(book, outlook, years)
+    rate = state.setup.settings.spreads.discount_rate
     rows = [
         {
             "nth": int(rank),
@@ -75,7 +79,9 @@ def _members(request: Basket, state: MarketState) -> Ints:
 
 
 def price_tranches(request: Tranches, state: MarketState) -> Document:
-    (years,), book, points = years_of("maturity", [request.maturity]), book_of(state, request.book), request.points
+    (years,) = years_of("maturity", [request.maturity])
+    book = book_of(state, request.book)
+    points = request.points
     if any(low >= high for low, high in pairwise(points)):
         raise InputError(f"points must rise, not {list(points)}")
     if not (exposure := float(exposures(state, book).sum())):
@@ -99,7 +105,9 @@ def _tranche_losses(risk: HorizonRisk, exposure: float, points: tuple[float, ...
 
 
 def price_surface(request: Surface, state: MarketState) -> Document:
-    book, terms, own = book_of(state, request.book), years_of("horizons", request.horizons), state.outlook.settings
+    book = book_of(state, request.book)
+    terms = years_of("horizons", request.horizons)
+    own = state.outlook.settings
     outlook = outlook_of(state, request.model, book, max(terms))
     outlook = replace(outlook, settings=msgspec.structs.replace(own, paths=outlook.settings.paths))
     risks = [_risk(book, outlook, years, own.levels) for years in terms]

@@ -13,10 +13,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from filters.compiled import Floats
 from filters.market import MarketFilter
 from filters.market.diffusion import GRID, TODAY, expectations, rise, running_integral
-from monitor.errors import InputError
+from filters.numerics.arrays import Floats
+from monitor.domain.errors import InputError
 from monitor.pricing.domain import LONGEST_MATURITY, require_within
 
 MOST_INTEGRATED_HAZARD = 50.0
@@ -62,7 +62,8 @@ def market_prices(
     require_within("hazard", hazard, 0, 1e4)
     require_within("lgd", lgd, 0, 1)
     require_within("rate", rate, -1, 1)
-    follows, parameters = SCENARIOS[scenario], model.parameters
+    follows = SCENARIOS[scenario]
+    parameters = model.parameters
     factor = model.factor * rise(GRID, parameters.sensitivity) if follows.intensity else np.ones_like(GRID)
     depression = model.depression / GRID
     loss = lgd * depression / (lgd * depression + 1 - lgd) if follows.recovery else lgd

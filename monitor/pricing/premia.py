@@ -1,6 +1,6 @@
 """Risk premia after Collin-Dufresne, Goldstein and Helwege (2010), for values that a user gives."""
 
-from filters.compiled import Floats
+from filters.numerics.arrays import Floats
 from filters.regime import RegimeFilter
 from filters.regime.fragile import PremiumSplit
 from filters.regime.production import BBB_HAZARD, DEFAULT_LOSS, FIRMS, EconomyBound, equilibrium

@@ -8,24 +8,25 @@ from typing import Any
 import msgspec
 import numpy as np
 
-from filters.evidence import MARKET_INDEX, Context, Day
+from filters.evidence import MAIN_INDEX, Context, Day
 from filters.linked_pair import FlatPair, ProportionalPair
 from filters.market import MarketFilter
+from monitor.domain.errors import InputError
+from monitor.domain.times import format_instant
+from monitor.engine.report import Document
 from monitor.engine.state import MarketState
-from monitor.errors import InputError
 from monitor.pricing import many_names, single_name, surprise
 from monitor.pricing.market import market_prices
 from monitor.pricing.premia import production_economy
 from monitor.pricing.requests import Economy, Market, Pair, PriceRequest, parse_request
 from monitor.pricing.view import given_state, running, years_of
-from monitor.report import Document
-from monitor.times import format_instant
 
 
 def price(request: PriceRequest, state: MarketState | None = None) -> Document:
     """Changes nothing, and may take seconds. A request that cannot be priced raises InputError."""
     document = msgspec.to_builtins(request)
-    request, kind = parse_request(document), document["kind"]  # A request built in Python has met no bound yet.
+    request = parse_request(document)  # A request built in Python has met no bound yet.
+    kind = document["kind"]
     if kind in WITHOUT_STATE:
         result = WITHOUT_STATE[kind](request)
     elif state is None:
@@ -56,7 +57,7 @@ def _market(request: Market, state: MarketState) -> Document:
 def _moved(model: MarketFilter, index_change: float) -> MarketFilter:
     """Only the trend over the index matters, so the index is taken to have been 1."""
     moved = MarketFilter(msgspec.structs.replace(model.parameters, trend=model.depression), Context(start=0))
-    moved.read(Day(0, 0, np.zeros(1), levels={MARKET_INDEX: index_change}))
+    moved.read(Day(0, 0, np.zeros(1), closes={MAIN_INDEX: index_change}))
     moved.tilt = model.tilt
     return moved
 

@@ -10,7 +10,7 @@ import msgspec
 from msgspec import Meta
 
 from filters.network.homogeneous import PoolParameters
-from monitor.errors import InputError
+from monitor.domain.errors import InputError
 
 MOST_GIVEN_NAMES = 10_000
 LONGEST_TERM = 30.0
@@ -85,8 +85,14 @@ class Tranches(PriceRequest, frozen=True, kw_only=True):
 
     book: BookName = "main"
     points: Annotated[tuple[Share, ...], _list("Where tranches meet, as shares of exposure.", 21, 2)] = (
-        0.0, 0.03, 0.07, 0.1, 0.15, 0.3, 1.0,
-    )  # fmt: skip
+        0.0,
+        0.03,
+        0.07,
+        0.1,
+        0.15,
+        0.3,
+        1.0,
+    )
     maturity: Maturity = "5y"
     model: OneModel = ""
 

@@ -6,13 +6,13 @@ import numpy as np
 
 from filters.regime import RegimeFilter
 from monitor.desk.what_if import fork
+from monitor.domain.errors import InputError
+from monitor.engine.report import Document
 from monitor.engine.state import MarketState
-from monitor.errors import InputError
 from monitor.pricing.curves import Curves, fair_spread
 from monitor.pricing.premia import premium_split
 from monitor.pricing.requests import Curve, Premium
 from monitor.pricing.view import living, outlook_of, running, unit_book, years_of
-from monitor.report import Document
 
 BASIS_POINTS = 1e4
 
@@ -22,7 +22,7 @@ def price_curve(request: Curve, state: MarketState) -> Document:
     rows, premium = _curve(request, state)
     result = {
         "name": state.holdings.names[obligor],
-        "source": "quotes" if state.levels.quoted[obligor] else "models",
+        "source": "quotes" if state.curves.quoted[obligor] else "models",
         "premium": premium,
         "recovery": request.recovery,
         "curve": rows,
@@ -31,16 +31,19 @@ def price_curve(request: Curve, state: MarketState) -> Document:
         return result
     after, defaults = _after_defaults(request, state)
     for row, later in zip(rows, _curve(request, after)[0], strict=True):
-        row["physical_pd_after"], row["spread_bp_after"] = later["physical_pd"], later["spread_bp"]
+        row["physical_pd_after"] = later["physical_pd"]
+        row["spread_bp_after"] = later["spread_bp"]
         row["jump_bp"] = later["spread_bp"] - row["spread_bp"]
     return {**result, "if_default": defaults}
 
 
 def _curve(request: Curve, state: MarketState) -> tuple[list[Document], float]:
-    years, rate = years_of("tenors", request.tenors), state.setup.settings.spreads.discount_rate
+    years = years_of("tenors", request.tenors)
+    rate = state.setup.settings.spreads.discount_rate
     book = unit_book(state, living(state, [request.name]))
     curves = Curves.of(state, outlook_of(state, request.model, book, max(years)), book.obligors, years)
-    physical, risk_neutral = curves.physical[0], curves.risk_neutral[0]
+    physical = curves.physical[0]
+    risk_neutral = curves.risk_neutral[0]
     rows = [
         {
             "tenor": tenor,
@@ -61,18 +64,20 @@ def _after_defaults(request: Curve, state: MarketState) -> tuple[MarketState, li
         raise InputError(f"if_default: {request.name!r} has no curve after its own default")
     listed = [name for name in request.if_default if key(name) in state.holdings.numbers]
     living(state, listed)
-    pipeline, rejects = fork(
+    replay, rejects = fork(
         state, [{"type": "default", "name": name, "market": state.market} for name in request.if_default]
     )
     if rejects:
         raise InputError(f"if_default: {rejects[0]['cause']}")
-    return pipeline.state(state.market), [{"name": name, "in_a_book": name in listed} for name in request.if_default]
+    return replay.state(state.market), [{"name": name, "in_a_book": name in listed} for name in request.if_default]
 
 
 def price_premium(request: Premium, state: MarketState) -> Document:
-    model, obligor = running(state, "regime", RegimeFilter), living(state, [request.name])[0]
-    segment, hazard = int(state.holdings.segment[obligor]), float(state.holdings.base_hazard[obligor])
-    if state.levels.quoted[obligor]:
+    model = running(state, "regime", RegimeFilter)
+    obligor = living(state, [request.name])[0]
+    segment = int(state.holdings.segment[obligor])
+    hazard = float(state.holdings.base_hazard[obligor])
+    if state.curves.quoted[obligor]:
         factor = np.broadcast_to(model.mean_factor(0.0), len(state.holdings.segments))[segment]
         hazard = float(state.hazard[obligor] / max(factor, 1e-12))
     rows = []

@@ -7,17 +7,20 @@ import numpy as np
 from filters.network import NetworkFilter, homogeneous
 from filters.network.homogeneous import MONTHS
 from filters.network.prices import joint_default, split_prices
+from monitor.domain.errors import InputError
+from monitor.engine.report import Document
 from monitor.engine.state import MarketState
-from monitor.errors import InputError
 from monitor.pricing.requests import Joint, Network, Pool
 from monitor.pricing.view import living, running, years_of
-from monitor.report import Document
 from monitor.risk.margins import calibrated_base
 
 
 def price_network(request: Network, state: MarketState) -> Document:
-    model, (years,) = running(state, "network", NetworkFilter), years_of("maturity", [request.maturity])
-    split, responses, sectors = split_prices(model, years), model.responses(years), model.sectors.names
+    model = running(state, "network", NetworkFilter)
+    (years,) = years_of("maturity", [request.maturity])
+    split = split_prices(model, years)
+    responses = model.responses(years)
+    sectors = model.sectors.names
     parts = {**split._asdict(), "price": split.price}
     prices = [
         {"sector": sector, "base_hazard": float(model.network.sizes[j])}
@@ -40,11 +43,13 @@ def price_network(request: Network, state: MarketState) -> Document:
 
 
 def price_joint(request: Joint, state: MarketState) -> Document:
-    model, (years,) = running(state, "network", NetworkFilter), years_of("maturity", [request.maturity])
+    model = running(state, "network", NetworkFilter)
+    (years,) = years_of("maturity", [request.maturity])
     obligors = living(state, request.names)
-    hazards, sectors = state.holdings.base_hazard[obligors], model.sectors.of_segment[state.holdings.segment[obligors]]
-    for place in np.flatnonzero(state.levels.quoted[obligors]):
-        target = state.levels.physical_hazard(obligors[[place]], years)
+    hazards = state.holdings.base_hazard[obligors]
+    sectors = model.sectors.of_segment[state.holdings.segment[obligors]]
+    for place in np.flatnonzero(state.curves.quoted[obligors]):
+        target = state.curves.physical_hazard(obligors[[place]], years)
         hazards[place] = calibrated_base(model.forecast(years), target, int(sectors[place]))[0] / years
     names = [state.holdings.names[obligor] for obligor in obligors]
     groups = [[place] for place in range(len(names))] + [list(range(len(names)))] * (len(names) > 1)
@@ -60,14 +65,15 @@ _JOINT = ("physical_probability", "standard_price", "price")
 
 
 def price_pool(request: Pool) -> Document:
-    parameters, months = (
-        request.parameters,
-        [max(round(years * MONTHS), 1) for years in years_of("tenors", request.tenors)],
-    )
+    parameters = request.parameters
+    months = [max(round(years * MONTHS), 1) for years in years_of("tenors", request.tenors)]
     if request.joint > parameters.names:
         raise InputError(f"joint must be at most the pool's {parameters.names} names, not {request.joint}")
-    moments, pool, discount = homogeneous.long_run_moments(parameters, months), parameters.pool, parameters.discount
-    frailties, rows = np.array([frailty.mean for frailty in pool.frailties]), []
+    moments = homogeneous.long_run_moments(parameters, months)
+    pool = parameters.pool
+    discount = parameters.discount
+    frailties = np.array([frailty.mean for frailty in pool.frailties])
+    rows = []
     for place, (tenor, term) in enumerate(zip(request.tenors, months, strict=True)):
         if not np.isfinite(np.array(moments)[:, place]).all():
             raise InputError(f"tenors: under these parameters a bond's price is infinite at {tenor}")

@@ -9,22 +9,25 @@ import msgspec
 import numpy as np
 
 from filters.base import Filter
-from filters.compiled import Ints
+from filters.numerics.arrays import Ints
 from filters.paths import PathModel
+from monitor.domain.books import Book
+from monitor.domain.errors import InputError
+from monitor.domain.portfolio import Portfolio, Row
+from monitor.domain.times import parse_term
+from monitor.engine.replay import Replay
 from monitor.engine.state import MarketState
-from monitor.errors import InputError
-from monitor.pipeline import Pipeline
-from monitor.portfolio import Portfolio, Row
 from monitor.pricing.requests import LONGEST_TERM, Given
-from monitor.risk.inputs import Book, Outlook
+from monitor.risk.inputs import Outlook
 from monitor.risk.simulation import needs_paths
 from monitor.settings.loading import model_parameters
-from monitor.setup import Setup
-from monitor.times import parse_term
+from monitor.settings.setup import Setup
 
-FEWEST_PATHS, MOST_PATHS = 1024, 16_384
+FEWEST_PATHS = 1024
+MOST_PATHS = 16_384
 """Unless the settings say. A price needs several horizons, and no far tail."""
-USUAL_DRAWS, MOST_DRAWS = 1e7, 5e7
+USUAL_DRAWS = 1e7
+MOST_DRAWS = 5e7
 """Defaults over all paths of one simulation. Each takes up to a microsecond."""
 LONGEST_MODELS = 4096
 
@@ -41,7 +44,7 @@ def given_state(given: Given, state: MarketState) -> MarketState:
         model_parameters(given.models, "given.models")
     settings = msgspec.structs.replace(settings, models=given.models or own.models, universe=own.universe, markets={})
     rows = [Row(f"N{number + 1}", 1.0, given.pd, given.lgd) for number in range(given.size)]
-    return Pipeline(Setup(settings, Portfolio.of(rows))).state()
+    return Replay(Setup(settings, Portfolio.of(rows))).state()
 
 
 def years_of(key: str, terms: Sequence[str]) -> list[float]:

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 
-from monitor.errors import InputError
+from monitor.domain.errors import InputError
 
 
 @dataclass
@@ -15,7 +15,8 @@ class LeftOut:
     example: str
 
     def __str__(self) -> str:
-        count, lines = len(self.lines), list(dict.fromkeys(self.lines))
+        count = len(self.lines)
+        lines = list(dict.fromkeys(self.lines))
         place = f"line{'s' * (len(lines) > 1)} {some(lines)}" + (f": {self.example!r}" if self.example else "")
         return f"left out {count:,} {self.what if count > 1 else self.what[:-1]}: {self.cause} ({place})"
 

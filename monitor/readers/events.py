@@ -9,16 +9,16 @@ from typing import Any
 import msgspec
 
 from monitor.readers.account import some
-from monitor.readers.cells import filled
-from monitor.readers.headers import DEFAULT_DATES, field_of
-from monitor.readers.json_text import Chunk, unreadable
-from monitor.readers.listed_events import EVENT_TYPES, read_defaults, read_typed
+from monitor.readers.formats.cells import filled
+from monitor.readers.formats.json_text import Chunk, unreadable
+from monitor.readers.meanings.listed_events import EVENT_TYPES, read_defaults, read_typed
+from monitor.readers.meanings.quotes import read_levels, read_quotes
+from monitor.readers.meanings.series import free_tickers, has_names, market_kind, value_columns
+from monitor.readers.meanings.timing import sample, time_column
 from monitor.readers.opening import OpenFile, collector_paused
 from monitor.readers.options import ReadOptions
-from monitor.readers.quotes import read_levels, read_quotes
-from monitor.readers.series import free_tickers, has_names, market_kind, value_columns
-from monitor.readers.table import Table
-from monitor.readers.timing import sample, time_column
+from monitor.readers.tables.headers import DEFAULT_DATES, field_of
+from monitor.readers.tables.table import Table
 
 __all__ = ["Chunk", "holds_portfolio", "read_event_lines", "table_chunks"]
 
@@ -135,7 +135,8 @@ def _in_parts(items: Sequence[Any]) -> Iterator[Sequence[Any]]:
 
 
 def _encoded(parts: Iterable[Sequence[Any]]) -> Iterator[Chunk]:
-    encoder, line = msgspec.json.Encoder(), 1
+    encoder = msgspec.json.Encoder()
+    line = 1
     for part in parts:
         yield Chunk(line, encoder.encode_lines(part))
         line += len(part)

@@ -11,7 +11,7 @@ from bisect import bisect_left
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
-from monitor.names import name_key
+from monitor.domain.names import name_key
 
 LEAST_SCORE = 88
 _NEIGHBOURS = 4
@@ -65,7 +65,8 @@ def near_misses(
     orders = {step: sorted((re.sub(r"\D", "", core), core[::step]) for core in by_core) for step in (1, -1)}
     misses = []
     for name in strangers:
-        core, nearby = _core(name), []
+        core = _core(name)
+        nearby = []
         digits = re.sub(r"\D", "", core)
         for step, order in orders.items():
             at = bisect_left(order, (digits, core[::step]))

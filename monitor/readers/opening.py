@@ -7,23 +7,31 @@ from itertools import chain
 from pathlib import Path
 
 from monitor.readers.account import Account, some
-from monitor.readers.cells import Grid, filled
-from monitor.readers.delimited import delimited_grid
-from monitor.readers.encoding import as_utf8, decode_text, marked_encoding
-from monitor.readers.headers import field_of
-from monitor.readers.json_text import Chunk, first_lines, json_chunks, looks_like_json, parsed
-from monitor.readers.layout import find_header, table_body
+from monitor.readers.formats.cells import Grid, filled
+from monitor.readers.formats.delimited import delimited_grid
+from monitor.readers.formats.encoding import as_utf8, decode_text, marked_encoding
+from monitor.readers.formats.json_text import Chunk, first_lines, json_chunks, looks_like_json, parsed
+from monitor.readers.formats.source import ZIP, read_blocks, read_whole
+from monitor.readers.formats.typed_formats import (
+    OLD_WORKBOOK,
+    PARQUET,
+    json_grid,
+    parquet_grid,
+    records_in,
+    workbook_grids,
+)
 from monitor.readers.options import ReadOptions
-from monitor.readers.source import ZIP, read_blocks, read_whole
-from monitor.readers.table import Table
-from monitor.readers.typed_formats import OLD_WORKBOOK, PARQUET, json_grid, parquet_grid, records_in, workbook_grids
+from monitor.readers.tables.headers import field_of
+from monitor.readers.tables.layout import find_header, table_body
+from monitor.readers.tables.table import Table
 
 
 class OpenFile:
     """A file whose start has been read. Either `chunks` or `table` reads the rest, once."""
 
     def __init__(self, path: Path | str, options: ReadOptions | None = None) -> None:
-        self.account, self.options = Account(str(path)), options or ReadOptions()
+        self.account = Account(str(path))
+        self.options = options or ReadOptions()
         self._own = self.options.for_file(path)
         self._rest = read_blocks(path, self.account)
         self._head = next(self._rest, b"")

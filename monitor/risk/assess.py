@@ -6,17 +6,18 @@ from functools import cache
 
 import numpy as np
 
-from filters.compiled import Floats
 from filters.evidence import DAYS_PER_YEAR
-from monitor.risk.inputs import Book, Outlook
+from filters.numerics.arrays import Floats
+from monitor.domain.books import Book
+from monitor.domain.times import parse_term
+from monitor.risk.inputs import Outlook
 from monitor.risk.law import LossLaw, Mixture, Tail
 from monitor.risk.results import BookRisk, HorizonRisk, Measures
 from monitor.risk.simulation import SimulatedLaw, needs_paths
 from monitor.risk.transform.conditional import Conditional, Levels
 from monitor.risk.transform.layout import Layout
 from monitor.risk.transform.refine import transform_laws
-from monitor.risk.transform.steps import Steps
-from monitor.times import parse_term
+from monitor.risk.transform.steps import LossSteps
 
 LAYOUTS_KEPT_PER_HORIZON = 3
 """Enough to go back and forth between a snapshot, the one before it and a what-if."""
@@ -63,14 +64,15 @@ class Assessor:
         return {name: laws[name] for name in outlook.filters}
 
     def _layout(self, book: Book, outlook: Outlook, horizon: float) -> Layout:
-        settings, days = outlook.settings, (outlook.today, outlook.today + horizon * DAYS_PER_YEAR)
+        settings = outlook.settings
+        days = (outlook.today, outlook.today + horizon * DAYS_PER_YEAR)
         passed = (np.count_nonzero(book.maturity <= days[0]), np.count_nonzero(book.maturity < days[1]))
         key = (book, *passed, settings)
         kept = self._layouts.pop(key, None)
         for old in [old for old in self._layouts if old[0] is not book]:
             if sum(len(layout.steps) for layout in self._layouts.values()) + len(book.obligors) > MOST_STEPS_KEPT:
                 del self._layouts[old]
-        self._layouts[key] = kept or Layout(Steps.of(book, *days), settings)
+        self._layouts[key] = kept or Layout(LossSteps.of(book, *days), settings)
         while len(self._layouts) > LAYOUTS_KEPT_PER_HORIZON * len(settings.horizons):
             del self._layouts[next(iter(self._layouts))]
         return self._layouts[key]

@@ -4,25 +4,8 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 from filters.base import Filter
-from filters.compiled import Flags, Floats, Ints
+from filters.numerics.arrays import Flags, Floats, Ints
 from monitor.settings.core import RiskSettings
-
-
-@dataclass(frozen=True, eq=False)
-class Book:
-    """A book's living names and their rows. The same object lasts until a position or a default changes it."""
-
-    name: str
-    obligors: Ints
-    """Each name's number in the market's `Holdings`, ascending."""
-    base_hazard: Floats
-    segment: Ints
-    first_row: Ints
-    """Name `i` holds rows `first_row[i]` to `first_row[i + 1]`, at least one."""
-    exposure: Floats
-    lgd: Floats
-    maturity: Floats
-    """Days since 1970-01-01, or infinity. A row at or past its maturity can lose nothing."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,7 +10,7 @@ from typing import NamedTuple, Protocol, Self
 
 import numpy as np
 
-from filters.compiled import Floats
+from filters.numerics.arrays import Floats
 
 TIE = 1e-8
 """A tail probability within this share of 1 - level equals it, so that rounding never moves VaR to the next atom."""
@@ -56,8 +56,10 @@ class Distribution:
         at = int(np.searchsorted(self.losses, loss, side="right"))
         if at == len(self.losses):
             return self.excess
-        edges, heights = self.losses[at - 1 :], self.survival[at - 1 :]
-        widths, part = edges[1:] - edges[:-1], loss - edges[0]
+        edges = self.losses[at - 1 :]
+        heights = self.survival[at - 1 :]
+        widths = edges[1:] - edges[:-1]
+        part = loss - edges[0]
         if not self.continuous:
             return self.excess + float(heights[:-1] @ widths - heights[0] * part)
         passed = part * (heights[0] + (heights[1] - heights[0]) * part / widths[0] / 2)
@@ -129,7 +131,8 @@ class Mixture:
     def tail(self, level: float) -> Tail:
         beyond = 1 - level
         at = self._first_within(beyond)
-        var, above = float(self.losses[at]), float(self.survival[at])
+        var = float(self.losses[at])
+        above = float(self.survival[at])
         atom = sum(weight * part.atom(var) for weight, part in self._parts)
         share = min(max((beyond - above) / atom, 0.0), 1.0) if atom > 0 else 0.0
         if at and above + atom < beyond:

@@ -4,8 +4,8 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from filters.base import Filter
-from filters.compiled import Floats, Ints
 from filters.forecast import Forecast
+from filters.numerics.arrays import Floats, Ints
 
 LARGEST_TARGET = 30.0
 """A quoted hazard above this is a sure default to 13 digits."""
@@ -46,19 +46,26 @@ def calibrated_base(forecast: Forecast, target: Floats, group: int = 0) -> Float
     wanted = np.log(np.clip(target, 1e-20, LARGEST_TARGET))
     table = np.maximum.accumulate(_log_marginal_hazard(forecast, _LOG_BASES, group))
     upper = np.clip(np.searchsorted(table, wanted), 1, len(table) - 1)
-    old, new = _LOG_BASES[upper - 1], _LOG_BASES[upper]
-    old_miss, miss = table[upper - 1] - wanted, table[upper] - wanted
+    old = _LOG_BASES[upper - 1]
+    new = _LOG_BASES[upper]
+    old_miss = table[upper - 1] - wanted
+    miss = table[upper] - wanted
     active = np.flatnonzero((old_miss < 0) & (miss > 0))
     for _ in range(40):  # False position, with Anderson and Bjorck's scaling of the end that stays.
         if not len(active):
             break
-        last, last_miss, far, far_miss = new[active], miss[active], old[active], old_miss[active]
+        last = new[active]
+        last_miss = miss[active]
+        far = old[active]
+        far_miss = old_miss[active]
         guess = last - last_miss * (last - far) / (last_miss - far_miss)
         guess_miss = _log_marginal_hazard(forecast, guess, group) - wanted[active]
-        crossed, scale = guess_miss * last_miss < 0, 1 - guess_miss / last_miss
+        crossed = guess_miss * last_miss < 0
+        scale = 1 - guess_miss / last_miss
         old[active] = np.where(crossed, last, far)
         old_miss[active] = np.where(crossed, last_miss, far_miss * np.where(scale > 0, scale, 0.5))
-        new[active], miss[active] = guess, guess_miss
+        new[active] = guess
+        miss[active] = guess_miss
         active = active[np.abs(guess_miss) > 1e-11]
     return np.where(target > 0, np.exp(new), 0.0)
 

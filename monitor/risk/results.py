@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from filters.compiled import Floats
+from filters.numerics.arrays import Floats
 
 
 @dataclass(frozen=True)

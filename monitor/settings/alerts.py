@@ -5,9 +5,9 @@ from urllib.parse import urlsplit
 
 from filters.base import require, require_positive
 from filters.drift import DRIFT_LIMIT
-from monitor.errors import InputError
+from monitor.domain.errors import InputError
+from monitor.domain.times import parse_term
 from monitor.settings.core import RiskSettings, Section
-from monitor.times import parse_term
 
 Feed = Literal["spread", "index", "default", "position", "trade"]
 

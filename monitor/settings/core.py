@@ -7,7 +7,7 @@ from typing import Any, Literal
 import msgspec
 
 from filters.base import require, require_positive
-from monitor.times import parse_term
+from monitor.domain.times import parse_term
 
 MOST_HORIZONS = 12
 MOST_LEVELS = 12
@@ -94,8 +94,12 @@ class Link(Section, frozen=True, kw_only=True):
     multiplier: float
 
     def __post_init__(self) -> None:
-        require(math.isfinite(self.multiplier) and 0 < self.multiplier <= 1e6, "multiplier", self.multiplier,
-                "above 0 and at most 1e6")  # fmt: skip
+        require(
+            math.isfinite(self.multiplier) and 0 < self.multiplier <= 1e6,
+            "multiplier",
+            self.multiplier,
+            "above 0 and at most 1e6",
+        )
         require(self.source != self.target, "target", self.target, "another name than source")
 
 

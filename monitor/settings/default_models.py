@@ -21,7 +21,8 @@ FACTOR_VARIANCE = 0.5
 BRANCHING = 0.5
 LARGEST_CONTAGION = 0.2
 """The most by which contagion from a usual day's defaults raises the factor. It binds in the smallest universes."""
-SMALLEST_UNIVERSE, LARGEST_UNIVERSE = 0.01, 1e6
+SMALLEST_UNIVERSE = 0.01
+LARGEST_UNIVERSE = 1e6
 LARGEST_BATCH_POWER = 16
 
 
@@ -50,7 +51,8 @@ def _self_exciting(size: float) -> dict[str, Any]:
     mean_batch = sum(batch * share for batch, share in batches.items())
     event_days = size / mean_batch
     mean_jump = min(REVERSION * BRANCHING / (1 - BRANCHING), LARGEST_CONTAGION * event_days)
-    kappa, delta = REVERSION + mean_jump, mean_jump / mean_batch
+    kappa = REVERSION + mean_jump
+    delta = mean_jump / mean_batch
     # The intensity's long-run variance is its mean times (sigma^2 + the mean squared jump), over twice the reversion.
     squared_jump = delta**2 * sum(batch**2 * share for batch, share in batches.items())
     return {
@@ -70,7 +72,8 @@ def _batch_sizes(size: float) -> dict[int, float]:
     A year has only so many days, so a large universe has large batches. The bursts are half those of `regime`: midway
     between single defaults on any day and batches on working days.
     """
-    burstiness, day = BURSTINESS / 2, 1 / DAYS_PER_YEAR
+    burstiness = BURSTINESS / 2
+    day = 1 / DAYS_PER_YEAR
     counts = np.arange(1, min(int(12 * size * day) + 16, 2**LARGEST_BATCH_POWER))
     ways = gammaln(day / burstiness + counts) - gammaln(counts + 1)
     chances = softmax(ways - counts * math.log1p(1 / (burstiness * size)))

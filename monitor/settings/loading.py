@@ -16,8 +16,8 @@ import tomli_w
 
 from filters.base import Parameters
 from filters.registry import MODEL_NAMES, filter_class
-from monitor.errors import InputError
-from monitor.portfolio import MAIN
+from monitor.domain.errors import InputError
+from monitor.domain.portfolio import MAIN
 from monitor.settings.alerts import check_limits
 from monitor.settings.core import CoreSettings
 from monitor.settings.document import Settings
@@ -33,7 +33,7 @@ def load_settings(path: Path | str | None = None, environment: Mapping[str, str]
         if variable.startswith(PREFIX):
             _override(document, variable, text)
     if isinstance(names := document.get("names"), dict) and isinstance(names.get("aliases"), str):
-        from monitor.readers.lookups import read_aliases
+        from monitor.readers.meanings.lookups import read_aliases
 
         names["aliases"] = read_aliases(Path(path or "").parent / names["aliases"])
     try:

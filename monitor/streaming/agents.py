@@ -6,9 +6,9 @@ from typing import Any, NamedTuple, Protocol
 
 import faust
 
-from monitor.live.ledger import Delivery
-from monitor.live.link import Link
-from monitor.live.steps import Steps
+from monitor.worker.ledger import Delivery
+from monitor.worker.steps import WorkerSteps
+from monitor.worker.transport import Transport
 
 
 class Notice(NamedTuple):
@@ -22,7 +22,7 @@ class Channels(NamedTuple):
     notices: faust.ChannelT[Any]
 
 
-class Carrier(Link, Protocol):
+class FaustTransport(Transport, Protocol):
     """Each message on a channel holds many records. The carrier knows their form."""
 
     channels: Channels
@@ -44,20 +44,20 @@ class Carrier(Link, Protocol):
         """Whether this worker knows what it owns."""
 
 
-def add_agents(carrier: Carrier, steps: Steps, fail: Callable[[BaseException], None]) -> None:
+def add_agents(transport: FaustTransport, steps: WorkerSteps, fail: Callable[[BaseException], None]) -> None:
     """An agent's error goes to `fail`, which must stop the worker: nothing may be skipped."""
 
     async def engine(message: Any) -> None:
-        for delivery in carrier.deliveries(message):
-            steps.make_way(parcel for _, parcel in delivery.parcels)
+        for delivery in transport.deliveries(message):
+            steps.make_way(ledger_record for _, ledger_record in delivery.ledger_records)
             await steps.engine.put(delivery)
 
     async def risk(message: Any) -> None:
-        for notice in carrier.notices(message):
+        for notice in transport.notices(message):
             await steps.risk.notice(notice.market, notice.checkpoint)
 
     def add(name: str, channel: faust.ChannelT[Any], handle: Callable[[Any], Awaitable[None]]) -> None:
-        @carrier.app.agent(channel, name=name)
+        @transport.app.agent(channel, name=name)
         async def agent(stream: AsyncIterable[Any]) -> None:
             async for message in stream:
                 try:
@@ -66,6 +66,6 @@ def add_agents(carrier: Carrier, steps: Steps, fail: Callable[[BaseException], N
                     fail(error)
                     await asyncio.Future()  # Take no further message until the worker has stopped.
 
-    add("ingest", carrier.channels.inputs, carrier.ingest)
-    add("engine", carrier.channels.ledger, engine)
-    add("risk", carrier.channels.notices, risk)
+    add("ingest", transport.channels.inputs, transport.ingest)
+    add("engine", transport.channels.ledger, engine)
+    add("risk", transport.channels.notices, risk)

@@ -5,7 +5,7 @@ from contextlib import AsyncExitStack
 import msgspec
 
 from monitor.alerts.senders import NotSent
-from monitor.errors import InputError
+from monitor.domain.errors import InputError
 from monitor.settings.service import KafkaSettings
 from monitor.streaming.cluster import Cluster, Wanted, connected, explained
 from storage.records import Row
@@ -17,13 +17,16 @@ class AlertTopic:
     reminder: Row | None = None
 
     def __init__(self, brokers: str, settings: KafkaSettings) -> None:
-        self._brokers, self._settings, self._topic = brokers, settings, f"{settings.prefix}-alerts"
+        self._brokers = brokers
+        self._settings = settings
+        self._topic = f"{settings.prefix}-alerts"
         self._stack = AsyncExitStack()
         self._cluster: Cluster | None = None
 
     async def send(self, notice: Row) -> None:
         # Only a send that succeeds gives the producer back: any other may have left the notice in its buffer.
-        cluster, self._cluster = self._cluster, None
+        cluster = self._cluster
+        self._cluster = None
         try:
             cluster = cluster or await self._connect()
             with explained(self._brokers):

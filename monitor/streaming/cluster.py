@@ -11,7 +11,7 @@ from aiokafka import AIOKafkaProducer, errors
 from aiokafka.admin import AIOKafkaAdminClient, NewPartitions, NewTopic
 from aiokafka.helpers import create_ssl_context
 
-from monitor.errors import InputError
+from monitor.domain.errors import InputError
 from monitor.settings.document import Settings
 from monitor.settings.service import KafkaSettings
 from monitor.streaming.internals import Described, describe_topics, try_connection
@@ -42,14 +42,18 @@ class Wanted(NamedTuple):
 
 def input_topics(settings: Settings) -> list[Wanted]:
     """Quotes are kept for the broker's usual time. The rest is small, and kept for good."""
-    kafka, record_bytes = settings.kafka, settings.input_limits.record_bytes
+    kafka = settings.kafka
+    record_bytes = settings.input_limits.record_bytes
     size = {"max.message.bytes": str(record_bytes + 48_588)}
     rare = {kafka.topic(kind) for kind in ("defaults", "index", "positions")}
     return [
-        Wanted(name, kafka.spread_partitions if name == kafka.topic("spreads") else 1,
-               size | {"retention.ms": "-1"} if name in rare else size)
+        Wanted(
+            name,
+            kafka.spread_partitions if name == kafka.topic("spreads") else 1,
+            size | {"retention.ms": "-1"} if name in rare else size,
+        )
         for name in kafka.inputs
-    ]  # fmt: skip
+    ]
 
 
 def connection(brokers: str, settings: KafkaSettings) -> dict[str, Any]:
@@ -79,9 +83,11 @@ def connection(brokers: str, settings: KafkaSettings) -> dict[str, Any]:
 def _tls(settings: KafkaSettings) -> ssl.SSLContext:
     try:
         return create_ssl_context(
-            cafile=settings.ca_file, certfile=settings.cert_file, keyfile=settings.key_file,
+            cafile=settings.ca_file,
+            certfile=settings.cert_file,
+            keyfile=settings.key_file,
             password=settings.key_password or "",
-        )  # fmt: skip
+        )
     except OSError as error:
         files = ", ".join(filter(None, (settings.ca_file, settings.cert_file, settings.key_file)))
         raise InputError(f"kafka: the certificates ({files}) cannot be used: {error.strerror or error}") from None
@@ -89,7 +95,8 @@ def _tls(settings: KafkaSettings) -> ssl.SSLContext:
 
 class Cluster:
     def __init__(self, brokers: str, settings: KafkaSettings) -> None:
-        self.brokers, self._settings = brokers, settings
+        self.brokers = brokers
+        self._settings = settings
         self.options = connection(brokers, settings)
         self.producer = AIOKafkaProducer(
             **self.options, enable_idempotence=True, max_batch_size=BATCH_BYTES, max_request_size=LARGEST_REQUEST
@@ -134,8 +141,11 @@ class Cluster:
         try:
             await admin.start()
             replication = self._settings.replication or min(3, len((await admin.describe_cluster())["brokers"]))
-            new = [NewTopic(one.name, one.partitions, replication, topic_configs=dict(one.config))
-                   for one in lacking if one.name not in found]  # fmt: skip
+            new = [
+                NewTopic(one.name, one.partitions, replication, topic_configs=dict(one.config))
+                for one in lacking
+                if one.name not in found
+            ]
             for name, code, *cause in (await admin.create_topics(new)).topic_errors if new else ():
                 if not code:
                     log.info("topic created", extra={"topic": name})

@@ -7,14 +7,14 @@ from typing import Any, NamedTuple
 
 import faust
 
-from monitor.ingest.batch import Reject
-from monitor.live.ledger import Delivery, Entry, Parcel
-from monitor.live.link import Receipt
-from monitor.live.steps import Steps
+from monitor.ingest.batch import RejectedRecord
 from monitor.streaming.agents import Channels, Notice
 from monitor.streaming.internals import EmbeddedApp, put, running
+from monitor.worker.ledger import Delivery, LedgerEntry, LedgerRecord
+from monitor.worker.steps import WorkerSteps
+from monitor.worker.transport import Receipt
 
-Commits = list["asyncio.Future[list[Reject]]"]
+Commits = list["asyncio.Future[list[RejectedRecord]]"]
 
 
 class _Posted(NamedTuple):
@@ -27,7 +27,7 @@ class Embedded:
     redelivers = False
     lag: Mapping[tuple[str, int], int] = {}
 
-    def __init__(self, steps: Steps) -> None:
+    def __init__(self, steps: WorkerSteps) -> None:
         self._steps = steps
         self.app: faust.App = EmbeddedApp()
         self.channels = Channels(self.app.channel(), self.app.channel(), self.app.channel())
@@ -36,7 +36,7 @@ class Embedded:
     async def run(self, add_agents: Callable[[], None]) -> None:
         add_agents()
         async with running(self.app):
-            self._steps.engine.own(self._steps.monitor.setup.markets)
+            self._steps.engine.own(self._steps.worker.setup.markets)
             self._steps.risk.own(lambda book: True)
             self._joined = True
             await asyncio.Future()
@@ -52,15 +52,17 @@ class Embedded:
 
     async def ingest(self, message: _Posted) -> None:
         batches = await asyncio.to_thread(self._steps.decoder.lines, "http", message.body)
-        commits = [await self._deliver(batch.market, Parcel([Entry(batch)], message.received)) for batch in batches]
+        commits = [
+            await self._deliver(batch.market, LedgerRecord([LedgerEntry(batch)], message.received)) for batch in batches
+        ]
         if not message.commits.done():
             message.commits.set_result(commits)
 
-    async def append(self, market: str, parcel: Parcel) -> None:
-        await (await self._deliver(market, parcel))
+    async def append(self, market: str, ledger_record: LedgerRecord) -> None:
+        await (await self._deliver(market, ledger_record))
 
     async def announce(self, market: str) -> None:
-        await put(self.channels.notices, Notice(market, self._steps.monitor.heads[market].checkpoint_id or 0))
+        await put(self.channels.notices, Notice(market, self._steps.worker.heads[market].checkpoint_id or 0))
 
     def deliveries(self, message: Any) -> list[Delivery]:
         return [message]
@@ -77,7 +79,7 @@ class Embedded:
     def is_caught_up(self) -> bool:
         return True
 
-    async def _deliver(self, market: str, parcel: Parcel) -> "asyncio.Future[list[Reject]]":
-        done: asyncio.Future[list[Reject]] = asyncio.Future()
-        await put(self.channels.ledger, Delivery(market, [(0, parcel)], done=done))
+    async def _deliver(self, market: str, ledger_record: LedgerRecord) -> "asyncio.Future[list[RejectedRecord]]":
+        done: asyncio.Future[list[RejectedRecord]] = asyncio.Future()
+        await put(self.channels.ledger, Delivery(market, [(0, ledger_record)], done=done))
         return done

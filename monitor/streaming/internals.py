@@ -22,7 +22,7 @@ from faust.transport.drivers import aiokafka as driver
 from faust.types import TP, ConsumerMessage, Message, TransportT
 from mode import CrashingSupervisor
 
-from monitor.live.sources import Partition, Stretch
+from monitor.worker.sources import Fetch, Partition
 
 Result = TypeVar("Result")
 
@@ -90,7 +90,7 @@ async def put(channel: faust.ChannelT[Any], value: Any) -> None:
 class Round(NamedTuple):
     """One message to an agent: what one fetch brought from all the partitions of its topics."""
 
-    stretches: list[Stretch]
+    fetches: list[Fetch]
     behind: frozenset[Partition]
     """Partitions that have more records waiting."""
     seek: int
@@ -242,7 +242,10 @@ class _Thread(driver.AIOKafkaConsumerThread):
             return False
         for partition, offset in offsets.items():
             self.client.seek(TopicPartition(*partition), offset)
-        self._seeked, self._seek_count, self._cursors, self._ends = self._noted, seek, dict(offsets), dict(ends)
+        self._seeked = self._noted
+        self._seek_count = seek
+        self._cursors = dict(offsets)
+        self._ends = dict(ends)
         return True
 
     async def check_group(self) -> None:
@@ -259,14 +262,15 @@ class _Thread(driver.AIOKafkaConsumerThread):
             return {}
         if (assignment := self._seeked) is not self._assignment_now:
             return {}
-        stretches, behind = defaultdict(list), set()
+        fetches = defaultdict(list)
+        behind = set()
         for partition, start in self._cursors.items():
             state = assignment.state_value(partition)
             # Transaction markers and aborted records move the position too.
             stop = self._cursors[partition] = state.position
             if stop > start:
-                stretch = _stretch(partition, range(start, stop), records.get(partition, []))
-                stretches[self.app.roles[partition.topic]].append(stretch)
+                fetch = _stretch(partition, range(start, stop), records.get(partition, []))
+                fetches[self.app.roles[partition.topic]].append(fetch)
             if records and stop < (state.lso or self._ends[partition]):
                 behind.add(partition)
             elif stop > start and partition.topic in self.app.paced:
@@ -275,8 +279,8 @@ class _Thread(driver.AIOKafkaConsumerThread):
         # After a quiet second every agent gets a round, so that none holds anything back for a partition that is down.
         first = {self.app.roles[partition.topic]: partition for partition in self._cursors}
         return {
-            TP(*first[role]): [Round(stretches[role], frozenset(behind), self._seek_count)]
-            for role in (list(stretches) if records else first)
+            TP(*first[role]): [Round(fetches[role], frozenset(behind), self._seek_count)]
+            for role in (list(fetches) if records else first)
         }
 
     @property
@@ -291,9 +295,9 @@ async def bounds_of(consumer: AIOKafkaConsumer, partitions: Iterable[Partition])
     return {Partition(*one): range(firsts[one], ends[one]) for one in wanted}
 
 
-def _stretch(partition: Partition, span: range, records: list[Any]) -> Stretch:
+def _stretch(partition: Partition, span: range, records: list[Any]) -> Fetch:
     offsets = span if len(records) == len(span) else [record.offset for record in records]
-    return Stretch(partition, span, offsets, [record.value for record in records])
+    return Fetch(partition, span, offsets, [record.value for record in records])
 
 
 class _Consumer(driver.Consumer):
@@ -347,7 +351,8 @@ def _flexible(**fields: Any) -> Any:
     return (*fields.items(), ("tags", TaggedFields))
 
 
-_TEXT, _NODES = CompactString("utf-8"), CompactArray(Int32)
+_TEXT = CompactString("utf-8")
+_NODES = CompactArray(Int32)
 _BROKERS = CompactArray(*_flexible(node=Int32, host=_TEXT, port=Int32, rack=_TEXT))
 _PARTITIONS = CompactArray(
     *_flexible(error=Int16, index=Int32, leader=Int32, epoch=Int32, replicas=_NODES, isr=_NODES, offline=_NODES)
@@ -358,18 +363,23 @@ _TOPICS = CompactArray(
 
 
 class _MetadataResponse(Response):
-    API_KEY, API_VERSION = 3, 10
+    API_KEY = 3
+    API_VERSION = 10
     SCHEMA = Schema(
         *_flexible(throttle=Int32, brokers=_BROKERS, cluster=_TEXT, controller=Int32, topics=_TOPICS, operations=Int32)
     )
 
 
 class _MetadataStruct(RequestStruct):
-    API_KEY, API_VERSION, FLEXIBLE_VERSION, RESPONSE_TYPE = 3, 10, True, _MetadataResponse
+    API_KEY = 3
+    API_VERSION = 10
+    FLEXIBLE_VERSION = True
+    RESPONSE_TYPE = _MetadataResponse
     SCHEMA = Schema(
-        *_flexible(topics=CompactArray(*_flexible(id=_Uuid, name=_TEXT)), create=Boolean, of_cluster=Boolean,
-                   of_topics=Boolean)
-    )  # fmt: skip
+        *_flexible(
+            topics=CompactArray(*_flexible(id=_Uuid, name=_TEXT)), create=Boolean, of_cluster=Boolean, of_topics=Boolean
+        )
+    )
 
 
 class _MetadataRequest(Request[_MetadataStruct]):
@@ -397,7 +407,8 @@ async def try_connection(options: Mapping[str, Any]) -> None:
 
 async def describe_topics(producer: AIOKafkaProducer, topics: Iterable[str]) -> dict[str, Described]:
     """Only its id tells a recreated topic from the old one, and aiokafka asks in a form too old to carry it."""
-    client, request = producer.client, _MetadataRequest(topics)
+    client = producer.client
+    request = _MetadataRequest(topics)
     try:
         found = (await client.send(client.get_random_node(), request)).topics
     except NotImplementedError:  # Before Kafka 2.8, topics had no ids.

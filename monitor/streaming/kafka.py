@@ -9,18 +9,18 @@ from contextlib import AsyncExitStack, suppress
 import msgspec
 from aiokafka.errors import KafkaError, KafkaTimeoutError, MessageSizeTooLargeError, UnknownTopicOrPartitionError
 
-from monitor.errors import InputError
-from monitor.ingest.batch import Batch, Reject
-from monitor.live.ingest_step import IngestStep
-from monitor.live.ledger import MARK, Delivery, Entry, Parcel
-from monitor.live.link import NotDurable, Receipt
-from monitor.live.sources import Partition, Stretch, check_position, source_name
-from monitor.live.steps import Steps
+from monitor.domain.errors import InputError
+from monitor.ingest.batch import Batch, RejectedRecord
 from monitor.streaming.agents import Channels, Notice
 from monitor.streaming.cluster import Unreachable, connected, connection, explained
 from monitor.streaming.internals import KafkaApp, Round, running
 from monitor.streaming.publishing import Router, send
 from monitor.streaming.streams import MissingTopic, Streams, resync
+from monitor.worker.ingest_step import IngestStep
+from monitor.worker.ledger import MARK, Delivery, LedgerEntry, LedgerRecord
+from monitor.worker.sources import Fetch, Partition, check_position, source_name
+from monitor.worker.steps import WorkerSteps
+from monitor.worker.transport import NotDurable, Receipt
 from storage.errors import Unavailable
 
 log = logging.getLogger(__name__)
@@ -38,9 +38,12 @@ class OverKafka:
     app: KafkaApp
     channels: Channels
 
-    def __init__(self, steps: Steps, brokers: str, *, resync: bool = False) -> None:
-        self._steps, self._monitor, self._brokers, self._resync = steps, steps.monitor, brokers, resync
-        self._connection = connection(brokers, self._monitor.settings.kafka)
+    def __init__(self, steps: WorkerSteps, brokers: str, *, resync: bool = False) -> None:
+        self._steps = steps
+        self._worker = steps.worker
+        self._brokers = brokers
+        self._resync = resync
+        self._connection = connection(brokers, self._worker.settings.kafka)
         self.lag: Mapping[tuple[str, int], int] = {}
         self._assigned: set[Partition] | None = None
         self._ledgers: dict[Partition, str] = {}
@@ -52,13 +55,13 @@ class OverKafka:
     async def run(self, add_agents: Callable[[], None]) -> None:
         async with AsyncExitStack() as stack:
             streams = self._streams = await self._open(stack)
-            self._router = Router(self._monitor.setup, streams.described)
-            app = self.app = KafkaApp(streams.group, self._connection, self._monitor.settings.kafka.session_seconds)
+            self._router = Router(self._worker.setup, streams.described)
+            app = self.app = KafkaApp(streams.group, self._connection, self._worker.settings.kafka.session_seconds)
             self.channels = Channels(
                 app.source(*streams.inputs), app.source(streams.ledger), app.source(streams.notices)
             )
-            if self._monitor.wall_clock:  # A history's topics must be read in step.
-                app.paced = self._monitor.settings.kafka.quotes_only
+            if self._worker.wall_clock:  # A history's topics must be read in step.
+                app.paced = self._worker.settings.kafka.quotes_only
             add_agents()
             log.info("joining", extra={"group": streams.group, "topics": streams.inputs})
             with explained(self._brokers):
@@ -70,20 +73,20 @@ class OverKafka:
 
     async def _open(self, stack: AsyncExitStack) -> Streams:
         """A broker that is not there yet is waited for."""
-        monitor = self._monitor
+        worker = self._worker
         while True:
             try:
                 async with AsyncExitStack() as attempt:
-                    cluster = await attempt.enter_async_context(connected(self._brokers, monitor.settings.kafka))
+                    cluster = await attempt.enter_async_context(connected(self._brokers, worker.settings.kafka))
                     if self._resync:
-                        await resync(monitor, cluster)
+                        await resync(worker, cluster)
                         self._resync = False
-                    streams = await Streams.open(monitor, cluster)
+                    streams = await Streams.open(worker, cluster)
                     stack.push_async_exit(attempt.pop_all())
-                    monitor.health.mend(KAFKA)
+                    worker.health.mend(KAFKA)
                     return streams
             except Unreachable as error:
-                monitor.health.fail(KAFKA, str(error))
+                worker.health.fail(KAFKA, str(error))
                 await asyncio.sleep(LOOK_SECONDS)
 
     # What this worker owns
@@ -101,15 +104,16 @@ class OverKafka:
             try:
                 await self._resume(await self.app.assignment())
             except (Unreachable, MissingTopic) as error:
-                self._monitor.health.fail(KAFKA, str(error))
+                self._worker.health.fail(KAFKA, str(error))
                 await asyncio.sleep(0.2)
                 self.rewind()
 
     async def _resume(self, assigned: set[Partition]) -> None:
         """Takes on an assignment, from what is committed. Whatever was read since is read again."""
-        monitor, streams = self._monitor, self._streams
+        worker = self._worker
+        streams = self._streams
         # The database is asked first: the ends of the partitions can then only be further on.
-        heads, progress = await monitor.patiently("resuming", streams.stored)
+        heads, progress = await worker.patiently("resuming", streams.stored)
         with explained(self._brokers):
             async with asyncio.timeout(ANSWER_SECONDS):
                 await streams.input_partitions()
@@ -125,8 +129,8 @@ class OverKafka:
             offsets[partition] = heads[market].ledger_offset
             check_position(partition, offsets[partition], bounds[partition])
         starts = {partition: (source_name(partition, streams.known), offsets[partition]) for partition in inputs}
-        self._ingest = IngestStep(self._steps.decoder, heads, starts, by_time=not monitor.wall_clock)
-        monitor.note_change(*heads.values())
+        self._ingest = IngestStep(self._steps.decoder, heads, starts, by_time=not worker.wall_clock)
+        worker.note_change(*heads.values())
         if assigned != self._assigned:
             log.info("assigned", extra={"markets": sorted(markets), "partitions": sorted(map(str, assigned))})
             self._assigned = assigned
@@ -139,34 +143,34 @@ class OverKafka:
     async def ingest(self, message: Round) -> None:
         if message.seek != self.app.seeks:
             return
-        if not self._ingest.follows(message.stretches):
+        if not self._ingest.follows(message.fetches):
             self.rewind()
             return
-        parcels = self._ingest.parcels(message.stretches, message.behind)
-        self._steps.make_way(parcel for _, parcel in parcels)
-        await self._append(parcels)
+        ledger_records = self._ingest.ledger_records(message.fetches, message.behind)
+        self._steps.make_way(ledger_record for _, ledger_record in ledger_records)
+        await self._append(ledger_records)
 
     def deliveries(self, message: Round) -> list[Delivery]:
         return [
-            Delivery(market, _parcels(market, stretch), stretch.span, stretch.partition in message.behind)
-            for stretch in message.stretches
-            if message.seek == self.app.seeks and (market := self._ledgers.get(stretch.partition))
+            Delivery(market, _parcels(market, fetch), fetch.span, fetch.partition in message.behind)
+            for fetch in message.fetches
+            if message.seek == self.app.seeks and (market := self._ledgers.get(fetch.partition))
         ]
 
     def notices(self, message: Round) -> list[Notice]:
         found = set()
-        for stretch in message.stretches:
-            for value in stretch.values:
+        for fetch in message.fetches:
+            for value in fetch.values:
                 with suppress(msgspec.DecodeError):
                     found.add(msgspec.json.decode(value or b"", type=Notice))
-        return [notice for notice in sorted(found, reverse=True) if notice.market in self._monitor.setup.markets]
+        return [notice for notice in sorted(found, reverse=True) if notice.market in self._worker.setup.markets]
 
     # Writing
 
-    async def append(self, market: str, parcel: Parcel) -> None:
-        await self._append([(market, parcel)])
+    async def append(self, market: str, ledger_record: LedgerRecord) -> None:
+        await self._append([(market, ledger_record)])
 
-    async def _append(self, parcels: list[tuple[str, Parcel]]) -> None:
+    async def _append(self, ledger_records: list[tuple[str, LedgerRecord]]) -> None:
         """Returns once the ledger has them, however long the broker is away. The producer keeps their order."""
         ledger = self._streams.ledger
         partitions = {market: partition.partition for partition, market in self._ledgers.items()}
@@ -174,8 +178,8 @@ class OverKafka:
             try:
                 sent = [
                     await self._enqueue(record, partitions[market])
-                    for market, parcel in parcels
-                    for record in parcel.records()
+                    for market, ledger_record in ledger_records
+                    for record in ledger_record.records()
                 ]
                 await asyncio.gather(*sent)
             except MessageSizeTooLargeError:
@@ -195,7 +199,7 @@ class OverKafka:
         """Apart from the commits, so that these go on while the broker is away."""
         streams = self._streams
         while True:
-            head = self._monitor.heads[await self._unannounced.get()]
+            head = self._worker.heads[await self._unannounced.get()]
             notice = msgspec.json.encode(Notice(head.name, head.checkpoint_id or 0))
             for partition, book in {streams.partition_of_book(book): book for book in head.books}.items():
                 if partition not in (self._assigned or ()):
@@ -203,7 +207,7 @@ class OverKafka:
                         await streams.cluster.producer.send(partition.topic, notice, book.encode(), partition.partition)
 
     async def submit(self, body: bytes) -> Receipt:
-        if self._monitor.health.is_failing(KAFKA):
+        if self._worker.health.is_failing(KAFKA):
             raise NotDurable(f"Kafka at {self._brokers} is failing; nothing was stored")
         records = await asyncio.to_thread(lambda: list(self._router.records([body])))
         try:
@@ -216,7 +220,8 @@ class OverKafka:
         return Receipt.of(body, [reject for batch in batches for reject in batch.rejects])
 
     async def settle(self) -> None:
-        posted, deadline = self._posted, time.monotonic() + SETTLE_SECONDS
+        posted = self._posted
+        deadline = time.monotonic() + SETTLE_SECONDS
         while posted and time.monotonic() < deadline:
             if (await asyncio.to_thread(self._streams.stored))[1].covers(posted):
                 break
@@ -230,7 +235,8 @@ class OverKafka:
         return self._caught_up
 
     async def _watch(self) -> None:
-        health, awaited = self._monitor.health, None
+        health = self._worker.health
+        awaited = None
         while True:
             health.progress("joining the group", None, waiting=self.app.rebalancing or not self.app.positioned.is_set())
             try:
@@ -265,20 +271,22 @@ class OverKafka:
         for at in positions:
             # Ingest answers for what it has read. Whether that is committed is up to the markets' owners.
             position = self._ingest.positions.get(at, positions[at])
-            self._monitor.health.progress(str(at), position, waiting=at in own and position < bounds[at].stop)
+            self._worker.health.progress(str(at), position, waiting=at in own and position < bounds[at].stop)
         with suppress(KafkaError, TimeoutError):
             await asyncio.wait_for(self.app.show_offsets(own), LOOK_SECONDS)
         return positions
 
 
-def _parcels(market: str, stretch: Stretch) -> list[tuple[int, Parcel]]:
+def _parcels(market: str, fetch: Fetch) -> list[tuple[int, LedgerRecord]]:
     """What another program has written to the ledger is kept as a reject."""
-    parcels = []
-    for offset, value in zip(stretch.offsets, stretch.values, strict=True):
+    ledger_records = []
+    for offset, value in zip(fetch.offsets, fetch.values, strict=True):
         if value is not None and value.startswith(MARK):
-            parcels.append((offset, Parcel.decode(value)))
+            ledger_records.append((offset, LedgerRecord.decode(value)))
         else:
-            source = str(stretch.partition)
-            reject = Reject(source, offset, "not a ledger record", repr((value or b"")[:10_000])[2:-1])
-            parcels.append((offset, Parcel([Entry(Batch(market, source, offset, rejects=[reject]))], time.time())))
-    return parcels
+            source = str(fetch.partition)
+            reject = RejectedRecord(source, offset, "not a ledger record", repr((value or b"")[:10_000])[2:-1])
+            ledger_records.append(
+                (offset, LedgerRecord([LedgerEntry(Batch(market, source, offset, rejects=[reject]))], time.time()))
+            )
+    return ledger_records

@@ -10,23 +10,29 @@ from typing import Any, NamedTuple
 import msgspec
 from aiokafka.partitioner import murmur2
 
-from monitor.events import Unreadable
-from monitor.live.sources import Partition
-from monitor.recording.market import PERIOD_DAYS
-from monitor.setup import Setup
+from monitor.domain.events import Unreadable
+from monitor.domain.times import DAY, parse_instant
+from monitor.recorder.market import PERIOD_DAYS
+from monitor.settings.setup import Setup
 from monitor.streaming.cluster import BATCH_BYTES, Cluster, explained
 from monitor.streaming.internals import Described
-from monitor.times import DAY, parse_instant
+from monitor.worker.sources import Partition
 
-KINDS = {"spread": "spreads", "index": "index", "clock": "index", "shock": "index", "position": "positions",
-         "trade": "positions"}  # fmt: skip
+KINDS = {
+    "spread": "spreads",
+    "index": "index",
+    "clock": "index",
+    "shock": "index",
+    "position": "positions",
+    "trade": "positions",
+}
 """By event type: the key of its topic in the settings. All else goes with the defaults."""
 BYTES_AT_ONCE = 4_000_000
 SEND_SECONDS = 30.0
 NO_TIME = -(2**62)
 
 
-class Record(NamedTuple):
+class OutgoingRecord(NamedTuple):
     time: int
     """The latest that its file has reached."""
     partition: Partition
@@ -34,13 +40,13 @@ class Record(NamedTuple):
     value: bytes
 
 
-class _Head(msgspec.Struct, gc=False):
+class _RoutingFields(msgspec.Struct, gc=False):
     type: str = ""
     name: str | None = None
     time: str = ""
 
 
-_DECODE = msgspec.json.Decoder(_Head | list[msgspec.Raw]).decode
+_DECODE = msgspec.json.Decoder(_RoutingFields | list[msgspec.Raw]).decode
 
 
 @lru_cache(maxsize=4096)
@@ -55,30 +61,34 @@ class Router:
     """All of a name's events of one kind go to one partition, the one that Kafka's Java client would pick."""
 
     def __init__(self, setup: Setup, topics: Mapping[str, Described]) -> None:
-        self._setup, self._topics = setup, topics
+        self._setup = setup
+        self._topics = topics
         self._largest = setup.settings.input_limits.record_bytes
         self._place = lru_cache(maxsize=200_000)(self._find_place)
 
-    def records(self, bodies: Iterable[bytes]) -> Iterator[Record]:
+    def records(self, bodies: Iterable[bytes]) -> Iterator[OutgoingRecord]:
         """Of JSON Lines. A line that is no event goes as it is, to be kept as a reject."""
         reached = NO_TIME
         for body in bodies:
             for line in body.removeprefix(b"\xef\xbb\xbf").split(b"\n"):
                 for head, value in self._events(line):
                     reached = max(reached, _instant(head.time))
-                    yield Record(reached, *self._place(head.type, head.name), value)
+                    yield OutgoingRecord(reached, *self._place(head.type, head.name), value)
 
-    def _events(self, line: bytes) -> list[tuple[_Head, bytes]]:
+    def _events(self, line: bytes) -> list[tuple[_RoutingFields, bytes]]:
         if len(line) > self._largest:
             cause = f"the record has {len(line):,} bytes, over input_limits.record_bytes = {self._largest:,}"
             shown = line[: self._largest // 10].decode(errors="backslashreplace")
-            return [(_Head(), msgspec.json.encode(Unreadable(cause, shown)))]
+            return [(_RoutingFields(), msgspec.json.encode(Unreadable(cause, shown)))]
         head = _head(line)
-        if isinstance(head, _Head):
+        if isinstance(head, _RoutingFields):
             return [(head, line)] if head.type or line.strip() else []
         # An array is taken apart, because its names may belong in different partitions.
         items = [(_head(item), item) for item in map(bytes, head)]
-        return [(one, item) if isinstance(one, _Head) else (_Head(), b"[" + item + b"]") for one, item in items]
+        return [
+            (one, item) if isinstance(one, _RoutingFields) else (_RoutingFields(), b"[" + item + b"]")
+            for one, item in items
+        ]
 
     def _find_place(self, kind: str, name: str | None) -> tuple[Partition, bytes | None]:
         topic = self._setup.settings.kafka.topic(KINDS.get(kind, "defaults"))
@@ -88,14 +98,14 @@ class Router:
         return Partition(topic, (murmur2(key) & 0x7FFFFFFF) % self._topics[topic].partitions), key
 
 
-def _head(raw: bytes) -> _Head | list[msgspec.Raw]:
+def _head(raw: bytes) -> _RoutingFields | list[msgspec.Raw]:
     try:
         return _DECODE(raw)
     except (msgspec.DecodeError, UnicodeDecodeError, RecursionError):
-        return _Head()
+        return _RoutingFields()
 
 
-async def send(cluster: Cluster, records: Iterable[Record]) -> dict[Partition, int]:
+async def send(cluster: Cluster, records: Iterable[OutgoingRecord]) -> dict[Partition, int]:
     """Returns, once the brokers have them all, the offset past each partition's last."""
     partitions = defaultdict(list)
     for record in records:
@@ -105,7 +115,7 @@ async def send(cluster: Cluster, records: Iterable[Record]) -> dict[Partition, i
     return dict(zip(partitions, ends, strict=True))
 
 
-async def _send_in_order(producer: Any, partition: Partition, records: list[Record]) -> int:
+async def _send_in_order(producer: Any, partition: Partition, records: list[OutgoingRecord]) -> int:
     end = 0
     for some in _runs(records, BATCH_BYTES // 2):
         batch = producer.create_batch()
@@ -117,15 +127,18 @@ async def _send_in_order(producer: Any, partition: Partition, records: list[Reco
     return end
 
 
-def _runs(records: Iterable[Record], most_bytes: int, period: int | None = None) -> Iterator[list[Record]]:
+def _runs(
+    records: Iterable[OutgoingRecord], most_bytes: int, period: int | None = None
+) -> Iterator[list[OutgoingRecord]]:
     """Each within so many bytes unless it is a single record, and within one period of time if that is given."""
-    run: list[Record] = []
+    run: list[OutgoingRecord] = []
     size = 0
     for record in records:
         cost = len(record.value) + len(record.key or b"")
         if run and (size + cost > most_bytes or (period and record.time // period != run[0].time // period)):
             yield run
-            run, size = [], 0
+            run = []
+            size = 0
         run.append(record)
         size += cost + 10
     if run:

@@ -9,12 +9,12 @@ from typing import Self
 
 from aiokafka import AIOKafkaConsumer
 
-from monitor.live.monitor import Monitor
-from monitor.live.sources import Partition, Progress, check_topics, recreated, source_name
 from monitor.streaming.cluster import Cluster, Wanted, explained, input_topics
 from monitor.streaming.internals import Described, bounds_of
+from monitor.worker.sources import Partition, Progress, check_topics, recreated, source_name
+from monitor.worker.worker import Worker
 from storage.errors import Superseded
-from storage.records import Head, Topic
+from storage.records import MarketHead, Topic
 
 log = logging.getLogger(__name__)
 
@@ -27,18 +27,19 @@ class Streams:
     """The group and its two topics bear a name from the database. So a new database reads every input from its start,
     and monitors with different databases can share a broker."""
 
-    monitor: Monitor
+    worker: Worker
     cluster: Cluster
     name: str
     described: Mapping[str, Described]
     known: Mapping[str, Topic]
 
     @classmethod
-    async def open(cls, monitor: Monitor, cluster: Cluster) -> Self:
+    async def open(cls, worker: Worker, cluster: Cluster) -> Self:
         """Creates the topics that are missing. Raises `BrokenStream` if one is not the topic that was read before."""
-        repository, settings = monitor.repository, monitor.settings
-        name = await monitor.patiently("the start", repository.ledger)
-        markets = len(await monitor.patiently("the start", repository.heads))
+        repository = worker.repository
+        settings = worker.settings
+        name = await worker.patiently("the start", repository.ledger)
+        markets = len(await worker.patiently("the start", repository.heads))
         size = LEDGER_BYTES_PER_RECORD_BYTE * max(settings.input_limits.record_bytes, 1_000_000)
         group = f"{settings.kafka.prefix}-{name}"
         own = [
@@ -49,13 +50,13 @@ class Streams:
         ]
         described = await cluster.ensure([*input_topics(settings), *own])
         ids = {topic: described[topic].topic_id for topic in (*settings.kafka.inputs, own[0].name)}
-        known = await monitor.patiently("the start", partial(repository.topics, ids))
+        known = await worker.patiently("the start", partial(repository.topics, ids))
         check_topics(known, ids, settings.kafka.inputs)
-        return cls(monitor, cluster, name, described, known)
+        return cls(worker, cluster, name, described, known)
 
     @property
     def group(self) -> str:
-        return f"{self.monitor.settings.kafka.prefix}-{self.name}"
+        return f"{self.worker.settings.kafka.prefix}-{self.name}"
 
     @property
     def ledger(self) -> str:
@@ -67,7 +68,7 @@ class Streams:
 
     @property
     def inputs(self) -> tuple[str, ...]:
-        return self.monitor.settings.kafka.inputs
+        return self.worker.settings.kafka.inputs
 
     def partition_of_book(self, book: str) -> Partition:
         """The portfolio's books are dealt out in turn, since a hash would spread a few of them badly."""
@@ -76,7 +77,7 @@ class Streams:
 
     @cached_property
     def _book_numbers(self) -> dict[str, int]:
-        return {book: number for number, book in enumerate(sorted(set(self.monitor.setup.portfolio.book)))}
+        return {book: number for number, book in enumerate(sorted(set(self.worker.setup.portfolio.book)))}
 
     async def input_partitions(self) -> list[Partition]:
         """As they are now. Raises `BrokenStream` if a topic has been recreated."""
@@ -87,9 +88,10 @@ class Streams:
             raise MissingTopic(f"the topic {missing[0]} is missing")
         return _partitions({name: described[name] for name in self.inputs})
 
-    def stored(self) -> tuple[dict[str, Head], Progress]:
+    def stored(self) -> tuple[dict[str, MarketHead], Progress]:
         """Blocks. The heads of this setup's markets, and how far they have read the inputs."""
-        repository, markets = self.monitor.repository, self.monitor.setup.markets
+        repository = self.worker.repository
+        markets = self.worker.setup.markets
         heads, offsets = repository.positions()
         if repository.ledger() != self.name:
             raise Superseded("another worker has started with --resync")
@@ -100,14 +102,15 @@ class MissingTopic(Exception):
     """It may only seem so, while a broker starts."""
 
 
-async def resync(monitor: Monitor, cluster: Cluster) -> None:
+async def resync(worker: Worker, cluster: Cluster) -> None:
     """Leaves the ledger for a new one, and moves the stored offsets past whatever the input topics have lost."""
-    described = await cluster.ensure(input_topics(monitor.settings))
+    described = await cluster.ensure(input_topics(worker.settings))
     ids = {name: topic.topic_id for name, topic in described.items()}
-    known = await monitor.patiently("the start", partial(monitor.repository.topics, ids))
-    _, stored = await monitor.patiently("the start", monitor.repository.positions)
+    known = await worker.patiently("the start", partial(worker.repository.topics, ids))
+    _, stored = await worker.patiently("the start", worker.repository.positions)
     bounds = await _bounds(cluster, _partitions(described))
-    renewed, moved = set(recreated(known, ids)), {}
+    renewed = set(recreated(known, ids))
+    moved = {}
     for partition, span in bounds.items():
         source = source_name(partition, known)
         lasts = [offsets[source] for offsets in stored.values() if source in offsets]
@@ -121,7 +124,7 @@ async def resync(monitor: Monitor, cluster: Cluster) -> None:
     for name in renewed:
         log.warning("reading a recreated topic from its start", extra={"topic": name})
     topics = {name: Topic(ids[name], known[name].incarnation + 1) for name in renewed}
-    await monitor.patiently("the start", partial(monitor.repository.start_over, topics, moved))
+    await worker.patiently("the start", partial(worker.repository.start_over, topics, moved))
 
 
 def _partitions(described: Mapping[str, Described]) -> list[Partition]:

@@ -10,7 +10,7 @@ from aiohttp import BasicAuth, hdrs, web
 from aiohttp.typedefs import Handler, Middleware
 from yarl import URL
 
-from monitor.errors import InputError
+from monitor.domain.errors import InputError
 from monitor.settings.service import HttpSettings
 
 Route = TypeVar("Route", bound=Callable[..., Any])
@@ -69,7 +69,8 @@ def granted(request: web.Request, settings: HttpSettings) -> str | None:
             return None
     elif scheme.lower() != "bearer":
         return None
-    writes, reads = _matches(token.strip(), settings.write_token), _matches(token.strip(), settings.read_token)
+    writes = _matches(token.strip(), settings.write_token)
+    reads = _matches(token.strip(), settings.read_token)
     return "write" if writes else "read" if reads else None
 
 

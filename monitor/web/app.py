@@ -8,24 +8,25 @@ from typing import NamedTuple
 from aiohttp import hdrs, web
 from aiohttp.typedefs import Handler
 
-from monitor.errors import InputError
-from monitor.live.link import NotDurable
-from monitor.live.monitor import Monitor
+from monitor.domain.errors import InputError
 from monitor.web import core, dashboard
 from monitor.web.access import Address, guard
 from monitor.web.api.serving import Api
-from monitor.web.exchange import HELD, MONITOR, Held, json_response
+from monitor.web.exchange import HELD, WORKER, Held, json_response
+from monitor.worker.transport import NotDurable
+from monitor.worker.worker import Worker
 from storage.errors import Unavailable
 
 LAST_REQUESTS_SECONDS = 2.0
 """When the worker stops, requests under way get so long to finish before they are cancelled."""
 
 
-def build_app(monitor: Monitor, address: Address) -> web.Application:
-    app = web.Application(middlewares=[_errors_in_json, guard(address, monitor.settings.http)])
-    app[MONITOR], app[HELD] = monitor, Held()
+def build_app(worker: Worker, address: Address) -> web.Application:
+    app = web.Application(middlewares=[_errors_in_json, guard(address, worker.settings.http)])
+    app[WORKER] = worker
+    app[HELD] = Held()
     app.on_response_prepare.append(_add_headers)
-    for routes in (core.routes, Api(monitor).routes(), dashboard.routes):
+    for routes in (core.routes, Api(worker).routes(), dashboard.routes):
         app.add_routes(routes)
     return app
 
@@ -48,8 +49,8 @@ def listening(address: Address) -> Iterator[Listener]:
 
 
 @asynccontextmanager
-async def serving(monitor: Monitor, listener: Listener) -> AsyncIterator[None]:
-    app = build_app(monitor, listener.address)
+async def serving(worker: Worker, listener: Listener) -> AsyncIterator[None]:
+    app = build_app(worker, listener.address)
     runner = web.AppRunner(app, access_log=None, shutdown_timeout=LAST_REQUESTS_SECONDS)
     await runner.setup()
     try:
@@ -65,12 +66,16 @@ async def _errors_in_json(request: web.Request, handler: Handler) -> web.StreamR
     try:
         return await handler(request)
     except web.HTTPError as error:
-        status, cause = error.status, error.text
+        status = error.status
+        cause = error.text
         headers = {key: value for key, value in error.headers.items() if key != hdrs.CONTENT_TYPE}
     except (InputError, web.RequestPayloadError) as error:
-        status, cause = 400, str(error)
+        status = 400
+        cause = str(error)
     except (NotDurable, Unavailable) as error:
-        status, cause, headers = 503, str(error), {hdrs.RETRY_AFTER: "1"}
+        status = 503
+        cause = str(error)
+        headers = {hdrs.RETRY_AFTER: "1"}
     response = json_response({"error": cause}, status)
     response.headers.update(headers)
     return response

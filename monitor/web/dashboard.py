@@ -15,7 +15,8 @@ from aiohttp import hdrs, web
 from monitor.web.access import public
 
 STATIC = Path(__file__).with_name("static")
-PAGE, CHARTS = "index.html", "plotly.js"
+PAGE = "index.html"
+CHARTS = "plotly.js"
 TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript", ".svg": "image/svg+xml"}
 
 routes = web.RouteTableDef()

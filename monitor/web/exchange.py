@@ -8,7 +8,7 @@ from typing import Any
 import msgspec
 from aiohttp import web
 
-from monitor.live.monitor import Monitor
+from monitor.worker.worker import Worker
 
 BODIES_AT_ONCE = 4
 """All bodies in memory together may be as large as so many of the largest."""
@@ -19,7 +19,7 @@ class Held:
     size: int = 0
 
 
-MONITOR = web.AppKey("monitor", Monitor)
+WORKER = web.AppKey("monitor", Worker)
 HELD = web.AppKey("held", Held)
 
 
@@ -36,7 +36,8 @@ def json_response(document: Any, status: int = 200) -> web.Response:
 @asynccontextmanager
 async def body_of(request: web.Request) -> AsyncIterator[bytes]:
     """The body, counted against the limits for as long as it is in use. Its size is that after any decompression."""
-    limit, held = request.app[MONITOR].settings.http.body_bytes, request.app[HELD]
+    limit = request.app[WORKER].settings.http.body_bytes
+    held = request.app[HELD]
     too_large = f"the body is over http.body_bytes = {limit:,}; send it in parts"
     if (request.content_length or 0) > limit:
         raise web.HTTPRequestEntityTooLarge(limit, request.content_length or 0, text=too_large)

@@ -57,7 +57,8 @@ def query(stack, expression):
 def stack(tmp_path_factory, kafka, postgres):
     folder = tmp_path_factory.mktemp("stack")
     prometheus, alertmanager = (f"127.0.0.1:{free_port()}" for _ in range(2))
-    service, database = COMPOSE["services"]["worker-1"], postgres.new_database()
+    service = COMPOSE["services"]["worker-1"]
+    database = postgres.new_database()
     here = {
         "AFTERSHOCK_DB": database.replace(f":{postgres.PASSWORD}", ""),
         "PGPASSWORD": postgres.PASSWORD,
@@ -77,11 +78,23 @@ def stack(tmp_path_factory, kafka, postgres):
         addresses = {f"worker-{at}:8750": f"127.0.0.1:{one.port}" for at, one in enumerate(workers, start=1)}
         changes = {**addresses, "alertmanager:9093": alertmanager, "/run/secrets/read_token": "token", ": 5s": ": 1s"}
         (folder / "prometheus.yml").write_text(replaced((DEPLOY / "prometheus/prometheus.yml").read_text(), changes))
-        started(servers, folder, program("prometheus"), "--config.file=prometheus.yml", "--storage.tsdb.path=tsdb",
-                f"--web.listen-address={prometheus}")  # fmt: skip
-        started(servers, folder, program("prometheus-alertmanager", "alertmanager"), "--storage.path=.",
-                f"--config.file={DEPLOY / 'alertmanager.yml'}", "--cluster.listen-address=",
-                f"--web.listen-address={alertmanager}")  # fmt: skip
+        started(
+            servers,
+            folder,
+            program("prometheus"),
+            "--config.file=prometheus.yml",
+            "--storage.tsdb.path=tsdb",
+            f"--web.listen-address={prometheus}",
+        )
+        started(
+            servers,
+            folder,
+            program("prometheus-alertmanager", "alertmanager"),
+            "--storage.path=.",
+            f"--config.file={DEPLOY / 'alertmanager.yml'}",
+            "--cluster.listen-address=",
+            f"--web.listen-address={alertmanager}",
+        )
         apis = [Api(worker.ready()) for worker in workers]
         running = SimpleNamespace(apis=apis, prometheus=prometheus, alertmanager=f"http://{alertmanager}")
         until(lambda: len(query(running, "aftershock_ready == 1") or ()) == 2, "Prometheus to scrape both workers")
@@ -138,7 +151,8 @@ def test_promtool_passes_the_metrics_and_the_rules_and_the_manual_name_only_thos
 
 
 def test_promtool_passes_the_rules_and_each_has_a_unit_test():
-    rules, tests = DEPLOY / "prometheus/rules.yml", DEPLOY / "prometheus/rules.test.yml"
+    rules = DEPLOY / "prometheus/rules.yml"
+    tests = DEPLOY / "prometheus/rules.test.yml"
     promtool("check", "rules", rules)
     promtool("test", "rules", tests)
     assert set(re.findall(r"alert: (\w+)", rules.read_text())) == set(

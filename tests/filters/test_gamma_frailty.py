@@ -6,18 +6,19 @@ import numpy as np
 import pytest
 from scipy import integrate, stats
 
-from filters.evidence import DAYS_PER_YEAR, Context, Day, Default, SpreadReading
+from filters.evidence import DAYS_PER_YEAR, Context, Day, ObservedDefault, SpreadReading
 from filters.gamma_frailty import GammaFrailtyFilter, GammaFrailtyParameters
-from filters.gamma_rule import gamma_rule
+from filters.numerics.gamma_rule import gamma_rule
 
-NOW, YEARS = 400 / DAYS_PER_YEAR, 3.0
+NOW = 400 / DAYS_PER_YEAR
+YEARS = 3.0
 
 
 def watched(names, hazard, default_days=(), days=400, **settings):
     model = GammaFrailtyFilter(GammaFrailtyParameters(**settings), Context(0))
     for day in range(days):
         alive = names - sum(time < day for time in default_days)
-        defaults = tuple(Default(time, 0, hazard) for time in default_days if day <= time < day + 1)
+        defaults = tuple(ObservedDefault(time, 0, hazard) for time in default_days if day <= time < day + 1)
         model.advance(Day(day, day + 1, np.array([alive * hazard]), defaults))
     return model
 
@@ -46,7 +47,8 @@ def test_a_narrow_posterior_needs_few_nodes():
 def test_example_5_for_two_names(shape):
     """The paper's Z is Gamma(shape, 1), which is a base hazard of `shape` times a factor of mean 1."""
     ago = NOW - 100.5 / DAYS_PER_YEAR
-    both, one = watched(2, shape, shape=shape), watched(2, shape, [100.5], shape=shape)
+    both = watched(2, shape, shape=shape)
+    one = watched(2, shape, [100.5], shape=shape)
     assert shape * both.summary()["factor"] == pytest.approx(shape / (1 + 2 * NOW))
     assert shape * one.summary()["factor"] == pytest.approx((shape + 1) / (1 + 2 * NOW - ago))
     assert -math.log(survival(both, shape)) == pytest.approx(shape * math.log1p(YEARS / (1 + 2 * NOW)))
@@ -61,8 +63,9 @@ def test_many_names_follow_the_corrected_formula():
 
 def test_proposition_9_the_jump_is_the_variance_over_the_mean():
     before = watched(5, 0.3, [50.0])
-    forecast, after = before.forecast(1.0), before.clone()
-    after.advance(Day(400, 400.0, np.array([1.2]), (Default(400.0, 0, 0.3),)))
+    forecast = before.forecast(1.0)
+    after = before.clone()
+    after.advance(Day(400, 400.0, np.array([1.2]), (ObservedDefault(400.0, 0, 0.3),)))
     mean, square = (forecast.weights @ forecast.cycle**power for power in (1, 2))
     assert after.summary()["factor"] - mean == pytest.approx((square - mean**2) / mean)
 
@@ -88,15 +91,17 @@ def test_three_names_with_their_own_frailties(days):
 
 
 def test_first_to_default_with_own_frailties_is_equation_34():
-    common, own = ((1 + 3 * (NOW + YEARS)) / (1 + 3 * NOW)) ** -2, ((1 + NOW + YEARS) / (1 + NOW)) ** -0.5
+    common = ((1 + 3 * (NOW + YEARS)) / (1 + 3 * NOW)) ** -2
+    own = ((1 + NOW + YEARS) / (1 + NOW)) ** -0.5
     assert survival(watched(3, 2.5, **OWN_FRAILTY), 2.5, names=3) == pytest.approx(common * own**3, rel=1e-7)
 
 
 def test_merging_a_long_mixture_keeps_the_posterior():
     days = np.linspace(1, 399, 200)
-    model, z = GammaFrailtyFilter(GammaFrailtyParameters(idiosyncratic=0.4), Context(0)), np.linspace(1e-6, 8, 20_000)
+    model = GammaFrailtyFilter(GammaFrailtyParameters(idiosyncratic=0.4), Context(0))
+    z = np.linspace(1e-6, 8, 20_000)
     for day in range(400):
-        model.advance(Day(day, day + 1, np.array([100.0]), tuple(Default(t) for t in days[days // 1 == day])))
+        model.advance(Day(day, day + 1, np.array([100.0]), tuple(ObservedDefault(t) for t in days[days // 1 == day])))
     logs = stats.gamma.logpdf(z, 2, scale=0.5) + 200 * np.log(0.4 + 0.6 * z) - 60 * NOW * z
     assert model.belief.mean == pytest.approx(np.average(z, weights=np.exp(logs - logs.max())), rel=5e-3)
 

@@ -17,7 +17,8 @@ def chances(forecast, pd):
 
 
 def count_quantile(names, pds, weights, level):
-    low, high = -1, names
+    low = -1
+    high = names
     while high - low > 1:
         middle = (low + high) // 2
         low, high = (low, middle) if weights @ bdtrc(middle, names, pds) <= 1 - level else (middle, high)
@@ -36,7 +37,8 @@ def test_one_name_keeps_its_pd_and_two_default_by_the_bivariate_normal_law(corre
 @pytest.mark.parametrize("correlation", [0.05, 0.2, 0.5])
 @pytest.mark.parametrize("pd", [0.0003, 0.01, 0.08])
 def test_the_quantiles_of_ten_thousand_names_are_within_a_thousandth(correlation, pd):
-    forecast, common = forecast_for(correlation, 10_000 * pd), np.linspace(-7, 8, 3001)
+    forecast = forecast_for(correlation, 10_000 * pd)
+    common = np.linspace(-7, 8, 3001)
     dense = ndtr((ndtri(pd) + math.sqrt(correlation) * common) / math.sqrt(1 - correlation))
     weights = np.exp(-(common**2) / 2) / np.exp(-(common**2) / 2).sum()
     for level in (0.99, 0.999):

@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pytest
 
-from monitor.portfolio import Row
+from monitor.domain.portfolio import Row
 from tests.support.monitors import FIXED_LGD, event, fed, rows
 
 

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 from filters.base import SPREAD_TENOR
-from filters.evidence import MARKET_INDEX, UNLISTED, Context, Day, Default, Segment, Shock, SpreadReading
+from filters.evidence import MAIN_INDEX, UNLISTED, Context, Day, ObservedDefault, ObservedShock, Segment, SpreadReading
 from filters.registry import MODEL_NAMES, filter_class
 
 TWO_WAY = {"calm": {"stress": 0.2}, "stress": {"calm": 0.6}}
@@ -67,10 +67,10 @@ def busy_days(first, last):
         times = START + number + np.sort(random.random(random.poisson(0.1)))
         yield day(
             number,
-            defaults=tuple(Default(float(time), number % 3, 0.01 * (number % 3)) for time in times),
-            shocks=(Shock(START + number + 0.5, "recession"),) if number % 40 == 7 else (),
+            defaults=tuple(ObservedDefault(float(time), number % 3, 0.01 * (number % 3)) for time in times),
+            shocks=(ObservedShock(START + number + 0.5, "recession"),) if number % 40 == 7 else (),
             spread=reading(0.003 * number) if number % 7 < 5 else None,
-            levels={MARKET_INDEX: 1400.0 - 3 * number} if number % 7 < 5 else {},
+            closes={MAIN_INDEX: 1400.0 - 3 * number} if number % 7 < 5 else {},
         )
 
 
@@ -141,7 +141,8 @@ def test_summary_holds_only_what_tables_and_metrics_can_show(variant):
 @variants()
 @pytest.mark.parametrize("days_before", [0, 30])
 def test_a_state_restored_from_json_goes_on_bit_for_bit(variant, days_before):
-    original, restored = fed(fresh(variant), busy_days(0, days_before)), fresh(variant)
+    original = fed(fresh(variant), busy_days(0, days_before))
+    restored = fresh(variant)
     restored.restore(json.loads(json.dumps(original.save(), allow_nan=False)))
     assert everything(restored) == everything(original)
     assert everything(fed(restored, busy_days(days_before, 60))) == everything(seasoned(variant))
@@ -151,7 +152,9 @@ def test_a_state_restored_from_json_goes_on_bit_for_bit(variant, days_before):
 def test_a_clone_never_disturbs_its_original(variant):
     model = seasoned(variant)
     before = everything(model)
-    running = replace(day(60, defaults=(Default(START + 60.25, 1, 0.02),), spread=reading(1.0)), until=START + 60.5)
+    running = replace(
+        day(60, defaults=(ObservedDefault(START + 60.25, 1, 0.02),), spread=reading(1.0)), until=START + 60.5
+    )
     assert_sound(fed(model.clone(), [running]))
     fed(model.clone(), busy_days(60, 80))
     assert everything(model) == before
@@ -160,7 +163,7 @@ def test_a_clone_never_disturbs_its_original(variant):
 @variants()
 def test_evidence_is_left_as_it_came(variant):
     universe = UNIVERSE.copy()
-    fed(seasoned(variant), [replace(day(60, defaults=(Default(START + 60.5, 1, 0.5),)), universe=universe)])
+    fed(seasoned(variant), [replace(day(60, defaults=(ObservedDefault(START + 60.5, 1, 0.5),)), universe=universe)])
     assert universe.tolist() == UNIVERSE.tolist()
 
 
@@ -181,7 +184,8 @@ def test_the_mean_factor_starts_from_the_factor_now(variant):
 
 @variants()
 def test_default_is_likelier_for_a_worse_name_and_a_longer_horizon(variant):
-    model, hazards = seasoned(variant), np.array([0.0, 1e-6, 0.001, 0.02, 0.3])
+    model = seasoned(variant)
+    hazards = np.array([0.0, 1e-6, 0.001, 0.02, 0.3])
     chances = np.array([model.forecast(horizon).default_probability(hazards * horizon) for horizon in HORIZONS])
     assert (chances[:, 0] == 0).all()
     assert (np.diff(chances, axis=1) > 0).all()
@@ -199,8 +203,10 @@ def test_a_safe_name_defaults_at_its_mean_hazard(variant):
 
 @variants()
 def test_more_scenarios_do_not_change_a_default_probability(variant):
-    model, base = seasoned(variant), np.array([0.01, 0.2])
-    coarse, fine = model.forecast(1.0, 2.0), model.forecast(1.0, 500.0)
+    model = seasoned(variant)
+    base = np.array([0.01, 0.2])
+    coarse = model.forecast(1.0, 2.0)
+    fine = model.forecast(1.0, 500.0)
     assert coarse.default_probability(base) == pytest.approx(fine.default_probability(base), rel=2e-3)
 
 
@@ -208,7 +214,7 @@ def test_more_scenarios_do_not_change_a_default_probability(variant):
 @pytest.mark.parametrize("segment", [0, 1])
 def test_a_default_never_lowers_the_factor(variant, segment):
     quiet = fed(seasoned(variant), [day(60)])
-    hit = fed(seasoned(variant), [day(60, defaults=(Default(START + 60.5, segment, 0.01 * segment),))])
+    hit = fed(seasoned(variant), [day(60, defaults=(ObservedDefault(START + 60.5, segment, 0.01 * segment),))])
     for horizon in (0.0, *HORIZONS):
         assert (by_segment(hit, horizon) >= by_segment(quiet, horizon) * (1 - 1e-12)).all()
     assert by_segment(hit, 1.0)[segment] > by_segment(quiet, 1.0)[segment]
@@ -238,17 +244,17 @@ def test_a_fifty_sigma_move_after_five_hundred_calm_days_leaves_sound_beliefs(va
     for move in (50.0, -50.0):
         model = fed(calm.clone(), [day(500, spread=reading(move))])
         assert_sound(model)
-        assert_sound(fed(model, [day(501, defaults=(Default(START + 501.5),), spread=reading(0.0))]))
+        assert_sound(fed(model, [day(501, defaults=(ObservedDefault(START + 501.5),), spread=reading(0.0))]))
 
 
 @variants()
 def test_three_hundred_defaults_at_one_instant_leave_sound_beliefs(variant):
-    assert_sound(fed(seasoned(variant), [day(60, defaults=(Default(START + 60.0),) * 300), day(61)]))
+    assert_sound(fed(seasoned(variant), [day(60, defaults=(ObservedDefault(START + 60.0),) * 300), day(61)]))
 
 
 @variants()
 def test_an_empty_universe_and_a_day_of_no_length_are_harmless(variant):
-    model = fed(fresh(variant), [Day(START, float(START), np.zeros(3), defaults=(Default(float(START)),))])
+    model = fed(fresh(variant), [Day(START, float(START), np.zeros(3), defaults=(ObservedDefault(float(START)),))])
     assert_sound(model)
     law = model.count_law(1 / 12, np.zeros(3), 2)
     assert law.min() >= 0
@@ -269,7 +275,9 @@ def test_the_count_law_is_a_law_that_does_not_depend_on_its_length(variant):
 # The self-exciting model counts its own market's defaults, whatever the universe; its tests cover that law.
 @variants(without=("self_exciting",))
 def test_the_count_law_agrees_with_draws_from_the_scenarios(variant):
-    model, random, draws = seasoned(variant), np.random.default_rng(0), 100_000
+    model = seasoned(variant)
+    random = np.random.default_rng(0)
+    draws = 100_000
     forecast = model.forecast(0.25, UNIVERSE.sum() * 0.25)
     means = forecast.factors[:, [forecast.group_of(segment) for segment in range(3)]] @ UNIVERSE * 0.25
     counts = random.poisson(random.choice(means, draws, p=forecast.weights / forecast.weights.sum()))

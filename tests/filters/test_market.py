@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.special import pdtrc
 
-from filters.evidence import MARKET_INDEX, Context, Day
+from filters.evidence import MAIN_INDEX, Context, Day
 from filters.market import MarketFilter, MarketParameters
 from filters.market.diffusion import GRID, expectations, rise
 from monitor.pricing.market import market_prices
@@ -13,7 +13,7 @@ from monitor.pricing.market import market_prices
 def after(days, levels, **parameters):
     model = MarketFilter(MarketParameters(**parameters), Context(100))
     for day in range(days):
-        evidence = Day(100 + day, 101.0 + day, np.ones(1), levels={MARKET_INDEX: levels[day]} if day in levels else {})
+        evidence = Day(100 + day, 101.0 + day, np.ones(1), closes={MAIN_INDEX: levels[day]} if day in levels else {})
         model.advance(evidence)
         model.read(evidence)
     return model
@@ -25,8 +25,10 @@ def at(ratio, **parameters):
 
 def exact_averages(ratio, horizon, paths, steps=100):
     """The factor's average on paths drawn from the exact transition law, a Poisson mixture of gamma laws."""
-    random, scale = np.random.default_rng(1), 0.2**2 / ratio * horizon / steps / 2
-    z, total = np.ones(paths), np.full(paths, 0.5)
+    random = np.random.default_rng(1)
+    scale = 0.2**2 / ratio * horizon / steps / 2
+    z = np.ones(paths)
+    total = np.full(paths, 0.5)
     for _ in range(steps):
         z = random.gamma(random.poisson(z / scale), scale)
         total += rise(z, 0.5)
@@ -75,7 +77,8 @@ def test_scenarios_give_the_default_probability_of_the_equation(sensitivity, rat
 
 @pytest.mark.parametrize(("ratio", "horizon"), [(1.0, 1.0), (0.5, 5.0)])
 def test_scenarios_give_the_tail_of_exact_paths(ratio, horizon):
-    averages, forecast = exact_averages(ratio, horizon, 50_000), at(ratio).forecast(horizon, 300.0)
+    averages = exact_averages(ratio, horizon, 50_000)
+    forecast = at(ratio).forecast(horizon, 300.0)
     for level in (0.5, 0.95, 0.995):
         count = int(300 * np.quantile(averages, level))
         drawn = pdtrc(count, 300 * averages)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from filters.evidence import DAYS_PER_YEAR, UNLISTED, Context, Day, Default, Segment
+from filters.evidence import DAYS_PER_YEAR, UNLISTED, Context, Day, ObservedDefault, Segment
 from filters.network import NetworkParameters, filtered_log_likelihood
 from filters.network.affine import Exponent
 from filters.network.grid import frailty_grid
@@ -21,7 +21,7 @@ SEGMENT_OF_SECTOR = (1, 2, 0)
 
 def shocked(variant, universe=UNIVERSE):
     model = started(universe, **VARIANTS[variant])
-    model.advance(Day(0, 1, universe, (Default(0.5, 1, 0.01),)))
+    model.advance(Day(0, 1, universe, (ObservedDefault(0.5, 1, 0.01),)))
     return model
 
 
@@ -31,7 +31,9 @@ def simulated(model, horizon, paths=40_000):
 
 def days_of(counts):
     for day, today in enumerate(counts):
-        defaults = [Default(day + 0.5, SEGMENT_OF_SECTOR[j]) for j, count in enumerate(today) for _ in range(count)]
+        defaults = [
+            ObservedDefault(day + 0.5, SEGMENT_OF_SECTOR[j]) for j, count in enumerate(today) for _ in range(count)
+        ]
         yield Day(day, day + 1, UNIVERSE, tuple(defaults))
 
 
@@ -41,7 +43,8 @@ def within_noise(samples, exact):
 
 @pytest.mark.parametrize(("variant", "scale"), [*((variant, 1) for variant in VARIANTS), ("matrix", 600)])
 def test_simulated_counts_agree_with_the_recursion(variant, scale):
-    horizon, universe = 1.0 if scale == 1 else 0.03, UNIVERSE * scale
+    horizon = 1.0 if scale == 1 else 0.03
+    universe = UNIVERSE * scale
     model = shocked(variant, universe)
     paths = simulated(model, horizon)
     assert within_noise(paths.counts / paths.sizes, model.sector_factors(horizon))
@@ -56,8 +59,10 @@ def test_simulated_counts_agree_with_the_recursion(variant, scale):
 
 
 def test_the_recursion_agrees_with_a_plain_simulation():
-    model, rng = started(contagion=CONTAGION, decay=6.0, reversion=2.0), np.random.default_rng(0)
-    pool, frailty = model.network.pool(1 / 12), np.array([2.0])
+    model = started(contagion=CONTAGION, decay=6.0, reversion=2.0)
+    rng = np.random.default_rng(0)
+    pool = model.network.pool(1 / 12)
+    frailty = np.array([2.0])
     counts = plain_counts(pool, np.full(100_000, 2.0), model.excitement, 12, rng).sum(axis=0)
     weights = np.array([[-0.5, 0.05, 0], [0, -1, -0.2]])
     transform = pool.transform(Exponent(counts=weights), 12).at(frailty, model.excitement)
@@ -81,7 +86,8 @@ def test_without_frailty_or_contagion_the_count_is_poisson():
 
 @pytest.mark.parametrize("variant", VARIANTS)
 def test_scenarios_give_each_name_its_chance_of_a_hit(variant):
-    model, hazards = shocked(variant), np.array([0.0003, 0.02, 0.7, 5.0])
+    model = shocked(variant)
+    hazards = np.array([0.0003, 0.02, 0.7, 5.0])
     paths = simulated(model, 1.0)
     inside = np.minimum(hazards, 2.0)
     spared = (1 - inside / 2.0) ** paths.counts[:, :1] * np.exp((inside - hazards) * paths.factors[:, :1])
@@ -98,7 +104,8 @@ def test_the_grid_keeps_the_frailty_s_moments(shape):
 
 
 def test_the_filter_agrees_with_importance_sampling():
-    model, rng = started(contagion=CONTAGION, reversion=1.5), np.random.default_rng(1)
+    model = started(contagion=CONTAGION, reversion=1.5)
+    rng = np.random.default_rng(1)
     counts = plain_counts(model.network.daily, np.array([4.0]), model.excitement, 120, rng)[:, 0]
     frailty, log_likelihood = particle_filter(model, counts, 40_000, rng)
     for day in days_of(counts):
@@ -132,7 +139,7 @@ def test_responses_are_what_a_default_does():
     responses = model.responses(2.0)
     for source, segment in enumerate(SEGMENT_OF_SECTOR):
         after = model.clone()
-        after.advance(Day(1, 1.0, UNIVERSE, (Default(1.0, segment),)))
+        after.advance(Day(1, 1.0, UNIVERSE, (ObservedDefault(1.0, segment),)))
         rise = after.sector_factors(2.0) - responses.before
         assert rise == pytest.approx(responses.contagion[source] + responses.learning[source])
 
@@ -145,7 +152,9 @@ def test_a_default_breeds_the_sum_of_its_generations():
 
 def test_an_unlisted_name_infects_as_the_sector_of_its_event():
     model = started(contagion={"Airlines": {"BANKS ": 0.5}}, frailty_share=0.0)
-    model.advance(Day(0, 0.0, UNIVERSE, (Default(0.0, sector="airlines"), Default(0.0, sector="ships"))))
+    model.advance(
+        Day(0, 0.0, UNIVERSE, (ObservedDefault(0.0, sector="airlines"), ObservedDefault(0.0, sector="ships")))
+    )
     expected = {"Airlines": 1.0, "banks": 1 + 0.5 * 2.0 / 2.0, "energy": 1.0, "unclassified": 1.0}
     assert model.summary()["sector_factors"] == pytest.approx(expected, rel=2e-3)
 
@@ -165,7 +174,7 @@ def test_the_ring_is_flagged_and_works_at_any_horizon():
 def test_a_day_of_a_thousand_defaults_leaves_beliefs_whole():
     model = started()
     model.advance(Day(0, 1, UNIVERSE * 1e5))
-    model.advance(Day(1, 2, UNIVERSE, (Default(1.5),) * 1000))
+    model.advance(Day(1, 2, UNIVERSE, (ObservedDefault(1.5),) * 1000))
     assert model.beliefs.sum() == pytest.approx(1.0)
     assert math.isfinite(model.log_likelihood)
 

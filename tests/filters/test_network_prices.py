@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from filters.evidence import Day, Default
+from filters.evidence import Day, ObservedDefault
 from filters.network import NetworkParameters
-from filters.network.affine import Exponent, Pool
+from filters.network.affine import Exponent, SegmentPool
 from filters.network.calibration import calibrate_moments, match_moments
 from filters.network.homogeneous import (
     Moments,
@@ -23,8 +23,10 @@ from filters.network.homogeneous import (
 from filters.network.prices import joint_default, split_prices
 from tests.support.network import CONTAGION, UNIVERSE, next_frailty, plain_counts, started
 
-M1, NONE = PoolParameters(), np.zeros(1)
-TENORS, GAP = (1 / 12, 1, 3, 5), math.nan
+M1 = PoolParameters()
+NONE = np.zeros(1)
+TENORS = (1 / 12, 1, 3, 5)
+GAP = math.nan
 SAMPLE = [[2.7, 3.1, 3.5, 3.9], [2.1, 2.2, 2, 1.8], [GAP, 2, 2.5, 2.8], [GAP, 1.6, 1.8, 2], [GAP, -60, -70, -65]]
 
 
@@ -52,7 +54,8 @@ def test_calibration_recovers_the_parameters_behind_exact_moments():
 
 
 def spread_history(months):
-    credit, rng = M1.pool.frailties[1], np.random.default_rng(0)
+    credit = M1.pool.frailties[1]
+    rng = np.random.default_rng(0)
     values = rng.gamma(credit.shape, credit.mean / credit.shape, months)
     frailties = np.array([np.zeros(months), next_frailty(credit, values, rng)])
     prices = [forward_counts(M1.pool, M1.discount, 12 * years) for years in (1, 5)]
@@ -95,7 +98,7 @@ class Bernoulli:
         return 0 * u, np.log(0.95 + 0.05 * np.exp(u))
 
 
-RING = Pool(np.ones(6), np.zeros(6), np.eye(6)[:, :1], (Bernoulli(),), 0.4 * np.roll(np.eye(6), 1, axis=1), 0.8)
+RING = SegmentPool(np.ones(6), np.zeros(6), np.eye(6)[:, :1], (Bernoulli(),), 0.4 * np.roll(np.eye(6), 1, axis=1), 0.8)
 
 
 def ring_defaults(discount, periods):
@@ -119,7 +122,8 @@ def test_the_ring_s_surprise_is_priced_above_the_standard_price():
 
 
 def test_proposition_2_is_an_esscher_transform():
-    survives, defaults = math.exp(-0.3), -math.expm1(-0.3) * math.exp(1.163)
+    survives = math.exp(-0.3)
+    defaults = -math.expm1(-0.3) * math.exp(1.163)
     assert risk_neutral_intensity(0.3, 1.163) == pytest.approx(-math.log(survives / (survives + defaults)))
 
 
@@ -137,11 +141,13 @@ PRICED = {"contagion": CONTAGION, "surprise": {"banks": 0.4, "energy": 0.2}, "fr
 
 def test_the_split_agrees_with_the_discount_factor_in_the_recursion():
     model = started(**PRICED)
-    model.advance(Day(0, 1, UNIVERSE, (Default(0.5, 1),)))
+    model.advance(Day(0, 1, UNIVERSE, (ObservedDefault(0.5, 1),)))
     pool, periods = model.network.over(1.5)
-    surprise, lag = np.array([0.4, 0.2, 0.0]), pool.frailties[0].transform(np.array([0.3]))[0]
+    surprise = np.array([0.4, 0.2, 0.0])
+    lag = pool.frailties[0].transform(np.array([0.3]))[0]
     discount = Exponent(surprise, -pool.sizes * np.expm1(surprise), np.array([0.3]), -lag)
-    state, unit = (np.array([model.frailty]), model.excitement), pool.sizes * periods
+    state = (np.array([model.frailty]), model.excitement)
+    unit = pool.sizes * periods
     split = split_prices(model, 1.5)
     for kernel, part in (
         (discount, split.price),
@@ -161,13 +167,13 @@ def test_without_contagion_there_is_no_causality():
 
 
 def test_joint_prices_agree_with_discounting_simulated_paths():
-    model, rng = (
-        started(UNIVERSE * 20, **PRICED | {"frailty_price": 0.0, "frailty_share": 0.0, "decay": 80.0}),
-        np.random.default_rng(0),
-    )
+    model = started(UNIVERSE * 20, **PRICED | {"frailty_price": 0.0, "frailty_share": 0.0, "decay": 80.0})
+    rng = np.random.default_rng(0)
     pool, periods = model.network.over(0.03)
     counts = plain_counts(pool, np.ones(100_000), model.excitement, periods, rng)
-    excitement, surprise, logs = model.excitement, np.array([0.4, 0.2, 0.0]), 0.0
+    excitement = model.excitement
+    surprise = np.array([0.4, 0.2, 0.0])
+    logs = 0.0
     for today in counts:
         logs = logs + today @ surprise - (pool.baseline + excitement) @ (pool.sizes * np.expm1(surprise))
         excitement = pool.kept * excitement + today @ pool.jumps

@@ -8,7 +8,7 @@ from scipy.integrate import solve_ivp
 from scipy.linalg import expm
 
 from filters.base import Filter
-from filters.evidence import DAYS_PER_YEAR, Day, Default, Segment, Shock, SpreadReading
+from filters.evidence import DAYS_PER_YEAR, Day, ObservedDefault, ObservedShock, Segment, SpreadReading
 from filters.reading import reading_log_likelihood
 from filters.regime import RegimeParameters
 from filters.regime.simulate import simulate
@@ -37,7 +37,7 @@ def tail_error(model, horizon, universe, most):
 
 
 def test_fixed_states_follow_bayes_rule_as_the_universe_shrinks():
-    model = run(regime({}, [ENERGY]), 100, [2.0, 3.0], [Default(10.25, 1, 1.0), Default(70.5)])
+    model = run(regime({}, [ENERGY]), 100, [2.0, 3.0], [ObservedDefault(10.25, 1, 1.0), ObservedDefault(70.5)])
     exposure = (5.0 * 10.25 + 4.0 * 89.75) / DAYS_PER_YEAR
     odds = 0.2 / 0.8 * (2.5 / 0.6) ** 2 * math.exp(-1.9 * exposure)
     assert model.summary()["beliefs"]["stress"] == pytest.approx(odds / (1 + odds), rel=1e-12)
@@ -48,7 +48,7 @@ def test_beliefs_match_the_plain_filter(seed):
     random = np.random.default_rng(seed)
     model = regime(random_table(random) | {"sectors": {"energy": {"a": 3.0}}}, [ENERGY])
     times = np.sort(random.uniform(0, 30, 25).round(1) % 30)
-    defaults = [Default(time, number % 2, 0.1 * (number % 2)) for number, time in enumerate(times)]
+    defaults = [ObservedDefault(time, number % 2, 0.1 * (number % 2)) for number, time in enumerate(times)]
     chain = model.chain
     plain = plain_beliefs(chain.prior, chain.generator, chain.by_segment, [50, 200], defaults, 30)
     assert run(model, 30, [50, 200], defaults).beliefs == pytest.approx(plain, rel=1e-9)
@@ -56,7 +56,7 @@ def test_beliefs_match_the_plain_filter(seed):
 
 def test_a_default_raises_the_factor_by_its_variance_over_its_mean():
     model = regime({})
-    model.advance(Day(0, 0.0, np.array([5.0]), (Default(0.0),)))
+    model.advance(Day(0, 0.0, np.array([5.0]), (ObservedDefault(0.0),)))
     assert model.summary()["factor"] == pytest.approx(0.98 + 0.8 * 0.2 * 1.9**2 / 0.98)  # Equation (42).
 
 
@@ -66,7 +66,7 @@ def test_a_belief_of_1e_minus_400_comes_back(switching):
     assert model.log_beliefs[1] < -400 * math.log(10)
     restored = regime({"switching": switching})
     restored.restore(model.save())
-    assert run(restored, 1, [500.0], [Default(365.5)] * 700, first=365).summary()["beliefs"]["stress"] > 0.99
+    assert run(restored, 1, [500.0], [ObservedDefault(365.5)] * 700, first=365).summary()["beliefs"]["stress"] > 0.99
 
 
 def test_a_day_of_thousands_of_expected_defaults_neither_underflows_nor_loses_digits():
@@ -108,7 +108,7 @@ def test_a_spread_reading_weighs_each_state_by_its_implied_spread():
 
 def test_a_shock_and_its_absence_are_evidence_and_an_unknown_kind_is_not():
     model = regime({"shocks": {"Recession": {"calm": 0.1, "stress": 1.5}}})
-    run(model, 200, [0.0], shocks=[Shock(20.5, "recession"), Shock(30.5, "eclipse")])
+    run(model, 200, [0.0], shocks=[ObservedShock(20.5, "recession"), ObservedShock(30.5, "eclipse")])
     assert model.beliefs[1] / model.beliefs[0] == pytest.approx(0.25 * 15 * math.exp(-1.4 * 200 / DAYS_PER_YEAR))
 
 
@@ -120,7 +120,7 @@ def test_a_sector_and_a_rating_multiply_their_ratios_to_the_state():
     assert model.summary()["rating_factors"] == {"B": pytest.approx(1.12)}
 
 
-@pytest.mark.parametrize("default", [Default(0.0, 1, 0.01), Default(0.0, sector="energy")])
+@pytest.mark.parametrize("default", [ObservedDefault(0.0, 1, 0.01), ObservedDefault(0.0, sector="energy")])
 def test_a_default_points_to_the_state_that_is_bad_for_its_sector(default):
     model = regime({"states": {"oil": 1.0, "rates": 1.0}, "sectors": {"energy": {"oil": 4.0}}}, [ENERGY])
     model.advance(Day(0, 0.0, np.ones(2), (default,)))
@@ -208,7 +208,9 @@ def test_a_worse_name_stays_worse_under_wild_square_root_intensities():
 
 
 def test_square_root_intensities_teach_at_their_means():
-    model = run(regime({"cir": {"kappa": 2.0, "long_run": {"stress": 1.0}}}), 400, [3.0], [Default(DAYS_PER_YEAR)])
+    model = run(
+        regime({"cir": {"kappa": 2.0, "long_run": {"stress": 1.0}}}), 400, [3.0], [ObservedDefault(DAYS_PER_YEAR)]
+    )
     years = 400 / DAYS_PER_YEAR
     exposure = 3 * (0.4 * years + 1.5 * -math.expm1(-2 * years) / 2)
     odds = 0.25 * (1 + 1.5 * math.exp(-2)) / 0.6 * math.exp(-exposure)
@@ -224,8 +226,9 @@ def test_simulated_counts_follow_the_count_law():
 
 def test_the_filter_finds_a_simulated_path():
     history = simulate(msgspec.convert(THREE_STATES, RegimeParameters), 100.0, 8.0, seed=3)
-    defaults = [Default(time * DAYS_PER_YEAR) for time in history.defaults]
-    model, hits = regime(THREE_STATES), []
+    defaults = [ObservedDefault(time * DAYS_PER_YEAR) for time in history.defaults]
+    model = regime(THREE_STATES)
+    hits = []
     for first in range(0, 2900, 50):
         run(model, 50, [100.0], [default for default in defaults if first <= default.time < first + 50], first=first)
         hits.append(model.beliefs.argmax() == history.states[history.entered.searchsorted(model.age) - 1])

@@ -8,10 +8,16 @@ import pytest
 from msgspec.structs import replace
 from scipy import stats
 
-from filters.evidence import DAYS_PER_YEAR, Context, Day, Default, SpreadReading
+from filters.evidence import DAYS_PER_YEAR, Context, Day, ObservedDefault, SpreadReading
 from filters.self_exciting import SelfExcitingFilter, SelfExcitingParameters
-from filters.self_exciting.covariate import Index, Rate, shock
-from filters.self_exciting.history import EventDays, Series, filtered_intensity, log_likelihood, smoothed_intensity
+from filters.self_exciting.covariate import IndexCovariate, Rate, shock
+from filters.self_exciting.history import (
+    CovariateSeries,
+    EventDays,
+    filtered_intensity,
+    log_likelihood,
+    smoothed_intensity,
+)
 from filters.self_exciting.posterior import Posterior
 from filters.self_exciting.simulate import simulate
 from tests.support.self_exciting import (
@@ -38,7 +44,8 @@ def test_without_excitation_the_likelihood_is_poissons():
 
 def test_without_frailty_the_filter_is_the_closed_form():
     parameters = replace(HAWKES, lambda0=20.0)
-    summary, ages = live(parameters, SOME).summary(), (SOME.end - SOME.times) / DAYS_PER_YEAR
+    summary = live(parameters, SOME).summary()
+    ages = (SOME.end - SOME.times) / DAYS_PER_YEAR
     jumps = 0.43 * (SOME.counts + 0.45 * SOME.counts**2)
     intensity = 5.48 + (20 - 5.48) * math.exp(-1.84 * SOME.years) + jumps @ np.exp(-1.84 * ages)
     assert summary["intensity"] == pytest.approx(intensity, rel=1e-12)
@@ -50,7 +57,7 @@ def test_without_frailty_the_filter_is_the_closed_form():
 def test_a_days_defaults_are_one_event_at_the_first_of_them():
     assert (SOME.times[0], SOME.counts[0]) == (20.25, 3)
     model = SelfExcitingFilter(HAWKES, Context(0))
-    model.advance(Day(0, 1.0, UNIVERSE, (Default(0.25), Default(0.75))))
+    model.advance(Day(0, 1.0, UNIVERSE, (ObservedDefault(0.25), ObservedDefault(0.75))))
     assert model.summary()["intensity"] == pytest.approx(5.48 + 0.43 * 3.8 * math.exp(-1.84 * 0.75 / DAYS_PER_YEAR))
     assert model.summary()["event_days"] == 1
 
@@ -98,7 +105,7 @@ def test_the_likelihood_is_exact_at_random_parameters(seed):
 def test_a_jump_is_contagion_plus_learning():
     model = live(FRAILTY, event_days({20: 1, 150: 2}, 200))
     before = model.summary()
-    model.advance(Day(200, 200.0, UNIVERSE, (Default(200.0),) * 2))
+    model.advance(Day(200, 200.0, UNIVERSE, (ObservedDefault(200.0),) * 2))
     after = model.summary()
     exact = exact_smoothed(FRAILTY, event_days({20: 1, 150: 2, 200: 2}, 200 + 1e-9), 200 + 1e-9)
     assert after["last_jump"] == pytest.approx({"contagion": 0.8, "learning": exact - before["intensity"] - 0.8})
@@ -121,7 +128,8 @@ def test_the_band_after_a_long_silence_is_that_of_a_gamma_law(sigma):
 
 
 def test_the_band_holds_the_true_intensity_nine_times_in_ten():
-    path, inside = simulate(FRAILTY, 60_000, seed=0), []
+    path = simulate(FRAILTY, 60_000, seed=0)
+    inside = []
     model = SelfExcitingFilter(FRAILTY, Context(0))
     for day in days_of(path.history):
         if day.day % 30 == 29:
@@ -139,7 +147,8 @@ def test_the_smoothed_intensity_is_exact_and_ends_at_the_filtered_one():
 
 
 def test_hindsight_comes_closer_to_the_true_intensity():
-    path, days = simulate(FRAILTY, 15_000, seed=1), np.arange(0, 15_000, 100)
+    path = simulate(FRAILTY, 15_000, seed=1)
+    days = np.arange(0, 15_000, 100)
     errors = [
         np.std(estimate(FRAILTY, path.history, days.astype(float)) - path.intensity[days])
         for estimate in (smoothed_intensity, filtered_intensity)
@@ -163,7 +172,8 @@ def test_spreads_speak_whatever_the_frailty(sigma, ratio):
     def spread(day):
         return SpreadReading(math.log(ratio) * (day > 300), 0.3) if day >= 300 else None
 
-    at_first_reading, moved = live(parameters, event_days({}, 301)), live(parameters, SILENCE, spread=spread)
+    at_first_reading = live(parameters, event_days({}, 301))
+    moved = live(parameters, SILENCE, spread=spread)
     assert moved.mean_factor(5.0) / at_first_reading.mean_factor(5.0) == pytest.approx(ratio, rel=0.05)
     assert moved.summary()["log_likelihood"] == live(parameters, SILENCE).summary()["log_likelihood"]
 
@@ -184,7 +194,7 @@ def test_the_intensity_falls_again_when_spreads_foretell_defaults_that_do_not_co
     assert intensity(700) < 0.7 * intensity(50)
 
 
-@pytest.mark.parametrize("covariate", [Index(sign=-1), Rate()], ids=["index", "rate"])
+@pytest.mark.parametrize("covariate", [IndexCovariate(sign=-1), Rate()], ids=["index", "rate"])
 def test_a_covariate_reveals_the_intensity(covariate):
     parameters = replace(FRAILTY, covariate=covariate)
     path = simulate(parameters, 800, seed=2)
@@ -201,23 +211,28 @@ def test_a_covariate_reveals_the_intensity(covariate):
 
 
 def test_a_covariate_moves_the_intensity_as_the_feller_diffusion_would():
-    parameters = replace(FRAILTY, delta=0.0, c=20.0, covariate=Index())
+    parameters = replace(FRAILTY, delta=0.0, c=20.0, covariate=IndexCovariate())
     ends = np.array([simulate(parameters, 92, seed).intensity[-1] for seed in range(1500)])
     assert ends.mean() == pytest.approx(20, abs=0.6)
     assert ends.var() == pytest.approx(20 * 3.5**2 / 2 * -math.expm1(-2 * 90 / DAYS_PER_YEAR), rel=0.12)
 
 
 def test_a_falling_index_raises_the_intensity_by_its_move_in_w():
-    parameters = replace(HAWKES, sigma=0.5, covariate=Index(sign=-1))
-    history = EventDays(0, 4.0, np.zeros(0), np.zeros(0, dtype=int), Series(np.array([0, 3]), np.array([100.0, 95.0])))
+    parameters = replace(HAWKES, sigma=0.5, covariate=IndexCovariate(sign=-1))
+    history = EventDays(
+        0, 4.0, np.zeros(0), np.zeros(0, dtype=int), CovariateSeries(np.array([0, 3]), np.array([100.0, 95.0]))
+    )
     moved = (math.log(100 / 95) + (0.089 - 0.175**2 / 2) * 3 / DAYS_PER_YEAR) / 0.175
     rise = live(parameters, history).summary()["intensity"] - 5.48
     assert rise == pytest.approx(0.5 * math.sqrt(5.48) * moved, rel=0.02)
 
 
 def test_the_short_rate_inverts_the_risk_neutral_bond_price():
-    rate, rng, steps = Rate(), np.random.default_rng(0), 200
-    paths, area = np.full(20_000, 0.03), 0.0
+    rate = Rate()
+    rng = np.random.default_rng(0)
+    steps = 200
+    paths = np.full(20_000, 0.03)
+    area = 0.0
     for _ in range(steps):
         area += paths / steps
         drift = 0.209 * 0.052 - (0.209 - 1.6 * 0.059) * paths
@@ -225,10 +240,13 @@ def test_the_short_rate_inverts_the_risk_neutral_bond_price():
     assert rate.short_rate(-100 * math.log(np.exp(-area).mean())) == pytest.approx(0.03, abs=2e-4)
 
 
-@pytest.mark.parametrize("covariate", [Index(series="x"), Rate(series="x")], ids=["index", "rate"])
+@pytest.mark.parametrize("covariate", [IndexCovariate(series="x"), Rate(series="x")], ids=["index", "rate"])
 def test_sparse_zero_negative_and_absurd_levels_leave_a_sound_intensity(covariate):
-    series = Series(np.array([3, 40, 41, 150, 151, 152, 400]), np.array([1.5, 0.0, -0.6, 1e300, 2.0, 1e-9, 0.1]))
-    history, parameters = EventDays(0, SOME.end, SOME.times, SOME.counts, series), replace(FRAILTY, covariate=covariate)
+    series = CovariateSeries(
+        np.array([3, 40, 41, 150, 151, 152, 400]), np.array([1.5, 0.0, -0.6, 1e300, 2.0, 1e-9, 0.1])
+    )
+    history = EventDays(0, SOME.end, SOME.times, SOME.counts, series)
+    parameters = replace(FRAILTY, covariate=covariate)
     summary = live(parameters, history, series="x").summary()
     assert 0 < summary["intensity"] < 1e4
     assert summary["log_likelihood"] == pytest.approx(log_likelihood(parameters, history))
@@ -236,7 +254,7 @@ def test_sparse_zero_negative_and_absurd_levels_leave_a_sound_intensity(covariat
 
 
 def test_a_covariates_state_survives_saving():
-    parameters = replace(FRAILTY, covariate=Index())
+    parameters = replace(FRAILTY, covariate=IndexCovariate())
     days = list(days_of(simulate(parameters, 40, seed=3).history))
     models = [SelfExcitingFilter(parameters, Context(0)) for _ in range(2)]
     for day in days:

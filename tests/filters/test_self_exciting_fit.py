@@ -9,15 +9,15 @@ import pytest
 import tomli_w
 from msgspec.structs import replace
 
-from filters.estimation import maximise
+from filters.estimation.likelihood import maximise
+from filters.estimation.time_change import changed_gaps, check_gaps
 from filters.evidence import DAYS_PER_YEAR
 from filters.self_exciting import SelfExcitingParameters
-from filters.self_exciting.covariate import Index, Rate
+from filters.self_exciting.covariate import IndexCovariate, Rate
 from filters.self_exciting.fit import compare, fit_contagion, fit_frailty, fit_observed, unknowns_for
 from filters.self_exciting.fit_covariate import fit_covariate
-from filters.self_exciting.history import EventDays, Series, filtered_intensity
+from filters.self_exciting.history import CovariateSeries, EventDays, filtered_intensity
 from filters.self_exciting.simulate import simulate
-from filters.time_change import changed_gaps, check_gaps
 from tests.support.self_exciting import BATCHES, FRAILTY, HAWKES, event_days, live, plain_hawkes_log_likelihood
 
 DAYS = 22_000
@@ -38,7 +38,8 @@ def covers(estimate, name, truth):
 
 
 def poisson_dates(rate, years, seed):
-    rng, end = np.random.default_rng(seed), round(years * DAYS_PER_YEAR)
+    rng = np.random.default_rng(seed)
+    end = round(years * DAYS_PER_YEAR)
     return EventDays.of_defaults(np.floor(rng.uniform(0, end, rng.poisson(rate * years))), 0, end)
 
 
@@ -76,7 +77,7 @@ def test_the_frailty_is_recovered():
     assert np.median([estimate.values["sigma"] for estimate in estimates]) == pytest.approx(3.5, rel=0.25)
 
 
-@pytest.mark.parametrize("covariate", [Index(sign=-1), Rate()], ids=["index", "rate"])
+@pytest.mark.parametrize("covariate", [IndexCovariate(sign=-1), Rate()], ids=["index", "rate"])
 def test_a_covariate_and_its_effect_are_recovered(covariate):
     truth = replace(HAWKES, sigma=2.0, covariate=covariate)
     history = simulate(truth, DAYS, seed=1).history
@@ -89,9 +90,11 @@ def test_a_covariate_and_its_effect_are_recovered(covariate):
         assert getattr(fit.parameters, name) == pytest.approx(getattr(truth, name), abs=3 * error)
 
 
-@pytest.mark.parametrize("fitted", [fit_contagion, fit_frailty, lambda history: fit_observed(history, Index())])
+@pytest.mark.parametrize(
+    "fitted", [fit_contagion, fit_frailty, lambda history: fit_observed(history, IndexCovariate())]
+)
 def test_the_settings_table_gives_the_live_filter_the_fitted_likelihood(fitted):
-    history = simulate(replace(FRAILTY, covariate=Index(sign=-1)), 3000, seed=4).history
+    history = simulate(replace(FRAILTY, covariate=IndexCovariate(sign=-1)), 3000, seed=4).history
     fit = fitted(history)
     parameters = msgspec.convert(tomllib.loads(tomli_w.dumps(fit.table)), SelfExcitingParameters)
     assert live(parameters, history).summary()["log_likelihood"] == pytest.approx(fit.estimate.log_likelihood)
@@ -108,7 +111,8 @@ def test_poisson_times_rounded_to_days_show_no_contagion(rate):
     significant = 0
     for seed in range(40):
         history = poisson_dates(rate, 15, seed)
-        fit, events = fit_contagion(history), len(history.times)
+        fit = fit_contagion(history)
+        events = len(history.times)
         gain = fit.estimate.log_likelihood - events * (math.log(events / history.years) - 1)
         assert gain > -1e-6
         significant += gain > 3.0  # The 5% point with two degrees of freedom.
@@ -159,6 +163,6 @@ def test_a_fit_without_data_is_refused():
     with pytest.raises(ValueError, match="no defaults"):
         fit_frailty(event_days({}, 100))
     with pytest.raises(ValueError, match="fewer than two levels of the series 'index'"):
-        fit_observed(event_days({5: 1}, 100), Index())
+        fit_observed(event_days({5: 1}, 100), IndexCovariate())
     with pytest.raises(ValueError, match="at least three levels"):
-        fit_covariate(Index(), Series(np.arange(3), np.array([1.0, 0.0, 2.0])))
+        fit_covariate(IndexCovariate(), CovariateSeries(np.arange(3), np.array([1.0, 0.0, 2.0])))

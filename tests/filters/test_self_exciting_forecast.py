@@ -87,7 +87,8 @@ def test_the_count_law_follows_the_spreads_tilt():
 @pytest.mark.parametrize("name", MODELS)
 @pytest.mark.parametrize("horizon", [1 / 365.25, 0.25, 1.0, 30.0])
 def test_names_default_probabilities_are_exact_for_any_book(name, horizon):
-    parameters, hit_chances = MODELS[name], np.array([1e-5, 1e-3, 0.005])
+    parameters = MODELS[name]
+    hit_chances = np.array([1e-5, 1e-3, 0.005])
     exact = 1 - generating_function(parameters, Posterior.certain(parameters.c), horizon, 1 - hit_chances).real
     whole = defaults_at_factor_one(parameters, horizon)
     for share in (0.01, 1.0, 40.0):
@@ -110,10 +111,8 @@ def test_names_default_probabilities_are_exact_for_any_book(name, horizon):
 def test_scenarios_match_the_tail_of_the_hits(name, horizon, share, size, tolerance):
     parameters = MODELS[name]
     expected = share * defaults_at_factor_one(parameters, horizon)
-    forecast, tails = (
-        started(parameters).forecast(horizon, expected),
-        1 - exact_hits(parameters, horizon, share, size).cumsum(),
-    )
+    forecast = started(parameters).forecast(horizon, expected)
+    tails = 1 - exact_hits(parameters, horizon, share, size).cumsum()
     thresholds = np.flatnonzero(tails > 1e-5)
     error = np.abs(mixture_tails(forecast, expected, thresholds) / tails[thresholds] - 1).max()
     assert error < tolerance
@@ -123,9 +122,13 @@ def test_scenarios_match_the_tail_of_the_hits(name, horizon, share, size, tolera
 @pytest.mark.parametrize("parameters", [replace(HAWKES, lambda0=14.81), FRAILTY], ids=["hawkes", "frailty"])
 def test_the_loss_surface_over_one_to_five_years_matches_simulation(parameters):
     """Section 7.3: 6,048 firms, each losing 0.4, 0.6, 0.8 or 1, and together the whole universe."""
-    rng, names, paths, years = np.random.default_rng(1), 6048, 20_000, [1, 2, 3, 4, 5]
+    rng = np.random.default_rng(1)
+    names = 6048
+    paths = 20_000
+    years = [1, 2, 3, 4, 5]
     sizes = np.resize([0.4, 0.6, 0.8, 1.0], names)
-    book, losses = make_book(sizes, -math.expm1(-defaults_at_factor_one(parameters, 1.0) / names)), []
+    book = make_book(sizes, -math.expm1(-defaults_at_factor_one(parameters, 1.0) / names))
+    losses = []
     settings = {"horizons": tuple(f"{year}y" for year in years), "levels": (0.95, 0.99), **FIXED}
     surface = Assessor().assess(book, make_outlook(book, started(parameters), **settings))
     for counts in simulated_counts(parameters, parameters.initial_intensity, years, paths, 1, steps_a_year=20):

@@ -21,7 +21,8 @@ from storage.retention import Retention
 from tests.support.servers import free_port
 
 NOON = datetime(2020, 1, 1, 12, tzinfo=UTC)
-SETTINGS, PORTFOLIO = Text("s1", "start = 2020-01-01"), Text("p1", "{}")
+SETTINGS = Text("s1", "start = 2020-01-01")
+PORTFOLIO = Text("p1", "{}")
 REJECT = {"source": "t:0", "source_offset": 4, "cause": "bad", "record": "'); DROP TABLE rejects; -- ü"}
 
 
@@ -36,9 +37,13 @@ def step(repository, content=b"state", **fields):
     head = repository.heads()["main"]
     parts = {"fixed": b"never changes", "moving": content}
     new = NewCheckpoint(
-        fields.pop("as_of", NOON), {"accepted": 1, "duplicate": 0, "rejected": 0}, ["a", "b"],
-        {name: raw.hex() for name, raw in parts.items()}, {raw.hex(): raw for raw in parts.values()}, **fields,
-    )  # fmt: skip
+        fields.pop("as_of", NOON),
+        {"accepted": 1, "duplicate": 0, "rejected": 0},
+        ["a", "b"],
+        {name: raw.hex() for name, raw in parts.items()},
+        {raw.hex(): raw for raw in parts.values()},
+        **fields,
+    )
     return Commit(head, repository.configuration(), head.ledger_offset + 1, {"t:0": head.ledger_offset}, new, [REJECT])
 
 
@@ -144,7 +149,9 @@ def test_a_stale_worker_cannot_publish(repository):
 
 
 def test_retention_thins_by_age_and_keeps_what_snapshots_need(repository):
-    now, follows, ids = NOON + timedelta(30), {}, {}
+    now = NOON + timedelta(30)
+    follows = {}
+    ids = {}
     # Minutes before now. The first four share a day, and the next two a step.
     for age in (20_000, 19_900, 19_800, 19_700, 65, 64, 40, 2, 1):
         time = now - timedelta(minutes=age)

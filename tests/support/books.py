@@ -5,7 +5,8 @@ import math
 import numpy as np
 
 from filters.forecast import Forecast
-from monitor.risk.inputs import Book, Outlook
+from monitor.domain.books import Book
+from monitor.risk.inputs import Outlook
 from monitor.settings.core import RiskSettings
 
 TODAY = 18000.0
@@ -18,7 +19,8 @@ class Scenarios:
     def __init__(self, factors=(1.0,), weights=(1.0,), groups=None, residual=0.0):
         self.weights = np.array(weights, float) / np.sum(weights)
         self.factors = np.array(factors, float).reshape(len(self.weights), -1)
-        self.groups, self.residual = groups, residual
+        self.groups = groups
+        self.residual = residual
 
     def mean_factor(self, horizon):
         return (self.weights @ self.factors)[list(self.groups or [0])]

@@ -7,25 +7,32 @@ import numpy as np
 import pytest
 
 from monitor.alerts.register import AlertQuery, list_alerts
+from monitor.archive.archive import Archive
 from monitor.desk.view import BookView
-from monitor.portfolio import Row
-from monitor.recording.archive import Archive
-from monitor.recording.books import BookRecorder
-from monitor.recording.market import MarketRecorder
+from monitor.domain.portfolio import Row
+from monitor.recorder.books import BookRecorder
+from monitor.recorder.market import MarketRecorder
 from storage.repository import Repository
 from tests.support.monitors import batches
 
-SECTORS, RATINGS = ("Banks", "Energy", "Retail"), ("A", "BB")
+SECTORS = ("Banks", "Energy", "Retail")
+RATINGS = ("A", "BB")
 TWO_HORIZONS = {"horizons": ["3m", "1y"], "levels": [0.95, 0.99]}
 
 
 def varied_rows(count=24, seed=1, **fields):
     random = np.random.default_rng(seed)
     return [
-        Row(f"N{at}", round(1e6 * random.lognormal(0, 0.6)), (0.005, 0.03)[at % 2], 0.6,
-            sector=SECTORS[at % 3], rating=RATINGS[at % 2])._replace(**fields)
+        Row(
+            f"N{at}",
+            round(1e6 * random.lognormal(0, 0.6)),
+            (0.005, 0.03)[at % 2],
+            0.6,
+            sector=SECTORS[at % 3],
+            rating=RATINGS[at % 2],
+        )._replace(**fields)
         for at in range(count)
-    ]  # fmt: skip
+    ]
 
 
 def view_of(pipeline, book="main", **figure):
@@ -51,7 +58,9 @@ class Recorded:
     """Each `feed` makes one checkpoint, and a snapshot of every book."""
 
     def __init__(self, repository, setup, receivers=()):
-        self.repository, self.setup, self.archive = repository, setup, Archive.configure(repository, setup)
+        self.repository = repository
+        self.setup = setup
+        self.archive = Archive.configure(repository, setup)
         self.market = MarketRecorder(self.archive, "main", receivers=receivers)
         self.books = BookRecorder(self.archive, receivers)
         self.books.reload()

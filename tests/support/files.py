@@ -5,17 +5,18 @@ import re
 
 import pytest
 
-from monitor.errors import InputError
+from monitor.domain.errors import InputError
 from monitor.readers.events import read_event_lines
+from monitor.readers.meanings.portfolio import read_portfolio
 from monitor.readers.options import ReadOptions
-from monitor.readers.portfolio import read_portfolio
 
 
 class Files:
     """Each method takes a path, or content to write first, and the reading flags. `notices` are the last read's."""
 
     def __init__(self, folder):
-        self.folder, self.notices = folder, ""
+        self.folder = folder
+        self.notices = ""
 
     def write(self, content, name="file.csv"):
         if not isinstance(content, str | bytes):

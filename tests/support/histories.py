@@ -8,21 +8,21 @@ import numpy as np
 from scipy.linalg import expm
 from scipy.special import expit, logit
 
-from filters.cohorts import Cohorts, fit_yearly_frailty, fit_yearly_regimes
-from filters.daily import DailyCounts
-from filters.evidence import DAYS_PER_YEAR, UNLISTED, Context, Day, Default
+from filters.estimation.daily import DailyCounts
+from filters.evidence import DAYS_PER_YEAR, UNLISTED, Context, Day, ObservedDefault
 from filters.gamma_frailty import GammaFrailtyFilter, GammaFrailtyParameters
 from filters.gamma_frailty.fit import BLOCK, fit_gamma_frailty
 from filters.market.fit import Trend, fit_market
 from filters.reading import PLAUSIBLE_GAP
 from filters.regime.chain import Chain, time_shares
 from filters.regime.fit import fit_regimes
+from filters.regime.fit_cohorts import Cohorts, fit_yearly_frailty, fit_yearly_regimes
 from filters.regime.fit_reading import fit_noise
 from filters.regime.ladder import Ladder, ladder
 from filters.regime.parameters import RegimeParameters
-from monitor.validation.baseline import fit_ingarch
-from monitor.validation.fit_network import fit_contagion
-from monitor.validation.recoveries import fit_recoveries
+from monitor.backtest.baseline import fit_ingarch
+from monitor.fit.network import fit_contagion
+from monitor.fit.recoveries import fit_recoveries
 
 DAY = 1 / DAYS_PER_YEAR
 START = date(1990, 1, 1)
@@ -34,7 +34,8 @@ HAZARDS = {"hazard.BBB": 0.002, "hazard.BB": 0.01, "hazard.B": 0.05, "hazard.CCC
 
 def path_of(chain, steps, step, rng):
     """The state at each step, from the long-run law."""
-    thresholds, states = np.cumsum(expm(chain.generator * step), axis=1), []
+    thresholds = np.cumsum(expm(chain.generator * step), axis=1)
+    states = []
     state = rng.choice(len(chain.values), p=chain.long_run)
     for draw in rng.random(steps).tolist():
         states.append(state)
@@ -44,8 +45,10 @@ def path_of(chain, steps, step, rng):
 
 def regime_history(chain, rate, years, seed, burstiness=0.0, speeds=(1.0,) * 7):
     """Daily counts from a Monday, and the states behind them. `rate` is a number, or one for each day."""
-    rng, days = np.random.default_rng(seed), int(years * DAYS_PER_YEAR)
-    states, clock = path_of(chain, days, DAY, rng), np.resize(speeds, days) * DAY
+    rng = np.random.default_rng(seed)
+    days = int(years * DAYS_PER_YEAR)
+    states = path_of(chain, days, DAY, rng)
+    clock = np.resize(speeds, days) * DAY
     if np.any(burstiness):
         by_day = np.broadcast_to(burstiness, chain.values.shape)[states]
         clock = rng.gamma(clock / by_day, by_day)
@@ -56,7 +59,7 @@ def regime_history(chain, rate, years, seed, burstiness=0.0, speeds=(1.0,) * 7):
 def days_of(daily):
     for place, (count, universe) in enumerate(zip(daily.counts.tolist(), daily.universe, strict=True)):
         day = daily.start + place
-        yield Day(day, day + 1.0, np.array([universe]), (Default(float(day)),) * count)
+        yield Day(day, day + 1.0, np.array([universe]), (ObservedDefault(float(day)),) * count)
 
 
 def default_events(counts, start=START, prefix="D"):
@@ -96,19 +99,24 @@ def spread_noise(seed, noise=0.25):
 
 def gamma_frailty(seed):
     """Each block's count is drawn from the live filter's own forecast."""
-    truth, rng, universe, counts = {"shape": 2.0, "forgetting": 1.0}, np.random.default_rng(seed), np.array([30.0]), []
+    truth = {"shape": 2.0, "forgetting": 1.0}
+    rng = np.random.default_rng(seed)
+    universe = np.array([30.0])
+    counts = []
     model = GammaFrailtyFilter(GammaFrailtyParameters(**truth), Context(0))
     for first in range(0, 480 * BLOCK, BLOCK):
         count = np.cumsum(model.count_law(BLOCK * DAY, universe, 200)).searchsorted(rng.random())
         counts += rng.multinomial(count, np.full(BLOCK, 1 / BLOCK)).tolist()
         for day in range(first, first + BLOCK):
-            model.advance(Day(day, day + 1.0, universe, (Default(float(day)),) * counts[day]))
+            model.advance(Day(day, day + 1.0, universe, (ObservedDefault(float(day)),) * counts[day]))
     return truth, fit_gamma_frailty(DailyCounts(0, np.array(counts), np.full(len(counts), 30.0)))
 
 
 def market_history(seed, days=3650, volatility=0.2, sensitivity=0.5, rate=100.0):
     """Gaspar and Slinko's equation (35), at the values of their section 4."""
-    rng, trend, logs = np.random.default_rng(seed), Trend(math.log(1000.0), 0.05), [0.0]
+    rng = np.random.default_rng(seed)
+    trend = Trend(math.log(1000.0), 0.05)
+    logs = [0.0]
     for shock in rng.standard_normal(days - 1).tolist():
         variance = volatility**2 * math.exp(logs[-1]) * DAY
         logs.append(min(logs[-1] + variance / 2 + math.sqrt(variance) * shock, 4.0))
@@ -123,8 +131,12 @@ def market(seed):
 
 def network(seed, years=20):
     """One sector, with the frailty's law given. A day's defaults raise the intensity from the next day on."""
-    truth, given = {"across": 0.5, "decay": 4.0}, {"within": 0.0, "shape": 100.0, "reversion": 1.0}
-    rng, rate, memory, counts = np.random.default_rng(seed), 40.0, 0.0, []
+    truth = {"across": 0.5, "decay": 4.0}
+    given = {"within": 0.0, "shape": 100.0, "reversion": 1.0}
+    rng = np.random.default_rng(seed)
+    rate = 40.0
+    memory = 0.0
+    counts = []
     background = rate * (1 - truth["across"])
     for _ in range(int(years * DAYS_PER_YEAR)):
         counts.append(rng.poisson((background + memory) * DAY))
@@ -134,7 +146,8 @@ def network(seed, years=20):
 
 
 def recoveries(seed):
-    truth, rng = {"lgd": 0.6, "lgd_cycle": 0.5, "lgd_concentration": 4.0}, np.random.default_rng(seed)
+    truth = {"lgd": 0.6, "lgd_cycle": 0.5, "lgd_concentration": 4.0}
+    rng = np.random.default_rng(seed)
     cycles = rng.lognormal(0.3, 0.7, 500)
     means = expit(logit(0.6) + 0.5 * np.log(cycles))
     return truth, fit_recoveries(rng.beta(4 * means, 4 * (1 - means)).round(4), cycles, np.full(500, np.nan))
@@ -147,7 +160,8 @@ def cohorts_of(factors, rng):
 
 
 def yearly_regimes(seed):
-    rng, chain = np.random.default_rng(seed), ladder(16, 1.0, **CYCLE)
+    rng = np.random.default_rng(seed)
+    chain = ladder(16, 1.0, **CYCLE)
     return CYCLE | HAZARDS, fit_yearly_regimes(cohorts_of(chain.values[path_of(chain, 40, 1.0, rng)], rng))[0]
 
 
@@ -157,8 +171,10 @@ def yearly_frailty(seed):
 
 
 def ingarch(seed):
-    truth, rng = {"level": 0.3, "news": 0.35, "persistence": 0.92, "size": 5.0}, np.random.default_rng(seed)
-    mean, counts = 3.75, []
+    truth = {"level": 0.3, "news": 0.35, "persistence": 0.92, "size": 5.0}
+    rng = np.random.default_rng(seed)
+    mean = 3.75
+    counts = []
     for _ in range(480):
         counts.append(rng.poisson(rng.gamma(5.0, mean / 5.0)))
         mean = 0.3 + 0.92 * (0.35 * counts[-1] + 0.65 * mean)

@@ -3,11 +3,11 @@
 import json
 from datetime import date, timedelta
 
+from monitor.domain.portfolio import Portfolio, Row
+from monitor.engine.replay import Replay
 from monitor.ingest.decoder import Decoder
-from monitor.pipeline import Pipeline
-from monitor.portfolio import Portfolio, Row
 from monitor.settings.loading import settings_from
-from monitor.setup import Setup
+from monitor.settings.setup import Setup
 
 START = date(2020, 1, 1)
 TWO_STATES = {"regime": {"states": {"calm": 0.6, "stress": 2.5}, "prior": {"calm": 0.8, "stress": 0.2}}}
@@ -42,6 +42,6 @@ def feed(pipeline, events):
 
 
 def fed(events, book=None, **settings):
-    pipeline = Pipeline(setup_of(book, **settings))
+    pipeline = Replay(setup_of(book, **settings))
     feed(pipeline, events)
     return pipeline

@@ -22,7 +22,8 @@ def next_frailty(frailty, values, rng):
 
 def plain_counts(pool, frailty, excitement, periods, rng):
     """Counts by period, path and segment, from each path's first frailty."""
-    excitement, counts = np.tile(excitement, (len(frailty), 1)), []
+    excitement = np.tile(excitement, (len(frailty), 1))
+    counts = []
     for _ in range(periods):
         frailty = next_frailty(pool.frailties[0], frailty, rng)
         counts.append(rng.poisson(pool.sizes * (pool.baseline + np.outer(frailty, pool.loadings) + excitement)))
@@ -32,8 +33,11 @@ def plain_counts(pool, frailty, excitement, periods, rng):
 
 def particle_filter(model, counts, particles, rng):
     """The frailty's mean and the log-likelihood after these daily counts by sector, by importance sampling."""
-    pool, excitement, shape = model.network.daily, model.excitement, model.parameters.shape
-    frailty, logs = rng.gamma(shape, 1 / shape, particles), np.zeros(particles)
+    pool = model.network.daily
+    excitement = model.excitement
+    shape = model.parameters.shape
+    frailty = rng.gamma(shape, 1 / shape, particles)
+    logs = np.zeros(particles)
     for today in counts:
         frailty = next_frailty(pool.frailties[0], frailty, rng)
         factors = pool.baseline + np.outer(frailty, pool.loadings) + excitement

@@ -5,12 +5,12 @@ from operator import itemgetter
 
 from monitor.alerts.register import AlertQuery, list_alerts
 from monitor.alerts.reviews import market_review
+from monitor.domain.portfolio import Portfolio, Row
+from monitor.engine.replay import Replay, batches_by_day
 from monitor.ingest.decoder import Decoder
-from monitor.pipeline import Pipeline, batches_by_day
-from monitor.portfolio import Portfolio, Row
 from monitor.readers.options import ReadOptions
 from monitor.settings.document import Settings
-from monitor.setup import Setup
+from monitor.settings.setup import Setup
 from storage.repository import Repository
 
 PANEL = "data/cds/cdx_ig_s17_names_2006-2012.xlsx"
@@ -22,7 +22,7 @@ def panel_alerts(path):
     quiet = ReadOptions(notify=lambda notice: None)
     days = list(batches_by_day(Decoder(Setup(Settings(), Portfolio.of([]))), [path], quiet))
     names = dict.fromkeys(name for _, batch in days[:: len(days) // 20] for name in batch.names)
-    pipeline = Pipeline(Setup(Settings(), Portfolio.of(Row(name, 1e7, 0.002, 0.6) for name in names)))
+    pipeline = Replay(Setup(Settings(), Portfolio.of(Row(name, 1e7, 0.002, 0.6) for name in names)))
     repository = Repository("sqlite://")
     for day, batches in groupby(days, itemgetter(0)):
         for _, batch in batches:

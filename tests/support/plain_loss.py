@@ -21,7 +21,8 @@ class Plain(NamedTuple):
 
 def plain_risk(book, outlook, unit, cells, horizon=1.0, contributions=False):
     """On losses 0, unit, ... below cells * unit, which must reach beyond VaR. The factor must be constant in time."""
-    losses, levels = np.arange(cells) * unit, outlook.settings.levels
+    losses = np.arange(cells) * unit
+    levels = outlook.settings.levels
     scenarios = [
         (outlook.weights[name] * weight, laws)
         for name, model in outlook.filters.items()
@@ -64,12 +65,15 @@ def _scenarios(book, outlook, forecast, unit, cells):
         mean_lgd = book.lgd * odds / (1 - book.lgd + book.lgd * odds)
         laws = []
         for steps in names:
-            law, mean, total = np.zeros(1), 0.0, 0.0
+            law = np.zeros(1)
+            mean = 0.0
+            total = 0.0
             for rows, chances in steps:
                 severity = _severity(book.exposure[rows], mean_lgd[rows], settings.lgd_concentration, unit, cells)
                 law = np.pad(law, (0, max(len(severity) - len(law), 0)))
                 law[: len(severity)] += chances[s] * severity
-                mean, total = mean + chances[s] * book.exposure[rows] @ mean_lgd[rows], total + chances[s]
+                mean = mean + chances[s] * book.exposure[rows] @ mean_lgd[rows]
+                total = total + chances[s]
             if settings.default_law == "poisson" and total:
                 law = _compound(law / total, total, cells)
             else:
@@ -82,7 +86,9 @@ def _steps(book, outlook, forecast, name):
     """Each set of rows that a default can cost, with its probability or expected count in each scenario."""
     rows = np.arange(book.first_row[name], book.first_row[name + 1])
     years = np.minimum((book.maturity[rows] - outlook.today) / 365.25, forecast.horizon)
-    group, counted, before = forecast.group_of(book.segment[name]), outlook.settings.default_law == "poisson", 0.0
+    group = forecast.group_of(book.segment[name])
+    counted = outlook.settings.default_law == "poisson"
+    before = 0.0
     for time in np.unique(years[years > 0]):
         base = time * (-np.expm1(-book.base_hazard[name]) if counted else book.base_hazard[name])
         if outlook.quoted[book.obligors[name]]:
@@ -103,16 +109,21 @@ def _severity(exposure, mean_lgd, concentration, unit, cells):
     random = (mean_lgd > 0) & (mean_lgd < 1) & np.isfinite(concentration)
     fixed = exposure[~random] @ mean_lgd[~random]
     if not random.any():
-        points, masses = np.array([round(fixed / unit, 8)]), np.ones(1)
+        points = np.array([round(fixed / unit, 8)])
+        masses = np.ones(1)
     else:
-        exposure, mean_lgd = exposure[random, None], mean_lgd[random, None]
-        a, b = concentration * mean_lgd, concentration * (1 - mean_lgd)
+        exposure = exposure[random, None]
+        mean_lgd = mean_lgd[random, None]
+        a = concentration * mean_lgd
+        b = concentration * (1 - mean_lgd)
         lgd = np.minimum(np.arange(min(int(exposure.sum() / unit), cells) + 2) * unit / exposure.sum(), 1.0)
         edges = np.append(beta_law.cdf(lgd, a[0], b[0]), 1.0)
         lgd = np.append(lgd, 1.0) if np.ptp(a) == 0 else beta_law.ppf(edges, a, b)
-        masses, partial = np.diff(edges), np.diff((exposure * mean_lgd * beta_law.cdf(lgd, a + 1, b)).sum(axis=0))
+        masses = np.diff(edges)
+        partial = np.diff((exposure * mean_lgd * beta_law.cdf(lgd, a + 1, b)).sum(axis=0))
         kept = masses > 1e-13
-        points, masses = (fixed + np.maximum(partial[kept], 0) / masses[kept]) / unit, masses[kept]
+        points = (fixed + np.maximum(partial[kept], 0) / masses[kept]) / unit
+        masses = masses[kept]
     low = np.minimum(points, cells).astype(int)
     length = min(low.max() + 2, cells)
     upper = masses * (points - low) * (low < cells)
@@ -120,7 +131,8 @@ def _severity(exposure, mean_lgd, concentration, unit, cells):
 
 
 def _compound(severity, rate, cells):
-    law, power = np.zeros(cells), np.ones(1)
+    law = np.zeros(cells)
+    power = np.ones(1)
     for count in range(int(poisson.isf(1e-14, rate)) + 2):
         law[: len(power)] += poisson.pmf(count, rate) * power
         power = convolve(power, severity)[:cells]

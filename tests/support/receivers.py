@@ -29,7 +29,8 @@ class Hook:
 
 @asynccontextmanager
 async def webhook():
-    hook, app = Hook(), web.Application()
+    hook = Hook()
+    app = web.Application()
     app.router.add_post("/{path:.*}", hook.handle)
     runner = web.AppRunner(app, access_log=None, shutdown_timeout=0.01)
     await runner.setup()

@@ -42,14 +42,17 @@ def run(model, days, universe, defaults=(), shocks=(), first=0):
 
 def plain_beliefs(prior, generator, factors, universe, defaults, days):
     """Bayes' rule from one default to the next; `factors` is (states, segments)."""
-    beliefs, universe, now = np.array(prior), np.array(universe, dtype=float), 0.0
+    beliefs = np.array(prior)
+    universe = np.array(universe, dtype=float)
+    now = 0.0
     for default in (*defaults, None):
         time = days if default is None else default.time
         beliefs = beliefs @ expm((generator - np.diag(factors @ universe)) * (time - now) / DAYS_PER_YEAR)
         if default is not None:
             beliefs = beliefs * factors[:, default.segment]
             universe[default.segment] -= default.hazard
-        beliefs, now = beliefs / beliefs.sum(), time
+        beliefs = beliefs / beliefs.sum()
+        now = time
     return beliefs
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.integrate import solve_ivp
 from scipy.special import gammaln, logsumexp, xlogy
 
-from filters.evidence import DAYS_PER_YEAR, Context, Day, Default
+from filters.evidence import DAYS_PER_YEAR, Context, Day, ObservedDefault
 from filters.self_exciting import SelfExcitingFilter, SelfExcitingParameters
 from filters.self_exciting.history import EventDays
 
@@ -20,13 +20,13 @@ UNIVERSE = np.array([15.0])
 def days_of(history, spread=lambda day: None, series="index"):
     """The history as the engine would hand it to a filter."""
     events = {
-        math.floor(time): (Default(float(time)),) * int(n)
+        math.floor(time): (ObservedDefault(float(time)),) * int(n)
         for time, n in zip(history.times, history.counts, strict=True)
     }
     levels = dict(zip(*(part.tolist() for part in history.covariate), strict=True)) if history.covariate else {}
     for day in range(history.start, math.ceil(history.end)):
         seen = {series: levels[day]} if day in levels else {}
-        yield Day(day, min(day + 1.0, history.end), UNIVERSE, events.get(day, ()), spread=spread(day), levels=seen)
+        yield Day(day, min(day + 1.0, history.end), UNIVERSE, events.get(day, ()), spread=spread(day), closes=seen)
 
 
 def live(parameters, history, **evidence):
@@ -46,14 +46,17 @@ def exact_log_likelihood(parameters, history, extra=None):
     p = parameters
     events = [(time, p.delta * (n + p.w * n**2)) for time, n in zip(history.times, history.counts, strict=True)]
     events += [] if extra is None else [(extra, 0.0)]
-    logs, b, now = np.zeros(1), 0.0, history.end
+    logs = np.zeros(1)
+    b = 0.0
+    now = history.end
     for time, jump in sorted(events, reverse=True):
         logs, b = _back_through_quiet(logs, b, (now - time) / DAYS_PER_YEAR, p)
         far_out = logs + np.arange(len(logs)) * math.log(1e4)
         logs = logs[: np.flatnonzero(far_out > far_out.max() - 60)[-1] + 1]
         k, j, log_binomial = _triangle(len(logs))
         shifted = logsumexp(logs[:, None] + log_binomial + xlogy(np.maximum(k - j, 0), jump), axis=0) - b * jump
-        logs, now = np.concatenate([[-np.inf], shifted]), time
+        logs = np.concatenate([[-np.inf], shifted])
+        now = time
     logs, b = _back_through_quiet(logs, b, (now - history.start) / DAYS_PER_YEAR, p)
     return logsumexp(logs + np.arange(len(logs)) * math.log(p.initial_intensity)) - b * p.initial_intensity
 
@@ -66,7 +69,8 @@ def _triangle(size):
 def _back_through_quiet(logs, b, years, p):
     if years == 0:
         return logs, b
-    gamma, shape = math.sqrt(p.kappa**2 + 2 * p.sigma**2), 2 * p.kappa * p.c / p.sigma**2
+    gamma = math.sqrt(p.kappa**2 + 2 * p.sigma**2)
+    shape = 2 * p.kappa * p.c / p.sigma**2
     kept = math.exp(-gamma * years)
     divisor = p.sigma**2 * b * (1 - kept) + gamma + p.kappa + (gamma - p.kappa) * kept
     new_b = (b * (gamma - p.kappa + (gamma + p.kappa) * kept) + 2 * (1 - kept)) / divisor
@@ -86,7 +90,8 @@ def exact_smoothed(parameters, history, time):
 
 def plain_hawkes_log_likelihood(parameters, history):
     """Equations (14) and (15), summed over all pairs of events."""
-    p, years = parameters, history.years
+    p = parameters
+    years = history.years
     times = (history.times - history.start) / DAYS_PER_YEAR
     jumps = p.delta * (history.counts + p.w * history.counts**2)
     ages = times[:, None] - times
@@ -98,7 +103,8 @@ def plain_hawkes_log_likelihood(parameters, history):
 
 def generating_function(parameters, posterior, horizon, z):
     """E[z^D], by a library's adaptive solver."""
-    p, z = parameters, np.asarray(z, dtype=complex)
+    p = parameters
+    z = np.asarray(z, dtype=complex)
     batches = [(int(size), share) for size, share in p.batch_sizes.items()]
 
     def drift(_, state):
@@ -115,12 +121,16 @@ def simulated_counts(parameters, intensity, horizons, paths, seed, steps_a_year=
 
     Events are thinned in continuous time. The frailty's noise is added exactly, at the middle of each step.
     """
-    p, rng = parameters, np.random.default_rng(seed)
+    p = parameters
+    rng = np.random.default_rng(seed)
     sizes, shares = np.array([(int(size), share) for size, share in p.batch_sizes.items()]).T
-    rate, counts, found = np.full(paths, float(intensity)), np.zeros(paths), []
+    rate = np.full(paths, float(intensity))
+    counts = np.zeros(paths)
+    found = []
 
     def run(years):
-        active, left = np.arange(paths), np.full(paths, years)
+        active = np.arange(paths)
+        left = np.full(paths, years)
         while len(active):
             ceiling = np.maximum(rate[active], p.c)
             wait = np.minimum(rng.exponential(1 / ceiling), left)
@@ -129,7 +139,8 @@ def simulated_counts(parameters, intensity, horizons, paths, seed, steps_a_year=
             batch = rng.choice(sizes, len(hit), p=shares)
             rate[hit] += p.delta * (batch + p.w * batch**2)
             counts[hit] += batch
-            active, left = active[wait < left], (left - wait)[wait < left]
+            active = active[wait < left]
+            left = (left - wait)[wait < left]
 
     for years in np.diff(horizons, prepend=0.0):
         steps = math.ceil(years * steps_a_year) if p.sigma else 1

@@ -40,7 +40,8 @@ def until(condition, what, seconds=120.0, pause=0.05):
 
 class Kafka:
     def __init__(self, folder, *properties):
-        self.folder, self.port = Path(folder), free_port()
+        self.folder = Path(folder)
+        self.port = free_port()
         self.address = f"127.0.0.1:{self.port}"
         self._properties = ["group.min.session.timeout.ms=1000", *properties]
         self._process = None
@@ -100,7 +101,8 @@ class Postgres:
     PASSWORD = "pg-secret-4711"
 
     def __init__(self):
-        self.folder, self.port = Path(tempfile.mkdtemp(prefix="aftershock-postgres-")), free_port()
+        self.folder = Path(tempfile.mkdtemp(prefix="aftershock-postgres-"))
+        self.port = free_port()
         # PostgreSQL refuses to run as root.
         self._user = "nobody" if os.geteuid() == 0 else None
 
@@ -115,7 +117,8 @@ class Postgres:
     def new_database(self):
         import psycopg
 
-        name, server = f"d{secrets.token_hex(6)}", f"postgresql://aftershock:{self.PASSWORD}@127.0.0.1:{self.port}"
+        name = f"d{secrets.token_hex(6)}"
+        server = f"postgresql://aftershock:{self.PASSWORD}@127.0.0.1:{self.port}"
         with psycopg.connect(f"{server}/postgres", autocommit=True) as connection:
             connection.execute(f"CREATE DATABASE {name}")
         return f"{server}/{name}"
@@ -129,8 +132,19 @@ class Postgres:
         (self.folder / "password").write_text(self.PASSWORD)
         if self._user:
             shutil.chown(self.folder, self._user)
-        self._run("initdb", "-D", "data", "-U", "aftershock", "--pwfile=password", "--auth=scram-sha-256", "-E", "UTF8",
-                  "--no-locale", "--no-sync")  # fmt: skip
+        self._run(
+            "initdb",
+            "-D",
+            "data",
+            "-U",
+            "aftershock",
+            "--pwfile=password",
+            "--auth=scram-sha-256",
+            "-E",
+            "UTF8",
+            "--no-locale",
+            "--no-sync",
+        )
         self.start()
         return self
 

@@ -21,7 +21,8 @@ FLAGS = "--disable-gpu --disable-quic --no-first-run --disable-background-networ
 
 class Api:
     def __init__(self, worker, token="reader"):
-        self.worker, self.headers = worker, {"Authorization": f"Bearer {token}"} if token else {}
+        self.worker = worker
+        self.headers = {"Authorization": f"Bearer {token}"} if token else {}
 
     def raw(self, route, body=None, **query):
         body = body if body is None or isinstance(body, bytes) else json.dumps(body).encode()
@@ -48,11 +49,18 @@ def awkward_site(folder):
     site = Site(folder)
     names = [HTML, FORMULA, "..", "A/B", *(f"N{number}" for number in range(8))]
     rows = [
-        {"name": name, "book": book, "exposure": 1e6 * (12 - at), "pd": 0.02, "lgd": 0.5, "rating": "BB",
-         "sector": (SECTOR, "Energy")[at % 2]}
+        {
+            "name": name,
+            "book": book,
+            "exposure": 1e6 * (12 - at),
+            "pd": 0.02,
+            "lgd": 0.5,
+            "rating": "BB",
+            "sector": (SECTOR, "Energy")[at % 2],
+        }
         for book in ("main", BOOK)
         for at, name in enumerate(names)
-    ]  # fmt: skip
+    ]
     site.portfolio = site.folder / "portfolio.json"
     site.portfolio.write_text(json.dumps([*rows, {**rows[-1], "book": "abroad"}]))
     regime = ladder(len(STATES), 1.0, 0.7, 0.5, 0.45).table(STATES)

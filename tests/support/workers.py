@@ -37,7 +37,8 @@ _DIRECT = urllib.request.build_opener(urllib.request.ProxyHandler({}))
 
 def simulated_history(days, quotes_a_day=40, names=40, seed=1):
     """Lines in time order. No quote has an id, so one that is lost or repeated changes the counts."""
-    rng, levels = random.Random(seed), [100.0] * names
+    rng = random.Random(seed)
+    levels = [100.0] * names
     for day in range(days):
         date = (START + timedelta(day)).date().isoformat()
         yield json.dumps({"type": "index", "time": date, "level": round(1000 * math.exp(rng.gauss(0, 0.02)), 2)})
@@ -45,8 +46,17 @@ def simulated_history(days, quotes_a_day=40, names=40, seed=1):
             name = f"N{rng.randrange(names)}" if day % 20 == 1 else f"UNLISTED {day}"
             yield json.dumps({"type": "default", "time": date, "name": name})
         if day % 7 == 2:
-            yield json.dumps({"type": "trade", "time": date, "name": f"N{rng.randrange(names)}", "exposure": 50,
-                              "book": rng.choice(BOOKS), "pd": 0.02, "lgd": 0.5})  # fmt: skip
+            yield json.dumps(
+                {
+                    "type": "trade",
+                    "time": date,
+                    "name": f"N{rng.randrange(names)}",
+                    "exposure": 50,
+                    "book": rng.choice(BOOKS),
+                    "pd": 0.02,
+                    "lgd": 0.5,
+                }
+            )
         if day % 11 == 3:
             yield f'{{"type": "spread", "time": "{date}", "name": "N1", "bp": -{day}}}'
         for quote in range(quotes_a_day):
@@ -74,7 +84,8 @@ def command(*arguments):
 
 class Worker:
     def __init__(self, arguments, log, environment=None, launcher=(AFTERSHOCK,)):
-        self.port, self.log_path = free_port(), log
+        self.port = free_port()
+        self.log_path = log
         self.url = f"http://127.0.0.1:{self.port}"
         self.folder = log.with_suffix("")
         self.folder.mkdir()
@@ -145,8 +156,10 @@ class Site:
     """A portfolio, settings, a database and topics of their own, and everything that has been sent to them."""
 
     def __init__(self, folder, kafka=None, names=40):
-        self.folder, self.kafka = Path(folder), kafka
-        self.db, self.prefix = f"sqlite:///{self.folder / 'monitor.db'}", f"t{secrets.token_hex(4)}"
+        self.folder = Path(folder)
+        self.kafka = kafka
+        self.db = f"sqlite:///{self.folder / 'monitor.db'}"
+        self.prefix = f"t{secrets.token_hex(4)}"
         self.portfolio, self.config = self.folder / "portfolio.csv", self.folder / "settings.toml"
         rows = (f"N{name},{100 + name % 50},0.02,0.6,{BOOKS[name % len(BOOKS)]}\n" for name in range(names))
         self.portfolio.write_text("name,exposure,pd,lgd,book\n" + "".join(rows))
@@ -159,7 +172,9 @@ class Site:
             "worker": {"commit_seconds": 0.1},
         }
         self.configure()
-        self.files, self.sent, self.workers = [], [], []
+        self.files = []
+        self.sent = []
+        self.workers = []
 
     def configure(self, **tables):
         for name, table in tables.items():

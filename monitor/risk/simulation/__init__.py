@@ -6,7 +6,8 @@ came about, and a small change in the state moves few paths.
 
 from filters.base import Filter
 from filters.paths import PathModel
-from monitor.risk.inputs import Book, Outlook
+from monitor.domain.books import Book
+from monitor.risk.inputs import Outlook
 from monitor.risk.simulation.cast import links_into
 from monitor.risk.simulation.law import SimulatedLaw
 

@@ -6,19 +6,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from filters.compiled import Floats, Ints
+from filters.numerics.arrays import Floats, Ints
+from filters.numerics.streams import Key
 from filters.paths import EventPaths
-from filters.streams import Key
-from monitor.risk.inputs import Book, Links
+from monitor.domain.books import Book
+from monitor.risk.inputs import Links
 from monitor.risk.simulation.futures import Futures, in_chunks
 from monitor.risk.simulation.kernels import Classes, Drivers, Edges, Names, Stakes, grow_trees, run_paths
-from monitor.risk.transform.steps import Steps, cycle_odds
+from monitor.risk.transform.steps import LossSteps, cycle_odds
 from monitor.settings.core import RiskSettings
 
 KNOT_SPACING = 0.05
 """In the log of base hazard. Interpolating a bent hazard between knots errs by about 3e-4 of it."""
 KNOTS_PER_CLASS = 30
-SMALLEST_BASE, LARGEST_BASE = 1e-12, 1e12
+SMALLEST_BASE = 1e-12
+LARGEST_BASE = 1e12
 LARGEST_RATIO = 1e20
 
 
@@ -26,7 +28,8 @@ def links_into(book: Book, links: Links | None) -> Links | None:
     """The links that lead to the book, directly or through other names."""
     if links is None:
         return None
-    reaches, kept = np.isin(links.obligors, book.obligors), np.zeros(len(links.source), bool)
+    reaches = np.isin(links.obligors, book.obligors)
+    kept = np.zeros(len(links.source), bool)
     while (new := reaches[links.target] & (links.multiplier != 1) & ~kept).any():
         kept |= new
         reaches[links.source[new]] = True
@@ -69,7 +72,7 @@ class Roles:
     obligors: Ints
     group: Ints
     base: Floats
-    steps: Steps
+    steps: LossSteps
     step_base: Floats
     links: Links | None
 
@@ -77,28 +80,37 @@ class Roles:
 class Cast:
     def __init__(self, roles: Roles, futures: Futures, settings: RiskSettings) -> None:
         self._futures = futures
-        steps, every_base = roles.steps, np.append(roles.base, roles.step_base)
+        steps = roles.steps
+        every_base = np.append(roles.base, roles.step_base)
         knots, places = _knots(every_base) if futures.bent else (np.ones(1), np.zeros(len(every_base)))
         names = Names(roles.obligors, roles.group, roles.base, places[: len(roles.base)])
         classes = _classes(names)
         stakes = Stakes(
-            np.searchsorted(steps.name, np.arange(len(roles.base) + 1)), roles.step_base, places[len(roles.base) :],
-            steps.first, steps.end, steps.exposure, steps.lgd,
-            float(settings.lgd_concentration), settings.default_law == "poisson",
-        )  # fmt: skip
+            np.searchsorted(steps.name, np.arange(len(roles.base) + 1)),
+            roles.step_base,
+            places[len(roles.base) :],
+            steps.first,
+            steps.end,
+            steps.exposure,
+            steps.lgd,
+            float(settings.lgd_concentration),
+            settings.default_law == "poisson",
+        )
         drivers = _drivers(futures, knots, classes, settings.lgd_cycle)
         self._arrays = (names, classes, drivers, _edges(roles), stakes)
 
     def play(self, numbers: Ints, weights: Floats) -> Outcome:
         """Run these paths, at least one. A path comes out the same whenever it is run."""
         futures = self._futures
-        seed, rows = Key(futures.seed % 2**64), futures.rows[numbers]
+        seed = Key(futures.seed % 2**64)
+        rows = futures.rows[numbers]
         parts = in_chunks(
             lambda chunk: run_paths(seed, numbers[chunk], rows[chunk], weights[chunk], *self._arrays),
             len(numbers),
             futures.threads,
         )
-        losses, totals = [], np.zeros((3, len(self._arrays[0].base)))
+        losses = []
+        totals = np.zeros((3, len(self._arrays[0].base)))
         for chunk_losses, sums in parts:
             losses.append(chunk_losses)
             totals += sums
@@ -126,7 +138,8 @@ def _classes(names: Names) -> Classes:
 
 
 def _drivers(futures: Futures, knots: Floats, classes: Classes, lgd_cycle: float) -> Drivers:
-    forecast, events = futures.forecast, futures.events
+    forecast = futures.forecast
+    events = futures.events
     groups = forecast.factors.shape[1]
     if events is None:
         ratio = np.stack([forecast.integrated_hazard(knots, group) / knots for group in range(groups)], axis=1)
@@ -141,10 +154,12 @@ def _drivers(futures: Futures, knots: Floats, classes: Classes, lgd_cycle: float
 
 
 def _edges(roles: Roles) -> Edges:
-    links, names = roles.links, np.arange(len(roles.obligors) + 1)
+    links = roles.links
+    names = np.arange(len(roles.obligors) + 1)
     if links is None:
         return Edges(np.zeros_like(names), names[:0], np.zeros(0))
-    place, order = np.searchsorted(roles.obligors, links.obligors), np.argsort(links.source, kind="stable")
+    place = np.searchsorted(roles.obligors, links.obligors)
+    order = np.argsort(links.source, kind="stable")
     return Edges(
         np.searchsorted(place[links.source[order]], names), place[links.target[order]], links.multiplier[order]
     )

@@ -13,8 +13,8 @@ from typing import Self, TypeVar
 import numpy as np
 
 from filters.base import Filter
-from filters.compiled import Floats, Ints
 from filters.forecast import Forecast
+from filters.numerics.arrays import Floats, Ints
 from filters.paths import EventPaths, PathModel
 
 PATHS_AT_ONCE = 2048
@@ -42,7 +42,8 @@ class Futures:
     @classmethod
     def of(cls, model: Filter, forecast: Forecast, paths: int, seed: int, threads: int | None) -> Self:
         edges = np.linspace(0.0, 1.0, paths + 1) ** 2
-        weights, ranks = np.diff(edges), (edges[:-1] + edges[1:]) / 2
+        weights = np.diff(edges)
+        ranks = (edges[:-1] + edges[1:]) / 2
         if not isinstance(model, PathModel):
             groups = range(forecast.factors.shape[1])
             severity = np.sum([forecast.integrated_hazard(np.array([0.01]), group)[:, 0] for group in groups], axis=0)

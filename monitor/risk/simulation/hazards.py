@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from filters.compiled import Floats, Ints
 from filters.forecast import Forecast
+from filters.numerics.arrays import Floats, Ints
 
 NAMES_AT_ONCE = 4096
 

@@ -13,8 +13,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from filters.compiled import Floats, Ints, kernel
-from filters.streams import Key, branch, exponential, log_gamma, poisson, uniform
+from filters.numerics.arrays import Floats, Ints
+from filters.numerics.compiled import kernel
+from filters.numerics.streams import Key, branch, exponential, log_gamma, poisson, uniform
 
 MOST_REPEATS = 32
 """Under the Poisson law, further defaults of one name are drawn up to this number, and then scaled."""
@@ -104,8 +105,10 @@ def grow_trees(obligor: Ints, base: Floats, first: Ints, members: Ints) -> tuple
 
     A hit draws one number for each bit. So when a name comes, goes or changes its hazard, few other hits move.
     """
-    classes, size = len(first) - 1, len(members)
-    tree, below = np.zeros((size + classes, 4), np.int64), np.zeros(size + 1)
+    classes = len(first) - 1
+    size = len(members)
+    tree = np.zeros((size + classes, 4), np.int64)
+    below = np.zeros(size + 1)
     for place in range(size):
         below[place + 1] = below[place] + base[members[place]]
     pending = [(first[each], first[each + 1], size + each, 0) for each in range(classes)]
@@ -114,13 +117,17 @@ def grow_trees(obligor: Ints, base: Floats, first: Ints, members: Ints) -> tuple
         if high - low == 1:
             tree[parent, side] = -1 - members[low]
             continue
-        differing, bit, node = obligor[members[low]] ^ obligor[members[high - 1]], 0, low
+        differing = obligor[members[low]] ^ obligor[members[high - 1]]
+        bit = 0
+        node = low
         while differing >> (bit + 1):
             bit += 1
         while not obligor[members[node]] >> bit & 1:
             node += 1
         share = (below[node] - below[low]) / max(below[high] - below[low], 1e-300)
-        tree[parent, side], tree[node, 2], tree[node, 3] = node, int(share * WHOLE), bit
+        tree[parent, side] = node
+        tree[node, 2] = int(share * WHOLE)
+        tree[node, 3] = bit
         pending.append((low, node, node, 0))
         pending.append((node, high, node, 1))
     return tree[size:, 0].copy(), tree
@@ -128,19 +135,35 @@ def grow_trees(obligor: Ints, base: Floats, first: Ints, members: Ints) -> tuple
 
 @kernel
 def run_paths(
-    seed: Key, numbers: Ints, rows: Ints, weights: Floats,
-    names: Names, classes: Classes, drivers: Drivers, edges: Edges, stakes: Stakes,
-) -> tuple[Floats, Floats]:  # fmt: skip
+    seed: Key,
+    numbers: Ints,
+    rows: Ints,
+    weights: Floats,
+    names: Names,
+    classes: Classes,
+    drivers: Drivers,
+    edges: Edges,
+    stakes: Stakes,
+) -> tuple[Floats, Floats]:
     """The loss on each path, and weighted sums by name: its loss, and what links add to its pd and expected loss."""
     size = len(names.base)
-    losses, sums = np.zeros(len(numbers)), np.zeros((3, size))
-    touched, count, waiting = np.zeros(size, np.int64), np.zeros(1, np.int64), np.zeros(size, np.int64)
-    alone, due, speed, reach = np.zeros(size), np.zeros(size), np.zeros(size), np.zeros(size)
+    losses = np.zeros(len(numbers))
+    sums = np.zeros((3, size))
+    touched = np.zeros(size, np.int64)
+    count = np.zeros(1, np.int64)
+    waiting = np.zeros(size, np.int64)
+    alone = np.zeros(size)
+    due = np.zeros(size)
+    speed = np.zeros(size)
+    reach = np.zeros(size)
     for name in range(size):
-        alone[name], speed[name], reach[name] = np.inf, 1.0, 1.0
+        alone[name] = np.inf
+        speed[name] = 1.0
+        reach[name] = 1.0
     path = _Path(touched, count, alone, due, speed, reach, waiting, np.zeros((HITS_AT_ONCE, 3), np.int64))
     for place in range(len(numbers)):
-        key, row = branch(branch(seed, 1), numbers[place]), rows[place]
+        key = branch(branch(seed, 1), numbers[place])
+        row = rows[place]
         _hit(branch(key, 0), row, names, classes, drivers, path)
         if len(edges.target):
             _spread(branch(key, 1), row, names, drivers.ratio, edges, path)
@@ -158,12 +181,17 @@ def _ratio(table: Floats, row: int, group: int, knot: float) -> float:
 
 @_inner
 def _hit(key: Key, row: int, names: Names, classes: Classes, drivers: Drivers, path: _Path) -> None:
-    hits, pending = path.hits, 0
+    hits = path.hits
+    pending = 0
     path.used[0] = 0
     for each in range(len(classes.total)):
-        stream, group, total = branch(key, classes.label[each]), classes.group[each], classes.total[each]
-        events, shared = drivers.counts[row, group], min(total, drivers.sizes[group])
-        share, mean = shared / drivers.sizes[group] if shared else 0.0, (total - shared) * drivers.ceiling[row, each]
+        stream = branch(key, classes.label[each])
+        group = classes.group[each]
+        total = classes.total[each]
+        events = drivers.counts[row, group]
+        shared = min(total, drivers.sizes[group])
+        share = shared / drivers.sizes[group] if shared else 0.0
+        mean = (total - shared) * drivers.ceiling[row, each]
         if events * share + mean > 3 * (classes.first[each + 1] - classes.first[each]) + 32:
             # Most names are hit several times: it is cheaper to ask each.
             for place in range(classes.first[each], classes.first[each + 1]):
@@ -174,8 +202,10 @@ def _hit(key: Key, row: int, names: Names, classes: Classes, drivers: Drivers, p
                 _touch(name, exponential(branch(stream, 2), names.obligor[name]) / (names.base[name] * ratio), path)
             continue
         for number in range(-_binomial(branch(stream, 0), events, share), int(poisson(branch(stream, 1), mean))):
-            hits[pending, 0], hits[pending, 1] = np.int64(branch(branch(stream, 3), number)), classes.root[each]
-            hits[pending, 2], pending = each, pending + 1
+            hits[pending, 0] = np.int64(branch(branch(stream, 3), number))
+            hits[pending, 1] = classes.root[each]
+            hits[pending, 2] = each
+            pending = pending + 1
             if pending == HITS_AT_ONCE:
                 _land(pending, row, names, classes, drivers, path)
                 pending = 0
@@ -185,7 +215,10 @@ def _hit(key: Key, row: int, names: Names, classes: Classes, drivers: Drivers, p
 @_inner
 def _land(pending: int, row: int, names: Names, classes: Classes, drivers: Drivers, path: _Path) -> None:
     """The hits walk down side by side, so that in a large book their waits for memory overlap."""
-    hits, tree, table, walking = path.hits, classes.tree, drivers.ratio, True
+    hits = path.hits
+    tree = classes.tree
+    table = drivers.ratio
+    walking = True
     while walking:
         walking = False
         for place in range(pending):
@@ -193,9 +226,12 @@ def _land(pending: int, row: int, names: Names, classes: Classes, drivers: Drive
             if node >= 0:
                 draw = np.int64(branch(np.uint64(hits[place, 0]), 2 + tree[node, 3]) >> np.uint64(2))
                 side = 1 if draw >= tree[node, 2] else 0
-                hits[place, 1], walking = tree[node, side], True
+                hits[place, 1] = tree[node, side]
+                walking = True
     for place in range(pending):
-        hit, name, each = np.uint64(hits[place, 0]), -1 - hits[place, 1], hits[place, 2]
+        hit = np.uint64(hits[place, 0])
+        name = -1 - hits[place, 1]
+        each = hits[place, 2]
         needed = uniform(hit, 1) * drivers.ceiling[row, each]
         if table.shape[2] == 1 or needed < _ratio(table, row, classes.group[each], names.knot[name]):
             _touch(name, uniform(hit, 0), path)
@@ -215,7 +251,8 @@ def _binomial(key: Key, trials: float, chance: float) -> int:
     """By skipping from one success to the next."""
     if chance >= 1 or chance <= 0:
         return int(trials * chance)
-    successes, rate = 0, -math.log1p(-chance)
+    successes = 0
+    rate = -math.log1p(-chance)
     while True:
         trials -= np.floor(exponential(key, successes) / rate) + 1
         if trials < 0:
@@ -226,28 +263,34 @@ def _binomial(key: Key, trials: float, chance: float) -> int:
 @_inner
 def _spread(key: Key, row: int, names: Names, table: Floats, edges: Edges, path: _Path) -> None:
     touched, count, alone, due, speed, reach, waiting, _ = path
-    first, sources = edges.first, 0
+    first = edges.first
+    sources = 0
     for place in range(count[0]):
         if first[touched[place]] < first[touched[place] + 1]:
-            waiting[sources], sources = touched[place], sources + 1
+            waiting[sources] = touched[place]
+            sources = sources + 1
     while sources:
         earliest = 0
         for place in range(1, sources):
             if due[waiting[place]] < due[waiting[earliest]]:
                 earliest = place
-        source, sources = waiting[earliest], sources - 1
-        waiting[earliest], now = waiting[sources], due[source]
+        source = waiting[earliest]
+        sources = sources - 1
+        waiting[earliest] = waiting[sources]
+        now = due[source]
         if now >= 1:
             return
         for link in range(first[source], first[source + 1]):
-            name, multiplier = edges.target[link], edges.multiplier[link]
+            name = edges.target[link]
+            multiplier = edges.multiplier[link]
             if alone[name] == np.inf:  # It was not hit: hazard has no memory, so its wait starts at the horizon.
                 hazard = names.base[name] * _ratio(table, row, names.group[name], names.knot[name])
                 alone[name] = due[name] = 1 + min(exponential(key, names.obligor[name]) / hazard, 1e300)
                 touched[count[0]] = name
                 count[0] += 1
                 if first[name] < first[name + 1]:
-                    waiting[sources], sources = name, sources + 1
+                    waiting[sources] = name
+                    sources = sources + 1
             if due[name] > now:
                 due[name] = now + (due[name] - now) / multiplier
             reach[name] += speed[name] * (multiplier - 1) * (1 - now)
@@ -259,10 +302,14 @@ def _settle(
     key: Key, row: int, weight: float, names: Names, drivers: Drivers, stakes: Stakes, path: _Path, sums: Floats
 ) -> float:
     touched, count, alone, due, speed, reach, _, _ = path
-    table, odds, total = drivers.ratio, drivers.odds[row], 0.0
+    table = drivers.ratio
+    odds = drivers.odds[row]
+    total = 0.0
     for place in range(count[0]):
         name = touched[place]
-        group, own, loss = names.group[name], branch(key, names.obligor[name]), 0.0
+        group = names.group[name]
+        own = branch(key, names.obligor[name])
+        loss = 0.0
         hazard = names.base[name] * _ratio(table, row, group, names.knot[name])
         if due[name] < 1:
             size, mean = _severity(name, due[name] * hazard, row, group, table, odds, stakes)
@@ -279,7 +326,9 @@ def _settle(
             added, added_loss = _link_effect(name, hazard, row, group, table, odds, stakes, path)
             sums[1, name] += weight * added
             sums[2, name] += weight * added_loss
-        alone[name], speed[name], reach[name] = np.inf, 1.0, 1.0
+        alone[name] = np.inf
+        speed[name] = 1.0
+        reach[name] = 1.0
     return total
 
 
@@ -288,7 +337,9 @@ def _link_effect(
     name: int, hazard: float, row: int, group: int, table: Floats, odds: float, stakes: Stakes, path: _Path
 ) -> tuple[float, float]:
     """The hazard that a name lives through has the mean of its default, and far less noise."""
-    alone, due, reach = path.alone[name], path.due[name], path.reach[name]
+    alone = path.alone[name]
+    due = path.due[name]
+    reach = path.reach[name]
     added = hazard * (min(alone, reach) - min(alone, 1.0))
     size, mean = _severity(name, hazard * (1 - 1e-9), row, group, table, odds, stakes)
     early, early_mean = _severity(name, 0.0, row, group, table, odds, stakes)

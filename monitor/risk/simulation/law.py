@@ -11,9 +11,10 @@ from functools import cached_property
 import numpy as np
 
 from filters.base import Filter
-from filters.compiled import Flags, Floats, Ints
 from filters.evidence import DAYS_PER_YEAR
-from monitor.risk.inputs import Book, Outlook
+from filters.numerics.arrays import Flags, Floats, Ints
+from monitor.domain.books import Book
+from monitor.risk.inputs import Outlook
 from monitor.risk.law import Distribution, Mixture
 from monitor.risk.margins import LARGEST_TARGET, calibrated_base
 from monitor.risk.simulation.cast import Cast, Roles, links_into, with_outsiders
@@ -21,9 +22,10 @@ from monitor.risk.simulation.futures import Futures
 from monitor.risk.simulation.hazards import marginal_probability, parts, scenario_hazards
 from monitor.risk.transform.conditional import Levels
 from monitor.risk.transform.layout import Layout
-from monitor.risk.transform.steps import Steps, cycle_odds
+from monitor.risk.transform.steps import LossSteps, cycle_odds
 
-FEWEST_PATHS, MOST_PATHS = 8192, 65536
+FEWEST_PATHS = 8192
+MOST_PATHS = 65536
 DEFAULTS_TO_DRAW = 2e6
 CALIBRATION_ROUNDS = 6
 
@@ -39,7 +41,7 @@ class SimulatedLaw:
         links = links_into(book, outlook.links)
         everyone = with_outsiders(book, links)
         self._own = np.searchsorted(everyone.obligors, book.obligors)
-        steps = Steps.of(everyone, outlook.today, outlook.today + horizon * DAYS_PER_YEAR)
+        steps = LossSteps.of(everyone, outlook.today, outlook.today + horizon * DAYS_PER_YEAR)
         self._levels = levels = Levels(everyone, outlook, Layout(steps, settings), horizon)
         self._forecast = model.forecast(horizon, levels.expected_defaults)
         paths = settings.paths or default_paths(max(levels.expected_defaults, self._forecast.factors.shape[1]))
@@ -58,7 +60,9 @@ class SimulatedLaw:
         self._distribution = Distribution.of_atoms(self._losses, self._futures.weights)
 
     def _bases(self, level: Floats, names: Ints) -> Floats:
-        base, group, quoted = level.copy(), self._group[names], self._levels.quoted[names]
+        base = level.copy()
+        group = self._group[names]
+        quoted = self._levels.quoted[names]
         for each in np.unique(group[quoted]).tolist():
             chosen = quoted & (group == each)
             base[chosen] = calibrated_base(self._forecast, level[chosen], each)
@@ -66,13 +70,16 @@ class SimulatedLaw:
 
     def _without_priced_links(self, roles: Roles) -> tuple[Roles, Floats]:
         """A quote already prices the links into its name. Find the share of quoted hazard that is left without them."""
-        kept, links = np.ones(len(roles.base)), roles.links
+        kept = np.ones(len(roles.base))
+        links = roles.links
         if links is None:
             return roles, kept
         linked = np.searchsorted(roles.obligors, links.obligors)
         priced = np.unique(links.target)
         priced = priced[self._levels.quoted[linked[priced]] & (roles.base[linked[priced]] > 0)]
-        names, base, weights = linked[priced], roles.base.copy(), self._futures.weights
+        names = linked[priced]
+        base = roles.base.copy()
+        weights = self._futures.weights
         wanted = self._levels.by_name[names]
         for _ in range(CALIBRATION_ROUNDS if len(names) else 0):
             pilot = Roles(links.obligors, roles.group[linked], base[linked], _no_steps(roles.steps), np.zeros(0), links)
@@ -87,8 +94,11 @@ class SimulatedLaw:
 
     @cached_property
     def _expected_losses(self) -> Floats:
-        roles, steps, settings = self._roles, self._roles.steps, self._settings
-        odds, by_step = cycle_odds(self._forecast.cycle, settings.lgd_cycle), np.zeros(len(steps))
+        roles = self._roles
+        steps = self._roles.steps
+        settings = self._settings
+        odds = cycle_odds(self._forecast.cycle, settings.lgd_cycle)
+        by_step = np.zeros(len(steps))
         for part in parts(len(steps)):
             # A step adds its loss, less that of the step before, to any default ahead of its maturity.
             hazard = scenario_hazards(self._forecast, roles.step_base[part], self._group[steps.name[part]]).T
@@ -130,7 +140,8 @@ class SimulatedLaw:
 
     def standard_errors(self, level: float) -> tuple[float, float]:
         """Of VaR and of ES, as shares of them. That of VaR is half its move as the tail's probability errs by one."""
-        law, weights = Mixture([(1.0, self._distribution)]), self._futures.weights
+        law = Mixture([(1.0, self._distribution)])
+        weights = self._futures.weights
         var, es, _ = law.tail(level)
         if not var:
             return 0.0, 0.0
@@ -143,7 +154,7 @@ class SimulatedLaw:
         return math.sqrt(np.sum((np.diff(values.astype(np.float64)) * self._futures.weights[1:]) ** 2) / 2)
 
 
-def _no_steps(steps: Steps) -> Steps:
+def _no_steps(steps: LossSteps) -> LossSteps:
     return replace(steps, name=steps.name[:0])
 
 

@@ -11,7 +11,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from filters.compiled import Flags, Floats, Ints, kernel
+from filters.numerics.arrays import Flags, Floats, Ints
+from filters.numerics.compiled import kernel
 from monitor.risk.transform import beta, products
 from monitor.risk.transform.conditional import Conditional, Singles
 from monitor.risk.transform.grids import Complexes
@@ -35,7 +36,10 @@ class Spectrum:
     """
 
     def __init__(self, model: Conditional, singles: Singles, spacing: float, neglect: float, widest: float) -> None:
-        self.model, self.singles, self.spacing, self.widest = model, singles, spacing, widest
+        self.model = model
+        self.singles = singles
+        self.spacing = spacing
+        self.widest = widest
         self.tolerance = neglect / np.maximum(model.weights, 1e-300)
         self.tables = beta.tables(model.concentration, singles.cuts)
         self._bands: list[_Band] = []
@@ -61,7 +65,8 @@ class Spectrum:
     def tail_losses(self, coefficients: Complexes) -> Floats:
         """By name, E[L_i g(L)], where E[g(L)] is the real part of the sum of coefficients times the transform."""
         model = self.model
-        by_step, by_class = np.zeros(len(model.layout.steps)), np.zeros_like(model.class_weights)
+        by_step = np.zeros(len(model.layout.steps))
+        by_class = np.zeros_like(model.class_weights)
         by_step[self.singles.steps] = self.singles.excess
         weighted = beta.tables(model.concentration, self.singles.cuts, weighted=True)
         in_tail = np.zeros(len(model.weights))
@@ -73,7 +78,8 @@ class Spectrum:
     @cached_property
     def spread(self) -> Floats:
         """By cell and scenario: over how wide a range of losses the cell interpolates."""
-        model, pools = self.model, self.model.layout.pools
+        model = self.model
+        pools = self.model.layout.pools
         spread = pools.size_range[:, None] * model.cell_means
         if model.concentration > 8:
             spread += (pools.largest * pools.odds_range / 4)[:, None] * np.minimum(4 * model.cell_means, 1.0)
@@ -85,7 +91,8 @@ class Spectrum:
 
         Leaving terms out only loosens the bound. The second sum is left out unless a name is likely to default.
         """
-        model, singles = self.model, self.singles
+        model = self.model
+        singles = self.singles
         kept: Ints | slice = slice(None)
         if len(singles.steps) > MOST_DECAY_TERMS:
             kept = np.argsort((singles.probability * singles.losses.expected) @ model.weights)[-MOST_DECAY_TERMS:]
@@ -108,7 +115,8 @@ class Spectrum:
 
     def _live(self, first: int, end: int) -> Ints:
         """By scenario, how many frequencies of a band it takes to reach the last that matters."""
-        (losses, weights), model = self._decay_terms, self.model
+        (losses, weights) = self._decay_terms
+        model = self.model
         needed = -np.log(self.tolerance)
         live = np.where(needed > 0, end - first, 0)
         mortal = np.flatnonzero((needed > 0) & (2 * weights.sum(axis=0) > needed))
@@ -117,7 +125,8 @@ class Spectrum:
         if model.cyclical and model.concentration > 12:  # Narrow laws revive, at frequencies that move with the cycle.
             logs = np.array([weights[:, s] @ self._decays(first, end, s) for s in mortal.tolist()])
         else:  # One scenario's losses serve for all, scaled down where another's are smaller or less varied.
-            usual, weights = int(model.weights.argmax()), weights[:, mortal]
+            usual = int(model.weights.argmax())
+            weights = weights[:, mortal]
             if model.cyclical:
                 squares = np.concatenate([losses.expected**2, losses.size * losses.expected * (1 - losses.mean)])
                 squares = squares[: len(weights)] + 1e-300
@@ -129,13 +138,16 @@ class Spectrum:
 
     def last_revival(self, scenario: int, end: int) -> int:
         """The last frequency below `end` at which a scenario's transform is back up after dying down, or 0."""
-        model, (losses, weights) = self.model, self._decay_terms
-        weights, widths = weights[: len(losses.table), scenario], np.zeros(len(losses.table))
+        model = self.model
+        (losses, weights) = self._decay_terms
+        weights = weights[: len(losses.table), scenario]
+        widths = np.zeros(len(losses.table))
         if 1.5 <= model.concentration <= beta.LARGEST_TABULATED:
             widths = losses.size[:, scenario] / (math.pi * beta.CELLS)
         by_class = self.spread[model.layout.pools.class_cell, scenario] / self.widest
         widths[: len(by_class)] = np.maximum(widths[: len(by_class)], by_class)
-        logs, chunk = np.empty(end), max(BAND, BAND * 64 // len(weights))
+        logs = np.empty(end)
+        chunk = max(BAND, BAND * 64 // len(weights))
         for first in range(0, end, chunk):
             parts = self._decays(first, min(first + chunk, end), scenario)[: len(weights)]
             if widths.max(initial=0.0) * end * self.spacing > 1:  # What revives there is only the nodes, or the table.
@@ -148,19 +160,26 @@ class Spectrum:
 
 class _Band:
     def __init__(self, spectrum: Spectrum, at: Frequencies, width: int, highest: Floats) -> None:
-        self._model, self._tables, self._width, self._live = spectrum.model, spectrum.tables, width, at.live
+        self._model = spectrum.model
+        self._tables = spectrum.tables
+        self._width = width
+        self._live = at.live
         self.at = at._replace(live=np.minimum(-(-at.live // LANES) * LANES, width))
-        self._singles, self._series = spectrum.singles, None
+        self._singles = spectrum.singles
+        self._series = None
         if len(self._model.class_weights) and at.live.any():
             self._series, self._refused = _plan(spectrum, at, width, highest)
 
     def unpooled(self) -> list[Singles]:
         """The singles, and pooled names in the scenarios that refuse their cell and panel."""
-        model, histogram, pools = self._model, self._model.histogram, self._model.layout.pools
+        model = self._model
+        histogram = self._model.histogram
+        pools = self._model.layout.pools
         if self._series is None or not self._refused.any():
             return [self._singles]
         members = np.flatnonzero(np.asarray(self._refused.any(axis=2))[pools.cell, histogram.panel])
-        panel, by_hazard = histogram.panel[members], hazard_weights(histogram.level[members])[1]
+        panel = histogram.panel[members]
+        by_hazard = hazard_weights(histogram.level[members])[1]
         nodes = model.node_probability.T.reshape(len(histogram.keys), HAZARD_NODES, -1)
         probability = self._refused[pools.cell[members], panel].astype(np.float64)
         for each in np.unique(panel):
@@ -169,8 +188,11 @@ class _Band:
 
     def product(self, every: list[Singles]) -> Floats:
         """The transform in each scenario, set only where it is live; shape (scenarios, 2, frequencies)."""
-        model, tables, at = self._model, self._tables, self.at
-        product, scratch = _blank(at.live, self._width), self._scratch(tables)
+        model = self._model
+        tables = self._tables
+        at = self.at
+        product = _blank(at.live, self._width)
+        scratch = self._scratch(tables)
         if self._series is not None:
             products.add_pools(product, scratch, tables, at, model.classes, self._series)
         for singles in every if model.poisson else ():
@@ -186,15 +208,18 @@ class _Band:
 
     def add_parts(self, weighted: beta.Tables, coefficients: Complexes, by_step: Floats, by_class: Floats) -> Floats:
         """Add the band's part in the tail to each step and class. Return its part in each scenario's."""
-        model, every = self._model, self.unpooled()
+        model = self._model
+        every = self.unpooled()
         product = np.where(np.arange(self._width) < self.at.live[:, None, None], self.product(every), 0.0)
         scaled = (product[:, 0] + 1j * product[:, 1]) * coefficients[: self._width] * model.weights[:, None]
-        product[:, 0], product[:, 1] = scaled.real, scaled.imag
+        product[:, 0] = scaled.real
+        product[:, 1] = scaled.imag
         tools = (self._scratch(self._tables), self._tables, self._scratch(weighted), weighted, self.at)
         if self._series is not None:
             products.class_parts(by_class, product, *tools, model.classes, self._series)
         for singles in every:
-            parts, terms = np.zeros(len(singles.steps)), (singles.losses, singles.probability, singles.joined)
+            parts = np.zeros(len(singles.steps))
+            terms = (singles.losses, singles.probability, singles.joined)
             products.name_parts(parts, product, product.copy(), *tools, *terms, model.poisson)
             by_step[singles.steps] += parts
         return product[:, 0].sum(axis=1)
@@ -202,11 +227,13 @@ class _Band:
 
 def _plan(spectrum: Spectrum, at: Frequencies, width: int, highest: Floats) -> tuple[Series, Flags]:
     """The series for a band, and by cell, panel and scenario, whether names there are left out of it."""
-    model, pools = spectrum.model, spectrum.model.layout.pools
+    model = spectrum.model
+    pools = spectrum.model.layout.pools
     angle = model.cell_sizes * model.cell_means * ((at.first + at.live) * at.spacing)
     dying = (at.live < width) & (at.first == 0)
     valid = (spectrum.spread * highest <= spectrum.widest) & (at.live > 0)
-    probability, counts = model.node_probability, model.histogram.counts
+    probability = model.node_probability
+    counts = model.histogram.counts
     top, limit, powers, refused = _powers(probability, counts, angle, valid, dying, spectrum.tolerance, model.poisson)
     return Series(model.class_weights, pools.class_cell, probability, top, limit, powers), refused & (at.live > 0)
 
@@ -216,14 +243,19 @@ def _powers(
     probability: Floats, counts: Floats, angle: Floats, valid: Flags, dying: Flags, tolerance: Floats, poisson: bool
 ) -> tuple[Floats, Floats, Ints, Flags]:
     """|u| is at most the angle and at most 2. A series is cut off where the rest of it is within the tolerance."""
-    (cells, panels, nodes), scenarios = counts.shape, len(probability)
-    top, limit = np.empty_like(probability), np.full((cells, scenarios), -1.0)
-    powers, refused = np.zeros((cells, scenarios), np.int64), np.zeros((cells, panels, scenarios), np.bool_)
+    (cells, panels, nodes) = counts.shape
+    scenarios = len(probability)
+    top = np.empty_like(probability)
+    limit = np.full((cells, scenarios), -1.0)
+    powers = np.zeros((cells, scenarios), np.int64)
+    refused = np.zeros((cells, panels, scenarios), np.bool_)
     for s in range(scenarios):
         for h in range(panels * nodes):
             top[s, h] = probability[s, h // nodes * nodes + nodes - 1]
         for c in range(cells):
-            reach, ratio, leading = max(min(angle[c, s], 2.0), 1e-100), 1e-100, 1e-100
+            reach = max(min(angle[c, s], 2.0), 1e-100)
+            ratio = 1e-100
+            leading = 1e-100
             if valid[c, s]:
                 limit[c, s] = 1e100 if poisson else SERIES_REACH / reach
             for panel in range(panels):
@@ -233,7 +265,8 @@ def _powers(
                 if names > 1e-11 and top[s, panel * nodes] > limit[c, s]:
                     refused[c, panel, s] = True
                 elif names > 1e-11:
-                    ratio, leading = max(ratio, top[s, panel * nodes]), leading + names * top[s, panel * nodes]
+                    ratio = max(ratio, top[s, panel * nodes])
+                    leading = leading + names * top[s, panel * nodes]
             if dying[s]:  # At its last frequencies the transform is so small that its digits do not matter.
                 reach = max(min(0.6 * angle[c, s], 2.0), 1e-100)
             needed = math.log(min(tolerance[s], 1e-4) / (leading * reach)) / math.log(ratio * reach)
@@ -245,18 +278,21 @@ def _powers(
 def _exponentiate(logs: Floats, live: Ints, filled: Ints) -> None:
     """A Taylor series at a 64th of the argument, squared six times: unlike the library's functions, it vectorises."""
     for s in range(len(logs)):
-        real, imaginary = logs[s, 0], logs[s, 1]
+        real = logs[s, 0]
+        imaginary = logs[s, 1]
         for k in range(live[s], filled[s]):
             real[k] = imaginary[k] = 0.0
         for k in range(live[s]):
             x = (real[k] if real[k] > -40.0 else -40.0) / 64 if real[k] < 0.0 else 0.0
             y = (imaginary[k] - 2 * math.pi * np.rint(imaginary[k] / (2 * math.pi))) / 64
-            a, b = 0.0, 0.0
+            a = 0.0
+            b = 0.0
             for n in range(10, 0, -1):  # Of exp - 1, which keeps the digits that squaring would lose.
                 a, b = ((1 + a) * x - b * y) * (1 / n), ((1 + a) * y + b * x) * (1 / n)
             for _ in range(6):
                 a, b = a * (2 + a) - b * b, 2 * b * (1 + a)
-            real[k], imaginary[k] = 1 + a, b
+            real[k] = 1 + a
+            imaginary[k] = b
 
 
 @kernel
@@ -273,7 +309,8 @@ def _weighted_sum(product: Floats, weights: Floats, live: Ints) -> Floats:
     total = np.zeros(product.shape[1:])
     for s in range(len(live)):
         for part in range(2):
-            into, values = total[part], product[s, part]
+            into = total[part]
+            values = product[s, part]
             for k in range(live[s]):
                 into[k] += weights[s] * values[k]
     return total

@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from filters.compiled import Floats
+from filters.numerics.arrays import Floats
 
 CELLS = 1024
 SAMPLES = 16 * CELLS
@@ -47,7 +47,8 @@ def limited_mean(concentration: float, mean: Floats, limit: Floats) -> Floats:
     """E[min(B, limit)] for a Beta variable B, with the limit at most 1."""
     from scipy.special import betainc
 
-    alpha, beta = np.maximum(concentration * mean, 1e-300), np.maximum(concentration * (1 - mean), 1e-300)
+    alpha = np.maximum(concentration * mean, 1e-300)
+    beta = np.maximum(concentration * (1 - mean), 1e-300)
     return mean * betainc(alpha + 1, beta, limit) + limit * (1 - betainc(alpha, beta, limit))
 
 

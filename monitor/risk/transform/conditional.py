@@ -10,10 +10,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from filters.base import Filter
-from filters.compiled import Flags, Floats, Ints
 from filters.evidence import DAYS_PER_YEAR
 from filters.forecast import Forecast
-from monitor.risk.inputs import Book, Outlook
+from filters.numerics.arrays import Flags, Floats, Ints
+from monitor.domain.books import Book
+from monitor.risk.inputs import Outlook
 from monitor.risk.law import Tail
 from monitor.risk.margins import LARGEST_TARGET, calibrated_base, effective_years, intensity_of
 from monitor.risk.transform import beta, stand_ins
@@ -31,7 +32,10 @@ class Levels:
     """What every model shares of a book at one horizon."""
 
     def __init__(self, book: Book, outlook: Outlook, layout: Layout, horizon: float) -> None:
-        self.book, self.outlook, self.layout, self.horizon = book, outlook, layout, horizon
+        self.book = book
+        self.outlook = outlook
+        self.layout = layout
+        self.horizon = horizon
         steps = layout.steps
         self.quoted = outlook.quoted[book.obligors]
         self.by_name = intensity_of(book.base_hazard, outlook.settings.default_law) * horizon
@@ -60,7 +64,8 @@ class Levels:
     def by_step(self, model: Filter) -> Floats:
         if not len(self._short):
             return self._by_step
-        level, segments = self._by_step.copy(), self.book.segment[self.layout.steps.name[self._short]]
+        level = self._by_step.copy()
+        segments = self.book.segment[self.layout.steps.name[self._short]]
         level[self._short] *= effective_years(model, self.horizon, self._years(self._short), segments) / self.horizon
         return level
 
@@ -87,8 +92,11 @@ class Singles:
 
 class Conditional:
     def __init__(self, levels: Levels, model: Filter, layout: Layout | None = None) -> None:
-        self.levels, self.layout, self._model = levels, layout or levels.layout, model
-        settings, steps = levels.outlook.settings, self.layout.steps
+        self.levels = levels
+        self.layout = layout or levels.layout
+        self._model = model
+        settings = levels.outlook.settings
+        steps = self.layout.steps
         self.forecast = model.forecast(levels.horizon, levels.expected_defaults)
         self.weights = self.forecast.weights
         self.poisson = settings.default_law == "poisson"
@@ -108,7 +116,8 @@ class Conditional:
         """At the histogram's nodes, and for the single steps, whose levels and kinds are given."""
         self._node_level, node_kind = panel_nodes(self.histogram.keys)
         hazard = self._hazards(np.append(self._node_level, level), np.append(node_kind, kind))
-        nodes, chance = len(node_kind), self._chance(hazard)
+        nodes = len(node_kind)
+        chance = self._chance(hazard)
         self.node_probability = np.ascontiguousarray(chance[:, :nodes])
         self.class_weights = self.histogram.weights.reshape(len(self.histogram.weights), nodes)
         self.cell_counts = self.histogram.counts.reshape(len(self.histogram.counts), nodes)
@@ -119,14 +128,16 @@ class Conditional:
         self.any_loss = float(self.weights @ -np.expm1(-np.maximum(total, 0.0)))
 
     def _set_classes(self) -> None:
-        layout, pools = self.layout, self.layout.pools
+        layout = self.layout
+        pools = self.layout.pools
         size, mean = self._one_row_each(pools.class_size, pools.class_mean)
         self._cell_scale = np.ones((len(pools.layout), len(self.weights)))
         self._variance_error = np.zeros(len(self.weights))
         if len(layout.stood_in):
             true = self._true_moments(self.weights)
             chosen = pools.stands_in[pools.class_cell]
-            defaults, loss = self.class_defaults[chosen], (size * mean)[chosen]
+            defaults = self.class_defaults[chosen]
+            loss = (size * mean)[chosen]
             pooled_mean = (defaults * loss).sum(axis=0)
             scale = np.divide(true.mean, pooled_mean, out=np.ones_like(pooled_mean), where=pooled_mean > 0)
             variance = defaults * loss * size[chosen] * self._square(mean[chosen])
@@ -141,10 +152,16 @@ class Conditional:
 
     def _true_moments(self, weights: Floats) -> stand_ins.TrueMoments:
         return stand_ins.true_moments(
-            self.layout.steps, self.layout.stood_in, self._level, self._kind,
+            self.layout.steps,
+            self.layout.stood_in,
+            self._level,
+            self._kind,
             lambda level, kind: self._chance(self._hazards(level, kind)),
-            weights, self.odds, self.concentration, self.poisson,
-        )  # fmt: skip
+            weights,
+            self.odds,
+            self.concentration,
+            self.poisson,
+        )
 
     def _one_row_each(self, size: Floats, mean: Floats) -> tuple[Floats, Floats]:
         raised = mean[:, None] * self.odds
@@ -158,7 +175,8 @@ class Conditional:
         hazard = np.empty((len(self.weights), len(level)))
         kinds = np.bincount(kind).nonzero()[0].tolist()
         for each in kinds:
-            chosen, group = kind == each if len(kinds) > 1 else slice(None), each // 2
+            chosen = kind == each if len(kinds) > 1 else slice(None)
+            group = each // 2
             base = calibrated_base(self.forecast, level[chosen], group) if each % 2 else level[chosen]
             hazard[:, chosen] = self.forecast.integrated_hazard(base, group)
         return np.minimum(hazard, 1e6)
@@ -170,7 +188,8 @@ class Conditional:
         return self.uncapped if math.isinf(cap) else self._singles(cap)
 
     def unpooled(self, members: Ints, probability: Floats) -> Singles:
-        chosen, none = self.layout.pools.members[members], np.zeros(len(members), np.int64)
+        chosen = self.layout.pools.members[members]
+        none = np.zeros(len(members), np.int64)
         size, mean = self._one_row_each(self.layout.size[chosen], self.layout.mean[chosen])
         size *= self._cell_scale[self.layout.pools.cell[members]]
         return Singles(
@@ -179,18 +198,24 @@ class Conditional:
 
     def _singles(self, cap: float) -> Singles:
         """Cutting losses at or above the cap leaves the law below the cap as it was, and shortens its range."""
-        chosen, probability = self.layout.singles, self._single_probability
+        chosen = self.layout.singles
+        probability = self._single_probability
         size, mean = self.layout.steps.severities(chosen, self.odds)
-        whole, cut = size * mean, np.zeros(len(chosen), np.int64)
-        expected, excess = whole, np.zeros(len(chosen))
+        whole = size * mean
+        cut = np.zeros(len(chosen), np.int64)
+        expected = whole
+        excess = np.zeros(len(chosen))
         if math.isfinite(cap):
             if self.concentration > beta.LARGEST_TABULATED:
                 surely_above = size * (mean - self._margin(mean)) > cap
-                size, mean = np.where(surely_above, cap, size), np.where(surely_above, 1.0, mean)
+                size = np.where(surely_above, cap, size)
+                mean = np.where(surely_above, 1.0, mean)
                 expected = size * mean
             else:
                 cut = np.clip(np.floor(np.log2(size.min(axis=1) / cap)), 0, beta.DEEPEST_CUT).astype(np.int64)
-                expected, kept, large = whole.copy(), 2.0 ** -cut[:, None], cut > 0
+                expected = whole.copy()
+                kept = 2.0 ** -cut[:, None]
+                large = cut > 0
                 expected[large] = size[large] * beta.limited_mean(self.concentration, mean[large], kept[large])
                 size = size * kept
             excess = (probability * (whole - expected)) @ self.weights
@@ -211,10 +236,12 @@ class Conditional:
         return self._uncapped_moments if singles is self.uncapped else self._moments(singles)
 
     def _moments(self, singles: Singles) -> tuple[Floats, Floats]:
-        mean, variance = np.zeros(len(self.weights)), np.zeros(len(self.weights))
+        mean = np.zeros(len(self.weights))
+        variance = np.zeros(len(self.weights))
         for defaults, losses in ((self.class_defaults, self.classes), (singles.probability, singles.losses)):
             if len(defaults):
-                part, square = defaults * losses.expected, self._square(losses.mean)
+                part = defaults * losses.expected
+                square = self._square(losses.mean)
                 square[losses.table > 0] = 1.0
                 mean += part.sum(axis=0)
                 variance += (part * losses.size * square).sum(axis=0)
@@ -276,12 +303,14 @@ class Conditional:
         return self.classes.expected * weights @ self.node_probability
 
     def expected_losses(self) -> Floats:
-        by_step, singles = np.zeros(len(self.layout.steps)), self.uncapped
+        by_step = np.zeros(len(self.layout.steps))
+        singles = self.uncapped
         by_step[singles.steps] = (singles.probability * singles.losses.expected) @ self.weights
         return self.by_name(by_step, self._class_losses(self.weights), self.weights)
 
     def default_probability(self) -> Floats:
-        level, kind = self.levels.by_name, self._name_kinds
+        level = self.levels.by_name
+        kind = self._name_kinds
         probability = -np.expm1(-level)
         unquoted = np.flatnonzero(~self.levels.quoted)
         for start in range(0, len(unquoted), NAMES_AT_ONCE):

@@ -12,7 +12,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from filters.compiled import Floats
+from filters.numerics.arrays import Floats
 from monitor.risk.law import Distribution
 
 Complexes = NDArray[np.complex128]
@@ -79,7 +79,8 @@ class Smoothed:
 
     def distribution(self, transform: Complexes, any_loss: float, excess: float) -> Distribution:
         """Also takes fewer frequencies than it has, for a coarser result on the same losses."""
-        cells, top = self.cells, self.cells * 7 // 8
+        cells = self.cells
+        top = self.cells * 7 // 8
         no_loss = transform[0].real - any_loss  # An atom that is known, and that smoothing would spread.
         cumulative = np.fft.irfft((transform - no_loss) * _integrator(len(transform)), cells, norm="forward")
         survival = cumulative[top] - cumulative[: top + 1] + any_loss / cells * np.arange(top, -1, -1)

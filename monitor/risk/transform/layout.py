@@ -5,12 +5,12 @@ from functools import cached_property
 
 import numpy as np
 
-from filters.compiled import Floats, Ints
+from filters.numerics.arrays import Floats, Ints
+from monitor.domain.times import parse_term
 from monitor.risk.transform import stand_ins
 from monitor.risk.transform.pools import Histogram, Pools
-from monitor.risk.transform.steps import Steps
+from monitor.risk.transform.steps import LossSteps
 from monitor.settings.core import RiskSettings
-from monitor.times import parse_term
 
 SMALL_SHARE = 1 / 64
 """Names smaller than this share of the exposure expected to default can all go in one cell."""
@@ -22,15 +22,22 @@ class Layout:
     """A book's steps, split into pooled and single ones, and the last histogram built for each use of them."""
 
     def __init__(
-        self, steps: Steps, settings: RiskSettings, *,
-        largest_pooled: float = math.inf, small: float | None = None, exact: bool = False,
-    ) -> None:  # fmt: skip
+        self,
+        steps: LossSteps,
+        settings: RiskSettings,
+        *,
+        largest_pooled: float = math.inf,
+        small: float | None = None,
+        exact: bool = False,
+    ) -> None:
         """Steps below `small`, by default a size set by the book's pds, share a cell. If `exact`, none stands in."""
-        self.steps, self._settings = steps, settings
+        self.steps = steps
+        self._settings = settings
         self.concentration = math.inf if steps.all_or_nothing else settings.lgd_concentration
         self.size, self.mean = steps.neutral
         if math.isinf(self.concentration) and not settings.lgd_cycle:
-            self.size, self.mean = self.size * self.mean, np.ones(len(steps))
+            self.size = self.size * self.mean
+            self.mean = np.ones(len(steps))
         plain = steps.plain(bool(settings.lgd_cycle))
         stands_in = stand_ins.choose(steps, ~plain & (not exact))
         eligible = plain & (self.size <= largest_pooled) & (len(steps) > SMALL_BOOK)
@@ -70,7 +77,9 @@ class Layout:
         if len(earlier := self.stood_in[self.steps.joined[self.stood_in]]):
             level = level.copy()
             level[earlier] = np.maximum(level[earlier] - level[earlier + 1], 0.0)
-        level, kind, built = level[self.pools.members], kind[self.pools.members], self._histograms.get(use)
+        level = level[self.pools.members]
+        kind = kind[self.pools.members]
+        built = self._histograms.get(use)
         if built is None or (moved := built.moved(level, kind)) is None:
             moved = self._histograms[use] = Histogram.of(self.pools, level, kind)
         return moved

@@ -14,15 +14,20 @@ from typing import Self
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from filters.compiled import Flags, Floats, Ints, kernel
+from filters.numerics.arrays import Flags, Floats, Ints
+from filters.numerics.compiled import kernel
 
-SIZE_NODES, LGD_NODES, HAZARD_NODES = 4, 6, 8
+SIZE_NODES = 4
+LGD_NODES = 6
+HAZARD_NODES = 8
 LGD_BAND = 3.0
 """The widest range of log odds in one cell."""
 NAMES_PER_CLASS = 4
 """A class costs about as much as this many names, so a cell with fewer is not pooled."""
-MOST_EXACT_PAIRS, MOST_EXACT_SIZES = 96, 16
-LOWEST_OCTAVE, OCTAVES = -44, 64
+MOST_EXACT_PAIRS = 96
+MOST_EXACT_SIZES = 16
+LOWEST_OCTAVE = -44
+OCTAVES = 64
 
 OCTAVE_NODES = 0.75 + chebyshev.chebpts1(HAZARD_NODES) / 4
 """Between a half and one."""
@@ -36,11 +41,16 @@ def _choose_nodes(
     cell: Ints, values: Floats, cells: int, most: int, slack: float
 ) -> tuple[Floats, Ints, Floats, Floats]:
     """By cell: its nodes, how many there are, its highest value, and its range, or 0 if its values are the nodes."""
-    nodes, count = np.zeros((cells, most)), np.zeros(cells, np.int64)
-    low, high, width = np.full(cells, np.inf), np.full(cells, -np.inf), np.zeros(cells)
+    nodes = np.zeros((cells, most))
+    count = np.zeros(cells, np.int64)
+    low = np.full(cells, np.inf)
+    high = np.full(cells, -np.inf)
+    width = np.zeros(cells)
     for i in range(len(cell)):
-        c, value = cell[i], values[i]
-        low[c], high[c] = min(low[c], value), max(high[c], value)
+        c = cell[i]
+        value = values[i]
+        low[c] = min(low[c], value)
+        high[c] = max(high[c], value)
         seen = count[c] > most
         for j in range(0 if seen else count[c]):
             seen |= abs(nodes[c, j] - value) <= 1e-12 * abs(value) + slack
@@ -49,7 +59,8 @@ def _choose_nodes(
             count[c] += 1
     for c in range(cells):
         if count[c] > most:
-            count[c], width[c] = most, high[c] - low[c]
+            count[c] = most
+            width[c] = high[c] - low[c]
             for j in range(most):
                 nodes[c, j] = low[c] + width[c] * (1 - math.cos(math.pi * (j + 0.5) / most)) / 2
     return nodes, count, high, width
@@ -66,7 +77,9 @@ def _lagrange_weights(cell: Ints, values: Floats, factor: Floats, nodes: Floats,
     width = count.max() if len(count) else 1
     weights = np.ones((len(cell), width))
     for i in range(len(cell) if width > 1 else 0):
-        c, before, after = cell[i], factor[i], 1.0
+        c = cell[i]
+        before = factor[i]
+        after = 1.0
         for j in range(count[c]):
             weights[i, j] = before * scale[c, j]
             before *= values[i] - nodes[c, j]
@@ -82,10 +95,13 @@ def hazard_weights(level: Floats) -> tuple[Ints, Floats]:
     bits = np.minimum(np.maximum(level, 2.0 ** (LOWEST_OCTAVE - 1)), 2.0 ** (LOWEST_OCTAVE + OCTAVES - 2)).view(
         np.int64
     )
-    octave, unit = np.empty_like(bits), np.empty_like(bits)
+    octave = np.empty_like(bits)
+    unit = np.empty_like(bits)
     for i in range(len(bits)):  # What frexp would give, read from the exponent's bits.
-        octave[i], unit[i] = (bits[i] >> 52) - 1022 - LOWEST_OCTAVE, (2045 - (bits[i] >> 52)) << 52
-    scale, weights = unit.view(np.float64), np.empty((HAZARD_NODES, len(level)))
+        octave[i] = (bits[i] >> 52) - 1022 - LOWEST_OCTAVE
+        unit[i] = (2045 - (bits[i] >> 52)) << 52
+    scale = unit.view(np.float64)
+    weights = np.empty((HAZARD_NODES, len(level)))
     for j in range(HAZARD_NODES):
         row = weights[j]
         for i in range(len(level)):
@@ -113,14 +129,23 @@ def panel_nodes(keys: Ints) -> tuple[Floats, Ints]:
 
 @kernel(fastmath=True)
 def _scatter(
-    weights: Floats, counts: Floats, members: Ints, panel: Ints, by_hazard: Floats,
-    cell: Ints, layout: Ints, by_size: Floats, by_lgd: Floats,
-) -> None:  # fmt: skip
+    weights: Floats,
+    counts: Floats,
+    members: Ints,
+    panel: Ints,
+    by_hazard: Floats,
+    cell: Ints,
+    layout: Ints,
+    by_size: Floats,
+    by_lgd: Floats,
+) -> None:
     """Sums are gathered with a cell's LGD and hazard nodes side by side, in rows long enough to vectorise."""
     sums = np.zeros((len(layout), counts.shape[1], by_size.shape[1], by_lgd.shape[1] * HAZARD_NODES))
     row = np.empty(sums.shape[3])
     for n in range(len(members)):
-        i, c, at = np.uint64(members[n]), np.uint64(cell[members[n]]), np.uint64(panel[n])
+        i = np.uint64(members[n])
+        c = np.uint64(cell[members[n]])
+        at = np.uint64(panel[n])
         for h in range(HAZARD_NODES):
             counts[c, at, h] += by_hazard[h, n]
         for b in range(by_lgd.shape[1]):
@@ -144,7 +169,8 @@ def _gather(
 ) -> Floats:
     gathered = np.zeros(len(cell))
     for i in range(len(cell)):
-        row, total = layout[cell[i], 0], 0.0
+        row = layout[cell[i], 0]
+        total = 0.0
         for a in range(layout[cell[i], 1]):
             for b in range(layout[cell[i], 2]):
                 for h in range(HAZARD_NODES):
@@ -159,7 +185,8 @@ def _places(values: Floats, common: Floats) -> Ints:
     """Each value's place among a few, or -1. A count has no branch to mispredict, unlike a search."""
     places = np.zeros(len(values), np.int64)
     for start in range(0, len(values), 1024):
-        some, found = values[start : start + 1024], places[start : start + 1024]
+        some = values[start : start + 1024]
+        found = places[start : start + 1024]
         for j in range(len(common)):
             for i in range(len(some)):
                 found[i] += (j + 1) * (some[i] == common[j])
@@ -172,7 +199,8 @@ def _cell_keys(size: Floats, mean: Floats, odds: Floats, small: float) -> Ints:
     The rest go by band of LGD and by octave of size, with one cell for all that are small or below the median.
     """
     stride = len(size) // 1024 + 1
-    pair, sample = size * (math.pi + mean), np.sort(size[::stride])
+    pair = size * (math.pi + mean)
+    sample = np.sort(size[::stride])
     pairs = np.unique(pair[::stride])
     keys = _places(pair, pairs[: len(pairs) * (len(pairs) <= MOST_EXACT_PAIRS)])
     if len(rest := np.flatnonzero(keys < 0)):
@@ -217,7 +245,8 @@ class Pools:
     @classmethod
     def of(cls, size: Floats, mean: Floats, eligible: Flags, stands_in: Flags, small: float) -> Self:
         members = np.flatnonzero(eligible)
-        size, mean = size[members], mean[members]
+        size = size[members]
+        mean = mean[members]
         odds = np.log(mean / np.maximum(1 - mean, 1e-18))
         keys = 2 * _cell_keys(size, mean, odds, small) + stands_in[members] if len(members) else members
         names = np.bincount(keys)
@@ -226,9 +255,16 @@ class Pools:
         odd = np.arange(len(names)) % 2 == 1
         worth = (names > 0) & (odd | (names >= NAMES_PER_CLASS * sizes * lgds))
         kept = worth[keys]
-        cell, size, mean, odds = (np.cumsum(worth) - 1)[keys[kept]], size[kept], mean[kept], odds[kept]
-        size_nodes, sizes, odds_nodes, lgds = size_nodes[worth], sizes[worth], odds_nodes[worth], lgds[worth]
-        mean_nodes, largest = 1 / (1 + np.exp(-odds_nodes)), largest[worth]
+        cell = (np.cumsum(worth) - 1)[keys[kept]]
+        size = size[kept]
+        mean = mean[kept]
+        odds = odds[kept]
+        size_nodes = size_nodes[worth]
+        sizes = sizes[worth]
+        odds_nodes = odds_nodes[worth]
+        lgds = lgds[worth]
+        mean_nodes = 1 / (1 + np.exp(-odds_nodes))
+        largest = largest[worth]
         first = np.cumsum(sizes * lgds) - sizes * lgds
         class_cell = np.repeat(np.arange(len(sizes)), sizes * lgds)
         size_node, lgd_node = np.divmod(np.arange(len(class_cell)) - first[class_cell], lgds[class_cell])
@@ -269,7 +305,8 @@ class Histogram:
     def of(cls, pools: Pools, level: Floats, kind: Ints) -> Self:
         keys, panel, by_hazard = panels(level, kind)
         shape = (len(keys), HAZARD_NODES)
-        weights, counts = np.zeros((len(pools.class_cell), *shape)), np.zeros((len(pools.layout), *shape))
+        weights = np.zeros((len(pools.class_cell), *shape))
+        counts = np.zeros((len(pools.layout), *shape))
         made = cls(pools, level, kind, panel, keys, weights, counts)
         made._add(np.arange(len(level)), by_hazard)
         return made
@@ -286,7 +323,8 @@ class Histogram:
         keys = np.union1d(self.keys, key)
         place = np.searchsorted(keys, self.keys)
         weights, counts = (np.zeros((len(old), len(keys), HAZARD_NODES)) for old in (self.weights, self.counts))
-        weights[:, place], counts[:, place] = self.weights, self.counts
+        weights[:, place] = self.weights
+        counts[:, place] = self.counts
         panel = self.panel.copy() if len(keys) == len(self.keys) else place[self.panel]
         made = replace(self, level=level, kind=kind, panel=panel, keys=keys, weights=weights, counts=counts)
         made._add(changed, -hazard_weights(self.level[changed])[1])
@@ -295,13 +333,15 @@ class Histogram:
         return made
 
     def _add(self, members: Ints, by_hazard: Floats) -> None:
-        pools, panel = self.pools, self.panel[members]
+        pools = self.pools
+        panel = self.panel[members]
         _scatter(
             self.weights, self.counts, members, panel, by_hazard, pools.cell, pools.layout, pools.by_size, pools.by_lgd
         )
 
     def at_members(self, values: Floats) -> Floats:
         """Interpolate a figure for one name at each class and node to each of the pooled steps."""
-        pools, by_hazard = self.pools, hazard_weights(self.level)[1]
+        pools = self.pools
+        by_hazard = hazard_weights(self.level)[1]
         values = np.ascontiguousarray(values).reshape(self.weights.shape)
         return _gather(values, self.panel, by_hazard, pools.cell, pools.layout, pools.by_size, pools.by_lgd)

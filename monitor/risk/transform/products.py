@@ -20,7 +20,8 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from filters.compiled import Flags, Floats, kernel
+from filters.numerics.arrays import Flags, Floats
+from filters.numerics.compiled import kernel
 from monitor.risk.transform.beta import BLOCK, CELLS, SAMPLES, TAYLOR_TERMS, Tables
 from monitor.risk.transform.terms import Frequencies, Losses, Scratch, Series
 
@@ -34,10 +35,16 @@ _loop = kernel(fastmath=True, _nrt=False)
 @_loop
 def _fixed(out: Floats, angle: float, first: int, count: int, scale: float) -> None:
     """scale * (exp(-i k angle) - 1), each half of the row turned from the half before."""
-    out[0, 0], out[1, 0] = (scale * math.cos(first * angle), -scale * math.sin(first * angle))
-    cosine, sine, done = math.cos(angle), -math.sin(angle), 1
+    out[0, 0] = scale * math.cos(first * angle)
+    out[1, 0] = -scale * math.sin(first * angle)
+    cosine = math.cos(angle)
+    sine = -math.sin(angle)
+    done = 1
     while done < count:
-        real, imaginary, next_real, next_imaginary = out[0], out[1], out[0, done:], out[1, done:]
+        real = out[0]
+        imaginary = out[1]
+        next_real = out[0, done:]
+        next_imaginary = out[1, done:]
         for k in range(min(done, count - done)):
             next_real[k] = real[k] * cosine - imaginary[k] * sine
             next_imaginary[k] = real[k] * sine + imaginary[k] * cosine
@@ -60,7 +67,8 @@ def _gamma(
         modulus = -reach / scale * math.log1p(bent * bent) / 2
         value = cmath.exp(complex(modulus, -reach / scale * math.atan(bent) - theta * (mean - reach)))
         value = value * (mean - reach + reach / complex(1, bent)) - mean if weighted else value - 1
-        out[0, k], out[1, k] = value.real, value.imag
+        out[0, k] = value.real
+        out[1, k] = value.imag
 
 
 @_loop
@@ -87,10 +95,16 @@ def _interpolate(
     stride = angle * (SAMPLES / (2 * math.pi * CELLS))
     for k in range(start, end):
         place = (first + k) * stride
-        at, t = (int(place) & (SAMPLES - 1)) * BLOCK, place - int(place)
-        w0, w1, w2 = np.float32(_outer(1 - t)), np.float32(_middle(1 - t)), np.float32(_central(t))
-        w3, w4, w5 = np.float32(_central(1 - t)), np.float32(_middle(t)), np.float32(_outer(t))
-        near, value = samples[at:], out[k]
+        at = (int(place) & (SAMPLES - 1)) * BLOCK
+        t = place - int(place)
+        w0 = np.float32(_outer(1 - t))
+        w1 = np.float32(_middle(1 - t))
+        w2 = np.float32(_central(t))
+        w3 = np.float32(_central(1 - t))
+        w4 = np.float32(_middle(t))
+        w5 = np.float32(_outer(t))
+        near = samples[at:]
+        value = out[k]
         for j in range(BLOCK):
             low = w0 * near[j] + w1 * near[j + BLOCK] + w2 * near[j + 2 * BLOCK]
             value[j] = low + w3 * near[j + 3 * BLOCK] + w4 * near[j + 4 * BLOCK] + w5 * near[j + 5 * BLOCK]
@@ -99,52 +113,67 @@ def _interpolate(
 @_loop
 def _resample(scratch: Scratch, tables: Tables, table: int, row: int, angle: float, first: int, end: int) -> None:
     """Extend one row of a Beta table, at the angles (first + k) * angle, to k = end."""
-    out, taylor, start = scratch.rows[row], tables.taylor[table, row], scratch.filled[row]
+    out = scratch.rows[row]
+    taylor = tables.taylor[table, row]
+    start = scratch.filled[row]
     reach = max(int(min(TAYLOR_REACH / angle, 1e9)) + 1 - first, 0)
     split = min(max(reach, start), end)
-    real, imaginary = out[0, start:split], out[1, start:split]
+    real = out[0, start:split]
+    imaginary = out[1, start:split]
     for k in range(split - start):
         theta = np.int32(first + start + k) * angle
-        square, odd, even = theta * theta, 0.0, 0.0
+        square = theta * theta
+        odd = 0.0
+        even = 0.0
         for n in range(TAYLOR_TERMS // 2):
             odd = odd * square + taylor[TAYLOR_TERMS - 2 - 2 * n]
             even = even * square + taylor[TAYLOR_TERMS - 1 - 2 * n]
-        real[k], imaginary[k] = even * square, odd * theta
-    block, column = 2 * row // BLOCK, 2 * row % BLOCK
+        real[k] = even * square
+        imaginary[k] = odd * theta
+    block = 2 * row // BLOCK
+    column = 2 * row % BLOCK
     if split < end and scratch.interpolated[block] < end:
         begin = max(scratch.interpolated[block], reach)
         _interpolate(scratch.blocks[block], tables.samples[table, block], angle, first, begin, end)
         scratch.interpolated[block] = end
-    real, imaginary, values = out[0, split:end], out[1, split:end], scratch.blocks[block, split:]
+    real = out[0, split:end]
+    imaginary = out[1, split:end]
+    values = scratch.blocks[block, split:]
     for k in range(end - split):
-        real[k], imaginary[k] = values[k, np.uint64(column)], values[k, np.uint64(column + 1)]
+        real[k] = values[k, np.uint64(column)]
+        imaginary[k] = values[k, np.uint64(column + 1)]
     scratch.filled[row] = end
 
 
 @_loop
 def _tabulated(scratch: Scratch, tables: Tables, table: int, angle: float, first: int, count: int, mean: float) -> None:
-    means, rows, filled, state = tables.means, scratch.rows, scratch.filled, scratch.state
+    means = tables.means
+    rows = scratch.rows
+    filled = scratch.filled
+    state = scratch.state
     if abs(state[0] - angle) > 1e-12 * angle or state[1] != table:
-        state[0], state[1] = angle, table
+        state[0] = angle
+        state[1] = table
         for row in range(len(filled)):
             filled[row] = scratch.interpolated[2 * row // BLOCK] = 0
     low = min(max(int(math.asin(math.sqrt(mean)) * (2 / math.pi) * (len(means) - 1)) - 1, 0), len(means) - 4)
     for row in range(low, low + 4):
         if filled[row] < count:
             _resample(scratch, tables, table, row, angle, first, count)
-    a, b, c, d = means[low], means[low + 1], means[low + 2], means[low + 3]
+    a = means[low]
+    b = means[low + 1]
+    c = means[low + 2]
+    d = means[low + 3]
     w0 = (mean - b) * (mean - c) * (mean - d) / ((a - b) * (a - c) * (a - d))
     w1 = (mean - a) * (mean - c) * (mean - d) / ((b - a) * (b - c) * (b - d))
     w2 = (mean - a) * (mean - b) * (mean - d) / ((c - a) * (c - b) * (c - d))
     w3 = (mean - a) * (mean - b) * (mean - c) / ((d - a) * (d - b) * (d - c))
     for part in range(2):
-        out, r0, r1, r2, r3 = (
-            scratch.value[part],
-            rows[low, part],
-            rows[low + 1, part],
-            rows[low + 2, part],
-            rows[low + 3, part],
-        )
+        out = scratch.value[part]
+        r0 = rows[low, part]
+        r1 = rows[low + 1, part]
+        r2 = rows[low + 2, part]
+        r3 = rows[low + 3, part]
         for k in range(count):
             out[k] = w0 * r0[k] + w1 * r1[k] + w2 * r2[k] + w3 * r3[k]
 
@@ -152,20 +181,25 @@ def _tabulated(scratch: Scratch, tables: Tables, table: int, angle: float, first
 @_loop
 def _transform(scratch: Scratch, tables: Tables, at: Frequencies, losses: Losses, n: int, s: int) -> None:
     """Leave u in `scratch.value`, or from weighted tables, (x - the expected loss) / size."""
-    angle, mean, count, state = at.spacing * losses.size[n, s], losses.mean[n, s], at.live[s], scratch.state
+    angle = at.spacing * losses.size[n, s]
+    mean = losses.mean[n, s]
+    count = at.live[s]
+    state = scratch.state
     if len(tables.means):
         _tabulated(scratch, tables, losses.table[n], angle, at.first, count, mean)
     elif tables.concentration < 1e12:
         _gamma(scratch.value, angle, at.first, count, mean, tables.concentration, tables.weighted)
     elif tables.weighted or state[0] != angle * mean or state[1] < count:
-        state[0], state[1] = angle * mean, count
+        state[0] = angle * mean
+        state[1] = count
         _fixed(scratch.value, angle * mean, at.first, count, mean if tables.weighted else 1.0)
 
 
 @_loop
 def decays(parts: Floats, scratch: Scratch, tables: Tables, at: Frequencies, losses: Losses, s: int) -> None:
     """For every term in one scenario: the real part of u, and if `parts` has rows enough, |1 + u|^2 - 1 below those."""
-    terms, u = len(losses.table), scratch.value
+    terms = len(losses.table)
+    u = scratch.value
     for n in range(terms):
         _transform(scratch, tables, at, losses, n, s)
         for k in range(at.live[s]):
@@ -184,16 +218,19 @@ def _add_scaled(total: Floats, scale: float, value: Floats, count: int) -> None:
 @_loop
 def _times(total: Floats, constant: float, scale: float, value: Floats, count: int) -> None:
     """total *= constant + scale * value."""
-    real, imaginary = total[0], total[1]
+    real = total[0]
+    imaginary = total[1]
     for k in range(count):
-        a, b = constant + scale * value[0, k], scale * value[1, k]
+        a = constant + scale * value[0, k]
+        b = scale * value[1, k]
         real[k], imaginary[k] = real[k] * a - imaginary[k] * b, real[k] * b + imaginary[k] * a
 
 
 @_loop
 def _fill(total: Floats, real: float, count: int) -> None:
     for k in range(count):
-        total[0, k], total[1, k] = real, 0.0
+        total[0, k] = real
+        total[1, k] = 0.0
 
 
 @_loop
@@ -211,27 +248,36 @@ def _power_sums(sums: Floats, terms: Floats, weights: Floats, probability: Float
     for h in range(len(terms)):
         terms[h] = weights[h] * (top[h] <= limit)
     for r in range(0, len(sums), 2):
-        odd, even = 0.0, 0.0
+        odd = 0.0
+        even = 0.0
         for h in range(len(terms)):
             term = terms[h] * probability[h]
             terms[h] = term * probability[h]
-            odd, even = odd + term, even + terms[h]
-        sums[r], sums[r + 1] = odd / (r + 1), -even / (r + 2)
+            odd = odd + term
+            even = even + terms[h]
+        sums[r] = odd / (r + 1)
+        sums[r + 1] = -even / (r + 2)
 
 
 @_loop
 def _add_series(total: Floats, sums: Floats, u: Floats, work: Floats, count: int) -> None:
     """Add sums[0] u + sums[1] u^2 + ... by Goertzel's recurrence, which needs only real products."""
-    near, far = work[0], work[1]
+    near = work[0]
+    far = work[1]
     for k in range(count):
-        near[k], far[k] = sums[-2] + 2 * u[0, k] * sums[-1], sums[-1]
+        near[k] = sums[-2] + 2 * u[0, k] * sums[-1]
+        far[k] = sums[-1]
     for r in range(len(sums) - 3, 0, -2):
-        higher, lower = sums[r], sums[r - 1]
+        higher = sums[r]
+        lower = sums[r - 1]
         for k in range(count):
-            twice, square = 2 * u[0, k], u[0, k] * u[0, k] + u[1, k] * u[1, k]
+            twice = 2 * u[0, k]
+            square = u[0, k] * u[0, k] + u[1, k] * u[1, k]
             middle = higher + twice * near[k] - square * far[k]
-            near[k], far[k] = lower + twice * middle - square * near[k], middle
-    real, imaginary = total[0], total[1]
+            near[k] = lower + twice * middle - square * near[k]
+            far[k] = middle
+    real = total[0]
+    imaginary = total[1]
     for k in range(count):
         real[k] += near[k] * u[0, k] - far[k] * (u[0, k] * u[0, k] + u[1, k] * u[1, k])
         imaginary[k] += near[k] * u[1, k]
@@ -240,10 +286,13 @@ def _add_series(total: Floats, sums: Floats, u: Floats, work: Floats, count: int
 @_loop
 def add_pools(logs: Floats, scratch: Scratch, tables: Tables, at: Frequencies, losses: Losses, series: Series) -> None:
     """Add the pooled names to the logs of the transforms, of shape (scenarios, 2, frequencies)."""
-    sums, terms, work = scratch.sums, scratch.terms, scratch.work
+    sums = scratch.sums
+    terms = scratch.terms
+    work = scratch.work
     for c in range(len(series.cell)):
         for s in range(len(logs)):
-            powers, limit = series.powers[series.cell[c], s], series.limit[series.cell[c], s]
+            powers = series.powers[series.cell[c], s]
+            limit = series.limit[series.cell[c], s]
             if at.live[s] and powers:
                 needed = sums[: powers + powers % 2]
                 _power_sums(needed, terms, series.weights[c], series.probability[s], series.panel_top[s], limit)
@@ -266,9 +315,15 @@ def add_names(
 
 @_loop
 def _sum_steps(
-    sums: Floats, scratch: Scratch, tables: Tables, at: Frequencies,
-    losses: Losses, probability: Floats, joined: Flags, start: int,
-) -> int:  # fmt: skip
+    sums: Floats,
+    scratch: Scratch,
+    tables: Tables,
+    at: Frequencies,
+    losses: Losses,
+    probability: Floats,
+    joined: Flags,
+    start: int,
+) -> int:
     """Leave in `sums` the sum of p u over the steps of the name that begins at `start`; return where it ends."""
     for s in range(len(sums)):
         _fill(sums[s], 0.0, at.live[s])
@@ -284,9 +339,15 @@ def _sum_steps(
 
 @_loop
 def multiply_names(
-    product: Floats, sums: Floats, scratch: Scratch, tables: Tables, at: Frequencies,
-    losses: Losses, probability: Floats, joined: Flags,
-) -> None:  # fmt: skip
+    product: Floats,
+    sums: Floats,
+    scratch: Scratch,
+    tables: Tables,
+    at: Frequencies,
+    losses: Losses,
+    probability: Floats,
+    joined: Flags,
+) -> None:
     """Multiply in names that default at most once. `sums` is room of the product's shape."""
     n = 0
     while n < len(joined):
@@ -305,9 +366,11 @@ def multiply_names(
 @_loop
 def _leave_out(sums: Floats, product: Floats, count: int) -> None:
     """sums = product / (1 + sums)."""
-    real, imaginary = sums[0], sums[1]
+    real = sums[0]
+    imaginary = sums[1]
     for k in range(count):
-        a, b = 1 + real[k], imaginary[k]
+        a = 1 + real[k]
+        b = imaginary[k]
         scale = 1 / max(a * a + b * b, 1e-200)
         real[k] = (product[0, k] * a + product[1, k] * b) * scale
         imaginary[k] = (product[1, k] * a - product[0, k] * b) * scale
@@ -315,9 +378,19 @@ def _leave_out(sums: Floats, product: Floats, count: int) -> None:
 
 @_loop
 def name_parts(
-    parts: Floats, product: Floats, others: Floats, scratch: Scratch, tables: Tables, second: Scratch, weighted: Tables,
-    at: Frequencies, losses: Losses, probability: Floats, joined: Flags, poisson: bool,
-) -> None:  # fmt: skip
+    parts: Floats,
+    product: Floats,
+    others: Floats,
+    scratch: Scratch,
+    tables: Tables,
+    second: Scratch,
+    weighted: Tables,
+    at: Frequencies,
+    losses: Losses,
+    probability: Floats,
+    joined: Flags,
+    poisson: bool,
+) -> None:
     """Add each step's part in the tail. `others` starts as a copy of `product`.
 
     The product has been multiplied by the scenarios' weights and by the tail's coefficients.
@@ -337,14 +410,23 @@ def name_parts(
 
 @_loop
 def class_parts(
-    parts: Floats, product: Floats, scratch: Scratch, tables: Tables, second: Scratch, weighted: Tables,
-    at: Frequencies, losses: Losses, series: Series,
-) -> None:  # fmt: skip
+    parts: Floats,
+    product: Floats,
+    scratch: Scratch,
+    tables: Tables,
+    second: Scratch,
+    weighted: Tables,
+    at: Frequencies,
+    losses: Losses,
+    series: Series,
+) -> None:
     """Like `name_parts`, for one name at each class and node."""
-    others, terms = scratch.work, scratch.terms
+    others = scratch.work
+    terms = scratch.terms
     for c in range(len(parts)):
         for s in range(len(product)):
-            count, powers = at.live[s], series.powers[series.cell[c], s]
+            count = at.live[s]
+            powers = series.powers[series.cell[c], s]
             if not (count and powers):
                 continue
             _transform(scratch, tables, at, losses, c, s)

@@ -10,7 +10,7 @@ from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
-from filters.compiled import Floats
+from filters.numerics.arrays import Floats
 from monitor.risk.law import Distribution, Mixture, Tail
 from monitor.risk.transform import beta
 from monitor.risk.transform.bands import Spectrum
@@ -20,16 +20,20 @@ from monitor.risk.transform.grids import Lattice, Smoothed
 TOLERANCE = 5e-4
 SMALLEST_SCALE = 0.01
 """The published error of a VaR below this share of ES is relative to that share."""
-FEWEST_FREQUENCIES, MOST_FREQUENCIES = 128, 32768
+FEWEST_FREQUENCIES = 128
+MOST_FREQUENCIES = 32768
 SMALL_LATTICE = 8192
 """A lattice of up to so many cells is always used; a larger one only where smoothing would cost about as much."""
 MOST_WORK = 10**9
 """Factors in one pass, about a second's worth. Refinement stops short of it, and the error says how far it got."""
 MOST_PASSES = 16
 MOST_UNPOOLED = 4096
-WIDEST_PHASE, WIDEST_SPIKY_PHASE, WIDEST_LATTICE_PHASE = 10.0, 5.0, 1.0
+WIDEST_PHASE = 10.0
+WIDEST_SPIKY_PHASE = 5.0
+WIDEST_LATTICE_PHASE = 1.0
 """Smoothing leaves only the lowest third of the frequencies to matter, and a lattice is meant to be exact."""
-WRAPPED, NEGLECTED = 1e-5, 1e-7
+WRAPPED = 1e-5
+NEGLECTED = 1e-7
 """Shares of the smallest tail probability asked for: what may lie beyond the period, and what a scenario may drop."""
 LGD_ERROR = 5e-5
 """Allowed for the Beta tables, and again for each halving of a loss that is cut."""
@@ -57,7 +61,8 @@ class TransformLaw:
     """A `LossLaw`."""
 
     def __init__(self, model: Conditional, results: Mapping[float, _Result]) -> None:
-        self._model, self._results = model, results
+        self._model = model
+        self._results = results
         self.expected_loss = model.expected_loss
         self.default_probability = model.default_probability
         self.expected_losses = model.expected_losses
@@ -77,7 +82,8 @@ class TransformLaw:
 
     @property
     def error(self) -> dict[str, float]:
-        model, interpolated = self._model, self._model.layout.pools.interpolated
+        model = self._model
+        interpolated = self._model.layout.pools.interpolated
         halvings = max(result.spectrum.singles.cuts[-1] for result in self._results.values())
         rounding = TABLE_ROUNDING / (1 - max(self._results))
         return {
@@ -100,7 +106,9 @@ class _Pass:
     """All models on one period, with losses cut at one cap."""
 
     def __init__(self, models: Sequence[Conditional], weights: Sequence[float], levels: Sequence[float], cap: float):
-        self._models, self._weights, self._open = models, weights, sorted(levels)
+        self._models = models
+        self._weights = weights
+        self._open = sorted(levels)
         self._unit = _common_unit(models)
         if self._unit and math.isfinite(cap):
             cap = math.ceil(cap * self._unit[1] / self._unit[0]) * self._unit[0] / self._unit[1]
@@ -127,7 +135,8 @@ class _Pass:
         widest = WIDEST_SPIKY_PHASE if self._models[0].layout.has_spikes else WIDEST_PHASE
         spectra = self._spectra(grid, widest)
         while unsettled := self._solve_smoothed(grid, spectra):
-            self._open, cap = list(unsettled), 1.25 * max(unsettled.values()) + 6 * grid.period / grid.frequencies
+            self._open = list(unsettled)
+            cap = 1.25 * max(unsettled.values()) + 6 * grid.period / grid.frequencies
             if may_zoom and (closer := self._zoomed(cap)):
                 return closer
             most = _most_frequencies(grid, spectra)
@@ -159,7 +168,8 @@ class _Pass:
     def _solve_smoothed(self, grid: Smoothed, spectra: list[Spectrum]) -> dict[float, float]:
         """Return the levels that have not settled, with the highest VaR that any model has there."""
         fine = [_inverted(grid, each, grid.frequencies) for each in spectra]
-        tails, unsettled = self._tails(fine), {}
+        tails = self._tails(fine)
+        unsettled = {}
         shares = (2, 3) if grid.frequencies > 1024 else (2,)  # In a law so rough, two results may agree by chance.
         rough = [self._tails([_inverted(grid, each, grid.frequencies // n) for each in spectra]) for n in shares]
         self._spikes = self._spikes or _spikes_by_level(spectra, tails)
@@ -182,7 +192,8 @@ class _Pass:
     def _zoomed(self, cap: float) -> "_Pass | None":
         if cap > self.ceiling / 6:
             return None
-        models, layout = self._models, self._models[0].layout
+        models = self._models
+        layout = self._models[0].layout
         if 0 < layout.pools.names[layout.pools.largest > 4 * cap].sum() <= MOST_UNPOOLED:  # Only singles are cut.
             layout = layout.pooling_below(cap)
             models = [model.laid_out(layout) for model in models]
@@ -213,14 +224,16 @@ def _gap(grid: Smoothed, fine: Tail, rough: Tail, smallest_scale: float, blur: f
     """The relative error of `fine`. A VaR below `smallest_scale` times ES is measured against that instead."""
     if not fine.var:
         return 0.0
-    scale, cell = max(fine.var, smallest_scale * fine.es), grid.period / grid.cells
+    scale = max(fine.var, smallest_scale * fine.es)
+    cell = grid.period / grid.cells
     straightening = cell * min(cell / fine.var, 1.0)  # Of the survival function, between the grid's losses.
     return max((abs(fine.var - rough.var) + straightening + blur) / scale, abs(fine.es - rough.es) / fine.es)
 
 
 def _blur(grid: Smoothed, spectra: list[Spectrum]) -> float:
     """By how much a spike may be out of place, however little halving the frequencies moves it."""
-    blur, model = grid.period / grid.frequencies, spectra[0].model
+    blur = grid.period / grid.frequencies
+    model = spectra[0].model
     if model.concentration > beta.LARGEST_TABULATED:
         return blur
     largest = max(spectra[0].singles.losses.size.max(initial=0.0), model.layout.pools.largest.max(initial=0.0))
@@ -239,13 +252,15 @@ def _spikes_by_level(spectra: list[Spectrum], tails: dict[float, list[Tail]]) ->
 
 def _spikes(spectra: list[Spectrum], tails: list[Tail]) -> _Spikes:
     """Losses of nearly equal sizes make a staircase, which low frequencies do not show and so cannot warn of."""
-    needed, sharp = 0, False
+    needed = 0
+    sharp = False
     for spectrum, tail in zip(spectra, tails, strict=False):
         model = spectrum.model
         if tail.var and model.layout.has_spikes:
             finest = min(int(math.pi / spectrum.spacing / tail.var / TOLERANCE), MOST_FREQUENCIES // 2)
             last = spectrum.last_revival(model.scenario_near(tail.var), finest + 1)
-            needed, sharp = max(needed, 2 * last), sharp or 2 * last > finest
+            needed = max(needed, 2 * last)
+            sharp = sharp or 2 * last > finest
     return _Spikes(min(1 << needed.bit_length(), MOST_FREQUENCIES), sharp)
 
 

@@ -11,9 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from filters.compiled import Flags, Floats, Ints, kernel
+from filters.numerics.arrays import Flags, Floats, Ints
+from filters.numerics.compiled import kernel
 from monitor.risk.transform.pools import HAZARD_NODES, panel_nodes, panels
-from monitor.risk.transform.steps import Steps
+from monitor.risk.transform.steps import LossSteps
 
 FEWEST_STEPS = 256
 """With no more irregular steps than this, none has a stand-in."""
@@ -29,7 +30,7 @@ class TrueMoments(NamedTuple):
     """By step."""
 
 
-def choose(steps: Steps, irregular: Flags) -> Flags:
+def choose(steps: LossSteps, irregular: Flags) -> Flags:
     if np.count_nonzero(irregular) <= FEWEST_STEPS:
         return np.zeros(len(steps), np.bool_)
     largest = np.zeros(steps.name[-1] + 1)
@@ -40,9 +41,16 @@ def choose(steps: Steps, irregular: Flags) -> Flags:
 
 
 def true_moments(
-    steps: Steps, chosen: Ints, level: Floats, kind: Ints, chance: Callable[[Floats, Ints], Floats],
-    weights: Floats, odds: Floats, concentration: float, poisson: bool,
-) -> TrueMoments:  # fmt: skip
+    steps: LossSteps,
+    chosen: Ints,
+    level: Floats,
+    kind: Ints,
+    chance: Callable[[Floats, Ints], Floats],
+    weights: Floats,
+    odds: Floats,
+    concentration: float,
+    poisson: bool,
+) -> TrueMoments:
     """Of the loss on the chosen steps, which make up whole names. `chance` gives a level's by scenario."""
     keys, panel, by_hazard = panels(level[chosen], kind[chosen])
     at_nodes = np.ascontiguousarray(chance(*panel_nodes(keys)).T).reshape(len(keys), HAZARD_NODES, len(weights))
@@ -53,32 +61,53 @@ def true_moments(
 
 @kernel(fastmath=True)
 def _sums(
-    exposure: Floats, lgd: Floats, first: Ints, end: Ints, joined: Flags,
-    panel: Ints, by_hazard: Floats, at_nodes: Floats, odds: Floats, weights: Floats,
-) -> tuple[Floats, Floats, Floats, Floats, Floats]:  # fmt: skip
+    exposure: Floats,
+    lgd: Floats,
+    first: Ints,
+    end: Ints,
+    joined: Flags,
+    panel: Ints,
+    by_hazard: Floats,
+    at_nodes: Floats,
+    odds: Floats,
+    weights: Floats,
+) -> tuple[Floats, Floats, Floats, Floats, Floats]:
     """The rows that a step adds are lost with the chance of default before its maturity."""
     count = len(odds)
-    mean, square, spread, squared_mean = np.zeros(count), np.zeros(count), np.zeros(count), np.zeros(count)
-    chance, loss, deviation, own = np.empty(count), np.zeros(count), np.zeros(count), np.zeros(count)
+    mean = np.zeros(count)
+    square = np.zeros(count)
+    spread = np.zeros(count)
+    squared_mean = np.zeros(count)
+    chance = np.empty(count)
+    loss = np.zeros(count)
+    deviation = np.zeros(count)
+    own = np.zeros(count)
     by_step = np.zeros(len(first))
     for n in range(len(first)):
-        nodes, expected = at_nodes[panel[n]], 0.0
+        nodes = at_nodes[panel[n]]
+        expected = 0.0
         for s in range(count):
             total = 0.0
             for h in range(HAZARD_NODES):
                 total += by_hazard[h, n] * nodes[h, s]
             chance[s] = total
         for row in range(end[n - 1] if n and joined[n - 1] else first[n], end[n]):
-            amount, lost, root = exposure[row], lgd[row], math.sqrt(lgd[row] * (1 - lgd[row]))
+            amount = exposure[row]
+            lost = lgd[row]
+            root = math.sqrt(lgd[row] * (1 - lgd[row]))
             for s in range(count):
                 scale = amount / (1 - lost + lost * odds[s])
-                more, wider = scale * lost * odds[s], scale * root
+                more = scale * lost * odds[s]
+                wider = scale * root
                 square[s] += chance[s] * more * (2 * loss[s] + more)
                 spread[s] += chance[s] * wider * (2 * deviation[s] + wider)
-                loss[s], deviation[s], own[s] = loss[s] + more, deviation[s] + wider, own[s] + chance[s] * more
+                loss[s] = loss[s] + more
+                deviation[s] = deviation[s] + wider
+                own[s] = own[s] + chance[s] * more
                 expected += weights[s] * chance[s] * more
         by_step[n] = expected
         for s in range(0 if joined[n] else count):
-            mean[s], squared_mean[s] = mean[s] + own[s], squared_mean[s] + own[s] ** 2
+            mean[s] = mean[s] + own[s]
+            squared_mean[s] = squared_mean[s] + own[s] ** 2
             loss[s] = deviation[s] = own[s] = 0.0
     return mean, square, spread, squared_mean, by_step

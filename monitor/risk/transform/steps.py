@@ -15,8 +15,9 @@ from typing import Self
 
 import numpy as np
 
-from filters.compiled import Flags, Floats, Ints, kernel
-from monitor.risk.inputs import Book
+from filters.numerics.arrays import Flags, Floats, Ints
+from filters.numerics.compiled import kernel
+from monitor.domain.books import Book
 
 
 def cycle_odds(cycle: Floats, lgd_cycle: float) -> Floats:
@@ -27,8 +28,10 @@ def cycle_odds(cycle: Floats, lgd_cycle: float) -> Floats:
 @kernel
 def severities(exposure: Floats, lgd: Floats, first: Ints, end: Ints, odds: Floats) -> tuple[Floats, Floats]:
     """The size and mean of each run of rows in each scenario; shapes (runs, scenarios)."""
-    size, mean = np.empty((len(first), len(odds))), np.empty((len(first), len(odds)))
-    total, deviation = np.zeros(len(odds)), np.zeros(len(odds))
+    size = np.empty((len(first), len(odds)))
+    mean = np.empty((len(first), len(odds)))
+    total = np.zeros(len(odds))
+    deviation = np.zeros(len(odds))
     for run in range(len(first)):
         row = first[run]
         if run and row == first[run - 1] and end[run] > end[run - 1]:
@@ -37,7 +40,9 @@ def severities(exposure: Floats, lgd: Floats, first: Ints, end: Ints, odds: Floa
             for s in range(len(odds)):
                 total[s] = deviation[s] = 0.0
         while row < end[run]:
-            lost, kept, spread = lgd[row], 1 - lgd[row], math.sqrt(lgd[row] * (1 - lgd[row]))
+            lost = lgd[row]
+            kept = 1 - lgd[row]
+            spread = math.sqrt(lgd[row] * (1 - lgd[row]))
             for s in range(len(odds)):
                 scale = exposure[row] / (kept + lost * odds[s])
                 total[s] += scale * lost * odds[s]
@@ -45,12 +50,13 @@ def severities(exposure: Floats, lgd: Floats, first: Ints, end: Ints, odds: Floa
             row += 1
         for s in range(len(odds)):
             ratio = 1 + (deviation[s] / total[s]) ** 2
-            size[run, s], mean[run, s] = total[s] * ratio, 1 / ratio
+            size[run, s] = total[s] * ratio
+            mean[run, s] = 1 / ratio
     return size, mean
 
 
 @dataclass(frozen=True, eq=False)
-class Steps:
+class LossSteps:
     """A book's steps for one horizon, name by name. They last until a row matures or comes within the horizon."""
 
     name: Ints
@@ -73,10 +79,12 @@ class Steps:
         same_name = name[1:] == name[:-1]
         if (same_name & (maturity[1:] > maturity[:-1])).any():
             order = np.lexsort((-maturity, name))
-            rows, maturity = rows[order], maturity[order]
+            rows = rows[order]
+            maturity = maturity[order]
         last = np.flatnonzero(np.append(~same_name | (maturity[1:] != maturity[:-1]), True)[: len(rows)])
         first = np.maximum.accumulate(np.arange(len(rows)) * np.append(True, ~same_name)[: len(rows)])[last]
-        joined, name = np.append(same_name, False)[last], name[last]
+        joined = np.append(same_name, False)[last]
+        name = name[last]
         losses = (first, last + 1, book.exposure[rows], book.lgd[rows])
         return cls(name, book.base_hazard[name], maturity[last], joined, *losses)
 
@@ -89,7 +97,8 @@ class Steps:
     @cached_property
     def neutral(self) -> tuple[Floats, Floats]:
         """Sizes and means where the cycle leaves LGD alone."""
-        size, mean = self.exposure[self.first], self.lgd[self.first]
+        size = self.exposure[self.first]
+        mean = self.lgd[self.first]
         if len(several := np.flatnonzero(self.end - self.first > 1)):
             size[several], mean[several] = (each[:, 0] for each in self.severities(several, np.ones(1)))
         return size, mean

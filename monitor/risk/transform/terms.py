@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from filters.compiled import Floats, Ints
+from filters.numerics.arrays import Floats, Ints
 from monitor.risk.transform.beta import BLOCK, Tables
 
 MOST_POWERS = 48
@@ -62,7 +62,8 @@ class Scratch(NamedTuple):
 
     @classmethod
     def of(cls, tables: Tables, width: int, nodes: int = 0) -> "Scratch":
-        rows, blocks = len(tables.means), tables.samples.shape[1]
+        rows = len(tables.means)
+        blocks = tables.samples.shape[1]
         return cls(
             value=np.empty((2, width)),
             rows=np.empty((rows, 2, width)),

@@ -15,13 +15,13 @@ from monitor.desk.paging import Request, Text
 from monitor.desk.ranking import MOST_RANKED
 from monitor.desk.ranking import worst_defaults as ranked
 from monitor.desk.view import Grouping
-from monitor.errors import InputError
-from monitor.report import Document, book_report
-from monitor.times import format_instant
+from monitor.domain.errors import InputError
+from monitor.domain.times import format_instant
+from monitor.engine.report import Document, book_report
 from monitor.web.api import shapes
 from monitor.web.api.endpoint import Endpoints
 from monitor.web.api.shapes import BookTable, FigureTable, NamePage
-from monitor.web.api.source import BookAt, Figure, Source
+from monitor.web.api.source import BookAt, HorizonAndLevel, Source
 
 endpoints = Endpoints()
 
@@ -65,19 +65,19 @@ def limits(source: Source, scope: BookAt) -> Document:
 
 
 @endpoints.get("/distribution", FigureTable[shapes.LossRow])
-def distribution(source: Source, scope: BookAt, figure: Figure, bins: Bins) -> Document:
+def distribution(source: Source, scope: BookAt, figure: HorizonAndLevel, bins: Bins) -> Document:
     """The physical distribution of loss, out to a tenth of the tail beyond the highest level."""
     return loss_distribution(source.view(scope, figure), bins.bins)
 
 
 @endpoints.get("/names", NamePage[shapes.NameRow])
-def names(source: Source, scope: BookAt, figure: Figure, query: name_tables.NameQuery) -> Document:
+def names(source: Source, scope: BookAt, figure: HorizonAndLevel, query: name_tables.NameQuery) -> Document:
     """The book's living names, with their risk and their quotes."""
     return name_tables.name_table(source.view(scope, figure), query)
 
 
 @endpoints.get("/name", shapes.Name)
-def name(source: Source, named: Named, scope: BookAt, figure: Figure) -> Document:
+def name(source: Source, named: Named, scope: BookAt, figure: HorizonAndLevel) -> Document:
     """All that is known of one name. It need not be alive, or in the book."""
     view = source.view(scope, figure)
     try:
@@ -87,20 +87,20 @@ def name(source: Source, named: Named, scope: BookAt, figure: Figure) -> Documen
 
 
 @endpoints.get("/contributions", FigureTable[shapes.GroupRow])
-def contributions(source: Source, scope: BookAt, figure: Figure, grouped: Grouped) -> Document:
+def contributions(source: Source, scope: BookAt, figure: HorizonAndLevel, grouped: Grouped) -> Document:
     """Exposure, expected loss and ES by sector or by rating, largest first. The rows sum to the book's."""
     table = by_group(source.view(scope, figure), grouped.by)
     return {**table, "rows": [{"group": row.pop(grouped.by), **row} for row in table["rows"]]}
 
 
 @endpoints.get("/watchlist", NamePage[shapes.WatchRow])
-def watchlist(source: Source, scope: BookAt, figure: Figure, query: watchlists.WatchQuery) -> Document:
+def watchlist(source: Source, scope: BookAt, figure: HorizonAndLevel, query: watchlists.WatchQuery) -> Document:
     """Quoted names that trade wide of their peers (by level), or of their own usual spread (by change)."""
     return watchlists.watchlist(source.view(scope, figure), query)
 
 
 @endpoints.get("/worst-defaults", FigureTable[shapes.HurtRow], "slow")
-def worst_defaults(source: Source, scope: BookAt, figure: Figure, ranking: Ranked) -> Document:
+def worst_defaults(source: Source, scope: BookAt, figure: HorizonAndLevel, ranking: Ranked) -> Document:
     """The names whose default would hurt most: their own loss, plus the change in the ES of what is left."""
     return ranked(source.view(scope, figure), ranking.count)
 

@@ -9,7 +9,7 @@ from typing import Any, Literal, TypeVar, get_origin, get_type_hints
 import msgspec
 
 from monitor.desk.paging import LARGEST_PAGE, Request
-from monitor.errors import InputError
+from monitor.domain.errors import InputError
 from monitor.web.api.shapes import Table
 
 PREFIX = "/api/v1"

@@ -8,7 +8,7 @@ from typing import Any
 
 import msgspec
 
-from monitor.report import Document
+from monitor.engine.report import Document
 from monitor.web.exchange import encode
 
 _FORMULA = re.compile(r"""(?:^|(?<=[;\t\r\n]))(?=[\s"\ufeff]*[-+=@\uff0d\uff0b\uff1d\uff20])|^(?=[\t\r])""")

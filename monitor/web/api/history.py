@@ -9,13 +9,13 @@ from sqlalchemy import Column, Date, Select, Table, func, select
 from monitor.alerts import register
 from monitor.desk import journal
 from monitor.desk.paging import Page, Request, Text
-from monitor.errors import InputError
-from monitor.report import Document
+from monitor.domain.errors import InputError
+from monitor.engine.report import Document
 from monitor.settings.alerts import chosen_figure
 from monitor.web.api import shapes
 from monitor.web.api.endpoint import Endpoints
 from monitor.web.api.shapes import Paged
-from monitor.web.api.source import Figure, InBook, InMarket, Period, Source
+from monitor.web.api.source import HorizonAndLevel, InBook, InMarket, Period, Source
 from storage import tables
 
 endpoints = Endpoints()
@@ -35,18 +35,29 @@ class OneAlert(Request, frozen=True, kw_only=True):
 
 
 @endpoints.get("/snapshots", Paged[shapes.SnapshotRow], "sql")
-def snapshots(source: Source, scope: InBook, figure: Figure, of: OfModel, period: Period, page: Page) -> Document:
+def snapshots(
+    source: Source, scope: InBook, figure: HorizonAndLevel, of: OfModel, period: Period, page: Page
+) -> Document:
     """The book's figures as they were published: those of the average of the models, unless one is named."""
     try:
-        horizon, level = chosen_figure(source.monitor.settings.risk, figure.horizon, figure.level)
+        horizon, level = chosen_figure(source.worker.settings.risk, figure.horizon, figure.level)
     except ValueError as error:
         raise InputError(str(error)) from None
-    kept, figures = tables.snapshots.c, tables.risk_figures.c
+    kept = tables.snapshots.c
+    figures = tables.risk_figures.c
     query = select(
-        kept.id.label("snapshot"), kept.as_of, kept.created_at, kept.exposure, kept.realized_loss,
-        figures.expected_loss, figures.var, figures.es, kept.numerical_error.label("error"),
-        kept.settings_version, kept.portfolio_version,
-    ).join(tables.risk_figures)  # fmt: skip
+        kept.id.label("snapshot"),
+        kept.as_of,
+        kept.created_at,
+        kept.exposure,
+        kept.realized_loss,
+        figures.expected_loss,
+        figures.var,
+        figures.es,
+        kept.numerical_error.label("error"),
+        kept.settings_version,
+        kept.portfolio_version,
+    ).join(tables.risk_figures)
     wanted = figures.model == (of.model or tables.AVERAGE), figures.horizon == horizon, figures.level == level
     query = query.where(kept.book == source.recorded_book(scope), *wanted).order_by(kept.id.desc())
     found = _page(source, _within(query, kept.as_of, period), page)
@@ -65,7 +76,8 @@ def explanations(source: Source, scope: InBook, query: journal.MoveQuery) -> Doc
 @endpoints.get("/explanation", shapes.Explanation)
 def explanation(source: Source, scope: InBook, period: Period, between: Between) -> Document:
     """The change over a period, split by cause. Unset, the period runs from the start of the market's day until now."""
-    book, ids = source.recorded_book(scope), (between.from_snapshot, between.snapshot)
+    book = source.recorded_book(scope)
+    ids = (between.from_snapshot, between.snapshot)
     if ids != (None, None):
         if ids[0] is None or ids[1] is None or period != Period():
             raise InputError("give both from_snapshot and snapshot, and neither since nor until")

@@ -10,10 +10,10 @@ from sqlalchemy import func, select
 from monitor.desk import stress as stresses
 from monitor.desk import what_if as what_ifs
 from monitor.desk.paging import Request
+from monitor.domain.times import format_instant, parse_term, wall_clock
+from monitor.engine.report import Document, level_key, market_report
 from monitor.pricing.quote import price as priced
 from monitor.pricing.requests import AnyRequest
-from monitor.report import Document, level_key, market_report
-from monitor.times import format_instant, parse_term, wall_clock
 from monitor.web.api import shapes
 from monitor.web.api.endpoint import Endpoints
 from monitor.web.api.source import MarketAt, Source
@@ -31,8 +31,10 @@ class Detail(Request, frozen=True, kw_only=True):
 @endpoints.get("/status", shapes.Status, "sql")
 def status(source: Source) -> Document:
     """What there is to ask about, and whether anything has changed. It is cheap enough to poll."""
-    monitor, heads = source.monitor, source.repository.heads()
-    risk, kept = monitor.settings.risk, tables.checkpoints.c
+    worker = source.worker
+    heads = source.repository.heads()
+    risk = worker.settings.risk
+    kept = tables.checkpoints.c
     newest = select(kept.market, kept.as_of, kept.created_at).where(
         kept.id.in_([head.checkpoint_id for head in heads.values()])
     )
@@ -43,15 +45,15 @@ def status(source: Source) -> Document:
             "as_of": times.get(market, {}).get("as_of"),
             "committed_at": times.get(market, {}).get("created_at"),
         }
-        for market in monitor.setup.markets
+        for market in worker.setup.markets
     }
     return {
         "version": VERSION,
         "revision": _revision(source, markets),
         "now": format_instant(wall_clock()),
-        "clock": "wall" if monitor.wall_clock else "events",
-        "simulated": monitor.simulated,
-        "ready": not monitor.health.unready(),
+        "clock": "wall" if worker.wall_clock else "events",
+        "simulated": worker.simulated,
+        "ready": not worker.health.unready(),
         "horizons": sorted(risk.horizons, key=parse_term),
         "levels": list(map(level_key, risk.levels)),
         "markets": markets,
@@ -88,14 +90,14 @@ def market(source: Source, scope: MarketAt) -> Document:
 @endpoints.post("/what-if", shapes.WhatIfReport, "slow")
 def what_if(source: Source, scope: MarketAt, detail: Detail, body: what_ifs.WhatIf) -> Document:
     """The report as if these events had arrived. Nothing changes. An event without a `time` happens now."""
-    return what_ifs.what_if(source.committed(scope).state, body, source.monitor.decoder, detail.names)
+    return what_ifs.what_if(source.committed(scope).state, body, source.worker.decoder, detail.names)
 
 
 @endpoints.post("/stress", shapes.Stressed, "slow")
 def stress(source: Source, scope: MarketAt, body: stresses.Stress) -> Document:
     """The books before and after a stress, with the change split by cause. Nothing changes."""
     committed = source.committed(scope)
-    return stresses.stress(committed.state, body, source.monitor.decoder, dict(committed.risks))
+    return stresses.stress(committed.state, body, source.worker.decoder, dict(committed.risks))
 
 
 @endpoints.post("/price", shapes.Priced, "slow")

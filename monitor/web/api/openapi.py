@@ -6,7 +6,7 @@ from typing import Any
 
 import msgspec
 
-from monitor.report import Document
+from monitor.engine.report import Document
 from monitor.web.api import shapes
 from monitor.web.api.endpoint import BODY, PREFIX, Endpoint
 from monitor.web.api.markets import VERSION
@@ -51,7 +51,8 @@ def description(endpoints: Sequence[Endpoint]) -> Document:
 
 def _generated(endpoint: Endpoint, schemas: _Schemas) -> Document:
     content = schemas.json(endpoint.shape) | ({"text/csv": TEXT} if endpoint.row else {})
-    summary, access = inspect.getdoc(endpoint.answer) or "", "write" if endpoint.writes else "read"
+    summary = inspect.getdoc(endpoint.answer) or ""
+    access = "write" if endpoint.writes else "read"
     operation = _operation(endpoint.answer.__name__, summary, access, content, schemas)
     operation["parameters"] = [_parameter(endpoint, field, schemas) for field in endpoint.parameters.values()]
     if BODY in endpoint.takes:

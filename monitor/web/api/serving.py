@@ -8,8 +8,7 @@ from functools import partial
 from aiohttp import hdrs, web
 from aiohttp.typedefs import Handler
 
-from monitor.errors import InputError
-from monitor.live.monitor import Monitor
+from monitor.domain.errors import InputError
 from monitor.web.access import public, read_only
 from monitor.web.api import books, history, markets
 from monitor.web.api.endpoint import PREFIX, Cost, Endpoint
@@ -17,6 +16,7 @@ from monitor.web.api.export import to_csv
 from monitor.web.api.openapi import description
 from monitor.web.api.source import Source
 from monitor.web.exchange import body_of, encode, json_response
+from monitor.worker.worker import Worker
 
 ENDPOINTS = (*markets.endpoints, *books.endpoints, *history.endpoints)
 MOST_WAITING = 32
@@ -27,9 +27,11 @@ Answer = tuple[bytes, dict[str, str]]
 
 
 class Api:
-    def __init__(self, monitor: Monitor) -> None:
-        self._monitor, self._source = monitor, Source(monitor)
-        self._slow_turn, self._waiting = asyncio.Lock(), 0
+    def __init__(self, worker: Worker) -> None:
+        self._worker = worker
+        self._source = Source(worker)
+        self._slow_turn = asyncio.Lock()
+        self._waiting = 0
         self._kept: OrderedDict[object, Answer] = OrderedDict()
 
     def routes(self) -> list[web.RouteDef]:
@@ -49,8 +51,8 @@ class Api:
     async def _done(self, cost: Cost, request: web.Request, work: Callable[[], Answer]) -> Answer:
         if cost == "sql":
             return await asyncio.to_thread(work)
-        await self._monitor.settled()
-        return await (self._monitor.compute(work) if cost == "figures" else self._in_turn(request, work))
+        await self._worker.settled()
+        return await (self._worker.compute(work) if cost == "figures" else self._in_turn(request, work))
 
     def _answer(self, endpoint: Endpoint, given: Mapping[str, str], body: bytes) -> Answer:
         document = endpoint.answer(self._source, **endpoint.arguments(given, body))
@@ -72,10 +74,10 @@ class Api:
                 if request.transport is None:
                     raise web.HTTPRequestTimeout(text="the caller left while the request waited")
                 if request.method != hdrs.METH_GET:
-                    return await self._monitor.compute(work)
+                    return await self._worker.compute(work)
                 key = request.path_qs, *await asyncio.to_thread(self._checkpoints)
                 if key not in self._kept:
-                    self._kept[key] = await self._monitor.compute(work)
+                    self._kept[key] = await self._worker.compute(work)
                     if len(self._kept) > ANSWERS_KEPT:
                         self._kept.popitem(last=False)
                 return self._kept[key]
@@ -83,7 +85,7 @@ class Api:
             self._waiting -= 1
 
     def _checkpoints(self) -> list[int | None]:
-        return [head.checkpoint_id for head in self._monitor.repository.heads().values()]
+        return [head.checkpoint_id for head in self._worker.repository.heads().values()]
 
 
 @public

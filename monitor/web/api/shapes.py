@@ -6,7 +6,7 @@ from typing import Any, Generic, Literal, TypeVar
 from msgspec import Struct
 
 from monitor.alerts.register import Kind
-from monitor.desk.figures import Cause
+from monitor.desk.attribution import Cause
 from storage.alerts import Severity
 
 Row = TypeVar("Row")

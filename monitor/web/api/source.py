@@ -9,21 +9,21 @@ from aiohttp import web
 from msgspec import Meta
 from sqlalchemy import func, select
 
+from monitor.archive.archive import Committed
 from monitor.desk.paging import Request, Text
 from monitor.desk.view import BookView
 from monitor.desk.what_if import dated
-from monitor.errors import InputError
-from monitor.live.monitor import Monitor
-from monitor.portfolio import MAIN
-from monitor.recording import rows
-from monitor.recording.archive import Committed
+from monitor.domain.errors import InputError
+from monitor.domain.portfolio import MAIN
+from monitor.domain.times import parse_instant, to_datetime
 from monitor.risk.assess import Assessor
 from monitor.risk.results import BookRisk
-from monitor.times import parse_instant, to_datetime
+from monitor.worker.worker import Worker
 from storage import tables
 
 PAST_STATES_KEPT = 2
-EARLIEST, LATEST = parse_instant("0002-01-01"), parse_instant("9998-01-01")
+EARLIEST = parse_instant("0002-01-01")
+LATEST = parse_instant("9998-01-01")
 _LOST_PLUS = re.compile(r"(?<=:\d\d)(\.\d+)? (?=\d\d(:?\d\d)?$)")
 """In a URL, the + of a time zone reads as a space unless it was escaped."""
 
@@ -50,7 +50,7 @@ class BookAt(InBook, frozen=True, kw_only=True):
     as_of: AsOf = None
 
 
-class Figure(Request, frozen=True, kw_only=True):
+class HorizonAndLevel(Request, frozen=True, kw_only=True):
     horizon: Annotated[Text | None, Meta(description="One of `risk.horizons`. Unset: the longest.")] = None
     level: Annotated[float | None, Meta(description="One of `risk.levels`. Unset: the first.")] = None
 
@@ -82,27 +82,30 @@ def not_found(field: str, value: str, among: list[str]) -> web.HTTPNotFound:
 class Source:
     """Its methods block, and any thread may call them."""
 
-    def __init__(self, monitor: Monitor) -> None:
-        self.monitor, self.archive, self.repository = monitor, monitor.archive, monitor.repository
+    def __init__(self, worker: Worker) -> None:
+        self.worker = worker
+        self.archive = worker.archive
+        self.repository = worker.repository
         self._as_it_was = lru_cache(PAST_STATES_KEPT)(self.archive.as_it_was)
 
     def market(self, scope: InMarket) -> str:
-        if scope.market not in self.monitor.setup.markets:
-            raise not_found("market", scope.market, list(self.monitor.setup.markets))
+        if scope.market not in self.worker.setup.markets:
+            raise not_found("market", scope.market, list(self.worker.setup.markets))
         return scope.market
 
     def recorded_book(self, scope: InBook) -> str:
         """One that is held now, or that has snapshots from when it was."""
-        known = {*self.repository.books(), *(book for head in self.monitor.heads.values() for book in head.books)}
+        known = {*self.repository.books(), *(book for head in self.worker.heads.values() for book in head.books)}
         if scope.book not in known:
             raise not_found("book", scope.book, sorted(known))
         return scope.book
 
     def committed(self, scope: MarketAt) -> Committed:
         """As stored, so a market that has seen no event may have no time yet."""
-        market, until = self.market(scope), moment("as_of", scope.as_of)
-        newest = self.monitor.last_committed(market)
-        if until is None or (rows.as_of(newest.state) or until) <= until:
+        market = self.market(scope)
+        until = moment("as_of", scope.as_of)
+        newest = self.worker.last_committed(market)
+        if until is None or (newest.state.moment or until) <= until:
             return newest
         kept = tables.checkpoints.c
         query = select(func.max(kept.id).label("id")).where(kept.market == market, kept.as_of <= until)
@@ -112,10 +115,10 @@ class Source:
 
     def dated(self, scope: MarketAt) -> Committed:
         committed = self.committed(scope)
-        return committed if rows.as_of(committed.state) else Committed(committed.checkpoint, dated(committed.state))
+        return committed if committed.state.moment else Committed(committed.checkpoint, dated(committed.state))
 
     def holding(self, scope: BookAt) -> Committed:
-        committed = self.dated(MarketAt(market=self.monitor.setup.market_of_book(scope.book), as_of=scope.as_of))
+        committed = self.dated(MarketAt(market=self.worker.setup.market_of_book(scope.book), as_of=scope.as_of))
         if scope.book not in committed.state.books:
             raise not_found("book", scope.book, list(committed.state.books))
         return committed
@@ -129,6 +132,6 @@ class Source:
             committed.risks[book] = Assessor().assess(state.books[book], state.outlook)
         return committed.risks[book]
 
-    def view(self, scope: BookAt, figure: Figure) -> BookView:
+    def view(self, scope: BookAt, figure: HorizonAndLevel) -> BookView:
         committed = self.holding(scope)
         return BookView(committed.state, scope.book, self.risk(committed, scope.book), figure.horizon, figure.level)

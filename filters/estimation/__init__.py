@@ -1,0 +1,1 @@
+"""Maximum likelihood and tests of fit, for any model."""

@@ -1,0 +1,80 @@
+"""Tests of fit by a change of time: Azizpour and Giesecke (2008), section 5, equations (12) and (13).
+
+On the clock of a correct model's compensator, the gaps between events are independent standard exponentials. Dates
+break that: no gap is shorter than a day, and the tests then reject a true model whose events are frequent. So each day
+is a trial with the chance p that the model gave it. A quiet day runs the clock for -log(1 - p), and an event falls at a
+random point of its day's stretch, which makes the gaps exponential exactly. The draws are seeded.
+
+>>> rng = np.random.default_rng(1)
+>>> happened = rng.random(3000) < 0.3
+>>> check_gaps(changed_gaps(np.full(3000, 0.3), happened)).rejected
+False
+>>> check_gaps(changed_gaps(np.full(3000, 0.4), happened)).rejected
+True
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from filters.numerics.arrays import Flags, Floats
+
+LARGEST_CHANCE = 0.999
+FEWEST_GAPS = 2
+
+
+class GapCheck(NamedTuple):
+    gaps: int
+    mean_gap: float
+    """Above 1 if events were rarer than the model expected, below 1 if they were more frequent."""
+    ks_statistic: float
+    ks_p_value: float
+    prahl: float
+    prahl_deviations: float
+    """Above 0 if events cluster more than the model allows, below 0 if they are too regular."""
+
+    @property
+    def rejected(self) -> bool:
+        """At 5%, shared between the two tests.
+
+        The paper rejects only if both fail. Prahl's statistic is blind to scale, so that would pass a wrong level.
+        """
+        return self.ks_p_value < 0.025 or abs(self.prahl_deviations) > 2.24
+
+
+def changed_gaps(chances: Floats, happened: Flags, seed: int = 0) -> Floats:
+    """The gap before each event on the model's clock. Slice both arrays alike to test out of sample."""
+    chances = np.clip(chances, 0.0, LARGEST_CHANCE)
+    quiet_clock = np.cumsum(np.where(happened, 0.0, -np.log1p(-chances)))[happened]
+    within_day = -np.log1p(-chances[happened] * np.random.default_rng(seed).random(len(quiet_clock)))
+    return np.diff(quiet_clock, prepend=0.0) + within_day
+
+
+def prahl_statistic(gaps: Floats) -> float:
+    """Equation (13)."""
+    mean = gaps.mean()
+    return float(np.maximum(1 - gaps / mean, 0.0).mean()) if mean > 0 else 1.0
+
+
+def prahl_law(gaps: int) -> tuple[float, float]:
+    """The statistic's mean and standard deviation over so many exponential gaps.
+
+    >>> [round(moment, 4) for moment in prahl_law(909)]
+    [0.3677, 0.008]
+    """
+    return math.exp(-1) - 0.189 / gaps, 0.2427 / math.sqrt(gaps)
+
+
+def check_gaps(gaps: Floats) -> GapCheck:
+    """Test whether the gaps are standard exponentials. There must be at least `FEWEST_GAPS`."""
+    from scipy.stats import kstest
+
+    if len(gaps) < FEWEST_GAPS:
+        raise ValueError(f"a test of the time change needs at least {FEWEST_GAPS} events, not {len(gaps)}")
+    distance = kstest(gaps, "expon")
+    prahl = prahl_statistic(gaps)
+    (mean, deviation) = prahl_law(len(gaps))
+    ks_statistic = float(distance.statistic)
+    ks_p_value = float(distance.pvalue)
+    return GapCheck(len(gaps), float(gaps.mean()), ks_statistic, ks_p_value, prahl, (prahl - mean) / deviation)

@@ -1,0 +1,1 @@
+"""Array types, compilation, quadrature and random numbers, for any model."""

@@ -1,0 +1,1 @@
+"""Stored states and snapshots, read back and recomputed."""

@@ -1,0 +1,148 @@
+"""Stored states, read back."""
+
+import threading
+from dataclasses import dataclass, field
+from datetime import datetime
+from typing import Self
+
+import msgspec
+
+from monitor.domain.portfolio import Portfolio
+from monitor.engine import checkpoint
+from monitor.engine.engine import Engine
+from monitor.engine.state import MarketState
+from monitor.risk.assess import Assessor
+from monitor.risk.results import BookRisk
+from monitor.settings.core import CoreSettings
+from monitor.settings.document import Settings
+from monitor.settings.loading import settings_from_text, settings_text
+from monitor.settings.setup import Setup
+from storage.errors import StorageError
+from storage.records import Configuration, Text
+from storage.repository import Repository
+
+RECENT_MILESTONES = 2
+
+
+@dataclass(frozen=True, eq=False)
+class Committed:
+    """A state that is in the database, and the risk of those of its books that have been assessed so far."""
+
+    checkpoint: int
+    """0 for a market that has no checkpoint yet."""
+    state: MarketState
+    as_stored: bool = True
+    """False if the checkpoint has other settings or another portfolio, so that this state had to be refiltered."""
+    milestone: bool = False
+    received_at: datetime | None = None
+    risks: dict[str, BookRisk] = field(default_factory=dict)
+
+
+class Archive:
+    """A database as seen under one setup. Any thread may use it."""
+
+    def __init__(self, repository: Repository, setup: Setup, configuration: Configuration) -> None:
+        self.repository = repository
+        self.setup = setup
+        self.configuration = configuration
+        self._recent: dict[str, list[Committed]] = {market: [] for market in setup.markets}
+        self._other_setup: tuple[tuple[str, str], Setup] | None = None
+        self._assessors: dict[str, tuple[threading.Lock, Assessor]] = {}
+        self._loading = threading.Lock()
+        self._remembering = threading.Lock()
+
+    @classmethod
+    def configure(cls, repository: Repository, setup: Setup) -> Self:
+        """For a writer: puts the setup in force."""
+        settings = Text(setup.settings_version, settings_text(setup.settings))
+        portfolio = Text(setup.portfolio.version, setup.portfolio.to_json().decode())
+        return cls(repository, setup, repository.configure(settings, portfolio, setup.markets))
+
+    @classmethod
+    def in_force(cls, repository: Repository, own: Settings | None = None) -> Self:
+        """Under the database's newest setup. `own` gives the sections that are never stored."""
+        if (configuration := repository.configuration()) is None:
+            raise StorageError(
+                f"{repository.place} is empty: fill it with `aftershock run` or `aftershock replay --db`"
+            )
+        setup = _stored_setup(repository, configuration.settings_version, configuration.portfolio_version, own)
+        return cls(repository, setup, configuration)
+
+    def newest(self, market: str) -> Committed:
+        while (committed := self.at(market, self.repository.heads()[market].checkpoint_id)) is None:
+            pass  # It was overtaken, and dropped, between the two reads.
+        return committed
+
+    def remembered(self, market: str) -> Committed | None:
+        """The newest state in memory."""
+        return next(reversed(self._recent[market]), None)
+
+    def at(self, market: str, number: int | None) -> Committed | None:
+        """A checkpoint under this setup, from memory if it is there. None once retention has dropped it."""
+        if found := self._in_memory(market, number or 0):
+            return found
+        with self._loading:
+            if found := self._in_memory(market, number or 0):
+                return found
+            found = self._read(number) if number else Committed(0, Engine(self.setup, market).state(), as_stored=False)
+            return found and self.remember(found)
+
+    def as_it_was(self, number: int, *, refilter: bool = False) -> Committed | None:
+        """A checkpoint under the settings and portfolio of its own time. None once retention has dropped it."""
+        if (stored := self.repository.checkpoint(number)) is None:
+            return None
+        record, parts = stored
+        setup = self._setup_of((record.settings_version, record.portfolio_version))
+        return Committed(number, checkpoint.decode(parts, setup, record.market, refilter=refilter))
+
+    def remember(self, committed: Committed) -> Committed:
+        """Keeps the newest state of each market, and the milestones just before it, which risk may still need."""
+        with self._remembering:
+            market = committed.state.market
+            *older, newest = sorted([*self._recent[market], committed], key=lambda one: one.checkpoint)
+            self._recent[market] = [*[one for one in older if one.milestone][-RECENT_MILESTONES:], newest]
+        return committed
+
+    def risk(self, committed: Committed, book: str) -> BookRisk:
+        if book not in committed.risks:
+            in_use, assessor = self._assessors.setdefault(book, (threading.Lock(), Assessor()))
+            with in_use:
+                if book not in committed.risks:
+                    state = committed.state
+                    committed.risks[book] = assessor.assess(state.books[book], state.outlook)
+        return committed.risks[book]
+
+    def risks(self, committed: Committed) -> dict[str, BookRisk]:
+        return {book: self.risk(committed, book) for book in committed.state.books}
+
+    @property
+    def _versions(self) -> tuple[str, str]:
+        return self.configuration.settings_version, self.configuration.portfolio_version
+
+    def _in_memory(self, market: str, number: int) -> Committed | None:
+        return next((one for one in self._recent[market] if one.checkpoint == number), None)
+
+    def _read(self, number: int) -> Committed | None:
+        if (stored := self.repository.checkpoint(number)) is None:
+            return None
+        record, parts = stored
+        as_stored = (record.settings_version, record.portfolio_version) == self._versions
+        state = checkpoint.decode(parts, self.setup, record.market, refilter=not as_stored)
+        return Committed(number, state, as_stored, record.milestone, record.received_at)
+
+    def _setup_of(self, versions: tuple[str, str]) -> Setup:
+        if versions == self._versions:
+            return self.setup
+        if (other := self._other_setup) is None or other[0] != versions:
+            other = self._other_setup = versions, _stored_setup(self.repository, *versions, self.setup.settings)
+        return other[1]
+
+
+def _stored_setup(repository: Repository, settings_version: str, portfolio_version: str, own: Settings | None) -> Setup:
+    settings_stored, portfolio_stored = repository.texts(settings_version, portfolio_version)
+    settings = settings_from_text(settings_stored)
+    if own is not None:
+        settings = msgspec.structs.replace(
+            own, **{key: getattr(settings, key) for key in CoreSettings.__struct_fields__}
+        )
+    return Setup(settings, Portfolio.from_json(portfolio_stored))

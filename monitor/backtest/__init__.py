@@ -1,0 +1,1 @@
+"""Scoring the fitted models on the history that followed their fit."""

@@ -1,0 +1,60 @@
+"""The baseline that the models must beat: a negative-binomial INGARCH(1,1) on monthly counts (Zhu, 2011).
+
+A month's count has the mean `level + persistence * (news * last count + (1 - news) * last mean)`, and the variance
+`mean + mean^2 / size`. The persistence is at most 1, so the mean cannot explode.
+"""
+
+from collections.abc import Mapping
+
+import numpy as np
+from scipy.special import gammaln
+
+from filters.ensemble import SMALLEST_PROBABILITY, CountScore
+from filters.estimation.likelihood import Estimate, Unknown, maximise
+from filters.numerics.arrays import Floats, Ints
+
+FIRST_MONTHS = 12
+"""The first mean is the average of so many months."""
+
+
+def monthly_means(values: Mapping[str, float], counts: Ints, first: float) -> Floats:
+    """Each month's mean, given the months before it."""
+    from scipy.signal import lfilter
+
+    inflow = np.append(first, values["level"] + values["persistence"] * values["news"] * counts[:-1])
+    return lfilter([1.0], [1.0, -values["persistence"] * (1 - values["news"])], inflow)
+
+
+def first_mean(counts: Ints) -> float:
+    return max(float(counts[:FIRST_MONTHS].sum()), 0.5) / len(counts[:FIRST_MONTHS])
+
+
+def fit_ingarch(counts: Ints) -> Estimate:
+    first = first_mean(counts)
+
+    def log_likelihood(values: dict[str, float]) -> float:
+        means = monthly_means(values, counts, first)
+        size = values["size"]
+        ways = gammaln(counts + size) - gammaln(size) - gammaln(counts + 1)
+        return float(ways.sum() - counts @ np.log1p(size / means) - size * np.log1p(means / size).sum())
+
+    mean = max(float(counts.mean()), first)
+    unknowns = {
+        "level": Unknown(0.1 * mean, 1e-3, 10 * mean),
+        "news": Unknown(0.3, 0.0, 1.0),
+        "persistence": Unknown(0.9, 0.0, 1.0),
+        "size": Unknown(5.0, 0.05, 1e4),
+    }
+    return maximise(log_likelihood, unknowns, len(counts))
+
+
+def ingarch_verdicts(counts: Ints, fitted: int) -> list[CountScore]:
+    """On the months after the first `fitted`, with the parameters of those."""
+    from scipy.stats import nbinom
+
+    values = fit_ingarch(counts[:fitted]).values
+    means = monthly_means(values, counts, first_mean(counts[:fitted]))[fitted:]
+    size = values["size"]
+    law = nbinom(size, size / (size + means))
+    probabilities = np.maximum(law.pmf(counts[fitted:]), SMALLEST_PROBABILITY)
+    return list(map(CountScore, probabilities.tolist(), law.cdf(counts[fitted:] - 1).tolist()))

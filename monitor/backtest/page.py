@@ -1,0 +1,66 @@
+"""A backtest as one HTML file that needs nothing else."""
+
+import json
+from html import escape
+
+from filters.base import PlainData
+from monitor.backtest.plots import Plot, plots
+from monitor.backtest.summary import TextTable, headline, tables
+
+POLICY = "default-src 'none'; script-src 'unsafe-inline'; style-src 'unsafe-inline'; img-src data: blob:"
+STYLE = """
+body { font: 15px/1.45 system-ui, sans-serif; color: #1c2733; background: #f4f6f8; margin: 0 auto; padding: 24px;
+       max-width: 1280px }
+h1 { font-size: 24px; margin: 0 0 4px }
+h2 { font-size: 16px; margin: 0 0 4px }
+main { display: grid; grid-template-columns: repeat(auto-fit, minmax(min(100%, 520px), 1fr)); gap: 16px;
+       margin: 16px 0 }
+section { background: white; border: 1px solid #dde2e8; border-radius: 6px; padding: 14px 16px; overflow-x: auto }
+section p { color: #566473; font-size: 13px; margin: 0 }
+table { border-collapse: collapse; width: 100%; font-size: 13px; font-variant-numeric: tabular-nums }
+th, td { padding: 4px 8px; text-align: right; border-bottom: 1px solid #eceff3 }
+th { color: #566473; font-weight: 600 }
+.text { text-align: left; white-space: nowrap }
+.plot { height: 320px }
+ul { margin: 0; padding-left: 20px; font-size: 13px; overflow-wrap: anywhere }
+"""
+SCRIPT = """
+const figures = JSON.parse(document.getElementById("figures").textContent);
+document.querySelectorAll(".plot").forEach((place, number) =>
+    Plotly.newPlot(place, figures[number].data, figures[number].layout, {responsive: true, displayModeBar: false}));
+"""
+
+
+def backtest_page(document: PlainData) -> str:
+    from plotly.offline import get_plotlyjs
+
+    drawn = list(plots(document))
+    figures = json.dumps([plot.figure for plot in drawn]).replace("<", "\\u003c")
+    return f"""<!doctype html>
+<html lang="en"><head><meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">
+<meta http-equiv="Content-Security-Policy" content="{POLICY}">
+<title>Aftershock backtest</title><style>{STYLE}</style></head>
+<body><h1>Aftershock backtest</h1><p>{escape(headline(document))}</p>
+<main>{"".join(map(_table, tables(document)))}{_warnings(document["warnings"])}</main>
+<main>{"".join(map(_plot, drawn))}</main>
+<script type="application/json" id="figures">{figures}</script>
+<script>{get_plotlyjs()}</script><script>{SCRIPT}</script></body></html>
+"""
+
+
+def _table(table: TextTable) -> str:
+    def row(cells: list[str], tag: str) -> str:
+        kinds = ["text" if place < table.text_columns else "number" for place in range(len(cells))]
+        return "".join(f'<{tag} class="{kind}">{escape(cell)}</{tag}>' for kind, cell in zip(kinds, cells, strict=True))
+
+    body = "".join(f"<tr>{row(cells, 'td')}</tr>" for cells in table.rows)
+    return f"<section><h2>{escape(table.title)}</h2><table><tr>{row(table.headers, 'th')}</tr>{body}</table></section>"
+
+
+def _plot(plot: Plot) -> str:
+    return f'<section><h2>{escape(plot.title)}</h2><p>{escape(plot.caption)}</p><div class="plot"></div></section>'
+
+
+def _warnings(warnings: list[str]) -> str:
+    items = "".join(f"<li>{escape(warning)}</li>" for warning in warnings)
+    return f"<section><h2>Warnings</h2><ul>{items}</ul></section>" if warnings else ""

@@ -1,0 +1,153 @@
+"""A backtest's plots, as the plain data that plotly.js takes."""
+
+import html
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from filters.base import PlainData
+from monitor.backtest.scoring import BASELINE
+from monitor.backtest.summary import label
+from monitor.fit.running import AVERAGE
+
+INK = "#1c2733"
+GREY = "#aab4bf"
+RED = "#c8372d"
+BLUE = "#2266b3"
+COLOURS = {
+    "regime": BLUE,
+    "self_exciting": "#e0821f",
+    "gamma_frailty": "#2e9469",
+    "market": "#8a5cb8",
+    "network": "#b5527e",
+    "gaussian": "#7b6a4f",
+    AVERAGE: INK,
+    BASELINE: GREY,
+}
+MOST_BOOKS = 12
+
+
+class Plot(NamedTuple):
+    title: str
+    caption: str
+    traces: list[PlainData]
+    x_title: str = ""
+    y_title: str = ""
+
+    @property
+    def figure(self) -> PlainData:
+        def axis(title: str) -> PlainData:
+            return {"title": {"text": title}, "gridcolor": "#eceff3", "zerolinecolor": GREY, "automargin": True}
+
+        layout = {
+            "xaxis": axis(self.x_title),
+            "yaxis": axis(self.y_title),
+            "margin": {"l": 10, "r": 10, "t": 10, "b": 10},
+            "legend": {"orientation": "h", "y": 1.02, "yanchor": "bottom", "traceorder": "normal"},
+            "font": {"family": "system-ui, sans-serif", "size": 12, "color": INK},
+            "hovermode": "x unified",
+        }
+        return {"data": self.traces, "layout": layout}
+
+
+def plots(document: PlainData) -> Iterator[Plot]:
+    yield from _monthly(document["by_month"])
+    yield _pit(document["pit"])
+    if yearly := document["count_var"]["1y"]:
+        traces = _against_var(yearly["dates"], yearly["defaults"], {"0.99": yearly["var"]}, "defaults")
+        yield Plot("One-year count VaR", "From each month's start, for the twelve months that follow.", traces)
+    if path := document["intensity"]:
+        yield Plot(
+            "Intensity of the self-exciting model",
+            "At the last fit. The filtered intensity knows only the past, and the smoothed one the whole history.",
+            [
+                _line(path["dates"], path["filtered"], "filtered", GREY),
+                _line(path["dates"], path["smoothed"], "smoothed", COLOURS["self_exciting"]),
+            ],
+            y_title="days with defaults a year",
+        )
+    yield from _books(document)
+    if study := document["event_study"]:
+        yield _event_study(study)
+
+
+def _line(x: Sequence[Any], y: Any, name: str, colour: str, dash: str = "solid", **more: Any) -> PlainData:
+    style = {"color": colour, "width": 1.8, "dash": dash}
+    # plotly reads some HTML in names.
+    return {"x": list(x), "y": list(y), "name": html.escape(name), "mode": "lines", "line": style, **more}
+
+
+def _bars(x: Sequence[Any], y: Sequence[float], name: str, colour: str) -> PlainData:
+    return {"type": "bar", "x": list(x), "y": list(y), "name": html.escape(name), "marker": {"color": colour}}
+
+
+def _monthly(months: PlainData) -> Iterator[Plot]:
+    dates = months["dates"]
+    logs = months["log_probability"]
+    yield Plot(
+        "Defaults by month",
+        "The forecast is the average model's mean, made at the month's start.",
+        [_bars(dates, months["defaults"], "defaults", GREY), _line(dates, months["expected"], "forecast", INK)],
+    )
+    if BASELINE in logs:
+        gains = {name: np.cumsum(np.subtract(own, logs[BASELINE])).tolist() for name, own in logs.items()}
+        yield Plot(
+            "Log score against the baseline",
+            "Summed over time. A line rises in the months that its model forecast better than the INGARCH.",
+            [_line(dates, gain, name, COLOURS[name]) for name, gain in gains.items() if name != BASELINE],
+        )
+    weights = [
+        _line(dates, own, name, COLOURS[name], stackgroup="all") for name, own in months["weights"].items() if any(own)
+    ]
+    yield Plot("Weights of the models", "As they stood at each month's start.", weights)
+
+
+def _pit(histograms: PlainData) -> Plot:
+    tenths = [f"≤{tenth * 10 + 10}%" for tenth in range(10)]
+    bars = [_bars(tenths, shares, label(name), COLOURS[name]) for name, shares in histograms.items()]
+    caption = "Where each month's count fell in its forecast. A U shape means forecasts too narrow, and a slope a bias."
+    return Plot(
+        "PIT histograms", caption, [*bars, _line(tenths, [0.1] * 10, "ideal", RED, "dot")], y_title="share of months"
+    )
+
+
+def _against_var(dates: list[str], outcomes: list[float], var: dict[str, list[float]], name: str) -> list[PlainData]:
+    dashes = ("solid", "dash", "dot")
+    lines = [
+        _line(dates, values, f"{float(level) * 100:.10g}% VaR", BLUE, dashes[place % len(dashes)])
+        for place, (level, values) in enumerate(var.items())
+    ]
+    over = np.flatnonzero(np.greater(outcomes, np.min(list(var.values()), axis=0))).tolist()
+    marks = _line([dates[at] for at in over], [outcomes[at] for at in over], "exception", RED, mode="markers")
+    return [_line(dates, outcomes, name, INK), *lines, marks]
+
+
+def _books(document: PlainData) -> Iterator[Plot]:
+    for book, horizons in list(document["loss_var"].items())[:MOST_BOOKS]:
+        for horizon, one in horizons.items():
+            var = {level: test["var"] for level, test in one["levels"].items()}
+            caption = "From each quarter's start, on the book as it then stood."
+            yield Plot(f"Loss VaR of {book}, {horizon}", caption, _against_var(one["dates"], one["loss"], var, "loss"))
+    if document["ranking"]:
+        curves = [
+            _line(range(len(one["curve"])), np.multiply(one["curve"], 100).tolist(), f"{horizon} PD", colour)
+            for (horizon, one), colour in zip(document["ranking"].items(), COLOURS.values(), strict=False)
+        ]
+        traces = [*curves, _line([0, 100], [0, 100], "no power", GREY, "dot")]
+        caption = "How many of the defaults had a PD as high as the riskiest survivors'."
+        yield Plot("Ranking power of name PDs", caption, traces, "riskiest % of survivors", "% of defaults")
+
+
+def _event_study(study: PlainData) -> Plot:
+    path = np.multiply(study["path"], 100)
+    reach = np.multiply(study["path_errors"], 200)
+    edges = (("+2 errors", path + reach), ("-2 errors", path - reach))
+    traces = [_line(study["offsets"], edge.tolist(), name, GREY, "dot") for name, edge in edges]
+    return Plot(
+        "The spread index around credit events",
+        "Its mean move from the day before, net of its usual move. Where windows overlap the errors are too small.",
+        [_line(study["offsets"], path.tolist(), "mean", BLUE), *traces],
+        "quoted days from the event",
+        "%",
+    )

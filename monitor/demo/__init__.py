@@ -1,1 +1,0 @@
-"""The simulated crisis that `aftershock demo` plays."""

@@ -1,0 +1,187 @@
+"""What `aftershock check` finds. Events go through the monitor's own decoder, so its verdicts are a replay's."""
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from monitor.domain.errors import InputError
+from monitor.domain.events import Index
+from monitor.domain.portfolio import MAIN, Portfolio
+from monitor.domain.times import format_instant, format_term
+from monitor.ingest.batch import Batch
+from monitor.ingest.decoder import Decoder
+from monitor.readers.account import LeftOut
+from monitor.readers.events import Chunk, holds_portfolio, table_chunks
+from monitor.readers.matching import NearMiss, near_misses, unmatched
+from monitor.readers.meanings.counts import cohorts_in, counts_kind, universe_sizes_in
+from monitor.readers.meanings.portfolio import portfolio_in
+from monitor.readers.opening import OpenFile, collector_paused
+from monitor.readers.options import ReadOptions
+from monitor.readers.tables.table import Table
+from monitor.settings.document import Settings
+from monitor.settings.setup import Setup
+
+MOST_REJECTS = 1000
+
+
+@dataclass
+class Findings:
+    file: str
+    kind: str | None = None
+    refused: str | None = None
+    form: dict[str, str] = field(default_factory=dict)
+    columns: dict[str, str] = field(default_factory=dict)
+    summary: dict[str, Any] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+    left_out: list[LeftOut] = field(default_factory=list)
+    rejected: int = 0
+    rejects: list[str] = field(default_factory=list)
+
+
+@dataclass
+class NameFindings:
+    in_feeds: int
+    in_books: int
+    near_misses: list[NearMiss]
+
+
+@dataclass
+class Inspection:
+    files: list[Findings]
+    names: NameFindings | None
+
+
+def inspect_files(
+    paths: Sequence[Path], portfolio: Path | None, settings: Settings, options: ReadOptions
+) -> Inspection:
+    inspector = _Inspector(settings, options)
+    files = [inspector.inspect(path, is_portfolio=True) for path in [portfolio] if path is not None]
+    files += [inspector.inspect(path, is_portfolio=False) for path in paths]
+    return Inspection(files, inspector.name_findings())
+
+
+class _Inspector:
+    def __init__(self, settings: Settings, options: ReadOptions) -> None:
+        self._settings = settings
+        self._options = options
+        self._setup = Setup(settings, Portfolio.of([]))
+        self._feed_names: dict[str, None] = {}
+        self._book_names: list[str] = []
+
+    def inspect(self, path: Path, *, is_portfolio: bool) -> Findings:
+        findings = Findings(str(path))
+        try:
+            with collector_paused():
+                file = OpenFile(path, self._options)
+                findings.form = file.account.form
+                findings.columns = file.account.columns
+                findings.notes = file.account.notes
+                findings.left_out = file.account.left_out
+                if file.holds_events and not is_portfolio:
+                    self._events(file.chunks(), findings)
+                else:
+                    self._table(file.table("exposure" if is_portfolio else None), findings, is_portfolio)
+        except InputError as error:
+            findings.refused = str(error)
+        return findings
+
+    def name_findings(self) -> NameFindings | None:
+        if not (self._feed_names and self._book_names):
+            return None
+        names = (self._feed_names, self._book_names, self._settings.names.aliases)
+        count = len(set(map(self._setup.name_key, self._feed_names)))
+        strangers = len(set(map(self._setup.name_key, unmatched(*names))))
+        return NameFindings(count, count - strangers, near_misses(*names))
+
+    def _table(self, table: Table, findings: Findings, is_portfolio: bool) -> None:
+        if is_portfolio or holds_portfolio(table):
+            portfolio = portfolio_in(table, self._options)
+            self._book_names += portfolio.name
+            findings.kind = "portfolio"
+            findings.summary = self._portfolio_summary(portfolio)
+        elif (kind := counts_kind(table)) == "cohorts":
+            cohorts = cohorts_in(table)
+            findings.kind = "yearly defaults"
+            findings.summary = {
+                "years": len({cohort.year for cohort in cohorts}),
+                "ratings": list(dict.fromkeys(cohort.rating for cohort in cohorts)),
+                "obligors": sum(cohort.obligors for cohort in cohorts),
+                "defaults": sum(cohort.defaults for cohort in cohorts),
+            }
+        elif kind == "universe":
+            sizes = list(universe_sizes_in(table).values())
+            findings.kind = "yearly sizes"
+            findings.summary = {"years": len(sizes), "obligors": _range(sizes or [0])}
+        else:
+            self._events(table_chunks(table, self._options), findings)
+
+    def _portfolio_summary(self, portfolio: Portfolio) -> dict[str, Any]:
+        summary = {
+            "rows": len(portfolio),
+            "obligors": len(set(map(self._setup.name_key, set(portfolio.name)))),
+            "books": list(dict.fromkeys(portfolio.book)),
+            "exposure": float(portfolio.exposure.sum()),
+        }
+        return summary | ({"pd": _range(portfolio.pd), "lgd": _range(portfolio.lgd)} if len(portfolio) else {})
+
+    def _events(self, chunks: Iterable[Chunk], findings: Findings) -> None:
+        decoder = Decoder(self._setup)
+        tally = _Tally()
+        for chunk in chunks:
+            for batch in decoder.lines(findings.file, chunk.body, chunk.first_line):
+                if batch.market == MAIN:
+                    tally.add(batch)
+                findings.rejected += len(batch.rejects)
+                for reject in batch.rejects[: MOST_REJECTS - len(findings.rejects)]:
+                    has_place = reject.cause.startswith(("line ", "row "))
+                    findings.rejects.append(reject.cause if has_place else f"line {reject.offset}: {reject.cause}")
+        self._feed_names |= tally.names
+        findings.kind = "events"
+        findings.summary = tally.summary()
+
+
+class _Tally:
+    """The main market's events, in memory that does not grow with their number."""
+
+    def __init__(self) -> None:
+        self.names: dict[str, None] = {}
+        self._types: Counter[str] = Counter()
+        self._tenors: set[float] = set()
+        self._ends: dict[str, tuple[Any, Any]] = {}
+
+    def add(self, batch: Batch) -> None:
+        if len(quotes := batch.quotes):
+            self._types["spread"] += len(quotes)
+            self.names |= dict.fromkeys(batch.names[at] for at in np.unique(quotes["name"]).tolist())
+            self._tenors.update(np.unique(quotes["tenor"]).tolist())
+            for key in ("time", "bp"):
+                self._reach(key, quotes[key].min().item(), quotes[key].max().item())
+        for event in (numbered.event for numbered in batch.events):
+            self._types[str(event.__struct_config__.tag)] += 1
+            self._reach("time", event.instant)
+            if isinstance(event, Index):
+                self._reach("level", event.level)
+            elif name := getattr(event, "name", None):
+                self.names[name] = None
+            if (recovery := getattr(event, "recovery", None)) is not None:
+                self._reach("recovery", recovery)
+
+    def _reach(self, key: str, *values: float) -> None:
+        values += self._ends.get(key, ())
+        self._ends[key] = (min(values), max(values))
+
+    def summary(self) -> dict[str, Any]:
+        summary: dict[str, Any] = {"events": dict(self._types), "names": len(self.names)}
+        if self._tenors:
+            summary["tenors"] = list(map(format_term, sorted(self._tenors)))
+        for key, ends in sorted(self._ends.items()):
+            summary[key] = dict(zip(("from", "to"), map(format_instant, ends) if key == "time" else ends, strict=True))
+        return summary
+
+
+def _range(values: Any) -> dict[str, Any]:
+    return {"from": np.min(values).item(), "to": np.max(values).item()}

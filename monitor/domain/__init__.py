@@ -1,0 +1,1 @@
+"""The things that the monitor is about: events, portfolios, books, names, ratings, times and figures."""

@@ -1,0 +1,137 @@
+"""Where quoted names stand now.
+
+A name's curve is scaled by what has happened since its last quote: the move of the spread index, the jump in the
+models' implied spread at each default, and links that have fired. A default's jump gives way as later days' quotes
+carry the news into the index, so nothing is counted twice. If none do, it fades over `JUMP_FADE_DAYS`.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from filters.base import SPREAD_TENOR
+from filters.numerics.arrays import Flags, Floats, Ints
+from monitor.domain.times import DAY
+from monitor.engine.fold import Fold
+from monitor.engine.holdings import Holdings
+from monitor.engine.quotes import QuoteTable
+from monitor.engine.timeline import Timeline
+from monitor.settings.core import SpreadSettings
+
+JUMP_FADE_DAYS = 30.0
+JUMP_MEMORY_DAYS = 180
+LARGEST_JUMP = np.log(4.0)
+CALM_PREMIUM = 3.0
+HALF_PREMIUM_HAZARD = 0.05
+"""Without a premium in the settings, the part above 1 falls from `CALM_PREMIUM - 1`, and has halved at this hazard."""
+SHORT_END = 1e-6
+
+
+def match_quotes(holdings: Holdings, quotes: QuoteTable) -> Ints:
+    """Each obligor's number in the quote table, or -1."""
+    matched = np.full(len(holdings.names) + 1, -1)
+    matched[[holdings.numbers.get(key, -1) for key in quotes.numbers]] = list(quotes.numbers.values())
+    return matched[:-1]
+
+
+@dataclass(frozen=True, eq=False)
+class QuotedCurves:
+    """Arrays are by obligor."""
+
+    settings: SpreadSettings
+    as_of: int
+    holdings: Holdings
+    quotes: QuoteTable
+    quote_number: Ints
+    timeline: Timeline
+    fold: Fold
+
+    @cached_property
+    def quoted(self) -> Flags:
+        return self.quote_number >= 0
+
+    @cached_property
+    def quoted_at(self) -> Ints:
+        """For a name without quotes, now."""
+        return np.append(self.quotes.quoted_at, self.as_of)[self.quote_number]
+
+    @property
+    def stale(self) -> Flags:
+        return self.as_of - self.quoted_at > self.settings.stale_days * DAY
+
+    @cached_property
+    def drift(self) -> Floats:
+        """The multiplier on the quoted curve."""
+        drift = self._index_moves()
+        self._apply_jumps(drift)
+        for link in self.holdings.fired:
+            if self.quoted_at[link.target] < link.time:
+                drift[link.target] *= link.multiplier
+        return drift
+
+    def risk_neutral_hazard(self, obligors: Ints, years: Floats | float) -> Floats:
+        """Cumulative, for quoted obligors."""
+        return self.quotes.cumulative_hazard(self.quote_number[obligors], years) * self.drift[obligors]
+
+    def physical_hazard(self, obligors: Ints, years: Floats | float) -> Floats:
+        """Cumulative, for quoted obligors."""
+        return self.risk_neutral_hazard(obligors, years) / self.premium[obligors]
+
+    def short_hazard(self, obligors: Ints) -> Floats:
+        return self.physical_hazard(obligors, SHORT_END) / SHORT_END
+
+    @cached_property
+    def implied_hazard(self) -> Floats:
+        """Risk-neutral, averaged to five years; NaN without quotes."""
+        hazard = np.full(len(self.quoted), np.nan)
+        quoted = np.flatnonzero(self.quoted)
+        hazard[quoted] = self.risk_neutral_hazard(quoted, SPREAD_TENOR) / SPREAD_TENOR
+        return hazard
+
+    @cached_property
+    def premium(self) -> Floats:
+        if self.settings.premium is not None:
+            return np.full(len(self.quoted), self.settings.premium)
+        return default_premium(self.implied_hazard)
+
+    def _index_moves(self) -> Floats:
+        index = self.timeline.spread_index
+        if not index or not len(self.quoted_at):
+            return np.ones(len(self.quoted))
+        days = self.quoted_at // DAY
+        oldest = int(days.min())
+        now = index[next(reversed(index))].log_index
+        level = np.full(self.as_of // DAY - oldest + 1, 0.0)
+        end = len(level)
+        for day in reversed(index):
+            level[max(day - oldest, 0) : end] = index[day].log_index
+            if (end := day - oldest) <= 0:
+                break
+        return np.exp(now - level)[days - oldest]
+
+    def _apply_jumps(self, drift: Floats) -> None:
+        today = self.as_of // DAY
+        index = self.timeline.spread_index
+        times = []
+        jumps = []
+        unabsorbed = 1.0
+        for day in range(today, today - JUMP_MEMORY_DAYS, -1):
+            if day in self.fold.jumps:
+                defaults = self.timeline.defaults[day]
+                for default in reversed(defaults):
+                    fade = np.exp((default.time - self.as_of / DAY) / JUMP_FADE_DAYS)
+                    times.append(default.time)
+                    jumps.append(self.fold.jumps[day] * (unabsorbed * fade / len(defaults)))
+            if day in index and (unabsorbed := unabsorbed * (1 - index[day].coverage)) == 0:
+                break
+        if times:
+            # A quote that shares the default's time, as bare dates do, is taken to know of it.
+            before = np.flatnonzero(self.quoted & (self.quoted_at / DAY < times[0]))
+            since = np.searchsorted(-np.array(times), -self.quoted_at[before] / DAY, side="left")
+            rise = np.exp(np.minimum(np.cumsum(jumps, axis=0), LARGEST_JUMP))
+            drift[before] *= rise[since - 1, self.holdings.segment[before]]
+
+
+def default_premium(implied_hazard: Floats) -> Floats:
+    return 1 + (CALM_PREMIUM - 1) / (1 + implied_hazard / HALF_PREMIUM_HAZARD)

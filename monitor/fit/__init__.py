@@ -1,0 +1,1 @@
+"""Estimating the models from a history."""

@@ -1,0 +1,199 @@
+"""From a history to settings: every estimator that the history can feed, gathered into one document."""
+
+import copy
+import dataclasses
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from datetime import date
+from functools import cached_property
+
+import msgspec
+import numpy as np
+
+from filters.base import PlainData
+from filters.ensemble import Ensemble, ScoredMonth
+from filters.evidence import MAIN_INDEX
+from filters.regime.fit import RegimeFit
+from filters.regime.fit_reading import fit_noise
+from filters.regime.forward import forward
+from filters.registry import MODEL_NAMES
+from monitor.domain.names import name_key
+from monitor.domain.times import DAY, to_date
+from monitor.fit.history import History
+from monitor.fit.models import FITTERS
+from monitor.fit.network import spread_moments
+from monitor.fit.part import FEWEST_EVENT_DAYS, FittedTable
+from monitor.fit.recoveries import fit_recoveries, yearly_average
+from monitor.fit.sample import EstimationSample
+from monitor.fit.weights import fit_priors
+from monitor.settings.core import CoreSettings
+from monitor.settings.default_models import default_models, rounded
+from monitor.settings.document import Settings
+from monitor.settings.loading import settings_from
+
+USUAL_MODELS = ("regime", "self_exciting", "gamma_frailty")
+SHORTEST_CYCLE_YEARS = 10
+FEWEST_READINGS = 60
+FEWEST_RECOVERIES = 30
+FAR_FROM_ONE = 1.5
+
+
+@dataclass(frozen=True, eq=False)
+class Fitted:
+    given: Settings
+    as_of: date
+    """The day that the starting values describe."""
+    parts: Mapping[str, FittedTable]
+    """By the settings table that each belongs to, such as `models.regime`."""
+
+    @cached_property
+    def document(self) -> PlainData:
+        """The settings file: what was given that decides numbers, and over it what was fitted."""
+        document: PlainData = _changed(_core(self.given), _core(Settings())) | {
+            "priors_as_of": self.as_of,
+            "models": {},
+        }
+        document.get("averaging", {}).pop("scores", None)
+        for place, part in self.parts.items():
+            if part.table is not None:
+                table = document
+                for key in place.split("."):
+                    table = table.setdefault(key, {})
+                table.update(rounded(copy.deepcopy(part.table)))
+        return document
+
+    @cached_property
+    def settings(self) -> Settings:
+        return settings_from(self.document)
+
+    @property
+    def warnings(self) -> list[str]:
+        return [f"{place}: {warning}" for place, part in self.parts.items() for warning in part.all_warnings]
+
+    def with_parts(self, parts: Mapping[str, FittedTable]) -> "Fitted":
+        return dataclasses.replace(self, parts={**self.parts, **parts})
+
+
+def models_for(history: History, asked: Sequence[str]) -> list[str]:
+    """Those asked for, or else those that the settings name, or else the usual ones that the history can feed."""
+    has_index = any(MAIN_INDEX in day.closes for day in history.days)
+    names = asked or history.settings.models or (*USUAL_MODELS, *["market"] * has_index)
+    return [name for name in MODEL_NAMES if name in names]
+
+
+def fit_sample(sample: EstimationSample, models: Sequence[str], earlier: Fitted | None = None) -> Fitted:
+    """`earlier`, a fit on the first part of the same history, saves work."""
+    history = sample.history
+    known = earlier.parts if earlier else {}
+    parts = {"universe": _universe(sample)}
+    for name in models:
+        parts[f"models.{name}"] = _model(sample, name, known.get(f"models.{name}"))
+    if all(parts[f"models.{name}"].table is None for name in models):
+        parts["models.regime"] = _model(sample, "regime", known.get("models.regime"))
+    recoveries = sum(default.recovery is not None for default in history.defaults)
+    if sample.daily.event_days >= FEWEST_EVENT_DAYS and (recoveries or history.spread_index):
+        regimes = (parts.get("models.regime") or _model(sample, "regime", None)).kept.best
+        if history.spread_index:
+            parts["spreads"] = _noise(sample, regimes)
+        if recoveries:
+            parts["risk"] = _recoveries(sample, regimes)
+    return Fitted(history.settings, to_date(history.end - 1), parts)
+
+
+def with_priors(fitted: Fitted, ensemble: Ensemble, months: Sequence[ScoredMonth]) -> tuple[Fitted, Ensemble]:
+    """Both with the prior weights that would have served best in these months, unless the settings give their own."""
+    if fitted.given.averaging.priors:
+        return fitted.with_parts({"averaging": FittedTable({})}), ensemble
+    weighted = [name for name, prior in ensemble.priors.items() if prior]
+    notes = []
+    if "regime" in weighted and "gamma_frailty" in weighted:
+        weighted.remove("gamma_frailty")
+        notes.append(
+            "gamma_frailty is scored but not weighted: it holds the factor fixed, which suits a month but not a year."
+        )
+    known = [month for month in months if all(name in month.verdicts for name in weighted)]
+    priors = dict.fromkeys(ensemble.filters, 0.0) | rounded(
+        fit_priors(known, weighted, fitted.given.averaging.forgetting)
+    )
+    return fitted.with_parts({"averaging": FittedTable({"priors": priors}, notes=notes)}), ensemble.with_priors(priors)
+
+
+def _universe(sample: EstimationSample) -> FittedTable:
+    history = sample.history
+    daily = sample.daily
+    defaults = int(daily.counts.sum())
+    notes = [
+        f"{defaults:,} defaults on {daily.event_days:,} days, from {to_date(history.start)} to "
+        f"{to_date(history.end - 1)}. The factor averaged {daily.mean_factor:.3g}."
+    ]
+    if not len(history.portfolio.name):
+        notes.append("No name was listed. If your portfolio's names are part of this history, fit with --portfolio.")
+    warnings = list(history.notices)
+    if history.years < SHORTEST_CYCLE_YEARS:
+        warnings.append(
+            f"Too little data: {history.years:.2g} years are less than a credit cycle, so tails may be thin."
+        )
+    if daily.event_days >= FEWEST_EVENT_DAYS and not 1 / FAR_FROM_ONE < daily.mean_factor < FAR_FROM_ONE:
+        warnings.append(f"There were {daily.mean_factor:.3g} times the defaults that the base hazards expect.")
+    findings = {
+        "start": str(to_date(history.start)),
+        "end": str(to_date(history.end - 1)),
+        "defaults": defaults,
+        "event_days": daily.event_days,
+        "mean_factor": daily.mean_factor,
+    }
+    return FittedTable({"other_defaults_per_year": sample.other_defaults}, None, warnings, notes, findings)
+
+
+def _model(sample: EstimationSample, name: str, earlier: FittedTable | None) -> FittedTable:
+    given = (sample.history.settings.models or {}).get(name)
+    if name not in FITTERS:
+        return FittedTable(given or {}, notes=["It learns nothing, so it is kept as given."])
+    if (days := sample.daily.event_days) >= FEWEST_EVENT_DAYS:
+        return FITTERS[name](sample, earlier)
+    shortage = f"Too little data: {days} days with defaults, of {FEWEST_EVENT_DAYS} needed."
+    if name == "network" and (moments := spread_moments(sample.history)):
+        return dataclasses.replace(moments, warnings=[*moments.warnings, f"{shortage} Contagion is not estimated."])
+    table = default_models(sample.size).get(name) if given is None else given
+    outcome = "It is left out." if table is None else f"The {'default' if given is None else 'given'} parameters stand."
+    return FittedTable(table, warnings=[f"{shortage} {outcome}"])
+
+
+def _noise(sample: EstimationSample, regimes: RegimeFit) -> FittedTable:
+    index = sample.history.spread_index
+    if len(index) < FEWEST_READINGS:
+        return FittedTable(
+            None, warnings=[f"Too little data: {len(index)} days with quotes, of {FEWEST_READINGS} needed."]
+        )
+    estimate = fit_noise(regimes, sample.daily, index)
+    gain = estimate.log_likelihood - regimes.estimate.log_likelihood
+    notes = [f"At this noise, spreads change the log-likelihood of the defaults by {gain:+.1f}."]
+    return FittedTable(dict(estimate.values), estimate, notes=notes, findings={"gain": gain})
+
+
+def _recoveries(sample: EstimationSample, regimes: RegimeFit) -> FittedTable:
+    history = sample.history
+    known = [(one, 1 - one.recovery) for one in history.defaults if one.recovery is not None]
+    if len(known) < FEWEST_RECOVERIES:
+        return FittedTable(None, warnings=[f"Too little data: {len(known)} recoveries, of {FEWEST_RECOVERIES} needed."])
+    cycle = yearly_average(forward(regimes.ladder, regimes.burstiness, sample.daily).factors)
+    listed = dict(zip(map(name_key, history.portfolio.name), history.portfolio.lgd.tolist(), strict=True))
+    rows = [
+        (loss, cycle[one.time // DAY - history.start], listed.get(name_key(one.name), np.nan)) for one, loss in known
+    ]
+    estimate = fit_recoveries(*np.array(rows).T)
+    notes = [f"From {len(known):,} recoveries. lgd is their mean at factor 1; the portfolio's own figures stand."]
+    return FittedTable({key: estimate.values[key] for key in ("lgd_cycle", "lgd_concentration")}, estimate, notes=notes)
+
+
+def _core(settings: Settings) -> PlainData:
+    fields = {field: getattr(settings, field) for field in CoreSettings.__struct_fields__}
+    return msgspec.to_builtins(fields, builtin_types=(date,), str_keys=True)
+
+
+def _changed(table: PlainData, usual: PlainData) -> PlainData:
+    return {
+        key: _changed(value, usual.get(key) or {}) if isinstance(value, dict) else value
+        for key, value in table.items()
+        if value != usual.get(key)
+    }

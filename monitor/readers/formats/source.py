@@ -1,0 +1,81 @@
+"""A file's bytes, in blocks and without their compression, and the limits on a table's size."""
+
+import bz2
+import gzip
+import io
+import lzma
+import zipfile
+import zlib
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+from monitor.readers.account import Account, some
+
+BLOCK = 1 << 20
+MOST_BYTES = 500_000_000
+MOST_ROWS = 5_000_000
+MOST_CELLS = 60_000_000
+
+ZIP = b"PK\x03\x04"
+_PACKINGS: dict[bytes, tuple[str, Any]] = {
+    b"\x1f\x8b": ("gzip", gzip.open),
+    b"BZh91AY": ("bzip2", bz2.open),
+    b"\xfd7zXZ\x00": ("xz", lzma.open),
+}
+DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, NotImplementedError, RuntimeError)
+
+
+def read_blocks(path: Path | str, account: Account) -> Iterator[bytes]:
+    """Reads once from start to end, so a pipe will do."""
+    try:
+        with ExitStack() as stack:
+            stream = _unpacked(stack.enter_context(Path(path).open("rb")), account, stack)
+            while block := stream.read(BLOCK):
+                yield block
+    except DAMAGE as error:
+        raise account.refusal(getattr(error, "strerror", None) or f"it is damaged or cut short: {error}") from None
+
+
+def _unpacked(file: io.BufferedReader, account: Account, stack: ExitStack) -> Any:
+    start = file.peek(8)
+    for mark, (packing, unpack) in _PACKINGS.items():
+        if start.startswith(mark):
+            account.form["compression"] = packing
+            return stack.enter_context(unpack(file))
+    if not (start.startswith(ZIP) and file.seekable()):
+        return file
+    archive = stack.enter_context(zipfile.ZipFile(file))
+    members = [name for name in archive.namelist() if not name.endswith("/") and not name.startswith("__MACOSX")]
+    if {"[Content_Types].xml", "xl/workbook.xml", "content.xml"} & set(members):
+        file.seek(0)
+        return file
+    if len(members) != 1:
+        raise account.refusal(f"the archive holds {len(members)} files ({some(members)}); unpack the one you mean")
+    account.form["compression"] = "zip"
+    return stack.enter_context(archive.open(members[0]))
+
+
+def read_whole(blocks: Iterable[bytes], account: Account, *, text: bool) -> bytes:
+    """Stops at the first block past a limit, before anything is parsed."""
+    path = Path(account.file)
+    check_size(account, size=path.stat().st_size if path.is_file() else 0)
+    kept = []
+    size = 0
+    rows = 0
+    for block in blocks:
+        kept.append(block)
+        size += len(block)
+        rows += (block.count(b"\n") or block.count(b"\r")) if text else 0
+        check_size(account, size=size, rows=rows - 1)
+    return b"".join(kept)
+
+
+def check_size(account: Account, *, size: int = 0, rows: int = 0, cells: int = 0) -> None:
+    for count, most, what in ((size, MOST_BYTES, "bytes"), (rows, MOST_ROWS, "rows"), (cells, MOST_CELLS, "cells")):
+        if count > most:
+            raise account.refusal(
+                f"a table may hold at most {most:,} {what} once unpacked, and this one holds more; "
+                "split it, or write events as JSON Lines, which have no limit"
+            )

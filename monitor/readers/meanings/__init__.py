@@ -1,0 +1,1 @@
+"""What a table holds: a portfolio, events, quotes or yearly counts."""

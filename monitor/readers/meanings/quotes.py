@@ -1,0 +1,250 @@
+"""Spread quotes and index levels from a table, as columns sorted by time."""
+
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from filters.evidence import MAIN_INDEX
+from filters.numerics.arrays import Floats
+from monitor.domain.events import DEFAULT_RECOVERY, DEFAULT_TENOR, LARGEST_SPREAD, Event, Index, Spread
+from monitor.domain.names import name_key
+from monitor.domain.times import DAY, format_instant
+from monitor.readers.account import some
+from monitor.readers.formats.json_text import unreadable
+from monitor.readers.meanings.identity import read_names
+from monitor.readers.meanings.series import QuoteSeries, has_names, index_series, spread_series, text_columns
+from monitor.readers.meanings.timing import read_times, sample, time_column
+from monitor.readers.tables.headers import parse_tenor
+from monitor.readers.tables.numbers import Numbers
+from monitor.readers.tables.table import Table
+from monitor.readers.tables.units import read_shares, spreads_in_bp
+
+_CONTRACT_TERMS = ("tier", "seniority", "ccy", "currency", "docclause", "restructuring")
+_SLICE = 10_000
+
+
+@dataclass
+class Points:
+    """One entry a cell. Names and tenors are numbers into `labels`."""
+
+    row: Any
+    instant: Any
+    name: Any
+    tenor: Any
+    value: Floats
+    labels: list[str]
+
+    def take(self, chosen: Any) -> "Points":
+        columns = (self.row, self.instant, self.name, self.tenor, self.value)
+        row, instant, name, tenor, value = (column[chosen] for column in columns)
+        return Points(row, instant, name, tenor, value, self.labels)
+
+    def slices(self) -> Iterator[Iterator[tuple[int, str, str, str, float]]]:
+        for start in range(0, len(self.row), _SLICE):
+            part = self.take(slice(start, start + _SLICE))
+            instants = part.instant.tolist()
+            times = {instant: format_instant(instant).removesuffix("T00:00:00Z") for instant in set(instants)}
+            names, tenors = (map(self.labels.__getitem__, codes.tolist()) for codes in (part.name, part.tenor))
+            yield zip(
+                part.row.tolist(), map(times.__getitem__, instants), names, tenors, part.value.tolist(), strict=True
+            )
+
+
+def read_quotes(table: Table, frozen_days: int, rejects: list[Any]) -> Iterator[list[Event]]:
+    """Appends a reject for each bad cell, so that the rest of its row still counts."""
+    has_mid = table.find("spread") is not None or table.find("value") is not None
+    sides = [] if has_mid else [column for side in ("bid", "ask") if (column := table.use(side)) is not None]
+    series = [QuoteSeries(column) for column in sides] if len(sides) == 2 else spread_series(table)
+    _keep_one_contract(table)
+    numbers = {each.column: table.numbers(each.column) for each in series}
+    values = spreads_in_bp(table, numbers, {each.column: each.unit for each in series if each.unit})
+    for column, spreads in values.items():
+        for row in np.flatnonzero((spreads < 0) | (spreads > LARGEST_SPREAD)).tolist():
+            numbers[column].bad[row] = f"a spread must be from 0 to {LARGEST_SPREAD:,.0f} bp, not {spreads[row]:g}"
+    if len(sides) == 2:
+        (bid, ask) = (values[side] for side in sides)
+        series = series[:1]
+        values[sides[0]] = np.where((bid == 0) | (ask == 0), 0.0, (bid + ask) / 2)
+        table.fault_all(sides[1], numbers[sides[1]].bad)
+        table.account.note("spreads are the middle of bid and ask")
+    recoveries = _recoveries(table)
+    points = _gather(table, series, numbers, values, _quoted_names(table, series), _tenors(table), rejects)
+    points = _without(table, points, points.value == 0, "a spread of 0 stands for a missing quote")
+    if frozen_days:
+        cause = f"frozen: unchanged for more than {frozen_days} quoted days; --frozen 0 keeps them"
+        points = _without(table, points, _frozen(points, frozen_days), cause)
+    return (
+        [
+            Spread(time=time, name=name, bp=bp, tenor=tenor, recovery=recoveries[row])
+            for row, time, name, tenor, bp in part
+        ]
+        for part in points.slices()
+    )
+
+
+def read_levels(table: Table, rejects: list[Any]) -> Iterator[list[Event]]:
+    series = index_series(table)
+    if len(series) == 1 and "series" in table.options.set:
+        series = [series[0]._replace(name=None)]
+    names = table.labels("series", MAIN_INDEX)
+    if table.find("series") is None and len(set(own := read_names(table) or [])) > 1:
+        names = own
+    numbers = {each.column: table.numbers(each.column) for each in series}
+    values = {column: each.values for column, each in numbers.items()}
+    for each in series:
+        for row in np.flatnonzero(values[each.column] < 0).tolist():
+            if (each.name or names[row]) == MAIN_INDEX:
+                numbers[each.column].bad[row] = f"the market index must be above 0, not {values[each.column][row]:g}"
+    points = _gather(table, series, numbers, values, names, [""] * len(table), rejects)
+    is_market = np.array([label == MAIN_INDEX for label in points.labels], dtype=bool)[points.name]
+    if table.keys[series[0].column] != "level" and "series" not in table.options.set:
+        read = (
+            "the market index" if name == MAIN_INDEX else f"series {name!r}"
+            for name in map(points.labels.__getitem__, np.unique(points.name).tolist())
+        )
+        table.account.note(f"read as levels of {some(read)}; --set series=... or --set type=spread says otherwise")
+    points = _without(table, points, is_market & (points.value == 0), "a level of 0 stands for a missing one")
+    return (
+        [Index(time=time, level=level, series=name) for _, time, name, _, level in part] for part in points.slices()
+    )
+
+
+def _quoted_names(table: Table, series: list[QuoteSeries]) -> list[str]:
+    given = table.options.set.get("name")
+    if not given and not has_names(table) and text_columns(table) and _has_repeated_dates(table):
+        raise table.missing("name", "give every row one with --set name=...")
+    if len(series) == 1 and given:
+        series[0] = series[0]._replace(name=None)
+    if all(each.name for each in series):
+        return [""] * len(table)
+    if (names := read_names(table)) is not None:
+        return names
+    if not given:
+        titled = (row[1] for row in table.above if len(row) > 1 and row[0].lower() in ("security", "ticker"))
+        given = next(titled, None) or Path(table.account.file).name.partition(".")[0]
+        table.account.note(f"it has no name column, so the name is {given!r}; --set name=... gives another")
+    return [given] * len(table)
+
+
+def _has_repeated_dates(table: Table) -> bool:
+    column = time_column(table)
+    return column is None or len(set(table.texts(column))) < len(table)
+
+
+def _tenors(table: Table) -> list[str]:
+    """Beside spreads, a column of maturities such as 5Y holds tenors."""
+    texts = table.labels("tenor", DEFAULT_TENOR)
+    column = table.find("tenor")
+    if column is None and (column := table.find("maturity")) is not None:
+        if all(len(text) < 8 for text in sample(table, column)):
+            texts = table.labels("maturity", DEFAULT_TENOR)
+        else:
+            table.account.note(f"column {table.label(column)!r} holds no tenors, so it was not read")
+    tenors = {}
+    causes = {}
+    for text in set(texts):
+        try:
+            tenors[text] = parse_tenor(text.replace(",", "."))
+        except ValueError as error:
+            causes[text] = str(error)
+    table.fault_all(column, {row: causes[text] for row, text in enumerate(texts) if text in causes})
+    return [tenors.get(text, "") for text in texts]
+
+
+def _recoveries(table: Table) -> list[float]:
+    shares = read_shares(table, "recovery")
+    if shares is None:
+        return [DEFAULT_RECOVERY] * len(table)
+    for row in np.flatnonzero(shares == 1).tolist():
+        table.fault(row, table.find("recovery"), "a quote's recovery must be below 1")
+    return np.nan_to_num(shares, nan=DEFAULT_RECOVERY).tolist()
+
+
+def _keep_one_contract(table: Table) -> None:
+    """Markit quotes a name in several tiers, currencies and clauses a day. Senior wins, and then the commonest."""
+    terms = [table.texts(column) for column, key in enumerate(table.keys) if key in _CONTRACT_TERMS]
+    name = table.find("name")
+    time = table.find("time")
+    if name is None or len(set(contracts := list(zip(*terms, strict=True)))) < 2:
+        return
+    names = table.texts(name)
+    days = [""] * len(table) if time is None else table.texts(time)
+    of_name = Counter(zip(names, contracts, strict=True))
+    of_all = Counter(contracts)
+    senior = {contract: any(term.upper().startswith(("SNRFOR", "SENIOR")) for term in contract) for contract in of_all}
+    best: dict[tuple[str, str], tuple[bool, int, int, tuple[str, ...]]] = {}
+    for name_text, day, contract in zip(names, days, contracts, strict=True):
+        merit = (senior[contract], of_name[name_text, contract], of_all[contract], contract)
+        best[name_text, day] = max(best.get((name_text, day), merit), merit)
+    others = [row for row, contract in enumerate(contracts) if best[names[row], days[row]][-1] != contract]
+    table.drop(others, "another tier, currency or clause than the name's usual senior one; --where chooses")
+
+
+def _gather(
+    table: Table,
+    series: list[QuoteSeries],
+    numbers: dict[int, Numbers],
+    values: dict[int, Floats],
+    names: list[str],
+    tenors: list[str],
+    rejects: list[Any],
+) -> Points:
+    codes: dict[str, int] = {}
+
+    def coded(texts: list[str]) -> Any:
+        return np.array([codes.setdefault(text, len(codes)) for text in texts], dtype=np.int64)
+
+    times = {at: read_times(table) if at is None else table.instants(at) for at in {each.dates for each in series}}
+    dated = {at: np.array([instant is not None for instant in each], dtype=bool) for at, each in times.items()}
+    instants = {at: np.array([instant or 0 for instant in each], dtype=np.int64) for at, each in times.items()}
+    sound = np.array([line not in table.faults for line in table.lines], dtype=bool)
+    row_names = coded(names)
+    row_tenors = coded(tenors)
+    lines = np.array(table.lines, dtype=np.int64)
+    parts = []
+    for each in series:
+        bad = numbers[each.column].bad
+        present = ~np.isnan(values[each.column])
+        bad |= dict.fromkeys(np.flatnonzero(present & ~dated[each.dates]).tolist(), "the date is missing")
+        usable = sound.copy()
+        usable[list(bad)] = False
+        for row in (row for row in bad if sound[row]):
+            rejects.append(unreadable(f"{table.place(row, each.column)}: {bad[row]}", table.record(row)))
+        table.account.leave_out("missing", lines[usable & ~present & dated[each.dates]].tolist(), what="values")
+        rows = np.flatnonzero(usable & present)
+        name = coded([each.name]).repeat(len(rows)) if each.name else row_names[rows]
+        tenor = coded([each.tenor]).repeat(len(rows)) if each.tenor else row_tenors[rows]
+        parts.append((rows, instants[each.dates][rows], name, tenor, values[each.column][rows]))
+    rows, instant, name, tenor, value = map(np.concatenate, zip(*parts, strict=True))
+    return Points(rows, instant, name, tenor, value, list(codes)).take(np.lexsort((rows, instant)))
+
+
+def _without(table: Table, points: Points, dropped: Any, cause: str) -> Points:
+    if not dropped.any():
+        return points
+    lines = [table.lines[row] for row in points.row[dropped].tolist()]
+    table.account.leave_out(cause, lines, points.labels[points.name[dropped][0]], what="values")
+    return points.take(~dropped)
+
+
+def _frozen(points: Points, most_days: int) -> Any:
+    """Marks a quote by what came before it alone, so that a replay up to any date sees the same quotes."""
+    keys: dict[str, int] = {}
+    name = np.array([keys.setdefault(name_key(label), len(keys)) for label in points.labels], dtype=np.int64)[
+        points.name
+    ]
+    order = np.lexsort((points.tenor, name))
+    name = name[order]
+    tenor = points.tenor[order]
+    value = points.value[order]
+    day = points.instant[order] // DAY
+    starts_run = np.ones(len(order), dtype=bool)
+    starts_run[1:] = (name[1:] != name[:-1]) | (tenor[1:] != tenor[:-1]) | (value[1:] != value[:-1])
+    days_so_far = np.cumsum(np.diff(day, prepend=day[:1]) != 0)
+    frozen = np.empty(len(order), dtype=bool)
+    frozen[order] = days_so_far - np.maximum.accumulate(np.where(starts_run, days_so_far, 0)) >= most_days
+    return frozen

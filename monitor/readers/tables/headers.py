@@ -1,0 +1,147 @@
+"""The usual column names, and what a header says about units and tenors."""
+
+import re
+import unicodedata
+from collections.abc import Sequence
+from functools import lru_cache
+
+from monitor.domain.times import format_term, parse_term
+
+DEFAULT_DATES = """defaultdate dateofdefault defaulted defaultedon faildate failuredate failed closingdate dateclosed
+    bankruptcydate filingdate datefiled petitiondate crediteventdate eventdeterminationdate ausfalldatum"""
+MARKET_VALUES = "marketvalue marketval mktvalue mktval mv basemarketvalue marketvaluebase fairvalue marktwert"
+
+_SPELLINGS = {
+    "name": """obligor obligorname issuer issuername counterparty counterpartyname borrower borrowername referenceentity
+        refentity name company companyname entity entityname bankname institutionname institution firm debtor customer
+        customername client emittent holdingname holdings holding securityname nameoftheinstrument securitydescription
+        ticker issuerticker symbol shortname security description obligorid counterpartyid borrowerid customerid
+        issuerid""",
+    "cert": "cert certificate certnumber fdiccert fdiccertificate fdiccertificatenumber",
+    "exposure": f"""exposure ead exposureatdefault exposureamount netexposure {MARKET_VALUES} notional notionalvalue
+        notionalamount outstanding outstandingbalance balance principal parvalue paramount par facevalue faceamount
+        nominal amount loanamount position asset assets totalassets""",
+    "pd": """pd pd1y 1ypd pd1yr pd1year 1yearpd oneyearpd pd12m 12mpd annualpd probabilityofdefault defaultprobability
+        defaultprob probdefault defaultrate meandefaultrate edf""",
+    "lgd": "lgd lossgivendefault severity lossseverity lossrate",
+    "recovery": "recovery recoveryrate rr realrecovery assumedrecovery finalprice auctionfinalprice",
+    "rating": """rating creditrating issuerrating compositerating sprating sp rtgsp standardpoors moodysrating
+        moodyrating moodys moody rtgmoody fitchrating fitch internalrating ratinggrade grade creditquality quality""",
+    "book": "book bookname tradingbook portfolio",
+    "sector": "sector industry industrysector gicssector industrygroup business sektor branche",
+    "maturity": "maturity maturitydate finalmaturity matdate falligkeit",
+    "currency": "currency ccy curr crncy currencycode wahrung marketcurrency localcurrency",
+    "class": "assetclass assettype securitytype instrumenttype holdingtype anlageklasse",
+    "type": "type eventtype event",
+    "time": f"""{DEFAULT_DATES} date datetime timestamp time dates observationdate asofdate asof tradedate quotedate
+        pricedate pricingdate businessdate valuationdate eventdate eventtime timeperiod datadate caldt day datum""",
+    "spread": """bp bps spread parspread cdsspread midspread spreadmid cds cdsmid parspreadmid convspread
+        conventionalspread creditspread oas""",
+    "bid": "bid bidspread pxbid",
+    "ask": "ask offer askspread pxask",
+    "tenor": "tenor term",
+    "level": """level indexlevel close closelast closeprice closingprice adjclose adjustedclose price indexvalue
+        schlusskurs""",
+    "value": "value pxlast last lastprice mid pxmid quote obsvalue dernier zuletzt ultimo",
+    "series": "series seriesid",
+    "loss": "cost estimatedloss loss",
+    "assets": "qbfasset totalassets assets",
+    "year": "year",
+    "count": "total savings banks obligors firms institutions issuers count universe",
+}
+SPELLINGS = {name: tuple(words.split()) for name, words in _SPELLINGS.items()}
+"""For each field, the keys of the headers that mean it, best first."""
+
+_FIELD_OF = {key: name for name, keys in reversed(SPELLINGS.items()) for key in keys}
+_FIELD_ALIASES = {"date": "time", "bp": "spread"}
+
+CURRENCIES = "USD EUR GBP JPY CHF CAD AUD NZD SEK NOK DKK CNY HKD SGD INR KRW BRL MXN ZAR PLN".split()  # noqa: SIM905
+_UNIT_WORDS = {
+    "percent": r"%|\b(pct|percent|percentage|per cent)\b",
+    "bp": r"\b(bps?|basis points?)\b",
+    "fraction": r"\b(fraction|decimal)\b",
+    "thousands": r"\b(thousands?|000s?|k)\b",
+    "millions": r"\b(millions?|mm|mn|mln|mio|m)\b",
+    "billions": r"\b(billions?|bn)\b",
+}
+_NOISE = re.compile("|".join([*_UNIT_WORDS.values(), rf"\b(in|{'|'.join(CURRENCIES).lower()})\b"]))
+_TERM = r"(\d{1,3}(?:\.\d+)?)[ _-]?(y|yrs?|years?|m|mo|mths?|months?|w|wk|weeks?)"
+_TENOR_HEADER = re.compile(rf"(?:(?:par|cds|mid|spread|spd|tenor|px|s|x) ?)*{_TERM}(?: ?(?:par|cds|mid|spread))*")
+_NAME_AND_TENOR = re.compile(rf"(.+?)(?:[ _]CDS\b.*?)?[ _]{_TERM}(?:[ _].*)?", re.IGNORECASE)
+
+
+def field_named(text: str, allowed: Sequence[str] | None = None) -> str:
+    name = _FIELD_ALIASES.get(text.lower(), text.lower())
+    if name not in (allowed or SPELLINGS):
+        raise ValueError(f"{text!r} is not one of {', '.join(allowed or SPELLINGS)}")
+    return name
+
+
+def _words(header: str) -> str:
+    spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|_", " ", unicodedata.normalize("NFKD", header[:200]))
+    return "".join(letter for letter in spaced.casefold() if not unicodedata.combining(letter))
+
+
+def _without_remarks(header: str) -> str:
+    """A tenor in brackets is part of the column's meaning; anything else there is a remark."""
+    words = re.sub(
+        r"[(\[]([^)\]]*)[)\]]", lambda part: f" {part[1]} " * bool(re.fullmatch(_TERM, part[1])), _words(header)
+    )
+    return " ".join((words if re.search(r"\d m\b", words) else _NOISE.sub(" ", words)).split()) or words
+
+
+@lru_cache(maxsize=4096)
+def header_key(header: str) -> str:
+    """A header without its case, punctuation, units and remarks.
+
+    >>> [header_key(header) for header in ("Market Value (USD)", "CERT #", "spread_bps", "PD (1y)", "bp")]
+    ['marketvalue', 'cert', 'spread', 'pd1y', 'bp']
+    """
+    return re.sub(r"[\W_]", "", _without_remarks(header))
+
+
+def field_of(header: str) -> str | None:
+    return _FIELD_OF.get(header_key(header))
+
+
+def unit_in(text: str, units: Sequence[str]) -> str | None:
+    words = _words(text)
+    return next((unit for unit in units if unit in _UNIT_WORDS and re.search(_UNIT_WORDS[unit], words)), None)
+
+
+def without_unit(header: str) -> str:
+    return re.sub(r"[ _]*[(\[]?(?:\bin )?(?:(?<![^\W_])(?:bps?|pct)|%)[)\]]?$", "", header, flags=re.I) or header
+
+
+def parse_tenor(text: str) -> str:
+    """
+    >>> [parse_tenor(text) for text in ("5Y", "6 months", "10", "0.5")]
+    ['5y', '6m', '10y', '6m']
+    """
+    match = re.fullmatch(_TERM, text.strip().lower())
+    term = match[1] + match[2][0] if match else f"{text}y" if re.fullmatch(r"\d+(\.\d+)?", text) else text
+    return format_term(parse_term(term))
+
+
+def _tenor(count: str, unit: str) -> str | None:
+    try:
+        return parse_tenor(count + unit)
+    except ValueError:
+        return None
+
+
+def tenor_of(header: str) -> str | None:
+    """The tenor of a column of spreads, such as `5Y` or `Spread5y`; `Rating5y` is none."""
+    match = _TENOR_HEADER.fullmatch(_without_remarks(header))
+    return _tenor(match[1], match[2]) if match else None
+
+
+def name_and_tenor(header: str) -> tuple[str, str | None]:
+    """
+    >>> name_and_tenor("AIG CDS USD SR 5Y D14 Corp"), name_and_tenor("ACME_10y (bp)"), name_and_tenor("3M")
+    (('AIG', '5y'), ('ACME', '10y'), ('3M', None))
+    """
+    header = without_unit(header)
+    match = _NAME_AND_TENOR.fullmatch(header[:300])
+    tenor = _tenor(match[2], match[3]) if match else None
+    return (match[1], tenor) if match and tenor else (header, None)

@@ -1,0 +1,206 @@
+"""A table whose columns are reached by what they mean. It keeps the account of each choice and each bad row."""
+
+import operator
+import re
+from collections.abc import Iterable, Sequence
+from functools import cached_property
+from itertools import compress
+
+import numpy as np
+
+from monitor.domain.errors import InputError
+from monitor.readers.account import Account, shorten, some
+from monitor.readers.formats.cells import Cell, cell_text, filled, is_missing
+from monitor.readers.options import FileOptions, Rule
+from monitor.readers.tables.dates import PAST, parse_dates
+from monitor.readers.tables.headers import SPELLINGS, header_key
+from monitor.readers.tables.layout import Body
+from monitor.readers.tables.numbers import Numbers, UnsettledError, parse_numbers, shown_mark
+
+_COMPARISONS = {">": operator.gt, ">=": operator.ge, "<": operator.lt, "<=": operator.le}
+_IN_MANY_KINDS_OF_FILE = ("name", "cert", "sector", "time", "recovery", "lgd", "currency", "type")
+"""A `--column` for one of these that names no file may be meant for another file of the command."""
+
+
+class Table:
+    def __init__(self, body: Body, options: FileOptions, account: Account, *, usual_mark: str | None) -> None:
+        self.headers = body.headers
+        self.above = body.above
+        self.rows = body.rows
+        self.lines = body.lines
+        self.options = options
+        self.account = account
+        self.keys = [header_key(header) for header in self.headers]
+        self.faults = {line: f"{account.counted} {line}: {cause}" for line, cause in body.broken.items()}
+        """The first thing wrong with each bad row, by line."""
+        self._usual_mark = usual_mark
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def label(self, column: int) -> str:
+        return self.headers[column] or f"#{column + 1}"
+
+    def column_called(self, text: str) -> int | None:
+        if re.fullmatch(r"#\d+", text):
+            return int(text[1:]) - 1 if 0 < int(text[1:]) <= len(self.headers) else None
+        if text in self.headers:
+            return self.headers.index(text)
+        folded = [header.casefold() for header in self.headers]
+        if text.casefold() in folded:
+            return folded.index(text.casefold())
+        return self.keys.index(key) if (key := header_key(text)) and self.keys.count(key) == 1 else None
+
+    def candidates(self, field: str) -> list[int]:
+        """The columns that could hold the field, best first."""
+        if rule := self.options.column.get(field):
+            column = self.column_called(rule.value)
+            if column is not None or not rule.value:
+                return [] if column is None else [column]
+        taken = {self.column_called(rule.value) for rule in self.options.column.values() if rule.value}
+        ranks = {key: rank for rank, key in enumerate(SPELLINGS[field])}
+        found = [column for column, key in enumerate(self.keys) if key in ranks and column not in taken]
+        return sorted(found, key=lambda column: ranks[self.keys[column]])
+
+    def find(self, field: str) -> int | None:
+        return next(iter(self.candidates(field)), None)
+
+    def use(self, field: str, prefer: int | None = None) -> int | None:
+        """Like `find`, for a column that is then read: the choice is checked and recorded."""
+        rule = self.options.column.get(field)
+        if rule and rule.value and self.column_called(rule.value) is None:
+            self._lacks(
+                f"--column {field}={rule.value}", rule.value, rule.scoped or field not in _IN_MANY_KINDS_OF_FILE
+            )
+        found = self.candidates(field)
+        if not found:
+            return None
+        column = prefer if prefer is not None and prefer in found else found[0]
+        if twins := [other for other in found if other != column and self.keys[other] == self.keys[column]]:
+            both = " and ".join(f"#{each + 1} {self.headers[each]!r}" for each in (column, twins[0]))
+            raise self.account.refusal(
+                f"columns {both} could each be {field}; choose, as in --column '{field}=#{column + 1}'"
+            )
+        if len(found) > 1 and self.keys[column] != field and field != "currency":
+            others = some(repr(self.headers[other]) for other in found if other != column)
+            self.account.note(f"{field} is column {self.headers[column]!r}, not {others}; --column {field}=... chooses")
+        self.account.columns[field] = self.label(column)
+        return column
+
+    def missing(self, field: str, other_way: str = "") -> InputError:
+        seen = (
+            f"among {some(map(repr, map(shorten, self.headers)), 30)}" if any(self.headers) else "as it has no header"
+        )
+        way = f"name it with --column {field}=HEADER or --column '{field}=#NUMBER'"
+        return self.account.refusal(f"found no {field} column {seen}; {way}{other_way and ', or '}{other_way}")
+
+    def _lacks(self, flag: str, header: str, is_mistake: bool) -> None:
+        if is_mistake:
+            raise self.account.refusal(
+                f"{flag}: there is no column {header!r} among {some(map(repr, self.headers), 30)}"
+            )
+        self.account.note(f"{flag} does not apply: there is no column {header!r}")
+
+    def cells(self, column: int) -> list[Cell]:
+        return [row[column] for row in self.rows]
+
+    def texts(self, column: int) -> list[str]:
+        return [cell.strip() if isinstance(cell, str) else cell_text(cell) for cell in self.cells(column)]
+
+    def labels(self, field: str, default: str = "") -> list[str]:
+        """A text field, with the value of `--set` or the default where there is none."""
+        column = self.use(field)
+        default = self.options.set.get(field, default)
+        if column is None:
+            return [default] * len(self)
+        texts = self.texts(column)
+        tidy = {text: default if is_missing(text) and text != "NA" else text for text in set(texts)}  # North America
+        return [tidy[text] for text in texts]
+
+    def numbers(self, column: int) -> Numbers:
+        try:
+            return parse_numbers(self.cells(column), self.options.decimal, lambda: self._shown_mark, self._usual_mark)
+        except UnsettledError as error:
+            raise self.refusal(error.row, column, str(error)) from None
+
+    @cached_property
+    def _shown_mark(self) -> str | None:
+        return shown_mark(cell for row in self.rows[:10_000] for cell in row)
+
+    def instants(self, column: int, texts: list[str] | None = None, pivot: int = PAST) -> list[int | None]:
+        try:
+            dates = parse_dates(texts or self.texts(column), self.options.dates, self.headers[column], pivot)
+        except UnsettledError as error:
+            raise self.refusal(error.row, column, str(error)) from None
+        if dates.order:
+            self.account.form["dates"] = dates.order
+        if dates.serial:
+            self.account.note(f"numbers in column {self.label(column)!r} were read as a spreadsheet's days since 1900")
+        self.fault_all(column, dates.bad)
+        return dates.instants
+
+    def place(self, row: int, column: int | None) -> str:
+        return f"{self.account.counted} {self.lines[row]}" + (
+            "" if column is None else f", column {self.label(column)!r}"
+        )
+
+    def refusal(self, row: int, column: int | None, cause: str) -> InputError:
+        return self.account.refusal(f"{self.place(row, column)}: {cause}")
+
+    def fault(self, row: int, column: int | None, cause: str) -> None:
+        self.faults.setdefault(self.lines[row], f"{self.place(row, column)}: {cause}")
+
+    def fault_all(self, column: int | None, causes: dict[int, str]) -> None:
+        for row, cause in causes.items():
+            self.fault(row, column, cause)
+
+    def refuse_faults(self) -> None:
+        if lines := sorted(self.faults):
+            more = (
+                f" (also bad: {self.account.counted}{'s' * (len(lines) > 2)} {some(lines[1:])})"
+                if len(lines) > 1
+                else ""
+            )
+            raise self.account.refusal(self.faults[lines[0]] + more)
+
+    def record(self, row: int) -> str:
+        return ",".join(map(cell_text, self.rows[row]))
+
+    def drop(self, rows: Iterable[int], cause: str) -> None:
+        if not (dropped := sorted(rows)):
+            return
+        lines = [self.lines[row] for row in dropped]
+        self.account.leave_out(cause, lines, ",".join(filled(self.rows[dropped[0]])))
+        kept = [True] * len(self)
+        for row, line in zip(dropped, lines, strict=True):
+            kept[row] = False
+            self.faults.pop(line, None)
+        self.rows, self.lines = list(compress(self.rows, kept)), list(compress(self.lines, kept))
+
+    def apply_filters(self) -> None:
+        """A row must pass every `--where`; several `=` on one column are alternatives. Slipped rows stay, as faults."""
+        groups: dict[tuple[str, str], list[Rule]] = {}
+        for rule in self.options.where:
+            groups.setdefault((rule.subject, rule.operator), []).append(rule)
+        for (subject, sign), rules in groups.items():
+            flag = "--where " + ", ".join(f"{subject}{sign}{rule.value}" for rule in rules)
+            column = self.column_called(subject)
+            if column is None and subject in SPELLINGS:
+                column = self.find(subject)
+            if column is None:
+                self._lacks(flag, subject, any(rule.scoped for rule in rules))
+                continue
+            passes = self._passes(column, sign, [rule.value for rule in rules])
+            self.drop((row for row, ok in enumerate(passes) if not ok and self.lines[row] not in self.faults), flag)
+
+    def _passes(self, column: int, sign: str, values: list[str]) -> Sequence[bool]:
+        if sign not in _COMPARISONS:
+            wanted = {value.casefold() for value in values}
+            return [(text.casefold() in wanted) == (sign == "=") for text in self.texts(column)]
+        try:
+            bounds = [float(value) for value in values]
+        except ValueError:
+            raise self.account.refusal(f"--where with {sign} needs a number, not {some(map(repr, values))}") from None
+        numbers = self.numbers(column)
+        self.fault_all(column, numbers.bad)
+        return np.all([_COMPARISONS[sign](numbers.values, bound) for bound in bounds], axis=0).tolist()

@@ -1,0 +1,152 @@
+"""Percent, fraction or basis points: settled by the cell, a flag, the header or the whole column, in that order."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from filters.numerics.arrays import Floats
+from monitor.readers.account import shorten
+from monitor.readers.formats.cells import cell_text
+from monitor.readers.options import AMOUNT_UNITS, SHARE_UNITS
+from monitor.readers.tables.headers import unit_in
+from monitor.readers.tables.numbers import Numbers, parse_numbers, without_float_dust
+from monitor.readers.tables.table import Table
+
+LEAST_MEDIAN_BP = 15
+"""As a percentage, a median this high would be a name in default throughout."""
+LARGEST_MEDIAN_FRACTION = 0.05
+"""As a percentage, a median this low would be under 5 bp."""
+
+
+def stated_unit(table: Table, field: str, column: int, units: Sequence[str]) -> str | None:
+    """From the flag, the header, or a row of units over or under the header."""
+    beside = (row[column] for row in table.above if column < len(row) and len(row[column]) < 14)
+    found = (unit_in(text, units) for text in (table.headers[column], *beside))
+    flagged = table.options.unit.get(field)
+    shown = next(filter(None, found), None)
+    if flagged and shown and flagged != shown:
+        table.account.note(f"--unit {field}={flagged} overrules the header, which says {shown}")
+    return flagged or shown
+
+
+def scaled(numbers: Numbers, unit: str, units: dict[str, float], into: float = 1.0) -> Floats:
+    """A cell that carries a unit of another kind becomes bad."""
+    factors = np.full(len(numbers.values), units[unit] / into)
+    for row, own in numbers.units.items():
+        factors[row] = units.get(own, np.nan) / into
+        if own not in units:
+            numbers.bad[row] = f"the value is in {own}, which does not fit this column"
+    changed = factors != 1
+    values = numbers.values.copy()
+    with np.errstate(over="ignore"):  # The caller refuses infinity as out of range.
+        values[changed] = without_float_dust(values[changed] * factors[changed])
+    return values
+
+
+def _bare(numbers: Numbers) -> Floats:
+    """The values whose meaning depends on the column's unit, with NaN for the others."""
+    bare = np.where(numbers.values == 0, np.nan, numbers.values)
+    bare[list(numbers.units)] = np.nan
+    return bare
+
+
+def _unsettled(table: Table, field: str, row: int, column: int, doubt: str) -> Exception:
+    flags = f"--unit {field}=percent" + (f", --unit {field}=bp" * (field in ("pd", "spread")))
+    value = shorten(cell_text(table.rows[row][column]))
+    return table.refusal(row, column, f"{value!r} {doubt}; mend it, or pass {flags} or --unit {field}=fraction")
+
+
+def read_shares(table: Table, field: str, *, fill: bool = True) -> Floats | None:
+    """A probability or a rate of loss or recovery, as a fraction. Gaps are NaN, unless `--set` may fill them."""
+    column = table.use(field)
+    given = given_share(table, field) if fill else None
+    if column is None:
+        return None if given is None else np.full(len(table), given)
+    numbers = table.numbers(column)
+    values = scaled(numbers, _share_unit(table, field, column, numbers), SHARE_UNITS)
+    table.fault_all(column, numbers.bad)
+    for row in np.flatnonzero((values < 0) | (values > 1)).tolist():
+        table.fault(row, column, f"{field} must be from 0 to 1 (100%), not {values[row]:g}")
+    return values if given is None else np.where(np.isnan(values), given, values)
+
+
+def given_share(table: Table, field: str) -> float | None:
+    if (text := table.options.set.get(field)) is None:
+        return None
+    value = scaled(parse_numbers([text], "point", lambda: None, None), "fraction", SHARE_UNITS)[0]
+    if not 0 <= value <= 1:
+        raise table.account.refusal(f"--set {field}={text}: give a fraction from 0 to 1, or a percentage such as 40%")
+    return float(value)
+
+
+def _share_unit(table: Table, field: str, column: int, numbers: Numbers) -> str:
+    bare = _bare(numbers)
+    rows = np.flatnonzero(~np.isnan(bare))
+    stated = stated_unit(table, field, column, tuple(SHARE_UNITS))
+    if not len(rows) or field in table.options.unit:
+        return stated or "fraction"
+    large = rows[bare[rows] > 1]
+    if stated == "percent" and field != "pd" and not len(large):
+        raise _unsettled(table, field, rows[0], column, "is under a header that says percent, but no value is above 1")
+    if stated:
+        return stated
+    if set(numbers.units.values()) & {"percent", "bp"}:
+        raise _unsettled(table, field, rows[0], column, "has no unit, though other values in the column have")
+    if field == "pd" and _has_bare_percents(table):
+        raise _unsettled(table, field, rows[0], column, "could be in percent, as the losses beside it are")
+    if field != "pd" and len(large) == len(rows) and np.median(bare[rows]) >= 5 and bare[rows].max() <= 100:
+        table.account.note(f"column {table.label(column)!r} was read as percent: all its values are above 1")
+        return "percent"
+    # A lone stray recovery is a bad row; anything more puts the unit of the other rows in doubt.
+    if len(large) > (len(rows) // 4 if field == "recovery" else 0):
+        raise _unsettled(table, field, large[0], column, "is above 1, so it is not a fraction")
+    return "fraction"
+
+
+def _has_bare_percents(table: Table) -> bool:
+    """A file that writes an lgd of 45 without a sign may well write a pd of 0.5% as 0.5."""
+    field = "lgd" if table.find("lgd") is not None else "recovery"
+    column = table.find(field)
+    if column is None or unit_in(table.headers[column], ("percent",)):
+        return False
+    first = [row[column] for row in table.rows[:100]]
+    bare = _bare(parse_numbers(first, "point", lambda: None, None))
+    return bool((bare >= 5).any() and not (bare <= 1).any())
+
+
+def spreads_in_bp(table: Table, columns: dict[int, Numbers], known: dict[int, str]) -> dict[int, Floats]:
+    """Columns that state no unit share one, which their values must settle together."""
+    units = {
+        column: stated_unit(table, "spread", column, tuple(SHARE_UNITS)) or known.get(column) for column in columns
+    }
+    bare = {column: _bare(columns[column]) for column, unit in units.items() if unit is None}
+    bare = {column: values for column, values in bare.items() if not np.isnan(values).all()}
+    common = _spread_unit(table, bare, columns) if bare else "bp"
+    return {
+        column: scaled(columns[column], units[column] or common, SHARE_UNITS, SHARE_UNITS["bp"]) for column in columns
+    }
+
+
+def _spread_unit(table: Table, bare: dict[int, Floats], columns: dict[int, Numbers]) -> str:
+    column = next(iter(bare))
+    row = int(np.flatnonzero(~np.isnan(bare[column]))[0])
+    if any(columns[each].units for each in bare):
+        raise _unsettled(table, "spread", row, column, "has no unit, though other spreads have")
+    in_title = unit_in(" ".join(" ".join(title) for title in table.above), ("bp",))
+    median = float(np.nanmedian(np.abs(np.concatenate(list(bare.values())))))
+    if in_title or median >= LEAST_MEDIAN_BP:
+        unit = "bp"
+    elif median < LARGEST_MEDIAN_FRACTION:
+        unit = "fraction"
+    else:
+        raise _unsettled(table, "spread", row, column, f"could be in more than one unit (the median is {median:g})")
+    why = "the title says so" if in_title else f"their median is {median:g}"
+    table.account.note(f"spreads were read as {'fractions' if unit == 'fraction' else unit}: {why}; --unit chooses")
+    return unit
+
+
+def amounts(table: Table, column: int, numbers: Numbers) -> Floats:
+    unit = stated_unit(table, "exposure", column, tuple(AMOUNT_UNITS))
+    if unit and "exposure" not in table.options.unit:
+        table.account.note(f"column {table.label(column)!r} was read as {unit}; --unit exposure=ones keeps its figures")
+    return scaled(numbers, unit or "ones", AMOUNT_UNITS)

@@ -1,0 +1,47 @@
+"""Recording a history without the live monitor, as `replay --db` does."""
+
+from monitor.archive.archive import Archive, Committed
+from monitor.engine.engine import Applied
+from monitor.ingest.batch import Batch
+from monitor.recorder.books import BookRecorder
+from monitor.recorder.market import MarketRecorder
+from monitor.settings.setup import Setup
+from storage.repository import Repository
+
+
+class HistoryRecorder:
+    """Goes on from what the database holds. Give it batches in time order, cut at multiples of `PERIOD_DAYS`."""
+
+    def __init__(self, repository: Repository, setup: Setup) -> None:
+        self.archive = Archive.configure(repository, setup)
+        self._markets = {market: MarketRecorder(self.archive, market, milestones=True) for market in setup.markets}
+        self._books = BookRecorder(self.archive)
+        self._books.reload()
+
+    def apply(self, batch: Batch) -> Applied:
+        recorder = self._markets[batch.market]
+        if recorder.must_commit_before(batch):
+            self._record(recorder)
+        return recorder.apply(batch)
+
+    def finish(self) -> dict[str, Committed]:
+        """Each market's last state, with the risk of every book."""
+        for recorder in self._markets.values():
+            self._record(recorder)
+            self.archive.risks(recorder.committed)
+        return {market: recorder.committed for market, recorder in self._markets.items()}
+
+    def _record(self, recorder: MarketRecorder) -> None:
+        if recorder.has_news:
+            recorder.commit()
+        committed = recorder.committed
+        last = self._books.last
+        behind = [
+            book
+            for book in committed.state.books
+            if book not in last or last[book].checkpoint_id < committed.checkpoint
+        ]
+        self._books.publish(committed, [self._books.prepare(committed, book) for book in behind])
+        for book in committed.state.books:
+            while self._books.explainer.explain_next(book):
+                pass

@@ -1,1 +1,0 @@
-"""Fitting the models to a history, and scoring them on what followed."""

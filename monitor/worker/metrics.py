@@ -1,0 +1,155 @@
+"""Prometheus metrics. Figures are read when scraped, so a worker shows only the markets and books that it owns."""
+
+import re
+import time
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from importlib.metadata import version
+from typing import Any, NamedTuple
+
+from prometheus_client import CollectorRegistry, Counter, Histogram, ProcessCollector, disable_created_metrics
+from prometheus_client.metrics_core import Metric
+from prometheus_client.registry import Collector
+
+from monitor.domain.times import SECOND
+from monitor.engine.report import level_key
+from monitor.engine.state import MarketState
+from storage.records import Snapshot
+from storage.tables import AVERAGE
+
+PREFIX = "aftershock_"
+SECONDS = (0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 15, 60)
+
+HELP = {
+    "build_info": "The release, and the versions of the settings and the portfolio in force.",
+    "ready": "1 if /readyz passes.",
+    "healthy": "1 if /healthz passes.",
+    "consumer_lag_records": "Records not yet taken in, in a partition that this worker reads.",
+    "events_total": "Committed events, by outcome: accepted, duplicate or rejected.",
+    "defaults": "Defaults that stand.",
+    "quoted_names": "Names with a spread quote.",
+    "as_of_timestamp_seconds": "The time that the market's state is for.",
+    "data_age_seconds": "From the time of the newest event of a type until now.",
+    "model_weight": "The model's share in the published figures.",
+    "model_factor": "The model's mean multiplier on base hazards.",
+    "model_intensity": "The model's filtered rate of events a year.",
+    "model_belief": "The probability of a hidden state.",
+    "model_value": "Any other number in the model's entry of the report. A flag is 0 or 1.",
+    "exposure": "Exposure to living names, in the portfolio's currency.",
+    "realized_loss": "Loss from past defaults, in the portfolio's currency.",
+    "expected_loss": "Expected loss over the horizon, in the portfolio's currency.",
+    "var": "Value at risk over the horizon, in the portfolio's currency.",
+    "es": "Expected shortfall over the horizon, in the portfolio's currency.",
+    "model_var": "Value at risk under one model alone.",
+    "model_es": "Expected shortfall under one model alone.",
+    "numerical_error": "The published numerical error of the book's figures, by source.",
+    "snapshot_timestamp_seconds": "When the book's newest snapshot was published.",
+}
+
+
+class MetricSample(NamedTuple):
+    name: str
+    """Without the prefix. It is a counter if it ends in `_total`, and otherwise a gauge."""
+    labels: dict[str, str]
+    value: float
+
+
+class Metrics:
+    def __init__(self) -> None:
+        disable_created_metrics()
+        self.registry = registry = CollectorRegistry()
+        ProcessCollector(registry=registry)
+
+        def histogram(name: str, meaning: str) -> Histogram:
+            return Histogram(PREFIX + name, meaning, buckets=SECONDS, registry=registry)
+
+        self.commit_seconds = histogram("commit_duration_seconds", "Running the filters and committing a checkpoint.")
+        self.risk_seconds = histogram("risk_duration_seconds", "Assessing and publishing a market's books.")
+        self.event_to_risk_seconds = histogram(
+            "event_to_risk_seconds", "From the arrival of a checkpoint's oldest event until its risk is published."
+        )
+        self.storage_failures = Counter(
+            PREFIX + "storage_failures", "Attempts that found the database unavailable.", registry=registry
+        )
+        self.refused_writes = Counter(
+            PREFIX + "refused_writes", "Writes refused because another worker was first.", ["step"], registry=registry
+        )
+        for step in ("engine", "risk"):
+            self.refused_writes.labels(step)
+
+    def add(self, samples: Callable[[], Iterable[MetricSample]], meanings: Mapping[str, str] = HELP) -> None:
+        """`samples` is called at each scrape, on the event loop."""
+        self.registry.register(_Scraped(samples, meanings))
+
+
+class _Scraped(Collector):
+    def __init__(self, samples: Callable[[], Iterable[MetricSample]], meanings: Mapping[str, str]) -> None:
+        self._samples = samples
+        self._meanings = meanings
+
+    def collect(self) -> Iterable[Metric]:
+        families: dict[str, Metric] = {}
+        for name, labels, value in self._samples():
+            if name not in families:
+                kind = "counter" if name.endswith("_total") else "gauge"
+                families[name] = Metric(PREFIX + re.sub("_total$", "", name), self._meanings[name], kind)
+            families[name].add_sample(PREFIX + name, labels, float(value))
+        return families.values()
+
+
+def build_sample(settings_version: str, portfolio_version: str) -> MetricSample:
+    labels = {"version": version("aftershock"), "settings": settings_version, "portfolio": portfolio_version}
+    return MetricSample("build_info", labels, 1)
+
+
+def market_samples(state: MarketState) -> Iterator[MetricSample]:
+    market = {"market": state.market}
+    for outcome in ("accepted", "duplicate", "rejected"):
+        yield MetricSample("events_total", {**market, "outcome": outcome}, getattr(state.counts, outcome))
+    yield MetricSample("defaults", market, len(state.defaults))
+    yield MetricSample("quoted_names", market, len(state.facts.quotes.names))
+    if as_of := state.moment:
+        yield MetricSample("as_of_timestamp_seconds", market, as_of.timestamp())
+    for kind, newest in state.facts.newest.items():
+        yield MetricSample("data_age_seconds", {**market, "type": kind}, time.time() - newest / SECOND)
+    for model, summary in state.ensemble.summary().items():
+        yield from _model_samples({**market, "model": model}, summary)
+
+
+def book_samples(snapshot: Snapshot) -> Iterator[MetricSample]:
+    book = {"market": snapshot.market, "book": snapshot.book}
+    yield MetricSample("exposure", book, snapshot.exposure)
+    yield MetricSample("realized_loss", book, snapshot.realized_loss)
+    yield MetricSample("snapshot_timestamp_seconds", book, snapshot.created_at.timestamp())
+    expected = {figure.horizon: figure.expected_loss for figure in snapshot.figures if figure.model == AVERAGE}
+    for horizon, loss in expected.items():
+        yield MetricSample("expected_loss", {**book, "horizon": horizon}, loss)
+        for source, size in snapshot.numerical_error[horizon].items():
+            if size is not None:
+                yield MetricSample("numerical_error", {**book, "horizon": horizon, "source": source}, size)
+    for figure in snapshot.figures:
+        family, model = ("", {}) if figure.model == AVERAGE else ("model_", {"model": figure.model})
+        labels = {**book, **model, "horizon": figure.horizon, "level": level_key(figure.level)}
+        yield MetricSample(f"{family}var", labels, figure.var)
+        yield MetricSample(f"{family}es", labels, figure.es)
+
+
+def _model_samples(model: dict[str, str], summary: Mapping[str, Any]) -> Iterator[MetricSample]:
+    for field, entry in summary.items():
+        for key, value in _numbers(entry):
+            if field in ("weight", "factor", "intensity") and not key:
+                yield MetricSample(f"model_{field}", model, value)
+            elif field == "beliefs":
+                yield MetricSample("model_belief", {**model, "state": key}, value)
+            else:
+                yield MetricSample("model_value", {**model, "field": field, "key": key}, value)
+
+
+def _numbers(entry: Any, path: tuple[str, ...] = ()) -> Iterator[tuple[str, float]]:
+    """Every number in a number, a flag, a band of two or a table, each with its place."""
+    if isinstance(entry, int | float):
+        yield ".".join(path), entry
+    elif isinstance(entry, Mapping):
+        for key, item in entry.items():
+            yield from _numbers(item, (*path, str(key)))
+    elif isinstance(entry, list | tuple) and len(entry) == 2:
+        yield from _numbers(dict(zip(("low", "high"), entry, strict=True)), path)

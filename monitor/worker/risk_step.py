@@ -1,0 +1,137 @@
+"""The third step: publishing the risk of the books that this worker owns, from each market's newest checkpoint."""
+
+import logging
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from datetime import UTC, datetime
+
+from monitor.archive.archive import Committed
+from monitor.recorder.books import BookRecorder
+from monitor.worker.worker import Worker
+from storage.errors import Fenced, StorageError
+from storage.records import MarketHead, NewSnapshot, Snapshot
+
+log = logging.getLogger(__name__)
+
+
+class RiskStep:
+    def __init__(self, worker: Worker) -> None:
+        self._worker = worker
+        self._recorder = BookRecorder(worker.archive, worker.receivers)
+        self.explainer = self._recorder.explainer
+        self._owns: Callable[[str], bool] = lambda book: False
+        self._must_reload = True
+        self._passed: dict[str, int] = {}
+        """By book: the last checkpoint that gave no snapshot, so that it is not tried again."""
+        self._faults: dict[str, str] = {}
+        self._thread = ThreadPoolExecutor(1, "risk")
+
+    def own(self, owns: Callable[[str], bool]) -> None:
+        self._owns = owns
+        self._must_reload = True
+        self._worker.note_change()
+
+    def published(self) -> list[Snapshot]:
+        books = {book for head in self._heads() for book in head.books if self._owns(book)}
+        return [snapshot for book, snapshot in self._recorder.last.items() if book in books]
+
+    def committed_of(self, book: str) -> Committed | None:
+        """The state of the book's newest snapshot, if this worker published it."""
+        return self._recorder.published.get(book)
+
+    def is_loaded(self) -> bool:
+        """Whether each of this worker's books has a snapshot to show."""
+        last = self._recorder.last
+        return all(book in last for head in self._heads() for book in head.books if self._owns(book))
+
+    async def notice(self, market: str, checkpoint: int) -> None:
+        worker = self._worker
+        if market not in worker.heads or checkpoint > (worker.heads[market].checkpoint_id or 0):
+            worker.note_change(*(await worker.patiently("risk notices", worker.repository.heads)).values())
+
+    async def assessed(self, market: str, checkpoint: int) -> None:
+        """Waits until every book of this worker in the market has got as far as the checkpoint."""
+        while min(self._positions(self._worker.heads[market]).values(), default=checkpoint) < checkpoint:
+            await self._worker.changed(self._worker.version)
+
+    async def run(self) -> None:
+        worker = self._worker
+        try:
+            while True:
+                version = worker.version
+                if self._must_reload:
+                    self._must_reload = False
+                    await worker.patiently("risk", lambda: self._recorder.reload(self._owns), self._thread)
+                    worker.note_change()
+                for head in self._heads():
+                    await self._serve(head.name)
+                await worker.changed(version)
+        finally:
+            self._thread.shutdown(wait=False, cancel_futures=True)
+
+    def _heads(self) -> list[MarketHead]:
+        return [head for head in self._worker.heads.values() if head.name in self._worker.setup.markets]
+
+    def _positions(self, head: MarketHead) -> dict[str, int]:
+        """For each of this worker's books: the checkpoint up to which nothing is left to do."""
+        last = self._recorder.last
+        return {
+            book: max(first - 1, self._passed.get(book, 0), last[book].checkpoint_id if book in last else 0)
+            for book, first in head.books.items()
+            if self._owns(book)
+        }
+
+    async def _serve(self, market: str) -> None:
+        worker = self._worker
+        head = self._worker.heads[market]
+        newest = head.checkpoint_id or 0
+        positions = self._positions(head)
+        oldest = min(positions.values(), default=newest)
+        worker.health.progress(f"risk in market {market}", oldest, waiting=oldest < newest)
+        if oldest >= newest:
+            return
+        try:
+            await worker.patiently("risk", lambda: self._publish_next(market, positions, newest), self._thread)
+        except Fenced as error:
+            log.warning("write refused", extra={"market": market, "cause": str(error)})
+            worker.metrics.refused_writes.labels("risk").inc()
+            self._must_reload = True
+        if faults := [f"{book}: {cause}" for book, cause in self._faults.items() if self._owns(book)]:
+            worker.health.fail("the risk of a book", faults[0])
+        else:
+            worker.health.mend("the risk of a book")
+        worker.note_change()
+
+    def _publish_next(self, market: str, positions: dict[str, int], newest: int) -> None:
+        """Of the next milestone, if one waits, and otherwise of the newest checkpoint."""
+        archive = self._worker.archive
+        metrics = self._worker.metrics
+        oldest = min(positions.values())
+        number = newest
+        if newest > oldest + 1:
+            number = archive.repository.next_milestone(market, oldest, archive.configuration) or newest
+        books = [book for book, position in positions.items() if position < number]
+        committed = archive.at(market, number)
+        # A checkpoint under older settings is about to be replaced by the market's owner.
+        if committed is not None and committed.as_stored:
+            with metrics.risk_seconds.time():
+                snapshots = [self._prepare(committed, book) for book in books if book in committed.state.books]
+                self._recorder.publish(committed, filter(None, snapshots))
+            if committed.received_at is not None:
+                metrics.event_to_risk_seconds.observe((datetime.now(UTC) - committed.received_at).total_seconds())
+        self._passed |= dict.fromkeys(books, number)
+
+    def _prepare(self, committed: Committed, book: str) -> NewSnapshot | None:
+        """One book that cannot be assessed must not stop the others, nor the event that mends it."""
+        try:
+            snapshot = self._recorder.prepare(committed, book)
+        except StorageError:
+            raise
+        except Exception as error:
+            if book not in self._faults:
+                log.exception("a book cannot be assessed", extra={"book": book, "checkpoint": committed.checkpoint})
+            self._faults = self._faults | {book: str(error) or type(error).__name__}
+            return None
+        if book in self._faults:
+            self._faults = {other: cause for other, cause in self._faults.items() if other != book}
+        return snapshot

@@ -1,0 +1,53 @@
+"""A worker's engine and risk steps, wired to each other, to its health and to its metrics."""
+
+from collections.abc import Iterable, Iterator
+
+from monitor.domain.events import Default
+from monitor.worker.engine_step import EngineStep
+from monitor.worker.ledger import LedgerRecord
+from monitor.worker.metrics import MetricSample, book_samples, build_sample, market_samples
+from monitor.worker.risk_step import RiskStep
+from monitor.worker.worker import Worker
+
+RIGHT_OF_WAY_SECONDS = 0.08
+
+
+class WorkerSteps:
+    def __init__(self, worker: Worker) -> None:
+        self.worker = worker
+        self.decoder = worker.decoder
+        self.risk = RiskStep(worker)
+        self.engine = EngineStep(worker, self.risk.assessed)
+        self._build = build_sample(worker.setup.settings_version, worker.setup.portfolio.version)
+        worker.metrics.add(self._samples)
+
+    def make_way(self, ledger_records: Iterable[LedgerRecord]) -> None:
+        """Holds explanations back while a default among these goes through the steps."""
+        events = (
+            item.event
+            for ledger_record in ledger_records
+            for entry in ledger_record.entries
+            for item in entry.batch.events
+        )
+        if any(isinstance(event, Default) for event in events):
+            self.risk.explainer.hold(RIGHT_OF_WAY_SECONDS)
+
+    def is_loaded(self) -> bool:
+        return self.engine.is_loaded() and self.risk.is_loaded()
+
+    async def settled(self) -> None:
+        """Waits until this worker's books have a snapshot of what is committed now."""
+        for market in self.worker.setup.markets:
+            await self.risk.assessed(market, self.worker.heads[market].checkpoint_id or 0)
+
+    def _samples(self) -> Iterator[MetricSample]:
+        health = self.worker.health
+        yield self._build
+        yield MetricSample("ready", {}, not health.unready())
+        yield MetricSample("healthy", {}, not health.unhealthy())
+        for (topic, partition), lag in self.worker.transport.lag.items():
+            yield MetricSample("consumer_lag_records", {"topic": topic, "partition": str(partition)}, lag)
+        for committed in self.engine.committed():
+            yield from market_samples(committed.state)
+        for snapshot in self.risk.published():
+            yield from book_samples(snapshot)

@@ -1,0 +1,48 @@
+"""What the steps need from whatever carries their messages: channels in one process, or Kafka."""
+
+from collections.abc import Mapping
+from typing import NamedTuple, Protocol
+
+from monitor.ingest.batch import RejectedRecord
+from monitor.worker.ledger import LedgerRecord
+
+
+class Receipt(NamedTuple):
+    """For events that are now durable."""
+
+    records: int
+    rejects: list[RejectedRecord]
+    """Their offsets are line numbers."""
+
+    @classmethod
+    def of(cls, body: bytes, rejects: list[RejectedRecord]) -> "Receipt":
+        return cls(sum(1 for line in body.split(b"\n") if line.strip()), sorted(rejects, key=lambda one: one.offset))
+
+
+class NotDurable(Exception):
+    """The events could not be stored in time. The message says whether any of them may have been."""
+
+
+class Transport(Protocol):
+    redelivers: bool
+    """Whether what is not committed can be had again. If not, a sender waits for each commit."""
+    lag: Mapping[tuple[str, int], int]
+    """Records waiting, by topic and partition, for those that this worker reads."""
+
+    async def submit(self, body: bytes) -> Receipt:
+        """Returns once these JSON Lines are durable."""
+
+    async def append(self, market: str, ledger_record: LedgerRecord) -> None:
+        """Adds to the market's ledger."""
+
+    async def announce(self, market: str) -> None:
+        """Tells the workers that have the market's books of a new checkpoint."""
+
+    async def settle(self) -> None:
+        """Waits a short while for what `submit` has taken to be committed."""
+
+    def rewind(self) -> None:
+        """Has everything that is not yet committed delivered again."""
+
+    def is_caught_up(self) -> bool:
+        """Whether nothing waits that could be older than a tick of the wall clock."""

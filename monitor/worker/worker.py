@@ -1,0 +1,150 @@
+"""One worker's view of the whole monitor: what HTTP handlers and background tasks are given."""
+
+import asyncio
+import time
+from collections.abc import Callable, Mapping
+from concurrent.futures import Executor, ThreadPoolExecutor
+from contextlib import suppress
+from typing import TypeVar
+
+from monitor.archive.archive import Archive, Committed
+from monitor.domain.portfolio import MAIN
+from monitor.engine.replay import Replay
+from monitor.engine.report import Document, market_report
+from monitor.ingest.decoder import FUTURE_DAYS_UNDER_WALL_CLOCK, Decoder
+from monitor.worker.health import Health
+from monitor.worker.metrics import Metrics
+from monitor.worker.transport import NotDurable, Receipt, Transport
+from storage.errors import Superseded, Unavailable
+from storage.records import MarketHead
+
+Result = TypeVar("Result")
+
+WATCH_SECONDS = 0.5
+LONGEST_PAUSE = 1.0
+DATABASE = "the database"
+
+
+class Worker:
+    """Use it from the event loop. Every method works on any worker, whichever markets and books that one owns."""
+
+    transport: Transport
+    simulated = False
+    """The demo sets it, and the dashboard then says so."""
+
+    def __init__(self, archive: Archive, *, wall_clock: bool, receivers: tuple[str, ...] = ()) -> None:
+        self.receivers = receivers
+        """Those that get alerts."""
+        self.archive = archive
+        self.repository = archive.repository
+        self.setup = archive.setup
+        self.settings = archive.setup.settings
+        self.wall_clock = wall_clock
+        self.decoder = Decoder(self.setup, FUTURE_DAYS_UNDER_WALL_CLOCK if wall_clock else None)
+        self.health = Health(self.settings.worker.stall_seconds)
+        self.metrics = Metrics()
+        self.heads: Mapping[str, MarketHead] = {}
+        """Where each market stood at the last look."""
+        self.owned_markets: frozenset[str] = frozenset()
+        self.version = 0
+        """Grows with every checkpoint and snapshot, on whichever worker."""
+        self._changed = asyncio.Event()
+        self._reader = ThreadPoolExecutor(2, "reader")
+
+    async def newest(self, market: str = MAIN) -> Committed:
+        await self.settled()
+        return await asyncio.to_thread(self.last_committed, market)
+
+    async def settled(self) -> None:
+        """A reader calls it first, so that it sees the events that were posted to this worker."""
+        with suppress(Unavailable):
+            await self.transport.settle()
+
+    def last_committed(self, market: str) -> Committed:
+        """It blocks, and any thread may call it. While the database is away, the last that this worker has seen."""
+        try:
+            return self.archive.newest(market)
+        except Unavailable:
+            if (remembered := self.archive.remembered(market)) is None:
+                raise
+            return remembered
+
+    async def report(self, market: str = MAIN, *, names: bool = True) -> Document:
+        committed = await self.newest(market)
+        if committed.state.moment is None:  # As `replay` does without events, this lets today stand in.
+            return await self.compute(lambda: Replay(self.setup, {market: committed.state}).report(market, names))
+        return await self.compute(lambda: market_report(committed.state, self.archive.risks(committed), names))
+
+    async def compute(self, work: Callable[[], Result]) -> Result:
+        """Runs a reader's heavy work off the event loop, where no number of readers can crowd out the steps."""
+        return await asyncio.get_running_loop().run_in_executor(self._reader, work)
+
+    async def submit(self, body: bytes) -> Receipt:
+        """Returns once these JSON Lines are durable, or raises `NotDurable`."""
+        if self.health.phase in ("starting", "stopping"):
+            raise NotDurable(f"the worker is {self.health.phase}; nothing was stored")
+        return await self.transport.submit(body)
+
+    async def changed(self, since: int) -> int:
+        """Waits until `version` is past `since`, and returns it."""
+        while self.version <= since:
+            await self._changed.wait()
+        return self.version
+
+    def note_change(self, *heads: MarketHead) -> None:
+        for head in heads:
+            known = self.heads.get(head.name)
+            if known is None or (head.checkpoint_id or 0) >= (known.checkpoint_id or 0):
+                self.heads = {**self.heads, head.name: head}
+        self.version += 1
+        self._changed.set()
+        self._changed = asyncio.Event()
+
+    async def patiently(
+        self, part: str, work: Callable[[], Result], thread: Executor | None = None, seconds: float = float("inf")
+    ) -> Result:
+        """Runs database work off the event loop, again and again while the database is unavailable."""
+        deadline = time.monotonic() + seconds
+        pause = 0.05
+        try:
+            while True:
+                try:
+                    return await asyncio.get_running_loop().run_in_executor(thread, work)
+                except Unavailable as error:
+                    self.metrics.storage_failures.inc()
+                    if time.monotonic() >= deadline:
+                        self.health.fail(DATABASE, str(error))
+                        raise
+                    self.health.fail(part, str(error))
+                await asyncio.sleep(pause)
+                pause = min(2 * pause, LONGEST_PAUSE)
+        finally:
+            self.health.mend(part)
+
+    async def watch(self) -> None:
+        """Follows what other workers write. Raises `Superseded` once what this one has in memory is void."""
+        seen = None
+        while True:
+            with suppress(Unavailable):
+                heads, books = await self.patiently(DATABASE + " watch", self._look, seconds=0)
+                self.health.mend(DATABASE)
+                if seen != (seen := ([head.checkpoint_id for head in heads.values()], books)):
+                    self.note_change(*heads.values())
+            await asyncio.sleep(WATCH_SECONDS)
+
+    def close(self) -> None:
+        self._reader.shutdown(wait=False, cancel_futures=True)
+
+    def _look(self) -> tuple[dict[str, MarketHead], object]:
+        if self.health.is_failing(DATABASE):
+            self.repository.probe()
+        configuration = self.repository.configuration()
+        if configuration is None or configuration.id != self.archive.configuration.id:
+            raise Superseded("another worker has started with other settings or another portfolio")
+        known = self.heads
+        heads = self.repository.heads()
+        if any(
+            name not in heads or (heads[name].checkpoint_id or 0) < (known[name].checkpoint_id or 0) for name in known
+        ):
+            raise Superseded("the database has gone back to an earlier state")
+        return heads, self.repository.books()
