@@ -9,6 +9,7 @@ from typing import Any
 import msgspec
 
 from monitor.readers.account import some
+from monitor.readers.fields import DEFAULT_DATES
 from monitor.readers.formats.cells import filled
 from monitor.readers.formats.json_text import Chunk, unreadable
 from monitor.readers.meanings.listed_events import EVENT_TYPES, read_defaults, read_typed
@@ -17,7 +18,7 @@ from monitor.readers.meanings.series import free_tickers, has_names, market_kind
 from monitor.readers.meanings.timing import sample, time_column
 from monitor.readers.opening import OpenFile, collector_paused
 from monitor.readers.options import ReadOptions
-from monitor.readers.tables.headers import DEFAULT_DATES, field_of
+from monitor.readers.tables.headers import field_of
 from monitor.readers.tables.table import Table
 
 __all__ = ["Chunk", "holds_portfolio", "read_event_lines", "table_chunks"]

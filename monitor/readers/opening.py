@@ -22,7 +22,7 @@ from monitor.readers.formats.typed_formats import (
 )
 from monitor.readers.options import ReadOptions
 from monitor.readers.tables.headers import field_of
-from monitor.readers.tables.layout import find_header, table_body
+from monitor.readers.tables.layout import find_header, find_separator, table_body
 from monitor.readers.tables.table import Table
 
 
@@ -74,7 +74,7 @@ class OpenFile:
             return [json_grid(self._json, self.account)]
         data = read_whole(chain([self._head], self._rest), self.account, text=not self._is_binary)
         if not self._is_binary:
-            return [delimited_grid(decode_text(data, self.account), self.account)]
+            return [delimited_grid(decode_text(data, self.account), self.account, find_separator)]
         if data.startswith(PARQUET):
             return [parquet_grid(data, self.account)]
         return workbook_grids(data, self._own.sheet, self.account)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from monitor.domain.errors import InputError
 from monitor.readers.account import printable
-from monitor.readers.tables.headers import field_named
+from monitor.readers.fields import field_named
 
 SHARE_UNITS = {"fraction": 1.0, "percent": 1e-2, "bp": 1e-4}
 AMOUNT_UNITS = {"ones": 1.0, "thousands": 1e3, "millions": 1e6, "billions": 1e9}

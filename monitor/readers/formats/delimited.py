@@ -3,30 +3,29 @@
 import csv
 import io
 import re
-from collections import Counter
-from itertools import islice
+from collections.abc import Callable
 from typing import Any
 
 from monitor.readers.account import Account
 from monitor.readers.formats.cells import Grid
 from monitor.readers.formats.source import MOST_BYTES, check_size
-from monitor.readers.tables.layout import find_header
 
 SEPARATORS = {",": "comma", ";": "semicolon", "\t": "tab", "|": "bar", " ": "space"}
 
 
-def delimited_grid(text: str, account: Account) -> Grid:
+def delimited_grid(text: str, account: Account, find_separator: Callable[[str], str]) -> Grid:
+    """Split text into rows. Unless a `sep=` line names the separator, `find_separator` finds it in the first part."""
     if re.match(r"\s*<[?!a-zA-Z][^>]*>\s*<", text[:2000]):
         raise account.refusal("it is HTML or XML, not a table; open it in a spreadsheet and save it as xlsx or CSV")
     csv.field_size_limit(MOST_BYTES)
     text = text.rstrip("\x1a")
     if hint := re.match(r'"?sep=([^\r\n"])"?(?=[\r\n])', text):
         text = text[hint.end() :]
-    separator = hint[1] if hint else _separator(text[:200_000])
+    separator = hint[1] if hint else find_separator(text[:200_000])
     check_size(account, cells=text.count(separator) if separator != " " else 0)
     account.form |= {"format": "delimited text", "separator": SEPARATORS.get(separator, separator)}
     grid = Grid([], [], separator=separator)
-    reader = _reader(text, separator)
+    reader = csv_reader(text, separator)
     line = 1
     for row in reader:
         grid.rows.append(row)
@@ -37,24 +36,8 @@ def delimited_grid(text: str, account: Account) -> Grid:
     return grid
 
 
-def _reader(text: str, separator: str) -> Any:
+def csv_reader(text: str, separator: str) -> Any:
     return csv.reader(io.StringIO(text, newline=""), delimiter=separator, skipinitialspace=True)
-
-
-def _separator(sample: str) -> str:
-    """The one that gives the best header, and then the most rows of that header's width."""
-
-    def merit(separator: str) -> tuple[int, int, int]:
-        rows = list(islice(_reader(sample, separator), 300))
-        header = find_header(rows)
-        widths = Counter(len(row) for row in rows if len(row) > 1)
-        width = len(rows[header.row]) if header else max(widths, key=widths.__getitem__, default=0)
-        return (header.known if header else -1), widths[width], width
-
-    merits = {separator: merit(separator) for separator in ",;\t|" if separator in sample}
-    if all(known < 0 or width < 2 for known, _, width in merits.values()) and merit(" ")[0] > 1:
-        return " "
-    return max(merits, key=merits.__getitem__, default=",")
 
 
 def _swallows_rows(row: list[str], grid: Grid) -> bool:

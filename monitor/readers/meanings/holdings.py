@@ -7,8 +7,9 @@ import numpy as np
 from filters.numerics.arrays import Floats
 from monitor.domain.names import name_key
 from monitor.readers.account import some
+from monitor.readers.fields import MARKET_VALUES
 from monitor.readers.formats.cells import cell_text, filled, is_missing
-from monitor.readers.tables.headers import CURRENCIES, MARKET_VALUES
+from monitor.readers.tables.headers import CURRENCIES
 from monitor.readers.tables.numbers import Numbers
 from monitor.readers.tables.table import Table
 

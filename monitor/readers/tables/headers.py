@@ -1,4 +1,4 @@
-"""The usual column names, and what a header says about units and tenors."""
+"""What a column's header says: its field, its unit and its tenor."""
 
 import re
 import unicodedata
@@ -6,54 +6,9 @@ from collections.abc import Sequence
 from functools import lru_cache
 
 from monitor.domain.times import format_term, parse_term
-
-DEFAULT_DATES = """defaultdate dateofdefault defaulted defaultedon faildate failuredate failed closingdate dateclosed
-    bankruptcydate filingdate datefiled petitiondate crediteventdate eventdeterminationdate ausfalldatum"""
-MARKET_VALUES = "marketvalue marketval mktvalue mktval mv basemarketvalue marketvaluebase fairvalue marktwert"
-
-_SPELLINGS = {
-    "name": """obligor obligorname issuer issuername counterparty counterpartyname borrower borrowername referenceentity
-        refentity name company companyname entity entityname bankname institutionname institution firm debtor customer
-        customername client emittent holdingname holdings holding securityname nameoftheinstrument securitydescription
-        ticker issuerticker symbol shortname security description obligorid counterpartyid borrowerid customerid
-        issuerid""",
-    "cert": "cert certificate certnumber fdiccert fdiccertificate fdiccertificatenumber",
-    "exposure": f"""exposure ead exposureatdefault exposureamount netexposure {MARKET_VALUES} notional notionalvalue
-        notionalamount outstanding outstandingbalance balance principal parvalue paramount par facevalue faceamount
-        nominal amount loanamount position asset assets totalassets""",
-    "pd": """pd pd1y 1ypd pd1yr pd1year 1yearpd oneyearpd pd12m 12mpd annualpd probabilityofdefault defaultprobability
-        defaultprob probdefault defaultrate meandefaultrate edf""",
-    "lgd": "lgd lossgivendefault severity lossseverity lossrate",
-    "recovery": "recovery recoveryrate rr realrecovery assumedrecovery finalprice auctionfinalprice",
-    "rating": """rating creditrating issuerrating compositerating sprating sp rtgsp standardpoors moodysrating
-        moodyrating moodys moody rtgmoody fitchrating fitch internalrating ratinggrade grade creditquality quality""",
-    "book": "book bookname tradingbook portfolio",
-    "sector": "sector industry industrysector gicssector industrygroup business sektor branche",
-    "maturity": "maturity maturitydate finalmaturity matdate falligkeit",
-    "currency": "currency ccy curr crncy currencycode wahrung marketcurrency localcurrency",
-    "class": "assetclass assettype securitytype instrumenttype holdingtype anlageklasse",
-    "type": "type eventtype event",
-    "time": f"""{DEFAULT_DATES} date datetime timestamp time dates observationdate asofdate asof tradedate quotedate
-        pricedate pricingdate businessdate valuationdate eventdate eventtime timeperiod datadate caldt day datum""",
-    "spread": """bp bps spread parspread cdsspread midspread spreadmid cds cdsmid parspreadmid convspread
-        conventionalspread creditspread oas""",
-    "bid": "bid bidspread pxbid",
-    "ask": "ask offer askspread pxask",
-    "tenor": "tenor term",
-    "level": """level indexlevel close closelast closeprice closingprice adjclose adjustedclose price indexvalue
-        schlusskurs""",
-    "value": "value pxlast last lastprice mid pxmid quote obsvalue dernier zuletzt ultimo",
-    "series": "series seriesid",
-    "loss": "cost estimatedloss loss",
-    "assets": "qbfasset totalassets assets",
-    "year": "year",
-    "count": "total savings banks obligors firms institutions issuers count universe",
-}
-SPELLINGS = {name: tuple(words.split()) for name, words in _SPELLINGS.items()}
-"""For each field, the keys of the headers that mean it, best first."""
+from monitor.readers.fields import SPELLINGS
 
 _FIELD_OF = {key: name for name, keys in reversed(SPELLINGS.items()) for key in keys}
-_FIELD_ALIASES = {"date": "time", "bp": "spread"}
 
 CURRENCIES = "USD EUR GBP JPY CHF CAD AUD NZD SEK NOK DKK CNY HKD SGD INR KRW BRL MXN ZAR PLN".split()  # noqa: SIM905
 _UNIT_WORDS = {
@@ -68,13 +23,6 @@ _NOISE = re.compile("|".join([*_UNIT_WORDS.values(), rf"\b(in|{'|'.join(CURRENCI
 _TERM = r"(\d{1,3}(?:\.\d+)?)[ _-]?(y|yrs?|years?|m|mo|mths?|months?|w|wk|weeks?)"
 _TENOR_HEADER = re.compile(rf"(?:(?:par|cds|mid|spread|spd|tenor|px|s|x) ?)*{_TERM}(?: ?(?:par|cds|mid|spread))*")
 _NAME_AND_TENOR = re.compile(rf"(.+?)(?:[ _]CDS\b.*?)?[ _]{_TERM}(?:[ _].*)?", re.IGNORECASE)
-
-
-def field_named(text: str, allowed: Sequence[str] | None = None) -> str:
-    name = _FIELD_ALIASES.get(text.lower(), text.lower())
-    if name not in (allowed or SPELLINGS):
-        raise ValueError(f"{text!r} is not one of {', '.join(allowed or SPELLINGS)}")
-    return name
 
 
 def _words(header: str) -> str:

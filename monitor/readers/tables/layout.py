@@ -1,6 +1,7 @@
 """Where the table lies among a file's rows: its header, and the titles, notes and footers around it."""
 
 import re
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import islice, zip_longest
@@ -8,6 +9,7 @@ from typing import NamedTuple
 
 from monitor.readers.account import Account
 from monitor.readers.formats.cells import Cell, Grid, cell_text, filled, is_missing
+from monitor.readers.formats.delimited import csv_reader
 from monitor.readers.tables.dates import looks_like_date
 from monitor.readers.tables.headers import CURRENCIES, field_of, tenor_of
 from monitor.readers.tables.numbers import looks_like_number
@@ -68,6 +70,22 @@ def find_header(rows: Sequence[list[Cell]]) -> Header | None:
     if best and best.known < 2 and sum(_is_data(row, len(rows[best.row])) for row in rows[: best.row]) > 2:
         return None
     return best
+
+
+def find_separator(sample: str) -> str:
+    """The separator that gives a sample of text the best header, and then the most rows of that header's width."""
+
+    def score(separator: str) -> tuple[int, int, int]:
+        rows = list(islice(csv_reader(sample, separator), 300))
+        header = find_header(rows)
+        widths = Counter(len(row) for row in rows if len(row) > 1)
+        width = len(rows[header.row]) if header else max(widths, key=widths.__getitem__, default=0)
+        return (header.known if header else -1), widths[width], width
+
+    scores = {separator: score(separator) for separator in ",;\t|" if separator in sample}
+    if all(known < 0 or width < 2 for known, _, width in scores.values()) and score(" ")[0] > 1:
+        return " "
+    return max(scores, key=scores.__getitem__, default=",")
 
 
 def _is_data(row: list[Cell], width: int) -> bool:

@@ -10,10 +10,11 @@ import numpy as np
 
 from monitor.domain.errors import InputError
 from monitor.readers.account import Account, shorten, some
+from monitor.readers.fields import SPELLINGS
 from monitor.readers.formats.cells import Cell, cell_text, filled, is_missing
 from monitor.readers.options import FileOptions, Rule
 from monitor.readers.tables.dates import PAST, parse_dates
-from monitor.readers.tables.headers import SPELLINGS, header_key
+from monitor.readers.tables.headers import header_key
 from monitor.readers.tables.layout import Body
 from monitor.readers.tables.numbers import Numbers, UnsettledError, parse_numbers, shown_mark
 

@@ -218,7 +218,8 @@ def test_a_value_in_a_sheets_far_corner_is_refused_before_it_is_laid_out(files, 
 
 def test_a_plain_file_needs_no_heavy_library_and_may_be_a_pipe():
     script = (
-        "import sys; from monitor.readers import events, portfolio; print(len(portfolio.read_portfolio('/dev/stdin')),"
+        "import sys; from monitor.readers import events; from monitor.readers.meanings import portfolio;"
+        "print(len(portfolio.read_portfolio('/dev/stdin')),"
         "{'pyarrow', 'python_calamine', 'charset_normalizer', 'rapidfuzz'} & set(sys.modules))"
     )
     done = subprocess.run([sys.executable, "-c", script], input=PLAIN.encode(), capture_output=True, check=True)
