@@ -2,8 +2,6 @@
 
 A draw depends only on its key, and keys branch like paths in a tree: seed, path, purpose, name. So it does not matter
 which thread draws first, and a change to one name or one path leaves every other draw as it was.
-
-Kernels in other files have these compiled into them: after a change here, delete their cached code.
 """
 
 import math
