@@ -23,7 +23,7 @@ LARGEST_RATIO = 13
 QUIET = ReadOptions(notify=lambda notice: None)
 
 
-def _figures(count: int) -> Iterator[tuple[int, float]]:
+def _numbers(count: int) -> Iterator[tuple[int, float]]:
     return enumerate(np.random.default_rng(0).uniform(0.01, 1, count).tolist())
 
 
@@ -32,23 +32,23 @@ def _days(count: int) -> list[str]:
 
 
 def _plain(count: int) -> str:
-    return "name,exposure,pd,lgd\n" + "".join(f"N{i},{x * 1e7:.2f},{x / 20:.5f},0.6\n" for i, x in _figures(count))
+    return "name,exposure,pd,lgd\n" + "".join(f"N{i},{x * 1e7:.2f},{x / 20:.5f},0.6\n" for i, x in _numbers(count))
 
 
 def _export(count: int) -> str:
-    lines = (f'Issuer {i},"${x * 1e7:,.2f}",BBB-,45%,"Feb {i % 28 + 1}, 2046"\n' for i, x in _figures(count))
+    lines = (f'Issuer {i},"${x * 1e7:,.2f}",BBB-,45%,"Feb {i % 28 + 1}, 2046"\n' for i, x in _numbers(count))
     return "Holdings\n\nIssuer,Market Value,Rating,Recovery,Maturity\n" + "".join(lines)
 
 
 def _quotes(count: int) -> str:
     days = _days(count)
-    return "date,name,bp\n" + "".join(f"{days[i // 1000]},N{i % 1000},{x * 500:.2f}\n" for i, x in _figures(count))
+    return "date,name,bp\n" + "".join(f"{days[i // 1000]},N{i % 1000},{x * 500:.2f}\n" for i, x in _numbers(count))
 
 
 def _json_lines(count: int) -> str:
     days = _days(count)
     line = '{{"type": "spread", "time": "{}", "name": "N{}", "bp": {:.2f}}}\n'
-    return "".join(line.format(days[i // 1000], i % 1000, x * 500) for i, x in _figures(count))
+    return "".join(line.format(days[i // 1000], i % 1000, x * 500) for i, x in _numbers(count))
 
 
 def _read_book(path: Path) -> None:
@@ -67,7 +67,7 @@ def _refuse(path: Path) -> None:
 
 
 def _seconds(work: Callable[..., object], *arguments: object) -> float:
-    """Processor time, the less of two runs."""
+    """Processor time, the lesser of two runs."""
     times = []
     for _ in range(2):
         started = time.process_time()

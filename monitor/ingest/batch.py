@@ -12,7 +12,7 @@ from monitor.domain.times import format_instant
 
 LEDGER_FORMAT = 1
 OWN_CLOCK = ""
-"""The source of ticks."""
+"""The source of the batches that `Batch.tick` makes."""
 
 QUOTE = np.dtype(
     [
@@ -39,20 +39,22 @@ class RejectedRecord(msgspec.Struct, frozen=True):
 
 
 class Numbered(msgspec.Struct, frozen=True, array_like=True):
+    """An event that is not a quote, with the offset of its record."""
+
     offset: int
     event: RareEvent
 
 
 @dataclass(frozen=True, eq=False)
 class Batch:
-    """Everything in it is in the order of its offsets. The events of one record share an offset."""
+    """Quotes in columns, other events and rejects, each in order of offset. One record's events share an offset."""
 
     market: str
     source: str
     """A file's name, or a topic and partition."""
     last_offset: int
     exactly_once: bool = False
-    """Whether the source's offsets last, so that the engine can drop what it has seen before."""
+    """Whether the source's offsets outlast a restart, as Kafka's do, so that the engine can drop repeats by them."""
     names: list[str] = field(default_factory=list)
     quotes: NDArray[Any] = field(default_factory=lambda: np.empty(0, QUOTE))
     events: list[Numbered] = field(default_factory=list)
@@ -60,7 +62,7 @@ class Batch:
 
     @classmethod
     def tick(cls, market: str, instant: int) -> Self:
-        """The monitor's own word that time has passed. It is not counted as an event."""
+        """A batch that only moves a market's clock to `instant`. It is not counted as an event."""
         return cls(market, OWN_CLOCK, 0, events=[Numbered(0, Clock(time=format_instant(instant)))])
 
     def __len__(self) -> int:
@@ -78,9 +80,9 @@ class Batch:
         )
 
     def encode(self) -> bytes:
-        """The form in which it lies on the ledger topic."""
+        """The batch as a ledger record."""
         return msgspec.msgpack.encode(
-            _Packed(
+            _StoredBatch(
                 LEDGER_FORMAT,
                 self.market,
                 self.source,
@@ -95,27 +97,27 @@ class Batch:
 
     @classmethod
     def decode(cls, raw: bytes) -> Self:
-        """Raises ValueError for anything that `encode` did not write."""
+        """The batch in a ledger record. Raises ValueError for anything that `encode` did not write."""
         try:
-            packed = _DECODER.decode(raw)
+            stored = _DECODER.decode(raw)
         except msgspec.DecodeError as error:
             raise ValueError(f"not a ledger record: {error}") from None
-        if packed.format != LEDGER_FORMAT:
-            raise ValueError(f"ledger format {packed.format} is newer than this release reads; upgrade this worker")
-        quotes = np.frombuffer(packed.quotes, QUOTE).copy()
+        if stored.format != LEDGER_FORMAT:
+            raise ValueError(f"ledger format {stored.format} is newer than this release reads; upgrade this worker")
+        quotes = np.frombuffer(stored.quotes, QUOTE).copy()
         return cls(
-            packed.market,
-            packed.source,
-            packed.last_offset,
-            packed.exactly_once,
-            packed.names,
+            stored.market,
+            stored.source,
+            stored.last_offset,
+            stored.exactly_once,
+            stored.names,
             quotes,
-            packed.events,
-            packed.rejects,
+            stored.events,
+            stored.rejects,
         )
 
 
-class _Packed(msgspec.Struct):
+class _StoredBatch(msgspec.Struct):
     format: int
     market: str
     source: str
@@ -127,4 +129,4 @@ class _Packed(msgspec.Struct):
     rejects: list[RejectedRecord]
 
 
-_DECODER = msgspec.msgpack.Decoder(_Packed)
+_DECODER = msgspec.msgpack.Decoder(_StoredBatch)

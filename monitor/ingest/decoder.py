@@ -20,13 +20,15 @@ EARLIEST = parse_instant("1900-01-01")
 FUTURE_DAYS_UNDER_WALL_CLOCK = 1.0
 FUTURE_DAYS = 366.0
 LEFT_OUT_FOR = 50 * 366 * DAY
-"""After `until`, events are just later, and left out, for this long. Beyond it they are mistakes."""
+"""An event up to this long after `until` is left out in silence. A later one is rejected as a mistake."""
 
 _BAD_BYTE = re.compile("[\udc80-\udcff]")
 
 
 @dataclass
-class _Found:
+class _DecodedRecords:
+    """What has been decoded of some records, before it is divided among the markets."""
+
     names: list[str]
     quotes: Records
     quote_markets: Ints
@@ -37,10 +39,13 @@ class _Found:
 
 
 class Decoder:
-    """It keeps no state, so threads may share one. It gives one batch for each market that gets anything."""
+    """Decodes records into a batch for each market that they concern. It keeps no state, so threads may share one."""
 
     def __init__(self, setup: Setup, future_days: float | None = None, until: int | None = None) -> None:
-        """`future_days` holds where the settings give none."""
+        """Events more than `future_days` ahead of the wall clock are rejected, unless the settings give a limit.
+
+        With `until`, events after that instant are left out, and only those `LEFT_OUT_FOR` later still are rejected.
+        """
         self._setup = setup
         self._limits = setup.settings.input_limits
         self._until = until
@@ -48,15 +53,16 @@ class Decoder:
         self._market_hashes = np.array([_hash(market) for market in setup.markets])
 
     def lines(self, source: str, body: bytes, first_line: int = 1) -> list[Batch]:
-        """JSON Lines. Offsets are line numbers, and blank lines are skipped."""
+        """The batches in JSON Lines from `source`. Offsets are line numbers, and blank lines are skipped."""
         text = body.removeprefix(b"\xef\xbb\xbf")
         text = text if text.endswith(b"\n") else text + b"\n"
         ends = np.flatnonzero(np.frombuffer(text, np.uint8) == ord("\n"))
-        return self._batches(source, text, ends, np.arange(first_line, first_line + len(ends)), None, False)
+        return self._batches(source, text, ends, np.arange(first_line, first_line + len(ends)), None)
 
     def records(
         self, source: str, offsets: Sequence[int] | Ints, values: Sequence[bytes | None], exactly_once: bool = False
     ) -> list[Batch]:
+        """The batches in messages from `source`, given the offset and value of each. See `Batch.exactly_once`."""
         if not len(values):
             return []
         present = [value or b"" for value in values]
@@ -65,36 +71,44 @@ class Decoder:
         return self._batches(source, text, ends, np.array(offsets, dtype=np.int64), values, exactly_once)
 
     def _batches(
-        self, source: str, text: bytes, ends: Ints, offsets: Ints, values: Sequence[bytes | None] | None, once: bool
+        self,
+        source: str,
+        text: bytes,
+        ends: Ints,
+        offsets: Ints,
+        values: Sequence[bytes | None] | None,
+        exactly_once: bool = False,
     ) -> list[Batch]:
+        """Decode the records in `text`, which end at `ends`. `values` holds them as messages; None for lines."""
         latest = wall_clock() + round(min(self._future_days, 1e6) * DAY)
         if self._until is not None:
             latest = max(latest, self._until) + LEFT_OUT_FOR
-        taken, found = self._scanned(text, ends, offsets, latest)
-        for place in np.flatnonzero(~taken).tolist():
+        scanned, decoded = self._scan(text, ends, offsets, latest)
+        for place in np.flatnonzero(~scanned).tolist():
             record = values[place] if values is not None else text[ends[place - 1] + 1 if place else 0 : ends[place]]
             if values is not None or (record and record.strip()):
-                self._take(found, source, int(offsets[place]), record, latest)
-        quotes = self._quotes_by_market(found)
+                self._parse_into(decoded, source, int(offsets[place]), record, latest)
+        quotes = self._quotes_by_market(decoded)
         batches = [
             Batch(
                 market,
                 source,
                 int(offsets[-1]),
-                once,
-                found.names,
+                exactly_once,
+                decoded.names,
                 quotes[market],
-                found.events[market],
-                found.rejects if market == MAIN else [],
+                decoded.events[market],
+                decoded.rejects if market == MAIN else [],
             )
             for market in self._setup.markets
         ]
         return [batch for batch in batches if len(batch)]
 
-    def _scanned(self, text: bytes, ends: Ints, offsets: Ints, latest: int) -> tuple[Flags, _Found]:
-        scanned = _without_bad_utf8(text)
-        taken, quotes, markets, names = scan(
-            np.frombuffer(scanned, np.uint8),
+    def _scan(self, text: bytes, ends: Ints, offsets: Ints, latest: int) -> tuple[Flags, _DecodedRecords]:
+        """Which records the fast scanner could read, and their quotes."""
+        valid_text = _without_bad_utf8(text)
+        scanned, quotes, markets, names = scan(
+            np.frombuffer(valid_text, np.uint8),
             ends,
             offsets,
             self._market_hashes,
@@ -102,9 +116,12 @@ class Decoder:
             latest,
             self._limits.record_bytes,
         )
-        return taken, _Found(names.tobytes().decode().split("\n")[:-1], quotes, markets)
+        return scanned, _DecodedRecords(names.tobytes().decode().split("\n")[:-1], quotes, markets)
 
-    def _take(self, found: _Found, source: str, offset: int, record: bytes | None, latest: int) -> None:
+    def _parse_into(
+        self, decoded: _DecodedRecords, source: str, offset: int, record: bytes | None, latest: int
+    ) -> None:
+        """Parse a record that the scanner left, and add its events and rejects to `decoded`."""
         for raw, item in parse(record, self._limits):
             try:
                 if isinstance(item, Fault):
@@ -113,16 +130,16 @@ class Decoder:
                     continue
             except ValueError as error:
                 kept = raw[: self._limits.record_bytes].decode(errors="backslashreplace")
-                found.rejects.append(RejectedRecord(source, offset, _storable(str(error)[:1000]), _storable(kept)))
+                decoded.rejects.append(RejectedRecord(source, offset, _storable(str(error)[:1000]), _storable(kept)))
                 continue
             if isinstance(item, Spread):
-                found.other_quotes.append((offset, item))
+                decoded.other_quotes.append((offset, item))
             else:
                 for market in self._markets(item):
-                    found.events[market].append(Numbered(offset, item))
+                    decoded.events[market].append(Numbered(offset, item))
 
     def _is_due(self, event: Event, latest: int) -> bool:
-        """False for an event after `until`; raises ValueError for a bad one."""
+        """Whether to keep the event: False for one after `until`. Raises ValueError for a bad one."""
         try:
             time = event.instant
         except ValueError as error:
@@ -146,14 +163,14 @@ class Decoder:
         name = getattr(event, "name", None)
         return self._setup.markets if name is None else self._setup.markets_of_name(name)
 
-    def _quotes_by_market(self, found: _Found) -> dict[str, Records]:
+    def _quotes_by_market(self, decoded: _DecodedRecords) -> dict[str, Records]:
         markets = self._setup.markets
-        quotes = found.quotes
-        given = found.quote_markets
-        if others := found.other_quotes:
-            packed = [_packed(offset, quote, len(quotes) + place) for place, (offset, quote) in enumerate(others)]
-            found.names += [quote.name for _, quote in others]
-            quotes = np.concatenate([quotes, np.array(packed, QUOTE)])
+        quotes = decoded.quotes
+        given = decoded.quote_markets
+        if others := decoded.other_quotes:
+            rows = [_quote_row(offset, quote, len(quotes) + place) for place, (offset, quote) in enumerate(others)]
+            decoded.names += [quote.name for _, quote in others]
+            quotes = np.concatenate([quotes, np.array(rows, QUOTE)])
             given = np.append(given, [markets.index(quote.market) if quote.market else -1 for _, quote in others])
             order = np.argsort(quotes["offset"], kind="stable")
             quotes = quotes[order]
@@ -164,16 +181,17 @@ class Decoder:
         if len(markets) == 1:
             return {MAIN: quotes}
         routes = [
-            self._setup.markets_of_name(found.names[name]) if place < 0 else markets[place : place + 1]
+            self._setup.markets_of_name(decoded.names[name]) if place < 0 else markets[place : place + 1]
             for name, place in zip(quotes["name"].tolist(), given.tolist(), strict=True)
         ]
         return {market: quotes[np.array([market in route for route in routes], dtype=np.bool_)] for market in markets}
 
 
-def _packed(offset: int, quote: Spread, name: int) -> tuple[float, ...]:
+def _quote_row(offset: int, quote: Spread, name: int) -> tuple[float, ...]:
+    """A quote as a row of `QUOTE`, where `name` is its name's position in the batch's names."""
     recovery = DEFAULT_RECOVERY if quote.recovery is None else quote.recovery
-    mark = 0 if quote.id is None else _hash(str(quote.id))
-    return offset, quote.instant, quote.bp, recovery, parse_term(quote.tenor or DEFAULT_TENOR), mark, name
+    hashed_id = 0 if quote.id is None else _hash(str(quote.id))
+    return offset, quote.instant, quote.bp, recovery, parse_term(quote.tenor or DEFAULT_TENOR), hashed_id, name
 
 
 def _hash(text: str) -> int:
@@ -181,7 +199,7 @@ def _hash(text: str) -> int:
 
 
 def _without_bad_utf8(text: bytes) -> bytes:
-    """The same length, with a control character for each bad byte, so that the scanner leaves its record alone."""
+    """The text with a control character for each bad byte, so that the scanner leaves that record to the parser."""
     return text if text.isascii() else _BAD_BYTE.sub("\x00", text.decode(errors="surrogateescape")).encode()
 
 

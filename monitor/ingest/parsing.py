@@ -16,11 +16,13 @@ _TYPES = "default, spread, index, clock, position, trade, retraction, emergence,
 
 
 class Fault(NamedTuple):
+    """Why a record, or an item of one, is rejected."""
+
     cause: str
 
 
 def parse(record: bytes | None, limits: InputLimits) -> Iterator[tuple[bytes, AnyEvent | Fault]]:
-    """The record's event, or each item of its array, with its own bytes."""
+    """The bytes of a record, or of each item if it is an array, with the event or the fault found in them."""
     if record is None:
         yield b"", Fault("the record is null")
         return

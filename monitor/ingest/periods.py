@@ -12,18 +12,18 @@ BEFORE_ALL = -(2**40)
 
 
 def merged(sources: Iterable[Iterable[Batch]], days: int) -> Iterator[tuple[int, Batch]]:
-    """Pieces of the sources' batches, each with its period: the days since 1970 over `days`, rounded down."""
+    """The sources' batches, cut into periods of `days` and merged, each piece with its period's number from 1970."""
     return heapq.merge(*(_pieces(source, days) for source in sources), key=lambda piece: piece[0])
 
 
 def _pieces(batches: Iterable[Batch], days: int) -> Iterator[tuple[int, Batch]]:
-    """A record belongs to the latest period that its source has reached."""
+    """One source's batches, cut by period. A late record goes with the latest period that the source has reached."""
     reached = BEFORE_ALL
     for batch in batches:
-        rare = np.array([(item.offset, item.event.instant) for item in batch.events], dtype=np.int64).reshape(-1, 2)
-        offsets = np.concatenate([batch.quotes["offset"], rare[:, 0]])
+        events = np.array([(item.offset, item.event.instant) for item in batch.events], dtype=np.int64).reshape(-1, 2)
+        offsets = np.concatenate([batch.quotes["offset"], events[:, 0]])
         order = np.argsort(offsets, kind="stable")
-        times = np.concatenate([batch.quotes["time"], rare[:, 1]])[order]
+        times = np.concatenate([batch.quotes["time"], events[:, 1]])[order]
         periods = np.maximum.accumulate(np.append(reached, times // (days * DAY)))
         after = -1
         for place in np.flatnonzero(np.diff(periods)).tolist():

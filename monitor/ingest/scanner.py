@@ -19,15 +19,33 @@ Bytes = NDArray[np.uint8]
 
 FAILED = -(2**62)
 SHORTEST_QUOTE = 50
-_QUOTE_MARK, _BACKSLASH, _COMMA, _COLON, _DASH, _PLUS, _DOT, _ZERO, _SPACE, _LINE_END = b'"\\,:-+.0 \n'
-_TYPE, _TIME, _NAME, _BP, _TENOR, _RECOVERY, _ID, _MARKET, _SPREAD = (
-    int.from_bytes(word) for word in b"type time name bp tenor recovery id market spread".split()
-)
+
+_QUOTE_MARK = ord('"')
+_BACKSLASH = ord("\\")
+_COMMA = ord(",")
+_COLON = ord(":")
+_DASH = ord("-")
+_PLUS = ord("+")
+_DOT = ord(".")
+_ZERO = ord("0")
+_SPACE = ord(" ")
+_LINE_END = ord("\n")
+
+# A word of up to eight bytes is compared as one number.
+_TYPE = int.from_bytes(b"type")
+_TIME = int.from_bytes(b"time")
+_NAME = int.from_bytes(b"name")
+_BP = int.from_bytes(b"bp")
+_TENOR = int.from_bytes(b"tenor")
+_RECOVERY = int.from_bytes(b"recovery")
+_ID = int.from_bytes(b"id")
+_MARKET = int.from_bytes(b"market")
+_SPREAD = int.from_bytes(b"spread")
 
 
 @kernel
 def _skip_space(text: Bytes, at: int) -> int:
-    while text[at] == _SPACE or text[at] == 9 or text[at] == 13:
+    while text[at] == _SPACE or text[at] == ord("\t") or text[at] == ord("\r"):
         at += 1
     return at
 
@@ -41,12 +59,13 @@ def _string_end(text: Bytes, at: int) -> tuple[int, int]:
         if text[end] < _SPACE or text[end] == _BACKSLASH:
             return FAILED, 0
         word = word << 8 | text[end]
-        end = end + 1
+        end += 1
     return end, word if end - at <= 8 else 0
 
 
 @kernel
 def _digits(text: Bytes, at: int, count: int) -> int:
+    """The number in `count` digits from `at`, or -1 if one is not a digit."""
     number = 0
     for place in range(at, at + count):
         if not _ZERO <= text[place] <= _ZERO + 9:
@@ -67,7 +86,7 @@ def _number(text: Bytes, at: int) -> tuple[int, float]:
             dot = end
         else:
             whole = 10 * whole + text[end] - _ZERO
-            scale = scale * (10.0 if dot >= 0 else 1.0)
+            scale *= 10.0 if dot >= 0 else 1.0
         end += 1
     leading = (end if dot < 0 else dot) - at
     if leading == 0 or dot == end - 1 or end - at > 18 + (dot >= 0) or (leading > 1 and text[at] == _ZERO):
@@ -88,14 +107,16 @@ def _number(text: Bytes, at: int) -> tuple[int, float]:
 
 @kernel
 def _day_number(year: int, month: int, day: int) -> int:
+    """The days from 1970-01-01 to a date."""
     # Years that start in March end with the leap day, and their months have lengths in a regular pattern.
-    years, months = (year - 1, month + 9) if month < 3 else (year, month - 3)
+    years = year - 1 if month < 3 else year
+    months = month + 9 if month < 3 else month - 3
     return 365 * years + years // 4 - years // 100 + years // 400 + (153 * months + 2) // 5 + day - 719469
 
 
 @kernel
 def _instant(text: Bytes, at: int, end: int) -> int:
-    """Of a date, or of a time written in full."""
+    """The instant of the ISO date or full time between `at` and `end`, or FAILED."""
     if end - at < 10 or text[at + 4] != _DASH or text[at + 7] != _DASH:
         return FAILED
     year = _digits(text, at, 4)
@@ -115,7 +136,7 @@ def _instant(text: Bytes, at: int, end: int) -> int:
         if not (0 <= hours < 24 and 0 <= minutes < 60):
             return FAILED
         ahead = (60 * hours + minutes) * (1 if text[end - 6] == _PLUS else -1)
-        end = end - 6
+        end -= 6
     if end - at < 19 or text[at + 10] != ord("T") or text[at + 13] != _COLON or text[at + 16] != _COLON:
         return FAILED
     hour = _digits(text, at + 11, 2)
@@ -133,7 +154,7 @@ def _instant(text: Bytes, at: int, end: int) -> int:
 
 @kernel
 def id_hash(text: Bytes) -> int:
-    """FNV-1a, and never 0."""
+    """The FNV-1a hash of the bytes, made odd so that it is never 0."""
     mixed = -3750763034362895579
     for byte in text:
         mixed = (mixed ^ byte) * 1099511628211
@@ -150,6 +171,7 @@ def _place_of(numbers: Ints, wanted: int) -> int:
 
 @kernel
 def _tenor(text: Bytes, at: int, end: int) -> float:
+    """The years in a tenor such as 6m or 5y between `at` and `end`. It is not above 0 for any other text."""
     count = _digits(text, at, end - at - 1) if 2 <= end - at <= 5 else 0
     unit = text[end - 1] | 0x20
     return count / 12 if unit == ord("m") else float(count) if unit == ord("y") else 0.0
@@ -214,24 +236,28 @@ def _quote(text: Bytes, at: int, quote: Records, markets: Ints) -> tuple[int, in
         if text[at] != _COMMA and text[at] != ord("}"):
             return failed
     # A name that starts with a visible ASCII character cannot be blank.
-    sound = is_spread and market != FAILED and name_end > name and _SPACE < text[name] < 127 and quote["recovery"] < 1
-    sound = sound and SMALLEST_SPREAD <= quote["bp"] <= LARGEST_SPREAD and 0 < quote["tenor"] <= LONGEST_TERM
-    return (at + 1, name, name_end, market) if sound else failed
+    valid = is_spread and market != FAILED and name_end > name and _SPACE < text[name] < 127 and quote["recovery"] < 1
+    valid = valid and SMALLEST_SPREAD <= quote["bp"] <= LARGEST_SPREAD and 0 < quote["tenor"] <= LONGEST_TERM
+    return (at + 1, name, name_end, market) if valid else failed
 
 
 @kernel
 def scan(
     text: Bytes, ends: Ints, offsets: Ints, markets: Ints, earliest: int, latest: int, largest: int
 ) -> tuple[Flags, Records, Ints, Bytes]:
-    """Records lie in `text`, each followed by a line end at `ends`. `markets` holds the `id_hash` of each one's name.
+    """Read the plain quotes among the records in `text`, each of which is followed by a line end at `ends`.
 
-    Returns which records were taken, their quotes, each quote's market or -1, and its name on a line of its own.
+    `markets` holds the `id_hash` of each market's name. A record is left alone if it is longer than `largest` bytes, or
+    has a time outside `earliest` to `latest`.
+
+    Returns which records were read, their quotes, each quote's market or -1, and the quotes' names, one a line.
     """
-    taken = np.zeros(len(ends), np.bool_)
+    scanned = np.zeros(len(ends), np.bool_)
     quotes = np.empty(len(text) // SHORTEST_QUOTE + 1, QUOTE)
     market_of = np.empty(len(quotes), np.int64)
     names = np.empty(len(text), np.uint8)
-    count = used = 0
+    count = 0
+    used = 0
     for record in range(len(ends)):
         start = ends[record - 1] + 1 if record else 0
         count_before = count
@@ -251,14 +277,16 @@ def scan(
                 names[used + place - name] = text[place]
             used += name_end - name + 1
             names[used - 1] = _LINE_END
-            count = count + 1
+            count += 1
             at = _skip_space(text, at)
             if not is_array or text[at] != _COMMA:
                 if not is_array or text[at] == ord("]"):
                     at = _skip_space(text, at + is_array)  # A record may bring a line end of its own.
-                    taken[record] = text[at] == _LINE_END and at + 1 >= ends[record] and ends[record] <= start + largest
+                    scanned[record] = (
+                        text[at] == _LINE_END and at + 1 >= ends[record] and ends[record] <= start + largest
+                    )
                 break
-        if not taken[record]:
+        if not scanned[record]:
             count = count_before
             used = used_before
-    return taken, quotes[:count], market_of[:count], names[:used]
+    return scanned, quotes[:count], market_of[:count], names[:used]

@@ -1,4 +1,4 @@
-"""The record of how a file was read: what was settled, and which rows were left out."""
+"""The account of how a file was read: what was detected or assumed, and which rows were left out."""
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
@@ -8,6 +8,8 @@ from monitor.domain.errors import InputError
 
 @dataclass
 class LeftOut:
+    """The lines of a file that were left out for one cause."""
+
     cause: str
     what: str
     """`rows`, or `values` where a row holds several."""
@@ -23,9 +25,11 @@ class LeftOut:
 
 @dataclass
 class Account:
+    """What the readers found, chose and left out in one file. `columns` gives the header that each field came from."""
+
     file: str
-    counted: str = "line"
-    """What places are counted in: `row` where the source has no lines."""
+    position_word: str = "line"
+    """The word for a position in messages: `line`, or `row` where the source has no lines."""
     form: dict[str, str] = field(default_factory=dict)
     """What the file showed beyond doubt, such as its separator."""
     columns: dict[str, str] = field(default_factory=dict)
@@ -47,15 +51,18 @@ class Account:
         self.left_out.append(LeftOut(cause, what, list(lines), shorten(example)))
 
     def refusal(self, cause: str) -> InputError:
+        """The error that refuses the whole file for this cause, for the caller to raise."""
         return InputError(printable(f"{self.file}: {cause}"))
 
-    def tell(self, notify: Callable[[str], None]) -> None:
+    def send_notices(self, notify: Callable[[str], None]) -> None:
+        """Call `notify` with a line of text for each note and each group of rows left out."""
         for notice in (*self.notes, *self.left_out):
             notify(f"{self.file}: {notice}")
 
 
 def some(items: Iterable[object], most: int = 5) -> str:
-    """
+    """The first `most` items as text, and how many more there are.
+
     >>> some(range(1, 9))
     '1, 2, 3, 4, 5 and 3 more'
     """

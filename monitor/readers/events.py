@@ -13,8 +13,8 @@ from monitor.readers.fields import DEFAULT_DATES
 from monitor.readers.formats.cells import filled
 from monitor.readers.formats.json_text import Chunk, unreadable
 from monitor.readers.meanings.listed_events import EVENT_TYPES, read_defaults, read_typed
-from monitor.readers.meanings.quotes import read_levels, read_quotes
-from monitor.readers.meanings.series import free_tickers, has_names, market_kind, value_columns
+from monitor.readers.meanings.quotes import read_closes, read_quotes
+from monitor.readers.meanings.series import has_names, mark_ticker_columns, series_kind, value_columns
 from monitor.readers.meanings.timing import sample, time_column
 from monitor.readers.opening import OpenFile, collector_paused
 from monitor.readers.options import ReadOptions
@@ -30,20 +30,20 @@ _LINES_A_CHUNK = 10_000
 
 
 def read_event_lines(path: Path | str, options: ReadOptions | None = None) -> Iterator[Chunk]:
-    """A table's bad rows come first, as `unreadable` lines that name their place in the file."""
+    """A file's events, in chunks of JSON Lines. A table's bad rows come first, as `unreadable` lines."""
     file = OpenFile(path, options)
     if file.holds_events:
         yield from file.chunks()
         return
     with collector_paused():
         chunks = table_chunks(file.table(needing="time"), file.options)
-    file.tell()
+    file.send_notices()
     yield from chunks
 
 
 def event_kind(table: Table) -> str | None:
-    """An event type, or `mixed` where a column gives each row's. None where the table does not tell."""
-    free_tickers(table)
+    """The type of the table's events, `mixed` where a column gives each row's, or None where nothing tells."""
+    mark_ticker_columns(table)
     column = table.find("type")
     if column is not None and any(text.lower() in EVENT_TYPES for text in sample(table, column)):
         return MIXED
@@ -57,7 +57,7 @@ def event_kind(table: Table) -> str | None:
         return "default"
     if table.find("exposure") is not None and table.find("pd") is not None:
         return None
-    return market_kind(table) or ("default" if time_column(table) is not None and _lists_defaults(table) else None)
+    return series_kind(table) or ("default" if time_column(table) is not None and _lists_defaults(table) else None)
 
 
 def _has_default_dates(table: Table) -> bool:
@@ -65,8 +65,8 @@ def _has_default_dates(table: Table) -> bool:
 
 
 def holds_portfolio(table: Table) -> bool:
-    """For a file that came without a word of what it is."""
-    free_tickers(table)
+    """Whether a table is a portfolio rather than events, for a file whose kind the user did not give."""
+    mark_ticker_columns(table)
     if table.find("exposure") is None:
         return table.find("pd") is not None and time_column(table) is None
     kind = event_kind(table)
@@ -74,7 +74,7 @@ def holds_portfolio(table: Table) -> bool:
 
 
 def _lists_defaults(table: Table) -> bool:
-    """Names and dates beside unknown figures could as well be quotes, and must not all default."""
+    """Whether a dated table lists defaults. Names beside unknown numbers could as well be quotes, so they do not."""
     if not has_names(table):
         return False
     unknown = [at for at in value_columns(table) if field_of(table.headers[at]) not in ("name", "cert", "lgd")]
@@ -85,7 +85,7 @@ def _lists_defaults(table: Table) -> bool:
 
 
 def table_chunks(table: Table, options: ReadOptions) -> Iterator[Chunk]:
-    """Refuses what it must, and completes the table's account, before it returns."""
+    """A table's events, in chunks of JSON Lines. Errors are raised and notes made at the call, before any chunk."""
     table.apply_filters()
     _drop_summaries(table)
     kind = event_kind(table)
@@ -96,7 +96,7 @@ def table_chunks(table: Table, options: ReadOptions) -> Iterator[Chunk]:
     if kind == "spread":
         parts = read_quotes(table, options.frozen, rejects)
     elif kind == "index":
-        parts = read_levels(table, rejects)
+        parts = read_closes(table, rejects)
     else:
         if kind != MIXED and "type" not in table.options.set and not _has_default_dates(table):
             table.account.note("read as a list of defaults; --set type=... says otherwise")
@@ -122,7 +122,7 @@ def _unknown_kind(table: Table) -> Exception:
 
 
 def _drop_summaries(table: Table) -> None:
-    """Rows such as Total and Average, which have no date."""
+    """Drop rows such as Total and Average, which have no date."""
     if (column := time_column(table)) is not None:
         undated = (
             row for row, text in enumerate(table.texts(column)) if not text[-1:].isdigit() and ":" not in text[:-1]

@@ -51,6 +51,7 @@ _FIELD_ALIASES = {"date": "time", "bp": "spread"}
 
 
 def field_named(text: str, allowed: Sequence[str] | None = None) -> str:
+    """The field that a user means by `text` in a flag. Raises ValueError for one that is not among `allowed`."""
     name = _FIELD_ALIASES.get(text.lower(), text.lower())
     if name not in (allowed or SPELLINGS):
         raise ValueError(f"{text!r} is not one of {', '.join(allowed or SPELLINGS)}")

@@ -1,7 +1,7 @@
 """Names in a feed that are in no book, but are probably meant to be.
 
 Comparing every pair would take hours at 100,000 names. Instead the books' names are sorted forwards and backwards:
-a slip near the end of a name leaves it beside its twin in the first order, and one near the start in the second.
+a typo near the end of a name leaves it beside the right one in the first order, and one near the start in the second.
 Only those neighbours are scored.
 """
 
@@ -23,6 +23,8 @@ _LEGAL_FORMS = re.compile(
 
 @dataclass(frozen=True)
 class NearMiss:
+    """A name in a feed, and the name in a book that it resembles."""
+
     feed: str
     book: str
     score: float
@@ -33,6 +35,7 @@ class NearMiss:
 
 
 def _core(name: str) -> str:
+    """A name without its case, accents, punctuation, spaces and words such as Inc."""
     plain = name.casefold() if name.isascii() else unicodedata.normalize("NFKD", name.casefold())
     words = re.sub(r"[\W_]+", " ", re.sub(r"[.'\u2019\u0300-\u036f]", "", plain))
     return (_LEGAL_FORMS.sub("", words).strip() or words).replace(" ", "")
@@ -55,16 +58,16 @@ def near_misses(
     [NearMiss(feed='Acme Corp.', book='ACME CORPORATION', score=100.0)]
     """
     books = list(dict.fromkeys(book_names))
-    strangers = unmatched(feed_names, books, aliases or {})
-    if not strangers:
+    unknown = unmatched(feed_names, books, aliases or {})
+    if not unknown:
         return []
     from rapidfuzz import fuzz, process
 
-    # Names that differ in their digits are siblings, not slips, so the digits lead the sort keys and must agree.
+    # Names that differ in their digits are different names, not typos, so the digits lead the sort keys and must agree.
     by_core = {_core(name): name for name in reversed(books)}
     orders = {step: sorted((re.sub(r"\D", "", core), core[::step]) for core in by_core) for step in (1, -1)}
     misses = []
-    for name in strangers:
+    for name in unknown:
         core = _core(name)
         nearby = []
         digits = re.sub(r"\D", "", core)

@@ -50,24 +50,26 @@ class OpenFile:
         if named_json or not self._head.strip() or looks_like_json(self._head):
             chunks = json_chunks(self._head, self._rest)
             first = next(chunks, Chunk(1, b""))
-            self._json = chain([first] * bool(first.body), chunks)
+            self._json = chain([first], chunks) if first.body else chunks
             values = map(parsed, first_lines(first.body))
             self.holds_events = not _is_table([value for value in values if value is not None])
 
     def chunks(self) -> Iterator[Chunk]:
+        """The file's lines, unchanged. Only for a file that `holds_events`."""
         self.account.form["format"] = "JSON events"
         return self._json or iter(())
 
     def table(self, needing: str | None = None) -> Table:
-        """In a workbook of several tables, the sheet is the one with a column for the field `needing`."""
+        """The file's table. Of a workbook's sheets, it takes the one with a column for the field `needing`."""
         grid = self._choose(self._grids(), needing)
         if not any(map(filled, grid.rows)):
             raise self.account.refusal("it is empty")
         usual_mark = "point" if grid.separator == "," or grid.has_header else None
         return Table(table_body(grid, self.account), self._own, self.account, usual_mark=usual_mark)
 
-    def tell(self) -> None:
-        self.account.tell(self.options.notify)
+    def send_notices(self) -> None:
+        """Pass the account's notes to the `notify` of the options. Call it when the reading is done."""
+        self.account.send_notices(self.options.notify)
 
     def _grids(self) -> list[Grid]:
         if self._json is not None:
@@ -80,7 +82,8 @@ class OpenFile:
         return workbook_grids(data, self._own.sheet, self.account)
 
     def _choose(self, grids: list[Grid], needing: str | None) -> Grid:
-        used = fitting = [grid for grid in grids if any(map(filled, grid.rows))] or [Grid([], [])]
+        used = [grid for grid in grids if any(map(filled, grid.rows))] or [Grid([], [])]
+        fitting = used
         if len(used) > 1:
             fields = {grid.sheet: _fields_named(grid) for grid in used}
             tables = [grid for grid in used if fields[grid.sheet] is not None]
@@ -96,13 +99,14 @@ class OpenFile:
 
 
 def _fields_named(grid: Grid) -> set[str | None] | None:
+    """The fields that the grid's header names, or None if it has no header of two or more columns."""
     header = find_header(grid.rows)
     texts = filled(grid.rows[header.row]) if header else []
     return set(map(field_of, texts)) if len(texts) > 1 else None
 
 
 def _is_table(values: list[object]) -> bool:
-    """Events have a `type` and a `time`. Records of a table lack the one, or name their columns otherwise."""
+    """Whether JSON values are a table's rows rather than events, which have a `type` and a `time`."""
     records = [record for value in values for record in records_in(value) if isinstance(record, dict)]
     if any(isinstance(value, dict) and records_in(value) != [value] for value in values[:1]):
         return True
@@ -114,7 +118,7 @@ def _is_table(values: list[object]) -> bool:
 
 @contextmanager
 def collector_paused() -> Iterator[None]:
-    """Rows hold no cycles, and searching millions of them again and again would take longer than reading them."""
+    """Pause the garbage collector. Rows hold no cycles, and searching millions would take longer than reading them."""
     was_on = gc.isenabled()
     gc.disable()
     try:

@@ -24,6 +24,8 @@ PER_FILE = ("column", "set", "unit", "where", "dates", "decimal", "encoding", "s
 
 
 class Rule(NamedTuple):
+    """A flag's `NAME=VALUE`, or its comparison such as `exposure>=0`, taken apart."""
+
     subject: str
     operator: str
     value: str
@@ -74,6 +76,7 @@ class ReadOptions:
     notify: Callable[[str], None] = to_standard_error
 
     def for_file(self, path: Path | str) -> FileOptions:
+        """The flags that apply to the file at `path`. Raises InputError for a malformed one."""
         return FileOptions(
             column={_field("column", rule): rule for rule in self._rules("column", path)},
             set={_field("set", rule, _SETTABLE): rule.value for rule in self._rules("set", path)},
@@ -90,19 +93,20 @@ class ReadOptions:
         """Refuse a malformed flag, or one that is meant for none of these files."""
         for flag in PER_FILE:
             for scope, _ in self._texts(flag):
-                if scope and not any(_names(scope, path) for path in paths):
+                if scope and not any(_is_scope_of(scope, path) for path in paths):
                     raise InputError(f"--{flag} {scope}:...: this command reads no file called {scope!r}")
         for path in paths:
             self.for_file(path)
 
     def _texts(self, flag: str) -> list[tuple[str, str]]:
+        """Each use of a flag, as the file that it names (or an empty text) and the rest."""
         texts = getattr(self, flag)
         matches = map(_SCOPED.fullmatch, [texts] if isinstance(texts, str) else texts)
         return [(match[1] or "", match[2]) for match in matches if match]
 
     def _applying(self, flag: str, path: Path | str) -> list[tuple[bool, str]]:
-        """A file's own flags come last, so that they win."""
-        texts = [(bool(scope), text) for scope, text in self._texts(flag) if not scope or _names(scope, path)]
+        """Each use of a flag that applies to `path`, and whether it names the file. Those come last, and so win."""
+        texts = [(bool(scope), text) for scope, text in self._texts(flag) if not scope or _is_scope_of(scope, path)]
         return sorted(texts, key=lambda item: item[0])
 
     def _rules(self, flag: str, path: Path | str) -> list[Rule]:
@@ -121,7 +125,8 @@ class ReadOptions:
         return texts[-1] if texts else None
 
 
-def _names(scope: str, path: Path | str) -> bool:
+def _is_scope_of(scope: str, path: Path | str) -> bool:
+    """Whether a flag's `FILE:` is the end of `path`."""
     return Path(path).parts[-len(Path(scope).parts) :] == Path(scope).parts
 
 

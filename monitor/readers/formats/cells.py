@@ -10,12 +10,14 @@ _MISSING = {"", ".", "..", "...", "-", "--", "---", "\u2013", "\u2014", "?", "na
 _MISSING |= {"null", "none", "nil", "nd", "n/d", "<na>", "\\n", "missing", "not available", "#na"}
 
 
-class Share(float):
+class PercentCell(float):
     """A number that a workbook shows as a percentage, and so stores as a fraction."""
 
 
 @dataclass
 class Grid:
+    """All the rows of a file or a sheet, titles and footers included, with the line number of each."""
+
     rows: list[list[Cell]]
     lines: list[int]
     sheet: str = ""
@@ -27,6 +29,7 @@ class Grid:
 
 
 def to_cell(value: object) -> Cell:
+    """A value from a workbook, Parquet or JSON as a cell: a float for a number, and text for anything else."""
     if isinstance(value, str):
         return value
     if isinstance(value, float):
@@ -50,9 +53,10 @@ def cell_text(cell: Cell) -> str:
 
 
 def is_missing(text: str) -> bool:
-    """Bloomberg has a family of marks that start with `#N/A`. Other spreadsheet errors are faults, not gaps."""
+    """Whether a text stands for no value, as Bloomberg's `#N/A ...` do. Other spreadsheet errors are bad values."""
     return text.casefold() in _MISSING or text.startswith("#N/A")
 
 
 def filled(row: list[Cell]) -> list[str]:
+    """The texts of a row's cells that are not blank."""
     return [text for text in map(cell_text, row) if text]

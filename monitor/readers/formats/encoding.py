@@ -19,13 +19,14 @@ _ENOUGH_TO_TELL = 200
 
 
 def marked_encoding(head: bytes, chosen: str | None, account: Account) -> str | None:
-    """The encoding that the first bytes show or the user chose, if any."""
+    """The encoding that the file's first bytes show or the user chose, or None."""
     for mark, encoding in _MARKS:
         if head.startswith(mark):
             return encoding
     if chosen:
         try:
-            "".encode(chosen), b"a".decode(chosen, "ignore")
+            "".encode(chosen)
+            b"a".decode(chosen, "ignore")
         except (LookupError, UnicodeError):
             raise account.refusal(f"--encoding {chosen!r} is not an encoding; try one such as cp1252") from None
         return chosen
@@ -37,7 +38,7 @@ def marked_encoding(head: bytes, chosen: str | None, account: Account) -> str | 
 
 
 def as_utf8(blocks: Iterable[bytes], encoding: str | None, account: Account) -> Iterator[bytes]:
-    """UTF-8 is passed on unchecked, so that a stray byte spoils one line and not the file."""
+    """Blocks in `encoding` as blocks of UTF-8. UTF-8 passes unchecked, so that a stray byte spoils only its line."""
     if encoding in (None, "utf-8", "utf-8-sig"):
         for number, block in enumerate(blocks):
             yield block if number else block.removeprefix(codecs.BOM_UTF8)
@@ -51,7 +52,7 @@ def as_utf8(blocks: Iterable[bytes], encoding: str | None, account: Account) -> 
 
 
 def decode_text(data: bytes, account: Account) -> str:
-    """UTF-8, or else the code page that the text shows."""
+    """Decode as UTF-8, or else in the code page that the text shows. Refuses the file if that is in doubt."""
     if data[:4096].count(0) > max(2, len(data[:4096]) // 100):
         raise account.refusal("it is not text, a workbook or Parquet")
     try:
@@ -80,6 +81,7 @@ def _looks_western(sample: bytes) -> bool:
 
 
 def _likeliest_code_page(sample: bytes) -> tuple[str, bool]:
+    """The code page that fits the sample best, and whether there was enough text to be sure."""
     from charset_normalizer import from_bytes
 
     best = from_bytes(sample, cp_isolation=_CODE_PAGES).best()

@@ -18,6 +18,8 @@ _LINE_ENDS = bytes.maketrans(b"\r\n", b"  ")
 
 
 class Chunk(NamedTuple):
+    """Whole lines of JSON, and the number of the first."""
+
     first_line: int
     body: bytes
 
@@ -28,6 +30,7 @@ def unreadable(cause: str, record: str) -> dict[str, str]:
 
 
 def parsed(line: bytes) -> Any:
+    """The line's JSON value, or None if it is malformed."""
     try:
         return msgspec.json.decode(line)
     except (msgspec.DecodeError, UnicodeDecodeError, RecursionError):
@@ -39,14 +42,14 @@ def first_lines(head: bytes) -> list[bytes]:
 
 
 def looks_like_json(head: bytes) -> bool:
-    """One good line is enough: a file whose first line is bad is still JSON."""
+    """Whether a file's first block is JSON. One good line is enough, since the first may be a bad one."""
     if re.match(rb"\s*(\{|\[\s*([{\[\]]|\Z))", head):
         return True
     return any(line.lstrip().startswith(b"{") and isinstance(parsed(line), dict) for line in first_lines(head))
 
 
 def json_chunks(head: bytes, rest: Iterable[bytes]) -> Iterator[Chunk]:
-    """JSON Lines keep their line numbers. In an array, or in indented JSON, the values are numbered instead."""
+    """A file's first block and the rest, as chunks. JSON Lines keep their line numbers; other values are counted."""
     blocks: Iterable[bytes] = chain([head], rest)
     if _is_document(head):
         blocks = _values(blocks, inside=int(head.lstrip().startswith(b"[")))
@@ -59,6 +62,7 @@ def json_chunks(head: bytes, rest: Iterable[bytes]) -> Iterator[Chunk]:
 
 
 def _is_document(head: bytes) -> bool:
+    """Whether the text is an array or indented JSON, rather than JSON Lines."""
     lines = first_lines(head)
     if not lines or lines[0].lstrip()[:1] not in (b"[", b"{"):
         return False
@@ -71,6 +75,7 @@ def _is_document(head: bytes) -> bool:
 
 
 def _whole_lines(blocks: Iterable[bytes]) -> Iterator[bytes]:
+    """The blocks, cut again so that each ends with a line. An overlong line becomes an `unreadable` one."""
     held = b""
     skipping = False
     for block in blocks:
@@ -95,7 +100,10 @@ def _too_long(text: bytes, what: str) -> bytes:
 
 
 def _values(blocks: Iterable[bytes], inside: int) -> Iterator[bytes]:
-    """Cuts at brackets and commas without parsing, so that a bad value spoils only itself."""
+    """A document's values, one a line. `inside` is their depth: 1 in an array, and otherwise 0.
+
+    It cuts at brackets and commas without parsing, so that a bad value spoils only itself.
+    """
     held = b""
     depth = 0
     for block in blocks:
@@ -111,7 +119,7 @@ def _values(blocks: Iterable[bytes], inside: int) -> Iterator[bytes]:
 
 
 def _cut(text: bytes, depth: int, inside: int) -> tuple[list[bytes], bytes, int]:
-    """The finished values, then what is left and the depth at which that starts."""
+    """The complete values in a text that starts at `depth`, the text left over, and the depth at which that starts."""
     values = []
     start = 0
     start_depth = depth
@@ -119,7 +127,8 @@ def _cut(text: bytes, depth: int, inside: int) -> tuple[list[bytes], bytes, int]
         mark = token[0]
         if mark in (b"[", b"{"):
             depth += 1
-            is_border = ends = mark == b"[" and depth <= inside
+            is_border = mark == b"[" and depth <= inside
+            ends = is_border
         elif mark in (b"]", b"}"):
             is_border = depth <= inside
             depth = max(depth - 1, 0) if mark == b"]" or not is_border else depth

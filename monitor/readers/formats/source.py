@@ -19,30 +19,30 @@ MOST_ROWS = 5_000_000
 MOST_CELLS = 60_000_000
 
 ZIP = b"PK\x03\x04"
-_PACKINGS: dict[bytes, tuple[str, Any]] = {
+_COMPRESSIONS: dict[bytes, tuple[str, Any]] = {
     b"\x1f\x8b": ("gzip", gzip.open),
     b"BZh91AY": ("bzip2", bz2.open),
     b"\xfd7zXZ\x00": ("xz", lzma.open),
 }
-DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, NotImplementedError, RuntimeError)
+READ_ERRORS = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, NotImplementedError, RuntimeError)
 
 
 def read_blocks(path: Path | str, account: Account) -> Iterator[bytes]:
-    """Reads once from start to end, so a pipe will do."""
+    """A file's bytes in blocks, decompressed. It reads once from start to end, so the path may be a pipe."""
     try:
         with ExitStack() as stack:
             stream = _unpacked(stack.enter_context(Path(path).open("rb")), account, stack)
             while block := stream.read(BLOCK):
                 yield block
-    except DAMAGE as error:
+    except READ_ERRORS as error:
         raise account.refusal(getattr(error, "strerror", None) or f"it is damaged or cut short: {error}") from None
 
 
 def _unpacked(file: io.BufferedReader, account: Account, stack: ExitStack) -> Any:
     start = file.peek(8)
-    for mark, (packing, unpack) in _PACKINGS.items():
+    for mark, (compression, unpack) in _COMPRESSIONS.items():
         if start.startswith(mark):
-            account.form["compression"] = packing
+            account.form["compression"] = compression
             return stack.enter_context(unpack(file))
     if not (start.startswith(ZIP) and file.seekable()):
         return file
@@ -58,7 +58,7 @@ def _unpacked(file: io.BufferedReader, account: Account, stack: ExitStack) -> An
 
 
 def read_whole(blocks: Iterable[bytes], account: Account, *, text: bool) -> bytes:
-    """Stops at the first block past a limit, before anything is parsed."""
+    """The blocks joined. Refuses the file at the first block past the limit on bytes or, in `text`, on rows."""
     path = Path(account.file)
     check_size(account, size=path.stat().st_size if path.is_file() else 0)
     kept = []
@@ -73,6 +73,7 @@ def read_whole(blocks: Iterable[bytes], account: Account, *, text: bool) -> byte
 
 
 def check_size(account: Account, *, size: int = 0, rows: int = 0, cells: int = 0) -> None:
+    """Refuse the file if its bytes, rows or cells are more than a table may hold."""
     for count, most, what in ((size, MOST_BYTES, "bytes"), (rows, MOST_ROWS, "rows"), (cells, MOST_CELLS, "cells")):
         if count > most:
             raise account.refusal(

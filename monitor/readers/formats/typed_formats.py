@@ -8,9 +8,9 @@ from typing import Any
 from xml.etree import ElementTree
 
 from monitor.readers.account import Account, some
-from monitor.readers.formats.cells import Cell, Grid, Share, to_cell
+from monitor.readers.formats.cells import Cell, Grid, PercentCell, to_cell
 from monitor.readers.formats.json_text import Chunk, parsed
-from monitor.readers.formats.source import DAMAGE, ZIP, check_size
+from monitor.readers.formats.source import READ_ERRORS, ZIP, check_size
 
 OLD_WORKBOOK = b"\xd0\xcf\x11\xe0"
 PARQUET = b"PAR1"
@@ -19,20 +19,20 @@ _BUILT_IN_PERCENT_FORMATS = {"9", "10"}
 
 
 def workbook_grids(data: bytes, sheet: str | None, account: Account) -> list[Grid]:
-    """The chosen sheet, or every visible one."""
+    """A grid for the sheet that is named, or else for every visible one."""
     from python_calamine import CalamineError, CalamineWorkbook, SheetVisibleEnum
 
     account.form["format"] = "workbook"
     try:
-        percents = _survey(zipfile.ZipFile(io.BytesIO(data)), account) if data.startswith(ZIP) else {}
-        book = CalamineWorkbook.from_filelike(io.BytesIO(data))
-        names = [each.name for each in book.sheets_metadata if each.visible == SheetVisibleEnum.Visible]
+        percents = _percent_cells(zipfile.ZipFile(io.BytesIO(data)), account) if data.startswith(ZIP) else {}
+        workbook = CalamineWorkbook.from_filelike(io.BytesIO(data))
+        names = [each.name for each in workbook.sheets_metadata if each.visible == SheetVisibleEnum.Visible]
         if sheet is not None:
-            names = [name for name in book.sheet_names if name.casefold() == sheet.casefold()]
+            names = [name for name in workbook.sheet_names if name.casefold() == sheet.casefold()]
             if not names:
-                raise account.refusal(f"it has no sheet {sheet!r}; it has {some(map(repr, book.sheet_names), 20)}")
-        return [_sheet_grid(book.get_sheet_by_name(name), percents.get(name, []), account) for name in names]
-    except (CalamineError, ElementTree.ParseError, KeyError, *DAMAGE) as error:
+                raise account.refusal(f"it has no sheet {sheet!r}; it has {some(map(repr, workbook.sheet_names), 20)}")
+        return [_sheet_grid(workbook.get_sheet_by_name(name), percents.get(name, []), account) for name in names]
+    except (CalamineError, ElementTree.ParseError, KeyError, *READ_ERRORS) as error:
         raise account.refusal(f"the workbook is damaged, or protected by a password: {error}") from None
 
 
@@ -42,14 +42,14 @@ def _sheet_grid(sheet: Any, percents: list[tuple[int, int]], account: Account) -
     for row, column in percents:
         cell = rows[row][column] if row < len(rows) and column < len(rows[row]) else ""
         if isinstance(cell, float):
-            rows[row][column] = Share(cell)
+            rows[row][column] = PercentCell(cell)
         elif re.fullmatch(r"0[.,]\d+", cell):
             account.note("some cells are formatted as percentages but hold text, which was read as it stands")
     return Grid(rows, list(range(1, len(rows) + 1)), sheet=sheet.name)
 
 
-def _survey(archive: zipfile.ZipFile, account: Account) -> dict[str, list[tuple[int, int]]]:
-    """Checks an xlsx file's size before calamine lays it out, and finds the cells of each sheet that show percents."""
+def _percent_cells(archive: zipfile.ZipFile, account: Account) -> dict[str, list[tuple[int, int]]]:
+    """By sheet, the row and column of each cell shown as a percentage. Refuses an xlsx file that is too large."""
     check_size(account, size=sum(member.file_size for member in archive.infolist()))
     if "xl/workbook.xml" not in archive.namelist():
         return {}
@@ -64,7 +64,7 @@ def _survey(archive: zipfile.ZipFile, account: Account) -> dict[str, list[tuple[
 
 
 def _check_extent(xml: bytes, account: Account) -> None:
-    """One value in a far corner makes a sheet as large as the rectangle that reaches it."""
+    """Refuse a sheet of too many cells: one value in a far corner makes it the whole rectangle up to there."""
     if far := set(re.findall(rb'<c r="([A-Z]{2,3})\d+"[^>/]*>', xml)):
         height = max(map(int, re.findall(rb'<c r="[A-Z]+(\d+)"[^>/]*>', xml)))
         check_size(account, cells=height * max(map(_column, far)))
@@ -75,6 +75,7 @@ def _column(letters: bytes) -> int:
 
 
 def _sheet_members(archive: zipfile.ZipFile) -> Iterator[tuple[str, str]]:
+    """Each sheet's name, and the path of its XML in the archive."""
     links = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
     targets = {link.get("Id"): link.get("Target", "") for link in links}
     for sheet in ElementTree.fromstring(archive.read("xl/workbook.xml")).iterfind(".//{*}sheet"):
@@ -100,12 +101,12 @@ def parquet_grid(data: bytes, account: Account) -> Grid:
     import pyarrow.parquet
 
     account.form["format"] = "Parquet"
-    account.counted = "row"
+    account.position_word = "row"
     try:
         file = pyarrow.parquet.ParquetFile(pyarrow.BufferReader(data))
-        facts = file.metadata
-        size = sum(facts.row_group(group).total_byte_size for group in range(facts.num_row_groups))
-        check_size(account, size=size, rows=facts.num_rows, cells=facts.num_rows * facts.num_columns)
+        metadata = file.metadata
+        size = sum(metadata.row_group(group).total_byte_size for group in range(metadata.num_row_groups))
+        check_size(account, size=size, rows=metadata.num_rows, cells=metadata.num_rows * metadata.num_columns)
         table = file.read()
         columns = [list(map(to_cell, _arrow_values(column))) for column in table.columns]
     except (pyarrow.ArrowException, OSError) as error:
@@ -137,6 +138,7 @@ def records_in(value: Any) -> list[Any]:
 
 
 def json_grid(chunks: Iterable[Chunk], account: Account) -> Grid:
+    """JSON objects as rows, under a header of all their keys."""
     account.form["format"] = "JSON"
     places: dict[str, int] = {}
     grid = Grid([[]], [0], has_header=True)
@@ -161,6 +163,7 @@ def records_grid(records: Iterable[Mapping[str, Any]]) -> Grid:
 
 
 def _record_row(record: Mapping[str, Any], places: dict[str, int]) -> list[Cell]:
+    """A record's values in the order of `places`, the column of each key, to which its new keys are added."""
     if isinstance(record.get("data"), dict):
         record = record["data"]
     for key in record:

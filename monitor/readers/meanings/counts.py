@@ -25,10 +25,10 @@ class Cohort(NamedTuple):
 
 
 def read_cohorts(path: Path | str, options: ReadOptions | None = None) -> list[Cohort]:
-    """Sorted by year. A table has a row for each year and rating, or a pair of columns for each rating."""
+    """A file's cohorts by year. It has a row for each year and rating, or a pair of columns for each rating."""
     file = OpenFile(path, options)
     cohorts = cohorts_in(file.table(needing="year"))
-    file.tell()
+    file.send_notices()
     return cohorts
 
 
@@ -36,12 +36,12 @@ def read_universe_sizes(path: Path | str, options: ReadOptions | None = None) ->
     """The number of obligors in each year, in order of year."""
     file = OpenFile(path, options)
     sizes = universe_sizes_in(file.table(needing="year"))
-    file.tell()
+    file.send_notices()
     return sizes
 
 
 def yearly_kind(path: Path | str, options: ReadOptions | None = None) -> str | None:
-    """`counts_kind` of a file, for commands that take counts and events side by side."""
+    """`cohorts` or `universe` for a file of yearly counts, and None for any other file."""
     file = OpenFile(path, options)
     return None if file.holds_events else counts_kind(file.table())
 
@@ -54,6 +54,7 @@ def counts_kind(table: Table) -> str | None:
 
 
 def _pairs(table: Table) -> dict[str, tuple[int, int]]:
+    """By rating, the columns of its obligors and of its defaults. The rating is empty where the headers name none."""
     obligors: dict[str, int] = {}
     defaults: dict[str, int] = {}
     for column, header in enumerate(table.headers):
@@ -87,7 +88,8 @@ def cohorts_in(table: Table) -> list[Cohort]:
 
 def universe_sizes_in(table: Table) -> dict[int, int]:
     table.apply_filters()
-    years, counts = (_whole_numbers(table, _required(table, field)) for field in ("year", "count"))
+    years = _whole_numbers(table, _required(table, "year"))
+    counts = _whole_numbers(table, _required(table, "count"))
     sizes: dict[int, int] = {}
     for row, (year, count) in enumerate(zip(years, counts, strict=True)):
         if year in sizes:

@@ -34,7 +34,10 @@ def _has_any(table: Table, row: int, fields: tuple[str, ...]) -> bool:
 
 
 def drop_totals(table: Table, name: int, exposure: int) -> None:
-    """Total is also an oil company, so a label is not enough: the row must add up, or describe no obligor."""
+    """Drop the rows that are totals, given the columns of names and exposures.
+
+    Total is also an oil company, so a label is not enough: the row must add up, or describe no obligor.
+    """
     names = table.texts(name)
     suspects = [row for row, text in enumerate(names) if not text or _MENTIONS_TOTAL.search(text)]
     if not suspects:
@@ -42,18 +45,18 @@ def drop_totals(table: Table, name: int, exposure: int) -> None:
     values = np.nan_to_num(table.numbers(exposure).values)
     running = np.concatenate([[0.0], np.cumsum(values)])
     totals = []
-    counted = 0.0
+    in_totals = 0.0
     last = -1
     for row in suspects:
         label = names[row] or next(iter(filled(table.rows[row])), "")
         others = values.sum() - values[suspects].sum()
-        sums = (running[row] - running[last + 1], running[row] - counted, others)
+        sums = (running[row] - running[last + 1], running[row] - in_totals, others)
         adds_up = len(table) > 1 and any(abs(values[row] - each) <= 1e-3 * abs(each) for each in sums if each)
         bare = not _has_any(table, row, ("pd", "rating", "maturity"))
         plain = bool(TOTAL.fullmatch(label))
         if (adds_up and (bare or (row > 1 and (plain or not names[row])))) or (plain and bare):
             totals.append(row)
-            counted = counted + values[row]
+            in_totals += values[row]
             last = row
             if not adds_up and values[row]:
                 table.account.note(f"the total on line {table.lines[row]} is not the sum of the rows above it")
@@ -63,11 +66,9 @@ def drop_totals(table: Table, name: int, exposure: int) -> None:
 
 
 def drop_cash(table: Table, name: int) -> None:
-    """A row with a pd of its own was meant to be there."""
+    """Drop cash and derivatives, told by the `name` column or by asset class. A row with its own pd stays."""
     pd = table.find("pd")
-    rows = (
-        [row for row, text in enumerate(table.texts(pd)) if is_missing(text)] if pd is not None else range(len(table))
-    )
+    rows = range(len(table)) if pd is None else [row for row, text in enumerate(table.texts(pd)) if is_missing(text)]
     tests = [(name, _CASH_NAME)] + [(at, _CASH_CLASS) for f in ("class", "sector") for at in table.candidates(f)]
     cash: set[int] = set()
     for column, pattern in tests if rows else ():
@@ -78,6 +79,7 @@ def drop_cash(table: Table, name: int) -> None:
 
 
 def in_one_currency(table: Table, exposure: int, numbers: Numbers, values: Floats) -> Floats:
+    """The `values` of the `exposure` column at the `--fx` rates. Refuses several currencies without their rates."""
     column = table.use("currency")
     codes = [""] * len(table) if column is None else [text.upper() for text in table.texts(column)]
     if column is not None and _is_converted(table, exposure, column):
@@ -103,7 +105,7 @@ def in_one_currency(table: Table, exposure: int, numbers: Numbers, values: Float
 
 
 def _is_converted(table: Table, exposure: int, currency: int) -> bool:
-    """Funds give the market value in their own currency, beside the currency that each bond trades in."""
+    """Whether exposures are in one currency already, as where a fund lists the one that each bond trades in."""
     if "currency" in table.options.column:
         return False
     if set(re.split(r"[\W_]+", table.headers[exposure].upper())) & {*CURRENCIES, "BASE"}:
@@ -112,7 +114,7 @@ def _is_converted(table: Table, exposure: int, currency: int) -> bool:
 
 
 def issuers(table: Table, names: list[str], *, merge: bool) -> list[str]:
-    """Without `merge`, only says which names look like bonds of one issuer."""
+    """The names, without bond terms such as coupons if `merge`. Otherwise it only notes what merging would do."""
     if not merge and not {"cusip", "isin", "sedol", "coupon", "identifier", "couponyield"} & set(table.keys):
         return names
     plain = {name: _BOND_TERMS.sub("", name) for name in dict.fromkeys(names)}

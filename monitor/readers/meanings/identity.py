@@ -1,4 +1,4 @@
-"""Whom each row is about."""
+"""The name of the obligor in each row of a table."""
 
 from monitor.domain.names import LONGEST_NAME, check_text
 from monitor.readers.formats.cells import is_missing
@@ -9,7 +9,7 @@ NAME_HINT = "give FDIC certificates with --column cert=..."
 
 
 def name_column(table: Table) -> int | None:
-    """A first column of text without a header is a data frame's index."""
+    """The column of names, or None. A first column of text without a header counts: it is a data frame's index."""
     column = table.find("name")
     if column is None and table.headers[:1] == [""] and any(table.headers) and table.rows:
         first = str(table.rows[0][0])
@@ -18,7 +18,10 @@ def name_column(table: Table) -> int | None:
 
 
 def read_names(table: Table, prefer: int | None = None) -> list[str] | None:
-    """Banks' names repeat, so one with an FDIC certificate is called by it, as in `CERT27332`."""
+    """Each row's name, or None if no column has names. `prefer` is the column to take if there are several.
+
+    Banks' names repeat, so a bank with an FDIC certificate is called by it, as in `CERT27332`.
+    """
     column = table.use("name", prefer)
     column = name_column(table) if column is None else column
     chosen = "name" in table.options.column and column is not None and "cert" not in table.options.column
@@ -37,6 +40,7 @@ def read_names(table: Table, prefer: int | None = None) -> list[str] | None:
 
 
 def check_texts(table: Table, field: str, texts: list[str], column: int | None, *, required: bool = False) -> None:
+    """Mark the rows as bad whose text is too long, holds a null character or, if `required`, is empty."""
     suspects = [
         row for row, text in enumerate(texts) if len(text) > LONGEST_NAME or "\x00" in text or (required and not text)
     ]

@@ -15,8 +15,8 @@ from monitor.readers.account import some
 from monitor.readers.meanings.identity import read_names
 from monitor.readers.meanings.timing import read_times
 from monitor.readers.options import SHARE_UNITS
-from monitor.readers.tables.dates import FUTURE
-from monitor.readers.tables.numbers import without_float_dust
+from monitor.readers.tables.dates import MATURITY_PIVOT
+from monitor.readers.tables.numbers import round_to_15_digits
 from monitor.readers.tables.table import Table
 from monitor.readers.tables.units import amounts, read_shares, scaled, spreads_in_bp
 
@@ -24,6 +24,7 @@ EVENT_TYPES: dict[str, type[Event]] = {kind.__struct_config__.tag: kind for kind
 
 
 def read_defaults(table: Table) -> list[Event]:
+    """A default event for each good row, sorted by time."""
     _keep_failures(table)
     names = read_names(table)
     if names is None:
@@ -40,7 +41,7 @@ def read_defaults(table: Table) -> list[Event]:
 
 
 def _keep_failures(table: Table) -> None:
-    """The FDIC lists the banks that it kept open beside those that failed."""
+    """Drop the banks that the FDIC kept open, which it lists beside those that failed."""
     filtered = {table.column_called(rule.subject) for rule in table.options.where}
     if "restype" in table.keys and (column := table.keys.index("restype")) not in filtered:
         rows = [row for row, text in enumerate(table.texts(column)) if text.upper() == "ASSISTANCE"]
@@ -50,7 +51,7 @@ def _keep_failures(table: Table) -> None:
 def _default_recoveries(table: Table) -> Floats | None:
     if table.find("recovery") is None:
         if table.find("lgd") is not None and (lgds := read_shares(table, "lgd", fill=False)) is not None:
-            return without_float_dust(1 - lgds)
+            return round_to_15_digits(1 - lgds)
         if table.find("loss") is not None and table.find("assets") is not None:
             return _recoveries_from_losses(table)
     return read_shares(table, "recovery")
@@ -70,7 +71,7 @@ def _recoveries_from_losses(table: Table) -> Floats:
 
 
 def read_typed(table: Table) -> list[Event]:
-    """Each row takes the columns that its type has a field for."""
+    """An event for each good row, sorted by time. Each takes the columns that its `type` has a field for."""
     types = [text.lower() for text in table.labels("type")]
     fields: dict[str, list[Any]] = {field: _listed(read_shares(table, field)) for field in ("recovery", "pd", "lgd")}
     fields |= {field: table.labels(field) for field in ("tenor", "series", "book", "sector", "rating")}
@@ -81,7 +82,7 @@ def read_typed(table: Table) -> list[Event]:
         if (column := table.use(field)) is not None:
             fields[key] = _listed(_quantity(table, field, column))
     if (column := table.use("maturity")) is not None:
-        fields["maturity"] = [at and format_instant(at) for at in table.instants(column, pivot=FUTURE)]
+        fields["maturity"] = [at and format_instant(at) for at in table.instants(column, pivot=MATURITY_PIVOT)]
     return _events(table, types, fields)
 
 
@@ -100,6 +101,7 @@ def _listed(values: Floats | None) -> list[float | None]:
 
 
 def _events(table: Table, types: list[str], fields: dict[str, list[Any]]) -> list[Event]:
+    """Events sorted by time, from each row's type and its value in each field. An invalid row is marked as bad."""
     given = {field: values for field, values in fields.items() if any(value not in (None, "") for value in values)}
     dated = []
     for row, instant in enumerate(read_times(table)):

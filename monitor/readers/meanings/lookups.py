@@ -12,7 +12,7 @@ from monitor.readers.tables.units import read_shares
 
 
 def read_rating_table(path: Path | str) -> RatingTable:
-    """Columns `rating` and `pd`."""
+    """The pd of each rating, from a file with the columns `rating` and `pd`."""
     table = OpenFile(path).table(needing="rating")
     column = table.use("rating")
     pds = read_shares(table, "pd")
@@ -29,7 +29,7 @@ def read_rating_table(path: Path | str) -> RatingTable:
 
 
 def read_aliases(path: Path | str) -> dict[str, str]:
-    """Columns `alias` and `name`: another spelling, and the one that the books use."""
+    """For each alias the name that the books use, from a file with the columns `alias` and `name`."""
     table = OpenFile(path).table(needing="name")
     alias_column = table.column_called("alias")
     name_column = table.find("name")

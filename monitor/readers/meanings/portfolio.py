@@ -21,10 +21,10 @@ from monitor.readers.meanings.identity import NAME_HINT, check_texts, name_colum
 from monitor.readers.meanings.lookups import read_rating_table
 from monitor.readers.opening import OpenFile, collector_paused
 from monitor.readers.options import ReadOptions
-from monitor.readers.tables.dates import FUTURE, parse_date
+from monitor.readers.tables.dates import MATURITY_PIVOT, parse_date
 from monitor.readers.tables.headers import parse_tenor
 from monitor.readers.tables.layout import table_body
-from monitor.readers.tables.numbers import without_float_dust
+from monitor.readers.tables.numbers import round_to_15_digits
 from monitor.readers.tables.table import Table
 from monitor.readers.tables.units import amounts, given_share, read_shares
 
@@ -34,27 +34,29 @@ _DATE_RANGE = re.compile(r"\d+/\d+/\d+ ?- ?(?=\d+/\d+/\d+$)")
 
 
 def read_portfolio(path: Path | str, options: ReadOptions | None = None) -> Portfolio:
+    """The portfolio in a file of any supported format. Raises InputError, naming the place, for a bad one."""
     with collector_paused():
         file = OpenFile(path, options)
         portfolio = portfolio_in(file.table(needing="exposure"), file.options)
-    file.tell()
+    file.send_notices()
     return portfolio
 
 
 def portfolio_from_records(records: Iterable[Mapping[str, Any]], options: ReadOptions | None = None) -> Portfolio:
-    """The same columns and checks as in a file. Rows are numbered from 1."""
+    """A portfolio from mappings, with the same columns and checks as a file. Errors number the rows from 1."""
     options = options or ReadOptions()
-    account = Account("portfolio", counted="row")
+    account = Account("portfolio", position_word="row")
     grid = records_grid(records)
     if len(grid.rows) == 1:
         return Portfolio.of([])
     table = Table(table_body(grid, account), options.for_file(account.file), account, usual_mark="point")
     portfolio = portfolio_in(table, options)
-    account.tell(options.notify)
+    account.send_notices(options.notify)
     return portfolio
 
 
 def portfolio_in(table: Table, options: ReadOptions) -> Portfolio:
+    """The portfolio in a table, without its totals and cash. Raises InputError if any row is bad."""
     exposure = table.use("exposure")
     name = next((column for column in (name_column(table), table.find("cert")) if column is not None), None)
     if name is None:
@@ -96,7 +98,7 @@ def _exposures(table: Table, column: int, names: list[str]) -> Floats:
 
 
 def _pds(table: Table, scale: RatingTable) -> tuple[Floats, list[str]]:
-    """A row's own pd comes first, then its own rating, then `--set pd`, then `--set rating`."""
+    """Each row's pd and rating. Its own pd comes first, then its own rating, then `--set pd`, then `--set rating`."""
     column = table.find("pd")
     given = table.options.set.get("rating", "")
     pds = read_shares(table, "pd", fill=False)
@@ -124,12 +126,12 @@ def _pds(table: Table, scale: RatingTable) -> tuple[Floats, list[str]]:
 
 
 def _ratings(table: Table) -> list[str]:
-    """With several agencies' columns, a row takes the first that rates it."""
+    """Each row's rating, or an empty text. With several agencies' columns, it takes the first that rates it."""
     ratings = [""] * len(table)
     table.use("rating")
     for column in table.candidates("rating"):
         texts = table.texts(column)
-        rated = {text: text * (not is_unrated(text)) for text in set(texts)}
+        rated = {text: "" if is_unrated(text) else text for text in set(texts)}
         ratings = [rating or rated[text] for rating, text in zip(ratings, texts, strict=True)]
     return ratings
 
@@ -158,7 +160,7 @@ def _lgds(table: Table) -> Floats:
     if shares is None:
         table.account.note(f"it has no lgd column, so lgd is {1 - DEFAULT_RECOVERY:g}; --set lgd=... gives another")
         return np.full(len(table), 1 - DEFAULT_RECOVERY)
-    lgds = without_float_dust(1 - shares) if by_recovery else shares
+    lgds = round_to_15_digits(1 - shares) if by_recovery else shares
     if (given := given_share(table, "lgd")) is not None:
         lgds[np.isnan(lgds)] = given
     for row in np.flatnonzero(np.isnan(lgds)).tolist():
@@ -167,14 +169,14 @@ def _lgds(table: Table) -> Floats:
 
 
 def _maturities(table: Table) -> Floats:
-    """Pools of mortgages give a range of dates, of which the last counts."""
+    """Each row's maturity in days since 1970, or infinity. Of a mortgage pool's range of dates, the last counts."""
     column = table.use("maturity")
     if column is None:
         return np.full(len(table), math.inf)
     texts = table.texts(column)
     tidy = {text: "" if _NO_MATURITY.fullmatch(text) else _DATE_RANGE.sub("", text) for text in set(texts)}
     terms = {text for text, kept in tidy.items() if _TERM.fullmatch(kept)}
-    instants = table.instants(column, ["" if text in terms else tidy[text] for text in texts], FUTURE)
+    instants = table.instants(column, ["" if text in terms else tidy[text] for text in texts], MATURITY_PIVOT)
     days = np.array([math.inf if instant is None else instant / DAY for instant in instants], dtype=np.float64)
     for row in (row for row, text in enumerate(texts) if text in terms):
         try:
@@ -194,6 +196,7 @@ def _end_of_term(term: str, start: str | None) -> float:
 
 
 def _check_whole(table: Table, portfolio: Portfolio) -> None:
+    """Refuse a table whose rows were all left out, and note one that seems to hold the book on several dates."""
     if not len(table) and table.account.left_out:
         raise table.account.refusal(f"no row is left: {some(table.account.left_out)}")
     column = table.find("time")

@@ -1,4 +1,4 @@
-"""Spread quotes and index levels from a table, as columns sorted by time."""
+"""Spread quotes and index closes from a table, as events sorted by time."""
 
 from collections import Counter
 from collections.abc import Iterator
@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from filters.evidence import MAIN_INDEX
-from filters.numerics.arrays import Floats
+from filters.numerics.arrays import Flags, Floats, Ints
 from monitor.domain.events import DEFAULT_RECOVERY, DEFAULT_TENOR, LARGEST_SPREAD, Event, Index, Spread
 from monitor.domain.names import name_key
 from monitor.domain.times import DAY, format_instant
@@ -28,34 +28,45 @@ _SLICE = 10_000
 
 
 @dataclass
-class Points:
-    """One entry a cell. Names and tenors are numbers into `labels`."""
+class SeriesValues:
+    """A table's values, one entry a cell. `name` and `tenor` are positions in `labels`."""
 
-    row: Any
-    instant: Any
-    name: Any
-    tenor: Any
+    row: Ints
+    instant: Ints
+    name: Ints
+    tenor: Ints
     value: Floats
     labels: list[str]
 
-    def take(self, chosen: Any) -> "Points":
-        columns = (self.row, self.instant, self.name, self.tenor, self.value)
-        row, instant, name, tenor, value = (column[chosen] for column in columns)
-        return Points(row, instant, name, tenor, value, self.labels)
+    def take(self, chosen: Ints | Flags | slice) -> "SeriesValues":
+        return SeriesValues(
+            self.row[chosen],
+            self.instant[chosen],
+            self.name[chosen],
+            self.tenor[chosen],
+            self.value[chosen],
+            self.labels,
+        )
 
     def slices(self) -> Iterator[Iterator[tuple[int, str, str, str, float]]]:
+        """The entries in slices of limited size, each entry as its row, time, name, tenor and value."""
         for start in range(0, len(self.row), _SLICE):
             part = self.take(slice(start, start + _SLICE))
             instants = part.instant.tolist()
             times = {instant: format_instant(instant).removesuffix("T00:00:00Z") for instant in set(instants)}
-            names, tenors = (map(self.labels.__getitem__, codes.tolist()) for codes in (part.name, part.tenor))
+            names = map(self.labels.__getitem__, part.name.tolist())
+            tenors = map(self.labels.__getitem__, part.tenor.tolist())
             yield zip(
                 part.row.tolist(), map(times.__getitem__, instants), names, tenors, part.value.tolist(), strict=True
             )
 
 
 def read_quotes(table: Table, frozen_days: int, rejects: list[Any]) -> Iterator[list[Event]]:
-    """Appends a reject for each bad cell, so that the rest of its row still counts."""
+    """The table's spread events, in lists of limited size.
+
+    Each bad cell is appended to `rejects`, and the rest of its row still counts. A quote that has not changed for more
+    than `frozen_days` quoted days is left out; 0 keeps all.
+    """
     has_mid = table.find("spread") is not None or table.find("value") is not None
     sides = [] if has_mid else [column for side in ("bid", "ask") if (column := table.use(side)) is not None]
     series = [QuoteSeries(column) for column in sides] if len(sides) == 2 else spread_series(table)
@@ -66,27 +77,29 @@ def read_quotes(table: Table, frozen_days: int, rejects: list[Any]) -> Iterator[
         for row in np.flatnonzero((spreads < 0) | (spreads > LARGEST_SPREAD)).tolist():
             numbers[column].bad[row] = f"a spread must be from 0 to {LARGEST_SPREAD:,.0f} bp, not {spreads[row]:g}"
     if len(sides) == 2:
-        (bid, ask) = (values[side] for side in sides)
+        bid = values[sides[0]]
+        ask = values[sides[1]]
         series = series[:1]
         values[sides[0]] = np.where((bid == 0) | (ask == 0), 0.0, (bid + ask) / 2)
         table.fault_all(sides[1], numbers[sides[1]].bad)
         table.account.note("spreads are the middle of bid and ask")
     recoveries = _recoveries(table)
-    points = _gather(table, series, numbers, values, _quoted_names(table, series), _tenors(table), rejects)
-    points = _without(table, points, points.value == 0, "a spread of 0 stands for a missing quote")
+    entries = _gather(table, series, numbers, values, _quoted_names(table, series), _tenors(table), rejects)
+    entries = _without(table, entries, entries.value == 0, "a spread of 0 stands for a missing quote")
     if frozen_days:
         cause = f"frozen: unchanged for more than {frozen_days} quoted days; --frozen 0 keeps them"
-        points = _without(table, points, _frozen(points, frozen_days), cause)
+        entries = _without(table, entries, _frozen(entries, frozen_days), cause)
     return (
         [
             Spread(time=time, name=name, bp=bp, tenor=tenor, recovery=recoveries[row])
             for row, time, name, tenor, bp in part
         ]
-        for part in points.slices()
+        for part in entries.slices()
     )
 
 
-def read_levels(table: Table, rejects: list[Any]) -> Iterator[list[Event]]:
+def read_closes(table: Table, rejects: list[Any]) -> Iterator[list[Event]]:
+    """The table's index events, in lists of limited size. Each bad cell is appended to `rejects`."""
     series = index_series(table)
     if len(series) == 1 and "series" in table.options.set:
         series = [series[0]._replace(name=None)]
@@ -99,21 +112,22 @@ def read_levels(table: Table, rejects: list[Any]) -> Iterator[list[Event]]:
         for row in np.flatnonzero(values[each.column] < 0).tolist():
             if (each.name or names[row]) == MAIN_INDEX:
                 numbers[each.column].bad[row] = f"the market index must be above 0, not {values[each.column][row]:g}"
-    points = _gather(table, series, numbers, values, names, [""] * len(table), rejects)
-    is_market = np.array([label == MAIN_INDEX for label in points.labels], dtype=bool)[points.name]
+    entries = _gather(table, series, numbers, values, names, [""] * len(table), rejects)
+    is_main_index = np.array([label == MAIN_INDEX for label in entries.labels], dtype=bool)[entries.name]
     if table.keys[series[0].column] != "level" and "series" not in table.options.set:
         read = (
             "the market index" if name == MAIN_INDEX else f"series {name!r}"
-            for name in map(points.labels.__getitem__, np.unique(points.name).tolist())
+            for name in map(entries.labels.__getitem__, np.unique(entries.name).tolist())
         )
         table.account.note(f"read as levels of {some(read)}; --set series=... or --set type=spread says otherwise")
-    points = _without(table, points, is_market & (points.value == 0), "a level of 0 stands for a missing one")
+    entries = _without(table, entries, is_main_index & (entries.value == 0), "a level of 0 stands for a missing one")
     return (
-        [Index(time=time, level=level, series=name) for _, time, name, _, level in part] for part in points.slices()
+        [Index(time=time, level=level, series=name) for _, time, name, _, level in part] for part in entries.slices()
     )
 
 
 def _quoted_names(table: Table, series: list[QuoteSeries]) -> list[str]:
+    """Each row's name, for the series that have none. With `--set name`, a lone series loses its own, in place."""
     given = table.options.set.get("name")
     if not given and not has_names(table) and text_columns(table) and _has_repeated_dates(table):
         raise table.missing("name", "give every row one with --set name=...")
@@ -136,7 +150,7 @@ def _has_repeated_dates(table: Table) -> bool:
 
 
 def _tenors(table: Table) -> list[str]:
-    """Beside spreads, a column of maturities such as 5Y holds tenors."""
+    """Each row's tenor. Without a column of tenors, one of maturities such as 5Y serves."""
     texts = table.labels("tenor", DEFAULT_TENOR)
     column = table.find("tenor")
     if column is None and (column := table.find("maturity")) is not None:
@@ -165,7 +179,7 @@ def _recoveries(table: Table) -> list[float]:
 
 
 def _keep_one_contract(table: Table) -> None:
-    """Markit quotes a name in several tiers, currencies and clauses a day. Senior wins, and then the commonest."""
+    """Keep one of the tiers, currencies and clauses that Markit quotes for a name a day: senior, then commonest."""
     terms = [table.texts(column) for column, key in enumerate(table.keys) if key in _CONTRACT_TERMS]
     name = table.find("name")
     time = table.find("time")
@@ -178,8 +192,8 @@ def _keep_one_contract(table: Table) -> None:
     senior = {contract: any(term.upper().startswith(("SNRFOR", "SENIOR")) for term in contract) for contract in of_all}
     best: dict[tuple[str, str], tuple[bool, int, int, tuple[str, ...]]] = {}
     for name_text, day, contract in zip(names, days, contracts, strict=True):
-        merit = (senior[contract], of_name[name_text, contract], of_all[contract], contract)
-        best[name_text, day] = max(best.get((name_text, day), merit), merit)
+        score = (senior[contract], of_name[name_text, contract], of_all[contract], contract)
+        best[name_text, day] = max(best.get((name_text, day), score), score)
     others = [row for row, contract in enumerate(contracts) if best[names[row], days[row]][-1] != contract]
     table.drop(others, "another tier, currency or clause than the name's usual senior one; --where chooses")
 
@@ -192,16 +206,20 @@ def _gather(
     names: list[str],
     tenors: list[str],
     rejects: list[Any],
-) -> Points:
+) -> SeriesValues:
+    """The usable cells of all the series, sorted by time. Each bad cell is appended to `rejects`.
+
+    `numbers` and `values` are by column, before and after scaling. `names` and `tenors` are by row.
+    """
     codes: dict[str, int] = {}
 
-    def coded(texts: list[str]) -> Any:
+    def coded(texts: list[str]) -> Ints:
         return np.array([codes.setdefault(text, len(codes)) for text in texts], dtype=np.int64)
 
     times = {at: read_times(table) if at is None else table.instants(at) for at in {each.dates for each in series}}
     dated = {at: np.array([instant is not None for instant in each], dtype=bool) for at, each in times.items()}
     instants = {at: np.array([instant or 0 for instant in each], dtype=np.int64) for at, each in times.items()}
-    sound = np.array([line not in table.faults for line in table.lines], dtype=bool)
+    valid = np.array([line not in table.faults for line in table.lines], dtype=bool)
     row_names = coded(names)
     row_tenors = coded(tenors)
     lines = np.array(table.lines, dtype=np.int64)
@@ -210,9 +228,9 @@ def _gather(
         bad = numbers[each.column].bad
         present = ~np.isnan(values[each.column])
         bad |= dict.fromkeys(np.flatnonzero(present & ~dated[each.dates]).tolist(), "the date is missing")
-        usable = sound.copy()
+        usable = valid.copy()
         usable[list(bad)] = False
-        for row in (row for row in bad if sound[row]):
+        for row in (row for row in bad if valid[row]):
             rejects.append(unreadable(f"{table.place(row, each.column)}: {bad[row]}", table.record(row)))
         table.account.leave_out("missing", lines[usable & ~present & dated[each.dates]].tolist(), what="values")
         rows = np.flatnonzero(usable & present)
@@ -220,28 +238,27 @@ def _gather(
         tenor = coded([each.tenor]).repeat(len(rows)) if each.tenor else row_tenors[rows]
         parts.append((rows, instants[each.dates][rows], name, tenor, values[each.column][rows]))
     rows, instant, name, tenor, value = map(np.concatenate, zip(*parts, strict=True))
-    return Points(rows, instant, name, tenor, value, list(codes)).take(np.lexsort((rows, instant)))
+    return SeriesValues(rows, instant, name, tenor, value, list(codes)).take(np.lexsort((rows, instant)))
 
 
-def _without(table: Table, points: Points, dropped: Any, cause: str) -> Points:
+def _without(table: Table, entries: SeriesValues, dropped: Flags, cause: str) -> SeriesValues:
     if not dropped.any():
-        return points
-    lines = [table.lines[row] for row in points.row[dropped].tolist()]
-    table.account.leave_out(cause, lines, points.labels[points.name[dropped][0]], what="values")
-    return points.take(~dropped)
+        return entries
+    lines = [table.lines[row] for row in entries.row[dropped].tolist()]
+    table.account.leave_out(cause, lines, entries.labels[entries.name[dropped][0]], what="values")
+    return entries.take(~dropped)
 
 
-def _frozen(points: Points, most_days: int) -> Any:
-    """Marks a quote by what came before it alone, so that a replay up to any date sees the same quotes."""
+def _frozen(entries: SeriesValues, most_days: int) -> Flags:
+    """Which quotes repeat one value for over `most_days`. Only earlier ones count, so any replay sees the same."""
     keys: dict[str, int] = {}
-    name = np.array([keys.setdefault(name_key(label), len(keys)) for label in points.labels], dtype=np.int64)[
-        points.name
-    ]
-    order = np.lexsort((points.tenor, name))
+    key_of_label = np.array([keys.setdefault(name_key(label), len(keys)) for label in entries.labels], dtype=np.int64)
+    name = key_of_label[entries.name]
+    order = np.lexsort((entries.tenor, name))
     name = name[order]
-    tenor = points.tenor[order]
-    value = points.value[order]
-    day = points.instant[order] // DAY
+    tenor = entries.tenor[order]
+    value = entries.value[order]
+    day = entries.instant[order] // DAY
     starts_run = np.ones(len(order), dtype=bool)
     starts_run[1:] = (name[1:] != name[:-1]) | (tenor[1:] != tenor[:-1]) | (value[1:] != value[:-1])
     days_so_far = np.cumsum(np.diff(day, prepend=day[:1]) != 0)

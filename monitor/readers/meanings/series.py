@@ -1,4 +1,4 @@
-"""Which columns of a table hold quotes or levels, and whose: long, wide by tenor, or wide by name."""
+"""Which columns of a table hold quotes or closes, and whose: long, wide by tenor, or wide by name."""
 
 import re
 from pathlib import Path
@@ -16,7 +16,7 @@ _FRED_SPREAD = re.compile(r"(AAA|BAA)(10YM?|FFM?)|BAML[A-Z0-9]+(?<!EY)(?<!TRIV)(
 _FRED_RATE = re.compile(
     r"D?GS\d+(MO?)?|DTB\d+|TB\dMS|DFF|FEDFUNDS|SOFR|T10Y\w+|VIXCLS|UNRATE|TEDRATE|D?(AAA|BAA)|BAML\w+"
 )
-_MARKET = re.compile(r"sp500|spx|spxindex|gspc|djia|nasdaqcom|index")
+_EQUITY_INDEX = re.compile(r"sp500|spx|spxindex|gspc|djia|nasdaqcom|index")
 _SAYS_SPREAD = re.compile(r"(?<![a-z])(cds|cdx|itraxx|spreads?|oas|bps?)(?![a-z])", re.IGNORECASE)
 _ALSO_TICKERS = ("BP", "EDF", "RR", "PD", "MV", "PAR", "SP", "OAS", "DAY", "LOW")
 _DAILY_CHANGE = re.compile(r".*% ?(chg|change)|(chg|change|var|diff|fark|\+/-).*%.?", re.IGNORECASE)
@@ -24,6 +24,8 @@ _NOT_A_SERIES = ("open", "high", "low", "volume", "vol", "change", "id", "unname
 
 
 class QuoteSeries(NamedTuple):
+    """A column of quotes or closes, and what its header says about them."""
+
     column: int
     name: str | None = None
     """None where each row names its own. Likewise `tenor`."""
@@ -37,8 +39,8 @@ def has_names(table: Table) -> bool:
     return name_column(table) is not None or table.find("cert") is not None
 
 
-def free_tickers(table: Table) -> None:
-    """In a table with a column for each name, BP, EDF and RR are companies and not fields."""
+def mark_ticker_columns(table: Table) -> None:
+    """Stop headers such as BP, EDF and RR from matching fields, in a table that has a column for each name."""
     short = [at for at, header in enumerate(table.headers) if header in _ALSO_TICKERS]
     if not short or has_names(table) or time_column(table) is None:
         return
@@ -50,7 +52,7 @@ def free_tickers(table: Table) -> None:
 
 
 def text_columns(table: Table) -> list[int]:
-    """Those of no known meaning that hold several texts, and so might hold names."""
+    """The columns of no known field that hold several texts, and so might hold names."""
     found = []
     for column, header in enumerate(table.headers):
         texts = set(sample(table, column, 10_000)) if field_of(header) is None and not tenor_of(header) else set()
@@ -60,7 +62,7 @@ def text_columns(table: Table) -> list[int]:
 
 
 def value_columns(table: Table) -> list[int]:
-    """Those that hold numbers, or nothing at all, and have no other meaning."""
+    """The columns that hold numbers, or nothing at all, and have no other meaning."""
     taken = {time_column(table), *(table.find(field) for field in ("recovery", "tenor", "year"))}
     columns = []
     for column in range(len(table.headers)):
@@ -73,7 +75,7 @@ def value_columns(table: Table) -> list[int]:
 
 
 def _tenor_columns(table: Table) -> list[QuoteSeries]:
-    """3M is also a company, so without a column of names every series must be a tenor."""
+    """A series for each header that is a tenor. 3M is also a company, so it counts only beside names or tenors."""
     tenors = {column: tenor for column, header in enumerate(table.headers) if (tenor := tenor_of(header))}
     if tenors and (has_names(table) or len(tenors) > 1 or set(value_columns(table)) <= set(tenors)):
         return [QuoteSeries(column, tenor=tenor) for column, tenor in tenors.items()]
@@ -81,12 +83,13 @@ def _tenor_columns(table: Table) -> list[QuoteSeries]:
 
 
 def _is_side_by_side(table: Table) -> bool:
+    """Whether one header of values repeats, as in an export of several securities side by side."""
     keys = [key for key in table.keys if field_of(key) in ("spread", "level", "value")]
     return len(keys) > len(set(keys)) and not has_names(table)
 
 
-def market_kind(table: Table) -> str | None:
-    """`spread` or `index`, where the headers or the file's name tell."""
+def series_kind(table: Table) -> str | None:
+    """`spread` or `index`, where the headers or the file's name tell which the table holds, or else None."""
     if table.find("spread") is not None or _tenor_columns(table) or None not in (table.find("bid"), table.find("ask")):
         return "spread"
     title = " ".join([Path(table.account.file).name, *(" ".join(row) for row in table.above)])
@@ -95,13 +98,15 @@ def market_kind(table: Table) -> str | None:
     if level is not None and (table.keys[level] == "level" or "level" in table.options.column):
         return "index"
     if level is not None or table.find("value") is not None:
-        titled = any(_MARKET.fullmatch(header_key(text)) for row in table.above for text in row)
+        titled = any(_EQUITY_INDEX.fullmatch(header_key(text)) for row in table.above for text in row)
         is_index = (level is not None or titled) and _has_one_name(table)
         return "spread" if says_spread else "index" if is_index else None
     headers = [] if has_names(table) else [table.headers[column] for column in value_columns(table)]
     if headers and all(map(_FRED_SPREAD.fullmatch, headers)):
         return "spread"
-    if any(_MARKET.fullmatch(header_key(header)) for header in headers) or (headers and all(map(_is_rate, headers))):
+    if any(_EQUITY_INDEX.fullmatch(header_key(header)) for header in headers) or (
+        headers and all(map(_is_rate, headers))
+    ):
         return None if any(map(_FRED_SPREAD.fullmatch, headers)) else "index"
     if any(map(_FRED_SPREAD.fullmatch, headers)) and any(map(_is_rate, headers)):
         return None
@@ -119,12 +124,14 @@ def _has_one_name(table: Table) -> bool:
 
 
 def _long_column(table: Table, fields: tuple[str, ...]) -> int | None:
+    """The one column of values in a long table, for the first of `fields` that has a column, or None."""
     if _is_side_by_side(table):
         return None
     return next((table.use(field) for field in fields if table.find(field) is not None), None)
 
 
 def spread_series(table: Table) -> list[QuoteSeries]:
+    """The table's columns of spreads. Refuses a table that has none."""
     if "spread" not in table.options.column and (tenors := _tenor_columns(table)):
         table.account.columns["spread"] = some((table.label(series.column) for series in tenors), 12)
         return tenors
@@ -145,24 +152,26 @@ def spread_series(table: Table) -> list[QuoteSeries]:
 
 
 def index_series(table: Table) -> list[QuoteSeries]:
+    """The table's columns of closes. The first well-known equity index among them becomes the main index."""
     if (column := _long_column(table, ("level", "value"))) is not None:
         return [QuoteSeries(column)]
     if has_names(table):
         raise table.missing("level")
     found = _wide(table, "level")
     names = [without_unit(series.name or MAIN_INDEX) for series in found]
-    market = next((name for name in names if _MARKET.fullmatch(header_key(name))), None)
+    main = next((name for name in names if _EQUITY_INDEX.fullmatch(header_key(name))), None)
     return [
-        series._replace(name=MAIN_INDEX if name == market else name) for series, name in zip(found, names, strict=True)
+        series._replace(name=MAIN_INDEX if name == main else name) for series, name in zip(found, names, strict=True)
     ]
 
 
 def _wide(table: Table, field: str) -> list[QuoteSeries]:
+    """A series for each column of numbers, named by its header."""
     columns = value_columns(table)
     # A daily change marks one security's open, high, low and close, in whatever language, and not several names.
     if not columns or any(map(_DAILY_CHANGE.fullmatch, table.headers)):
         raise table.missing(field)
-    dates = [column for column in range(len(table.headers)) if _dates_series(table, column)]
+    dates = [column for column in range(len(table.headers)) if _is_date_column(table, column)]
     side_by_side = _is_side_by_side(table)
     found = []
     for column in columns:
@@ -181,7 +190,7 @@ def _wide(table: Table, field: str) -> list[QuoteSeries]:
     return found
 
 
-def _dates_series(table: Table, column: int) -> bool:
+def _is_date_column(table: Table, column: int) -> bool:
     labelled = column == time_column(table) or re.fullmatch(r"(dates?|unnamed)?\d*", table.keys[column])
     return bool(labelled) and holds_dates(table, column)
 
@@ -192,7 +201,7 @@ def _is_passed_over(table: Table, column: int, values: list[int], dates: list[in
 
 
 def _upper_label(table: Table, column: int) -> str:
-    """In a header of two rows, the name stands over the column, or over the dates to its left."""
+    """The name over a column, or over the dates to its left, in a header of two rows; or an empty text."""
     if not (table.above and _is_side_by_side(table)):
         return ""
     row = max(reversed(table.above), key=lambda texts: len(set(texts) - {""}))

@@ -10,7 +10,7 @@ _CLOCK_ONLY = re.compile(r"\d\d?:\d\d(:\d\d([.,]\d+)?)? ?([AaPp][Mm])?( ?[A-Z]{1
 
 
 def sample(table: Table, column: int, most: int = 50) -> list[str]:
-    """The column's first values."""
+    """The column's first `most` values that are not missing, as text."""
     texts: list[str] = []
     for row in table.rows:
         if row[column] != "" and not is_missing(text := cell_text(row[column])):
@@ -26,7 +26,7 @@ def holds_dates(table: Table, column: int) -> bool:
 
 
 def time_column(table: Table) -> int | None:
-    """Failing a header that says so, the first column counts if it holds dates."""
+    """The column of times, or None. If no header names one, it is the first column if that holds dates."""
     column = table.find("time")
     if column is None and table.headers and table.options.column.get("time") is None:
         first = next((at for at in range(len(table.headers)) if sample(table, at, 1)), 0)
@@ -35,7 +35,7 @@ def time_column(table: Table) -> int | None:
 
 
 def read_times(table: Table) -> list[int | None]:
-    """A row without a time is a fault, since `--set time` is for files that have no dates at all."""
+    """Each row's instant. A row without one gets None and is marked as bad: `--set time` is for undated files."""
     given = _given_time(table)
     column = time_column(table)
     if column is None:
@@ -56,6 +56,7 @@ def read_times(table: Table) -> list[int | None]:
 
 
 def _clock_column(table: Table, dates: int) -> int | None:
+    """The column that gives the time of day beside the column of `dates`, or None."""
     if "time" not in table.keys or (column := table.keys.index("time")) == dates:
         return None
     texts = sample(table, column)

@@ -8,7 +8,7 @@ from datetime import UTC, datetime, timedelta, timezone
 from monitor.domain.times import DAY, SECOND, parse_instant, to_instant
 from monitor.readers.account import shorten
 from monitor.readers.formats.cells import is_missing
-from monitor.readers.tables.numbers import UnsettledError
+from monitor.readers.tables.numbers import AmbiguousColumnError
 
 _MONTH_NAMES = (
     "jan january januar janv",
@@ -35,13 +35,15 @@ _PARTS = re.compile(r"\d+|[^\W\d_]+")
 _NUMERIC = re.compile(r"\s*(\d\d?)[-/.] ?(\d\d?)[-/.] ?(\d{4}|\d\d)(?!\d)")
 _ISO_DAY = re.compile(r"\d{4}-\d\d-\d\d|\d{8}T")
 _SPREADSHEET_DAY_OF_1970 = 25_569
-PAST = 50
-FUTURE = 100
-"""Two-digit years below these are of this century: for events, and for maturities."""
+EVENT_PIVOT = 50
+MATURITY_PIVOT = 100
+"""Two-digit years below a pivot are of this century."""
 
 
 @dataclass
 class Dates:
+    """A parsed column: each row's instant or None, the cause for each bad row, and the order, such as `dmy`."""
+
     instants: list[int | None]
     bad: dict[int, str]
     order: str | None
@@ -50,7 +52,7 @@ class Dates:
 
 
 def looks_like_date(text: str) -> bool:
-    """Bare numbers do not, though a column of dates may hold them."""
+    """Whether a text is a date. A bare number does not count, though a column of dates may hold such."""
     if len(text) > 50 or not re.search(r"\d", text) or re.fullmatch(r"[\d.]{1,7}|\d*\.?\d*", text):
         return False
     for order in ("dmy", "mdy"):
@@ -62,7 +64,11 @@ def looks_like_date(text: str) -> bool:
     return False
 
 
-def parse_dates(texts: list[str], order: str | None, header: str = "", pivot: int = PAST) -> Dates:
+def parse_dates(texts: list[str], order: str | None, header: str = "", pivot: int = EVENT_PIVOT) -> Dates:
+    """Parse a column of dates. `order` is the user's `--dates`, and two-digit years below `pivot` are 20xx.
+
+    Raises `AmbiguousColumnError` if nothing tells whether the day or the month comes first.
+    """
     distinct = dict.fromkeys(texts)
     stated = _order_in_header(header) or order
     order = stated if stated == "ymd" else _settle_order(texts, list(distinct), stated)
@@ -86,7 +92,7 @@ def _order_in_header(header: str) -> str | None:
 
 
 def _settle_order(texts: list[str], distinct: list[str], stated: str | None) -> str | None:
-    """What is stated settles only a doubt, since the flag may be meant for another file."""
+    """`dmy` or `mdy`, as the dates show. `stated` only settles a doubt, since a flag may be meant for another file."""
     shown: dict[str, str] = {}
     for text in distinct:
         if match := _NUMERIC.match(text):
@@ -99,15 +105,16 @@ def _settle_order(texts: list[str], distinct: list[str], stated: str | None) -> 
         return stated
     if len(orders) == 2:
         cause = f"{shown['mdy']!r} has the month first, but {shown['dmy']!r} has the day first"
-        raise UnsettledError(texts.index(shown["mdy"]), f"{cause}; mend them, or pass --dates dmy or --dates mdy")
+        raise AmbiguousColumnError(texts.index(shown["mdy"]), f"{cause}; mend them, or pass --dates dmy or --dates mdy")
     if not orders and "either" in shown:
         cause = f"{shown['either']!r} could have the day or the month first; pass --dates dmy or --dates mdy"
-        raise UnsettledError(texts.index(shown["either"]), cause)
+        raise AmbiguousColumnError(texts.index(shown["either"]), cause)
     return orders[0] if orders else None
 
 
-def parse_date(text: str, order: str | None = None, pivot: int = PAST) -> int:
-    """
+def parse_date(text: str, order: str | None = None, pivot: int = EVENT_PIVOT) -> int:
+    """The instant of a date or a time, in microseconds since 1970. Raises ValueError for any other text.
+
     >>> spellings = ["2008-09-15", "15-Sep-08", "Monday, September 15th, 2008", "2008/9/15", "20080915", "39706"]
     >>> {parse_date(text) // DAY for text in spellings}
     {14137}
@@ -129,7 +136,7 @@ def parse_date(text: str, order: str | None = None, pivot: int = PAST) -> int:
 
 
 def _from_number(text: str) -> int:
-    """The number of digits tells yyyymmdd, a spreadsheet's day number and Unix times apart."""
+    """The instant of a yyyymmdd, a spreadsheet's day number or a Unix time, told apart by the count of digits."""
     whole = text.partition(".")[0]
     number = float(text)
     if len(whole) == 8 and number.is_integer():
@@ -142,6 +149,7 @@ def _from_number(text: str) -> int:
 
 
 def _day(text: str, order: str | None, pivot: int) -> tuple[int, int, int]:
+    """The year, month and day of a date without its time."""
     text = re.sub(r"(?<=\d)(st|nd|rd|th)\b|[年月日]", " ", _WEEKDAY.sub("", text))
     parts = _PARTS.findall(text)
     words = [part for part in parts if not part.isdigit()]

@@ -31,7 +31,7 @@ def _words(header: str) -> str:
 
 
 def _without_remarks(header: str) -> str:
-    """A tenor in brackets is part of the column's meaning; anything else there is a remark."""
+    """A header's words without units and remarks in brackets. A tenor in brackets stays."""
     words = re.sub(
         r"[(\[]([^)\]]*)[)\]]", lambda part: f" {part[1]} " * bool(re.fullmatch(_TERM, part[1])), _words(header)
     )
@@ -49,10 +49,12 @@ def header_key(header: str) -> str:
 
 
 def field_of(header: str) -> str | None:
+    """The field that a header usually means, or None."""
     return _FIELD_OF.get(header_key(header))
 
 
 def unit_in(text: str, units: Sequence[str]) -> str | None:
+    """The first of `units` that the text mentions, or None."""
     words = _words(text)
     return next((unit for unit in units if unit in _UNIT_WORDS and re.search(_UNIT_WORDS[unit], words)), None)
 
@@ -62,7 +64,8 @@ def without_unit(header: str) -> str:
 
 
 def parse_tenor(text: str) -> str:
-    """
+    """A tenor in its standard spelling. A bare number is years.
+
     >>> [parse_tenor(text) for text in ("5Y", "6 months", "10", "0.5")]
     ['5y', '6m', '10y', '6m']
     """
@@ -85,7 +88,8 @@ def tenor_of(header: str) -> str | None:
 
 
 def name_and_tenor(header: str) -> tuple[str, str | None]:
-    """
+    """The name in the header of a column of quotes, and its tenor if it gives one.
+
     >>> name_and_tenor("AIG CDS USD SR 5Y D14 Corp"), name_and_tenor("ACME_10y (bp)"), name_and_tenor("3M")
     (('AIG', '5y'), ('ACME', '10y'), ('3M', None))
     """

@@ -32,6 +32,8 @@ class Header(NamedTuple):
 
 @dataclass
 class Body:
+    """A table's header and data rows, with the line number of each row and, by line, why a row is `broken`."""
+
     headers: list[str]
     above: list[list[str]]
     """The rows over the header: titles, or the upper rows of a header of several."""
@@ -45,7 +47,7 @@ def _is_value(text: str) -> bool:
 
 
 def _known_fields(row: list[Cell]) -> int | None:
-    """None if the row cannot be a header."""
+    """How many known fields the row names, or None if it cannot be a header."""
     texts = filled(row)
     labels = [text for text in texts if tenor_of(text) or not _is_value(text)]
     known = len({field_of(text) for text in labels} - {None}) + min(2, sum(bool(tenor_of(text)) for text in labels))
@@ -57,16 +59,16 @@ def _known_fields(row: list[Cell]) -> int | None:
 def find_header(rows: Sequence[list[Cell]]) -> Header | None:
     """The row of labels that names the most fields, and then the widest; one above values beats one that is not."""
     best = None
-    best_merit = (False, 0, 0)
+    best_score = (False, 0, 0)
     top = [(at, row) for at, row in enumerate(rows[: HEADER_WITHIN + 10]) if filled(row)]
     for place, (at, row) in enumerate(top):
         if at >= HEADER_WITHIN or (known := _known_fields(row)) is None:
             continue
         below = (text for _, later in top[place + 1 : place + 7] for text in filled(later))
-        merit = (len(row) > 1 and (known > 1 or any(map(_is_value, below))), known, len(filled(row)))
-        if merit > best_merit:
+        score = (len(row) > 1 and (known > 1 or any(map(_is_value, below))), known, len(filled(row)))
+        if score > best_score:
             best = Header(at, known)
-            best_merit = merit
+            best_score = score
     if best and best.known < 2 and sum(_is_data(row, len(rows[best.row])) for row in rows[: best.row]) > 2:
         return None
     return best
@@ -93,12 +95,13 @@ def _is_data(row: list[Cell], width: int) -> bool:
 
 
 def table_body(grid: Grid, account: Account) -> Body:
+    """The table in a grid, without titles, notes and footers. What is left out goes into the account."""
     if grid.has_header:
-        return _even(Body(list(map(cell_text, grid.rows[0])), [], grid.rows[1:], grid.lines[1:], grid.broken))
-    if (turned := _turned(grid)) is not None:
+        return _padded(Body(list(map(cell_text, grid.rows[0])), [], grid.rows[1:], grid.lines[1:], grid.broken))
+    if (transposed := _transposed(grid)) is not None:
         account.form["layout"] = "dates across"
-        account.counted = "date"
-        return table_body(turned, account)
+        account.position_word = "date"
+        return table_body(transposed, account)
     header = find_header(grid.rows)
     if header is None:
         headers = [""] * max(map(len, grid.rows), default=0)
@@ -113,11 +116,11 @@ def table_body(grid: Grid, account: Account) -> Body:
     above = [list(map(cell_text, row)) for row in grid.rows[: header.row if header else 0] if filled(row)]
     body = Body(headers, above, [], [], {})
     _keep_data(grid, range(start, _footer_start(grid, start, end, account)), body, account)
-    return _even(body)
+    return _padded(body)
 
 
-def _turned(grid: Grid) -> Grid | None:
-    """A table with a column for each date and a row for each name, turned so that the dates run down."""
+def _transposed(grid: Grid) -> Grid | None:
+    """The grid transposed if it has a column for each date and a row for each name, or else None."""
     rows = list(islice((row for row in grid.rows if len(row) - row.count("") > 1), 2))
     if len(rows) < 2 or len(dates := filled(rows[0][1:])) < 2 or not all(map(looks_like_date, dates)):
         return None
@@ -130,7 +133,7 @@ def _turned(grid: Grid) -> Grid | None:
 
 
 def _longest_table(grid: Grid, first: int, account: Account) -> tuple[int, int]:
-    """Some fund exports hold several tables, each under a header of its own after a gap or a caption."""
+    """The header's row and the end of the grid's longest table. Some fund exports hold several, one under another."""
     rows = grid.rows
     gaps = [at for at, row in enumerate(rows[:-1]) if len(row) - row.count("") < 2 + (len(rows[at + 1]) > 4)]
     starts = sorted(
@@ -157,7 +160,7 @@ def _longest_table(grid: Grid, first: int, account: Account) -> tuple[int, int]:
 
 
 def _footer_start(grid: Grid, start: int, end: int, account: Account) -> int:
-    """The footer is the last rows, for as long as they read as prose or stand apart without a figure."""
+    """The row at which the footer starts: the last rows that read as prose, or follow a gap and hold no value."""
     footer = end
     apart = True
     for at in range(end - 1, start - 1, -1):
@@ -167,7 +170,7 @@ def _footer_start(grid: Grid, start: int, end: int, account: Account) -> int:
             apart = True
         elif _NOTE.match(texts[0]) and _is_footnote(texts, len(grid.rows[start - 1])):
             footer = at if apart else footer
-        elif any(map(_is_value, texts)) or _is_squeezed_row(texts[0]):
+        elif any(map(_is_value, texts)) or _is_unsplit_row(texts[0]):
             break
         else:
             apart = False
@@ -180,19 +183,20 @@ def _footer_start(grid: Grid, start: int, end: int, account: Account) -> int:
 
 
 def _is_footnote(texts: list[str], width: int) -> bool:
-    """A long name with its figures beside it is no footnote; `Generated:,2024-01-31` is one."""
-    if _is_squeezed_row(texts[0]):
+    """Whether a row that starts like a note is one. `Generated:,2024-01-31` is; a long name with numbers is not."""
+    if _is_unsplit_row(texts[0]):
         return False
     is_label = texts[0].endswith(":") or (len(texts) == 2 < width and len(texts[0].split()) < 5)
     return is_label or not any(map(_is_value, texts[1:]))
 
 
-def _is_squeezed_row(text: str) -> bool:
-    """A row written with another separator than the rest."""
+def _is_unsplit_row(text: str) -> bool:
+    """Whether a cell holds a whole row, written with another separator than the rest."""
     return bool(re.search(r"[;\t|][-\d]|,[\d.]+,", text)) and len(text) < 300
 
 
 def _keep_data(grid: Grid, span: range, body: Body, account: Account) -> None:
+    """Add the grid's rows in `span` to `body`, except for blank rows, notes and more headers."""
     header = grid.rows[span.start - 1] if span.start else None
     after_gap = False
     for at in span:
@@ -219,7 +223,7 @@ def _keep_data(grid: Grid, span: range, body: Body, account: Account) -> None:
 
 
 def _is_lower_header(texts: list[str]) -> bool:
-    """Such as `Ticker,^GSPC,^GSPC` and `Date,,` under the header of a Yahoo download, or a row of units."""
+    """Whether a row continues the header, as a row of units or Yahoo's `Ticker,^GSPC,^GSPC` does."""
     if all(map(_UNIT.fullmatch, texts)):
         return True
     return bool(field_of(texts[0])) and not any(_is_value(text) or is_missing(text) for text in texts)
@@ -228,13 +232,13 @@ def _is_lower_header(texts: list[str]) -> bool:
 def _is_note(row: list[Cell], texts: list[str], after_gap: bool) -> bool:
     if len(texts) > 1:
         return texts[0].startswith("#") and not is_missing(texts[0]) and not any(map(_is_value, texts[1:]))
-    if _is_value(texts[0]) or _is_squeezed_row(texts[0]):
+    if _is_value(texts[0]) or _is_unsplit_row(texts[0]):
         return False
     return after_gap or bool(_NOTE.match(texts[0]))
 
 
-def _even(body: Body) -> Body:
-    """Pads short rows. A row with more cells than the header has slipped, so its cells cannot be trusted."""
+def _padded(body: Body) -> Body:
+    """Pad short rows to the header's width, and mark longer ones as broken, since their cells have shifted."""
     width = len(body.headers)
     for row, line in zip(body.rows, body.lines, strict=True):
         if len(row) < width:

@@ -10,7 +10,7 @@ import numpy as np
 
 from filters.numerics.arrays import Floats
 from monitor.readers.account import shorten
-from monitor.readers.formats.cells import Cell, Share, is_missing
+from monitor.readers.formats.cells import Cell, PercentCell, is_missing
 from monitor.readers.tables.headers import CURRENCIES
 
 _SIGNS = {"$": "USD", "US$": "USD", "€": "EUR", "£": "GBP", "¥": "JPY", "₹": "INR", "C$": "CAD", "A$": "AUD"}
@@ -34,7 +34,7 @@ _WELL_FORMED = {
 _TO_PLAIN = {"point": str.maketrans("", "", ",' "), "comma": str.maketrans(",", ".", ".' ")}
 
 
-class UnsettledError(ValueError):
+class AmbiguousColumnError(ValueError):
     """A column can be read in two ways. `row` is that of a cell which shows it."""
 
     def __init__(self, row: int, cause: str) -> None:
@@ -44,6 +44,8 @@ class UnsettledError(ValueError):
 
 @dataclass
 class Numbers:
+    """A parsed column of numbers. `bad` gives the cause for each row that could not be read."""
+
     values: Floats
     """NaN where the cell is missing or bad."""
     bad: dict[int, str] = field(default_factory=dict)
@@ -69,7 +71,7 @@ def _mark_in(digits: str) -> str | None:
 
 
 def shown_mark(cells: Iterable[Cell]) -> str | None:
-    """The decimal mark that most of the telling cells show. The first thousand of those decide."""
+    """The decimal mark, `point` or `comma`, that most cells prove, or None. The first to a thousand wins."""
     votes = {"point": 0, "comma": 0}
     for cell in cells:
         match = _match(cell) if isinstance(cell, str) and ("." in cell or "," in cell) else None
@@ -83,11 +85,15 @@ def shown_mark(cells: Iterable[Cell]) -> str | None:
 def parse_numbers(
     cells: list[Cell], chosen: str | None, around: Callable[[], str | None], usual: str | None
 ) -> Numbers:
-    """`around` finds the mark that the table's other columns show, and `usual` is that of the file's format."""
+    """Parse a column of numbers. Raises `AmbiguousColumnError` if nothing tells its decimal mark.
+
+    Where its own cells leave that open, `chosen` is the user's `--decimal`, `around` finds the mark of the table's
+    other columns, and `usual` is that of the file's format.
+    """
     own = shown_mark(cells)
     mark = (own or chosen) if chosen else _settle_mark(cells, own, around, usual)
     if mark == "point" and (values := _plain_values(cells)) is not None:
-        shares = {row: "fraction" for row, cell in enumerate(cells) if type(cell) is Share}
+        shares = {row: "fraction" for row, cell in enumerate(cells) if type(cell) is PercentCell}
         return Numbers(values, units=shares)
     numbers = Numbers(np.full(len(cells), np.nan))
     seen: dict[str, tuple[float, str | None, str | None]] = {}
@@ -97,7 +103,7 @@ def parse_numbers(
                 value, unit, currency = seen.get(cell) or seen.setdefault(cell, _parse(cell, mark))
             else:
                 value = cell
-                unit = "fraction" if isinstance(cell, Share) else None
+                unit = "fraction" if isinstance(cell, PercentCell) else None
                 currency = None
             if math.isinf(value):
                 raise ValueError("the number is too large")
@@ -125,7 +131,7 @@ def _settle_mark(cells: list[Cell], own: str | None, around: Callable[[], str | 
         cause = (
             f"the mark in {cells[row]!r} could divide thousands or decimals; pass --decimal point or --decimal comma"
         )
-        raise UnsettledError(row, cause)
+        raise AmbiguousColumnError(row, cause)
     return str(marks.pop())
 
 
@@ -135,6 +141,7 @@ def _could_be_either(cell: Cell) -> bool:
 
 
 def _plain_values(cells: list[Cell]) -> Floats | None:
+    """The cells as floats if all are plain numbers or empty, or else None. This is the fast path."""
     try:
         values = np.array([math.nan if cell == "" else float(cell) for cell in cells], dtype=np.float64)
     except ValueError:
@@ -143,6 +150,7 @@ def _plain_values(cells: list[Cell]) -> Floats | None:
 
 
 def _parse(text: str, mark: str) -> tuple[float, str | None, str | None]:
+    """A cell's value, unit and currency. Raises ValueError if it is not a number with this decimal mark."""
     if is_missing(text.strip()):
         return math.nan, None, None
     match = _match(text)
@@ -157,7 +165,7 @@ def _parse(text: str, mark: str) -> tuple[float, str | None, str | None]:
     return -value if signs in ("-", "()") else value, unit, _SIGNS.get(money, money)
 
 
-def without_float_dust(values: Floats) -> Floats:
-    """Rounds to 15 digits, so that 1.1% is exactly the 0.011 that another file would spell out."""
+def round_to_15_digits(values: Floats) -> Floats:
+    """The values rounded to 15 digits, so that 1.1% is exactly the 0.011 that another file would spell out."""
     distinct, places = np.unique(values, return_inverse=True)
     return np.array([float(f"{value:.15g}") for value in distinct.tolist()], dtype=np.float64)[places]

@@ -1,4 +1,4 @@
-"""A table whose columns are reached by what they mean. It keeps the account of each choice and each bad row."""
+"""A table whose columns are found by the field that they hold."""
 
 import operator
 import re
@@ -13,10 +13,10 @@ from monitor.readers.account import Account, shorten, some
 from monitor.readers.fields import SPELLINGS
 from monitor.readers.formats.cells import Cell, cell_text, filled, is_missing
 from monitor.readers.options import FileOptions, Rule
-from monitor.readers.tables.dates import PAST, parse_dates
+from monitor.readers.tables.dates import EVENT_PIVOT, parse_dates
 from monitor.readers.tables.headers import header_key
 from monitor.readers.tables.layout import Body
-from monitor.readers.tables.numbers import Numbers, UnsettledError, parse_numbers, shown_mark
+from monitor.readers.tables.numbers import AmbiguousColumnError, Numbers, parse_numbers, shown_mark
 
 _COMPARISONS = {">": operator.gt, ">=": operator.ge, "<": operator.lt, "<=": operator.le}
 _IN_MANY_KINDS_OF_FILE = ("name", "cert", "sector", "time", "recovery", "lgd", "currency", "type")
@@ -24,6 +24,11 @@ _IN_MANY_KINDS_OF_FILE = ("name", "cert", "sector", "time", "recovery", "lgd", "
 
 
 class Table:
+    """Rows under a header. Rows and columns are numbered from 0.
+
+    A `fault` marks one row as bad and lets the reading go on; a `refusal` is an error for the whole file.
+    """
+
     def __init__(self, body: Body, options: FileOptions, account: Account, *, usual_mark: str | None) -> None:
         self.headers = body.headers
         self.above = body.above
@@ -32,7 +37,7 @@ class Table:
         self.options = options
         self.account = account
         self.keys = [header_key(header) for header in self.headers]
-        self.faults = {line: f"{account.counted} {line}: {cause}" for line, cause in body.broken.items()}
+        self.faults = {line: f"{account.position_word} {line}: {cause}" for line, cause in body.broken.items()}
         """The first thing wrong with each bad row, by line."""
         self._usual_mark = usual_mark
 
@@ -43,6 +48,7 @@ class Table:
         return self.headers[column] or f"#{column + 1}"
 
     def column_called(self, text: str) -> int | None:
+        """The column that a user means by a header or by `#NUMBER`, or None."""
         if re.fullmatch(r"#\d+", text):
             return int(text[1:]) - 1 if 0 < int(text[1:]) <= len(self.headers) else None
         if text in self.headers:
@@ -64,15 +70,15 @@ class Table:
         return sorted(found, key=lambda column: ranks[self.keys[column]])
 
     def find(self, field: str) -> int | None:
+        """The best column for the field, or None."""
         return next(iter(self.candidates(field)), None)
 
     def use(self, field: str, prefer: int | None = None) -> int | None:
-        """Like `find`, for a column that is then read: the choice is checked and recorded."""
+        """Like `find`, but checks the choice and notes it in the account. `prefer` wins if it is a candidate."""
         rule = self.options.column.get(field)
         if rule and rule.value and self.column_called(rule.value) is None:
-            self._lacks(
-                f"--column {field}={rule.value}", rule.value, rule.scoped or field not in _IN_MANY_KINDS_OF_FILE
-            )
+            is_mistake = rule.scoped or field not in _IN_MANY_KINDS_OF_FILE
+            self._report_absent(f"--column {field}={rule.value}", rule.value, is_mistake)
         found = self.candidates(field)
         if not found:
             return None
@@ -89,13 +95,14 @@ class Table:
         return column
 
     def missing(self, field: str, other_way: str = "") -> InputError:
-        seen = (
-            f"among {some(map(repr, map(shorten, self.headers)), 30)}" if any(self.headers) else "as it has no header"
-        )
+        """The error for a field that has no column. `other_way` is a remedy to offer besides `--column`."""
+        headers = some(map(repr, map(shorten, self.headers)), 30)
+        seen = f"among {headers}" if any(self.headers) else "as it has no header"
         way = f"name it with --column {field}=HEADER or --column '{field}=#NUMBER'"
         return self.account.refusal(f"found no {field} column {seen}; {way}{other_way and ', or '}{other_way}")
 
-    def _lacks(self, flag: str, header: str, is_mistake: bool) -> None:
+    def _report_absent(self, flag: str, header: str, is_mistake: bool) -> None:
+        """Answer a flag that names an absent column: with an error if that `is_mistake`, or else with a note."""
         if is_mistake:
             raise self.account.refusal(
                 f"{flag}: there is no column {header!r} among {some(map(repr, self.headers), 30)}"
@@ -109,29 +116,33 @@ class Table:
         return [cell.strip() if isinstance(cell, str) else cell_text(cell) for cell in self.cells(column)]
 
     def labels(self, field: str, default: str = "") -> list[str]:
-        """A text field, with the value of `--set` or the default where there is none."""
+        """Each row's text for a field. A row that has none takes the value of `--set`, or else `default`."""
         column = self.use(field)
         default = self.options.set.get(field, default)
         if column is None:
             return [default] * len(self)
         texts = self.texts(column)
-        tidy = {text: default if is_missing(text) and text != "NA" else text for text in set(texts)}  # North America
+        tidy = {
+            text: default if is_missing(text) and text != "NA" else text for text in set(texts)
+        }  # NA: North America
         return [tidy[text] for text in texts]
 
     def numbers(self, column: int) -> Numbers:
+        """The column parsed as numbers. It is for the caller to mark the bad rows."""
         try:
             return parse_numbers(self.cells(column), self.options.decimal, lambda: self._shown_mark, self._usual_mark)
-        except UnsettledError as error:
+        except AmbiguousColumnError as error:
             raise self.refusal(error.row, column, str(error)) from None
 
     @cached_property
     def _shown_mark(self) -> str | None:
         return shown_mark(cell for row in self.rows[:10_000] for cell in row)
 
-    def instants(self, column: int, texts: list[str] | None = None, pivot: int = PAST) -> list[int | None]:
+    def instants(self, column: int, texts: list[str] | None = None, pivot: int = EVENT_PIVOT) -> list[int | None]:
+        """Each row's instant or None, from the column or from `texts` in its place. Marks the bad rows."""
         try:
             dates = parse_dates(texts or self.texts(column), self.options.dates, self.headers[column], pivot)
-        except UnsettledError as error:
+        except AmbiguousColumnError as error:
             raise self.refusal(error.row, column, str(error)) from None
         if dates.order:
             self.account.form["dates"] = dates.order
@@ -141,9 +152,8 @@ class Table:
         return dates.instants
 
     def place(self, row: int, column: int | None) -> str:
-        return f"{self.account.counted} {self.lines[row]}" + (
-            "" if column is None else f", column {self.label(column)!r}"
-        )
+        line = f"{self.account.position_word} {self.lines[row]}"
+        return line if column is None else f"{line}, column {self.label(column)!r}"
 
     def refusal(self, row: int, column: int | None, cause: str) -> InputError:
         return self.account.refusal(f"{self.place(row, column)}: {cause}")
@@ -156,18 +166,19 @@ class Table:
             self.fault(row, column, cause)
 
     def refuse_faults(self) -> None:
-        if lines := sorted(self.faults):
+        """Raise an error that names the bad rows, if there are any."""
+        if self.faults:
+            first, *others = sorted(self.faults)
             more = (
-                f" (also bad: {self.account.counted}{'s' * (len(lines) > 2)} {some(lines[1:])})"
-                if len(lines) > 1
-                else ""
+                f" (also bad: {self.account.position_word}{'s' * (len(others) > 1)} {some(others)})" if others else ""
             )
-            raise self.account.refusal(self.faults[lines[0]] + more)
+            raise self.account.refusal(self.faults[first] + more)
 
     def record(self, row: int) -> str:
         return ",".join(map(cell_text, self.rows[row]))
 
     def drop(self, rows: Iterable[int], cause: str) -> None:
+        """Remove rows and their faults, and enter them in the account as left out for this cause."""
         if not (dropped := sorted(rows)):
             return
         lines = [self.lines[row] for row in dropped]
@@ -176,10 +187,11 @@ class Table:
         for row, line in zip(dropped, lines, strict=True):
             kept[row] = False
             self.faults.pop(line, None)
-        self.rows, self.lines = list(compress(self.rows, kept)), list(compress(self.lines, kept))
+        self.rows = list(compress(self.rows, kept))
+        self.lines = list(compress(self.lines, kept))
 
     def apply_filters(self) -> None:
-        """A row must pass every `--where`; several `=` on one column are alternatives. Slipped rows stay, as faults."""
+        """Drop the rows that fail a `--where`; several `=` on one column are alternatives. Bad rows stay."""
         groups: dict[tuple[str, str], list[Rule]] = {}
         for rule in self.options.where:
             groups.setdefault((rule.subject, rule.operator), []).append(rule)
@@ -189,7 +201,7 @@ class Table:
             if column is None and subject in SPELLINGS:
                 column = self.find(subject)
             if column is None:
-                self._lacks(flag, subject, any(rule.scoped for rule in rules))
+                self._report_absent(flag, subject, any(rule.scoped for rule in rules))
                 continue
             passes = self._passes(column, sign, [rule.value for rule in rules])
             self.drop((row for row, ok in enumerate(passes) if not ok and self.lines[row] not in self.faults), flag)

@@ -9,7 +9,7 @@ from monitor.readers.account import shorten
 from monitor.readers.formats.cells import cell_text
 from monitor.readers.options import AMOUNT_UNITS, SHARE_UNITS
 from monitor.readers.tables.headers import unit_in
-from monitor.readers.tables.numbers import Numbers, parse_numbers, without_float_dust
+from monitor.readers.tables.numbers import Numbers, parse_numbers, round_to_15_digits
 from monitor.readers.tables.table import Table
 
 LEAST_MEDIAN_BP = 15
@@ -19,7 +19,7 @@ LARGEST_MEDIAN_FRACTION = 0.05
 
 
 def stated_unit(table: Table, field: str, column: int, units: Sequence[str]) -> str | None:
-    """From the flag, the header, or a row of units over or under the header."""
+    """Which of `units` the `--unit` flag, the header or a row beside the header gives a column, or None."""
     beside = (row[column] for row in table.above if column < len(row) and len(row[column]) < 14)
     found = (unit_in(text, units) for text in (table.headers[column], *beside))
     flagged = table.options.unit.get(field)
@@ -30,7 +30,10 @@ def stated_unit(table: Table, field: str, column: int, units: Sequence[str]) -> 
 
 
 def scaled(numbers: Numbers, unit: str, units: dict[str, float], into: float = 1.0) -> Floats:
-    """A cell that carries a unit of another kind becomes bad."""
+    """The numbers in multiples of `into`. Each is in `unit`, unless its cell carries a unit of its own.
+
+    `units` gives the size of each unit. A cell whose unit is not among them is added to `numbers.bad`.
+    """
     factors = np.full(len(numbers.values), units[unit] / into)
     for row, own in numbers.units.items():
         factors[row] = units.get(own, np.nan) / into
@@ -39,25 +42,25 @@ def scaled(numbers: Numbers, unit: str, units: dict[str, float], into: float = 1
     changed = factors != 1
     values = numbers.values.copy()
     with np.errstate(over="ignore"):  # The caller refuses infinity as out of range.
-        values[changed] = without_float_dust(values[changed] * factors[changed])
+        values[changed] = round_to_15_digits(values[changed] * factors[changed])
     return values
 
 
-def _bare(numbers: Numbers) -> Floats:
+def _unitless(numbers: Numbers) -> Floats:
     """The values whose meaning depends on the column's unit, with NaN for the others."""
     bare = np.where(numbers.values == 0, np.nan, numbers.values)
     bare[list(numbers.units)] = np.nan
     return bare
 
 
-def _unsettled(table: Table, field: str, row: int, column: int, doubt: str) -> Exception:
+def _ambiguous_unit(table: Table, field: str, row: int, column: int, doubt: str) -> Exception:
     flags = f"--unit {field}=percent" + (f", --unit {field}=bp" * (field in ("pd", "spread")))
     value = shorten(cell_text(table.rows[row][column]))
     return table.refusal(row, column, f"{value!r} {doubt}; mend it, or pass {flags} or --unit {field}=fraction")
 
 
 def read_shares(table: Table, field: str, *, fill: bool = True) -> Floats | None:
-    """A probability or a rate of loss or recovery, as a fraction. Gaps are NaN, unless `--set` may fill them."""
+    """Each row's pd, lgd or recovery as a fraction, or None without any. Gaps take `--set` if `fill`, or are NaN."""
     column = table.use(field)
     given = given_share(table, field) if fill else None
     if column is None:
@@ -71,6 +74,7 @@ def read_shares(table: Table, field: str, *, fill: bool = True) -> Floats | None
 
 
 def given_share(table: Table, field: str) -> float | None:
+    """The fraction that `--set` gives the field, or None."""
     if (text := table.options.set.get(field)) is None:
         return None
     value = scaled(parse_numbers([text], "point", lambda: None, None), "fraction", SHARE_UNITS)[0]
@@ -80,46 +84,48 @@ def given_share(table: Table, field: str) -> float | None:
 
 
 def _share_unit(table: Table, field: str, column: int, numbers: Numbers) -> str:
-    bare = _bare(numbers)
+    bare = _unitless(numbers)
     rows = np.flatnonzero(~np.isnan(bare))
     stated = stated_unit(table, field, column, tuple(SHARE_UNITS))
     if not len(rows) or field in table.options.unit:
         return stated or "fraction"
     large = rows[bare[rows] > 1]
     if stated == "percent" and field != "pd" and not len(large):
-        raise _unsettled(table, field, rows[0], column, "is under a header that says percent, but no value is above 1")
+        raise _ambiguous_unit(
+            table, field, rows[0], column, "is under a header that says percent, but no value is above 1"
+        )
     if stated:
         return stated
     if set(numbers.units.values()) & {"percent", "bp"}:
-        raise _unsettled(table, field, rows[0], column, "has no unit, though other values in the column have")
+        raise _ambiguous_unit(table, field, rows[0], column, "has no unit, though other values in the column have")
     if field == "pd" and _has_bare_percents(table):
-        raise _unsettled(table, field, rows[0], column, "could be in percent, as the losses beside it are")
+        raise _ambiguous_unit(table, field, rows[0], column, "could be in percent, as the losses beside it are")
     if field != "pd" and len(large) == len(rows) and np.median(bare[rows]) >= 5 and bare[rows].max() <= 100:
         table.account.note(f"column {table.label(column)!r} was read as percent: all its values are above 1")
         return "percent"
     # A lone stray recovery is a bad row; anything more puts the unit of the other rows in doubt.
     if len(large) > (len(rows) // 4 if field == "recovery" else 0):
-        raise _unsettled(table, field, large[0], column, "is above 1, so it is not a fraction")
+        raise _ambiguous_unit(table, field, large[0], column, "is above 1, so it is not a fraction")
     return "fraction"
 
 
 def _has_bare_percents(table: Table) -> bool:
-    """A file that writes an lgd of 45 without a sign may well write a pd of 0.5% as 0.5."""
+    """Whether lgd or recovery is in percent with no sign. A file that writes 45 may well write a pd of 0.5% as 0.5."""
     field = "lgd" if table.find("lgd") is not None else "recovery"
     column = table.find(field)
     if column is None or unit_in(table.headers[column], ("percent",)):
         return False
     first = [row[column] for row in table.rows[:100]]
-    bare = _bare(parse_numbers(first, "point", lambda: None, None))
+    bare = _unitless(parse_numbers(first, "point", lambda: None, None))
     return bool((bare >= 5).any() and not (bare <= 1).any())
 
 
 def spreads_in_bp(table: Table, columns: dict[int, Numbers], known: dict[int, str]) -> dict[int, Floats]:
-    """Columns that state no unit share one, which their values must settle together."""
+    """Spreads in basis points, by column. `known` gives some columns' units; those with none share an inferred one."""
     units = {
         column: stated_unit(table, "spread", column, tuple(SHARE_UNITS)) or known.get(column) for column in columns
     }
-    bare = {column: _bare(columns[column]) for column, unit in units.items() if unit is None}
+    bare = {column: _unitless(columns[column]) for column, unit in units.items() if unit is None}
     bare = {column: values for column, values in bare.items() if not np.isnan(values).all()}
     common = _spread_unit(table, bare, columns) if bare else "bp"
     return {
@@ -131,7 +137,7 @@ def _spread_unit(table: Table, bare: dict[int, Floats], columns: dict[int, Numbe
     column = next(iter(bare))
     row = int(np.flatnonzero(~np.isnan(bare[column]))[0])
     if any(columns[each].units for each in bare):
-        raise _unsettled(table, "spread", row, column, "has no unit, though other spreads have")
+        raise _ambiguous_unit(table, "spread", row, column, "has no unit, though other spreads have")
     in_title = unit_in(" ".join(" ".join(title) for title in table.above), ("bp",))
     median = float(np.nanmedian(np.abs(np.concatenate(list(bare.values())))))
     if in_title or median >= LEAST_MEDIAN_BP:
@@ -139,13 +145,16 @@ def _spread_unit(table: Table, bare: dict[int, Floats], columns: dict[int, Numbe
     elif median < LARGEST_MEDIAN_FRACTION:
         unit = "fraction"
     else:
-        raise _unsettled(table, "spread", row, column, f"could be in more than one unit (the median is {median:g})")
+        raise _ambiguous_unit(
+            table, "spread", row, column, f"could be in more than one unit (the median is {median:g})"
+        )
     why = "the title says so" if in_title else f"their median is {median:g}"
     table.account.note(f"spreads were read as {'fractions' if unit == 'fraction' else unit}: {why}; --unit chooses")
     return unit
 
 
 def amounts(table: Table, column: int, numbers: Numbers) -> Floats:
+    """A column of exposures, multiplied out if it is in thousands, millions or billions."""
     unit = stated_unit(table, "exposure", column, tuple(AMOUNT_UNITS))
     if unit and "exposure" not in table.options.unit:
         table.account.note(f"column {table.label(column)!r} was read as {unit}; --unit exposure=ones keeps its figures")
