@@ -7,11 +7,11 @@ from typing import Any, ClassVar, Self
 
 import msgspec
 import numpy as np
-from scipy.special import gammaln, xlogy
 
 from filters.evidence import DAYS_PER_YEAR, Context, Day
 from filters.forecast import Forecast
 from filters.numerics.arrays import Floats
+from filters.numerics.count_laws import poisson_probabilities
 
 PlainData = dict[str, Any]
 """Strings, numbers, None, and lists and dicts of them: what JSON can hold."""
@@ -96,5 +96,4 @@ class Filter(ABC):
         forecast = self.forecast(horizon, float(universe.sum()) * horizon)
         columns = [forecast.group_of(segment) for segment in range(len(universe))]
         means = (forecast.factors[:, columns] @ universe * horizon)[:, None]
-        counts = np.arange(most + 1)
-        return forecast.weights @ np.exp(xlogy(counts, means) - means - gammaln(counts + 1))
+        return forecast.weights @ poisson_probabilities(np.arange(most + 1), means)

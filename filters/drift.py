@@ -5,7 +5,8 @@ As a normal score it has mean 0 and variance at most 1. `drift` is the fading su
 variance: above 0 when there are more defaults than the model forecasts, and below 0 when there are fewer.
 
 The other check is that of `filters.estimation.time_change`, on the latest gaps between days with defaults. It also
-notices that defaults keep to working days, which no model here knows, so it is reported and not alerted on.
+notices that defaults keep to working days, which only `regime` with `weekdays` knows, so it is reported and not
+alerted on.
 """
 
 import math
@@ -14,17 +15,16 @@ from statistics import NormalDist
 from typing import NamedTuple, Self
 
 import numpy as np
-from scipy.special import kolmogorov
 
 from filters.base import PlainData
-from filters.estimation.time_change import LARGEST_CHANCE, prahl_law, prahl_statistic
+from filters.estimation.time_change import check_gaps, clock_time
 
 DRIFT_LIMIT = 3.0
 """A right model's drift is this far from 0 in at most about one month of 370."""
 KEPT = 0.85
 """The share of a month's score that is left a month later."""
 LATEST_GAPS = 100
-FEWEST_GAPS = 10
+FEWEST_TESTED_GAPS = 10
 _NORMAL = NormalDist()
 
 
@@ -52,27 +52,20 @@ class Drift(NamedTuple):
         return self._replace(figure=KEPT * self.figure + math.sqrt(1 - KEPT**2) * normal_score(below, probability))
 
     def after_day(self, day: int, chance: float, happened: bool) -> "Drift":
-        """`chance` is the one that the model gave, as the day began, to its having any default."""
-        chance = min(chance, LARGEST_CHANCE)
+        """Take in a day: the chance of any default that the model gave as it began, and whether one came."""
         if not happened:
-            return Drift(self.figure, self.clock - math.log1p(-chance), *self[2:])
-        gaps = (*self.gaps[1 - LATEST_GAPS :], self.clock - math.log1p(-chance * random.Random(day).random()))
-        return (
-            Drift(self.figure, 0.0, gaps, *_tests(gaps)) if len(gaps) >= FEWEST_GAPS else Drift(self.figure, 0.0, gaps)
-        )
+            return Drift(
+                self.figure, self.clock + clock_time(chance), self.gaps, self.ks_p_value, self.prahl_deviations
+            )
+        gap = self.clock + clock_time(chance, random.Random(day).random())
+        gaps = (*self.gaps[1 - LATEST_GAPS :], gap)
+        if len(gaps) < FEWEST_TESTED_GAPS:
+            return Drift(self.figure, 0.0, gaps)
+        check = check_gaps(np.array(gaps), exact=False)
+        return Drift(self.figure, 0.0, gaps, check.ks_p_value, check.prahl_deviations)
 
     def summary(self) -> PlainData:
         return {
             "drift": self.figure,
             "time_change": {"ks_p_value": self.ks_p_value, "prahl_deviations": self.prahl_deviations},
         }
-
-
-def _tests(gaps: tuple[float, ...]) -> tuple[float, float]:
-    """With Stephens's (1970) form of the Kolmogorov-Smirnov law, which is quick enough to run at every default."""
-    ordered = np.sort(gaps)
-    size = len(gaps)
-    distance = np.abs(-np.expm1(-ordered) - (np.arange(size) + 0.5) / size).max() + 0.5 / size
-    mean, deviation = prahl_law(size)
-    p_value = kolmogorov(distance * (math.sqrt(size) + 0.12 + 0.11 / math.sqrt(size)))
-    return float(p_value), (prahl_statistic(ordered) - mean) / deviation

@@ -17,6 +17,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import kolmogorov
 
 from filters.numerics.arrays import Flags, Floats
 
@@ -38,17 +39,29 @@ class GapCheck(NamedTuple):
     def rejected(self) -> bool:
         """At 5%, shared between the two tests.
 
-        The paper rejects only if both fail. Prahl's statistic is blind to scale, so that would pass a wrong level.
+        The paper rejects only if both fail. Prahl's statistic is blind to scale, so that would pass a wrong rate.
         """
         return self.ks_p_value < 0.025 or abs(self.prahl_deviations) > 2.24
 
 
+def clock_time(chance: float, part: float = 1.0) -> float:
+    """Give the time on the model's clock that passes in a day to which it gave this chance of an event.
+
+    For a day with an event, `part` is a uniform draw, and the result is the time until the event.
+    """
+    return -math.log1p(-min(max(chance, 0.0), LARGEST_CHANCE) * part)
+
+
 def changed_gaps(chances: Floats, happened: Flags, seed: int = 0) -> Floats:
-    """The gap before each event on the model's clock. Slice both arrays alike to test out of sample."""
-    chances = np.clip(chances, 0.0, LARGEST_CHANCE)
-    quiet_clock = np.cumsum(np.where(happened, 0.0, -np.log1p(-chances)))[happened]
-    within_day = -np.log1p(-chances[happened] * np.random.default_rng(seed).random(len(quiet_clock)))
-    return np.diff(quiet_clock, prepend=0.0) + within_day
+    """Give the gap before each event on the model's clock, from each day's chance of an event and whether one came.
+
+    Slice both arrays alike to test out of sample.
+    """
+    parts = np.ones(len(chances))
+    parts[happened] = np.random.default_rng(seed).random(np.count_nonzero(happened))
+    times = np.array(list(map(clock_time, chances.tolist(), parts.tolist())))
+    quiet_clock = np.cumsum(np.where(happened, 0.0, times))[happened]
+    return np.diff(quiet_clock, prepend=0.0) + times[happened]
 
 
 def prahl_statistic(gaps: Floats) -> float:
@@ -66,15 +79,23 @@ def prahl_law(gaps: int) -> tuple[float, float]:
     return math.exp(-1) - 0.189 / gaps, 0.2427 / math.sqrt(gaps)
 
 
-def check_gaps(gaps: Floats) -> GapCheck:
-    """Test whether the gaps are standard exponentials. There must be at least `FEWEST_GAPS`."""
-    from scipy.stats import kstest
+def check_gaps(gaps: Floats, *, exact: bool = True) -> GapCheck:
+    """Test whether the gaps, of which there must be at least `FEWEST_GAPS`, are standard exponentials.
 
-    if len(gaps) < FEWEST_GAPS:
-        raise ValueError(f"a test of the time change needs at least {FEWEST_GAPS} events, not {len(gaps)}")
-    distance = kstest(gaps, "expon")
-    prahl = prahl_statistic(gaps)
-    (mean, deviation) = prahl_law(len(gaps))
-    ks_statistic = float(distance.statistic)
-    ks_p_value = float(distance.pvalue)
-    return GapCheck(len(gaps), float(gaps.mean()), ks_statistic, ks_p_value, prahl, (prahl - mean) / deviation)
+    Unless `exact`, the Kolmogorov-Smirnov p-value is Stephens's (1970) approximation, which is quick enough to run at
+    every default.
+    """
+    size = len(gaps)
+    if size < FEWEST_GAPS:
+        raise ValueError(f"a test of the time change needs at least {FEWEST_GAPS} events, not {size}")
+    ordered = np.sort(gaps)
+    distance = float(np.abs(-np.expm1(-ordered) - (np.arange(size) + 0.5) / size).max() + 0.5 / size)
+    if exact:
+        from scipy.stats import kstwo
+
+        p_value = kstwo.sf(distance, size)
+    else:
+        p_value = kolmogorov(distance * (math.sqrt(size) + 0.12 + 0.11 / math.sqrt(size)))
+    prahl = prahl_statistic(ordered)
+    mean, deviation = prahl_law(size)
+    return GapCheck(size, float(gaps.mean()), distance, float(p_value), prahl, (prahl - mean) / deviation)

@@ -22,6 +22,7 @@ from filters.evidence import DAYS_PER_YEAR, Context, Day
 from filters.forecast import Forecast
 from filters.gamma_frailty.belief import Belief
 from filters.numerics.arrays import Floats
+from filters.numerics.count_laws import poisson_probabilities
 from filters.numerics.gamma_rule import gamma_rule
 from filters.reading import Tilt
 
@@ -137,11 +138,10 @@ class GammaFrailtyFilter(Filter):
     def count_law(self, horizon: float, universe: Floats, most: int) -> Floats:
         exposure = self.tilt.multiplier * float(universe.sum()) * horizon
         own = self.parameters.idiosyncratic * exposure
-        counts = np.arange(most + 1)
         common = self._over(horizon).count_law(exposure - own, most)
         if not own:
             return common
-        return np.convolve(common, np.exp(xlogy(counts, own) - own - gammaln(counts + 1)))[: most + 1]
+        return np.convolve(common, poisson_probabilities(np.arange(most + 1), own))[: most + 1]
 
     def summary(self) -> PlainData:
         shape, rate, _ = self.belief.merged()

@@ -4,9 +4,9 @@ import math
 from typing import NamedTuple, Self
 
 import numpy as np
-from scipy.special import gammaln
 
 from filters.numerics.arrays import Floats
+from filters.numerics.count_laws import negative_binomial_logs
 
 MOST_COMPONENTS = 64
 
@@ -68,6 +68,4 @@ class Belief(NamedTuple):
         shapes = (self.shape + np.arange(len(self.mixture)))[:, None]
         if not exposure:
             return (counts == 0).astype(np.float64)
-        ways = gammaln(shapes + counts) - gammaln(shapes) - gammaln(counts + 1)
-        odds = exposure / self.rate
-        return np.array(self.mixture) @ np.exp(ways + counts * math.log(odds) - (shapes + counts) * math.log1p(odds))
+        return np.array(self.mixture) @ np.exp(negative_binomial_logs(counts, shapes, exposure / self.rate))

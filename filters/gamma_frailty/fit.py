@@ -9,12 +9,12 @@ Poisson days, but would mistake every batch for a frailty that is forgotten with
 import math
 
 import numpy as np
-from scipy.special import gammaln
 
 from filters.estimation.daily import DailyCounts
 from filters.estimation.likelihood import Estimate, Unknown
 from filters.estimation.penalty import distance, maximise_penalised
 from filters.evidence import DAYS_PER_YEAR
+from filters.numerics.count_laws import negative_binomial_logs
 
 BLOCK = 30
 USUAL_SHAPE = 2.0
@@ -31,9 +31,7 @@ def log_likelihood(daily: DailyCounts, shape: float, forgetting: float) -> float
     fading = forgetting * np.diff(firsts, append=len(daily.counts)) / DAYS_PER_YEAR
     shapes, rates = shape - np.expm1(-fading) / fading * lfilter([0.0, kept], [1.0, -kept], evidence)[:, firsts]
     counts, exposure = np.add.reduceat(evidence, firsts, axis=1)
-    ways = gammaln(shapes + counts) - gammaln(shapes) - gammaln(counts + 1)
-    odds = exposure / rates
-    return float(ways.sum() + counts @ np.log(odds) - (shapes + counts) @ np.log1p(odds))
+    return float(negative_binomial_logs(counts, shapes, exposure / rates).sum())
 
 
 def fit_gamma_frailty(daily: DailyCounts) -> Estimate:

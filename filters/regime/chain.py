@@ -9,11 +9,11 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import gammaln, xlogy
 
 from filters.evidence import Segment
 from filters.numerics.arrays import Floats
 from filters.numerics.compiled import kernel
+from filters.numerics.count_laws import poisson_weights
 from filters.regime.parameters import USUAL_PRIOR, USUAL_STATES, ByState, RegimeParameters
 
 LONG_RUN_YEARS = 1e4
@@ -126,12 +126,6 @@ def count_probabilities(generator: Floats, beliefs: Floats, rates: Floats, horiz
         joint = joint @ silent
         joint[1:] += counted
     return total.sum(axis=1)
-
-
-def poisson_weights(mean: float, at_least: int = 0) -> Floats:
-    """The Poisson law, up to where less than 1e-15 is left."""
-    ticks = np.arange(int(max(mean, at_least) + 8 * math.sqrt(mean)) + 16)
-    return np.exp(xlogy(ticks, mean) - mean - gammaln(ticks + 1))
 
 
 BAND = 300.0

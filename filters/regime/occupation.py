@@ -14,8 +14,9 @@ from scipy.special import betaln, roots_legendre
 
 from filters.numerics.arrays import Floats
 from filters.numerics.compiled import kernel
+from filters.numerics.count_laws import poisson_weights
 from filters.numerics.quadrature import MOST_NODES
-from filters.regime.chain import Chain, exponential, poisson_weights
+from filters.regime.chain import Chain, exponential
 
 MOST_WORK = 1e9
 """Multiplications, about a second."""

@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from filters.numerics.arrays import Floats, Ints
-from filters.numerics.compiled import kernel
+from filters.numerics.count_laws import poisson_tails
 from filters.self_exciting.transform import FALLING, LADDER, RISING, CountTransform
 
 NEGLECTED = 1e-10
@@ -51,7 +51,7 @@ def fit_mixture(counts: CountTransform, book_share: float) -> PoissonMixture:
 
     nodes = _grid(lowest, highest, max(book_share, share))
     thresholds = _thresholds(share * lowest, most)
-    poisson = _poisson_tails(thresholds, share * nodes)
+    poisson = poisson_tails(thresholds, share * nodes)
     wanted = tails[thresholds]
     importance = 1 / (np.abs(wanted) + FAR_TAIL / 10) + 1 / (np.abs(1 - wanted) + 0.01)
     roughness = _roughness(np.interp(share * nodes, np.arange(len(law)), law) * np.gradient(nodes))
@@ -144,26 +144,3 @@ def _non_negative_fit(rows: Floats, targets: Floats) -> Floats:
     norms = np.linalg.norm(rows, axis=0)
     weights = nnls(rows / norms, targets, maxiter=100 * len(norms))[0] / norms
     return weights / weights.sum()
-
-
-@kernel
-def _poisson_tails(thresholds: Ints, means: Floats) -> Floats:
-    """The chance of at least each threshold (rows, ascending) at each mean (columns)."""
-    tails = np.zeros((len(thresholds), len(means)))
-    for column, mean in enumerate(means):
-        if mean < 1e-15:
-            continue
-        reach = 8 * math.sqrt(mean)
-        top = int(mean + reach) + 14
-        row = len(thresholds) - 1
-        total = 0.0
-        chance = math.exp(top * math.log(mean) - mean - math.lgamma(top + 1.0))
-        for count in range(top, max(int(mean - reach), 1) - 1, -1):
-            total += chance
-            chance *= count / mean
-            while row >= 0 and thresholds[row] >= count:
-                tails[row, column] = total if thresholds[row] == count else 0.0
-                row -= 1
-        for below in range(row + 1):
-            tails[below, column] = total
-    return tails

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy.stats import kstest
 
 from filters.estimation.time_change import changed_gaps, check_gaps, prahl_law, prahl_statistic
 
@@ -41,3 +42,11 @@ def test_certain_and_impossible_days_give_finite_gaps():
 def test_too_few_events_are_refused():
     with pytest.raises(ValueError, match="at least 2 events, not 0"):
         check_gaps(changed_gaps(np.full(9, 0.1), np.zeros(9, dtype=bool)))
+
+
+@pytest.mark.parametrize("size", [10, 100, 1000])
+def test_both_p_values_agree_with_scipys(size):
+    gaps = np.random.default_rng(size).exponential(1.1, size)
+    expected = kstest(gaps, "expon")
+    assert check_gaps(gaps)[2:4] == pytest.approx((expected.statistic, expected.pvalue), rel=1e-9)
+    assert check_gaps(gaps, exact=False).ks_p_value == pytest.approx(expected.pvalue, abs=0.025)
