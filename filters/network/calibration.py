@@ -61,37 +61,22 @@ class Calibration:
         }
 
 
-def calibrate_moments(
-    spreads: Floats,
-    tenors: Sequence[float],
-    default_rate: float,
-    yields: Floats | None = None,
-    yield_tenors: Sequence[float] = (),
-) -> Calibration:
-    """Fit history with a row a date and a column a tenor in years; not-a-number is a gap.
+def calibrate_moments(spreads: Floats, tenors: Sequence[float], default_rate: float) -> Calibration:
+    """Fit a history of spreads, with a row for each date and a column for each tenor in years; NaN is a gap.
 
     A spread here is a risk-neutral default rate a year: a CDS spread over its loss given default. `default_rate` is
     the physical one. Raises ValueError for history that cannot be used.
     """
-    yields = np.empty((len(spreads), 0)) if yields is None else yields
     require(spreads.shape[1:] == (len(tenors),), "spreads", spreads.shape, "a column for each tenor")
-    require(yields.shape == (len(spreads), len(yield_tenors)), "yields", yields.shape, "dates by yield tenors")
-    every = tuple(sorted({*tenors, *yield_tenors}))
-    columns = [(_column(yields, yield_tenors, tenor), _column(spreads, tenors, tenor)) for tenor in every]
-    return match_moments(Moments(*np.array([_sample(*pair) for pair in columns]).reshape(-1, 5).T), every, default_rate)
-
-
-def _column(history: Floats, tenors: Sequence[float], tenor: float) -> Floats:
-    return history[:, list(tenors).index(tenor)] if tenor in tenors else np.full(len(history), np.nan)
-
-
-def _sample(yields: Floats, spreads: Floats) -> list[float]:
-    moments = []
-    for series in (yields[np.isfinite(yields)], spreads[np.isfinite(spreads)]):
-        moments += [series.mean(), series.std(ddof=1)] if len(series) >= FEWEST_OBSERVATIONS else [np.nan, np.nan]
-    both = np.isfinite(yields) & np.isfinite(spreads)
-    moving = both.sum() >= FEWEST_OBSERVATIONS and np.ptp(yields[both]) > 0 and np.ptp(spreads[both]) > 0
-    return [*moments, np.corrcoef(yields[both], spreads[both])[0, 1] if moving else np.nan]
+    ascending = sorted(set(tenors))
+    sample = Moments(*np.full((len(Moments._fields), len(ascending)), np.nan))
+    for place, tenor in enumerate(ascending):
+        column = spreads[:, list(tenors).index(tenor)]
+        quoted = column[np.isfinite(column)]
+        if len(quoted) >= FEWEST_OBSERVATIONS:
+            sample.spread_means[place] = quoted.mean()
+            sample.spread_deviations[place] = quoted.std(ddof=1)
+    return match_moments(sample, tuple(ascending), default_rate)
 
 
 def match_moments(sample: Moments, tenors: Sequence[float], default_rate: float) -> Calibration:

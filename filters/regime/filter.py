@@ -199,9 +199,9 @@ class RegimeFilter(Filter):
             summary |= self._fragile_summary()
         return summary
 
-    def investor(self, fragile: Fragile | None = None) -> Investor:
-        """Today's prices, for these preferences or else those of the settings."""
-        economy = economy_of(self.chain, fragile or self.parameters.fragile or Fragile())
+    def investor(self) -> Investor:
+        """Give today's prices, for the preferences in the settings or else the default ones."""
+        economy = economy_of(self.chain, self.parameters.fragile or Fragile())
         return Investor(economy, self.log_beliefs, self.process, self.age)
 
     def _fragile_summary(self) -> PlainData:

@@ -75,7 +75,7 @@ class Rate(Parameters, frozen=True, kw_only=True, tag="rate", tag_field="kind"):
     def accepts(self, level: Any) -> Any:
         return abs(level) < 1e6
 
-    def _yield_line(self) -> tuple[float, float]:
+    def yield_line(self) -> tuple[float, float]:
         """The yield in percent, as an intercept and a slope on the short rate: Cox, Ingersoll and Ross's bond."""
         if self.maturity == 0:
             return 0.0, 100.0
@@ -88,27 +88,27 @@ class Rate(Parameters, frozen=True, kw_only=True, tag="rate", tag_field="kind"):
         return 100 * intercept / self.maturity, 100 * (1 - kept) / gamma / divisor / self.maturity
 
     def short_rate(self, percent: Levels) -> Levels:
-        intercept, slope = self._yield_line()
+        intercept, slope = self.yield_line()
         return (percent - intercept) / slope
 
-    def _step(self, rate: Levels, years: Levels) -> tuple[Levels, Levels]:
+    def step(self, rate: Levels, years: Levels) -> tuple[Levels, Levels]:
         """The short rate expected after so many years, and its move for each unit of W."""
         expected = self.level + (rate - self.level) * np.exp(-self.reversion * years)
         return expected, self.volatility * np.sqrt(np.maximum(rate, LOWEST_RATE))
 
     def increment(self, before: Levels, after: Levels, years: Levels) -> Levels:
-        expected, volatility = self._step(self.short_rate(before), years)
+        expected, volatility = self.step(self.short_rate(before), years)
         return (self.short_rate(after) - expected) / volatility
 
     def sensitivity(self, before: Levels, after: Levels) -> Levels:
-        return self._yield_line()[1] * self._step(self.short_rate(before), 0.0)[1]
+        return self.yield_line()[1] * self.step(self.short_rate(before), 0.0)[1]
 
     def path(self, increments: Floats, years: float) -> Floats:
         rates: list[Levels] = [self.level]
         for increment in increments:
-            expected, volatility = self._step(rates[-1], years)
+            expected, volatility = self.step(rates[-1], years)
             rates.append(expected + volatility * increment)
-        intercept, slope = self._yield_line()
+        intercept, slope = self.yield_line()
         return intercept + slope * np.array(rates)
 
 

@@ -12,7 +12,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from filters.evidence import DAYS_PER_YEAR
-from filters.numerics.arrays import Flags, Floats, Ints
+from filters.numerics.arrays import Floats, Ints
 from filters.self_exciting.covariate import Covariate, shock
 from filters.self_exciting.parameters import SelfExcitingParameters
 from filters.self_exciting.posterior import Posterior, driven, follow, follow_observed
@@ -54,11 +54,6 @@ class EventDays:
     def gaps(self) -> Floats:
         """The years before each event, and after the last."""
         return _gaps(self.start, self.times, self.end)
-
-    @property
-    def happened(self) -> Flags:
-        """For each whole day from the start, whether it had a default."""
-        return np.isin(np.arange(self.start, math.floor(self.end)), np.floor(self.times))
 
     def shocks(self, covariate: Covariate) -> tuple[Floats, Floats, Floats]:
         """When the covariate moved the frailty, by how many standard deviations, and over how many years."""

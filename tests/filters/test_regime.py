@@ -11,8 +11,8 @@ from filters.base import Filter
 from filters.evidence import DAYS_PER_YEAR, Day, ObservedDefault, ObservedShock, Segment, SpreadReading
 from filters.reading import reading_log_likelihood
 from filters.regime import RegimeParameters
-from filters.regime.simulate import simulate
 from tests.support.regime import THREE_STATES, ladder, plain_beliefs, plain_count_law, regime, run
+from tests.support.regime_simulator import simulate
 
 ENERGY = Segment("Energy", "")
 TWO_WAY = {"calm": {"stress": 0.1}, "stress": {"calm": 0.4}}

@@ -15,11 +15,9 @@ from filters.self_exciting.history import (
     CovariateSeries,
     EventDays,
     filtered_intensity,
-    log_likelihood,
     smoothed_intensity,
 )
 from filters.self_exciting.posterior import Posterior
-from filters.self_exciting.simulate import simulate
 from tests.support.self_exciting import (
     FRAILTY,
     HAWKES,
@@ -29,8 +27,10 @@ from tests.support.self_exciting import (
     exact_log_likelihood,
     exact_smoothed,
     live,
+    log_likelihood,
     plain_hawkes_log_likelihood,
 )
+from tests.support.self_exciting_simulator import simulate
 
 SOME = event_days({20.25: 1, 20.75: 2, 21.1: 1, 150: 1, 151: 5, 300.9: 1, 430: 2}, 500.5)
 SILENCE = event_days({}, 400)

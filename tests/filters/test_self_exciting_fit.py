@@ -17,8 +17,16 @@ from filters.self_exciting.covariate import IndexCovariate, Rate
 from filters.self_exciting.fit import compare, fit_contagion, fit_frailty, fit_observed, unknowns_for
 from filters.self_exciting.fit_covariate import fit_covariate
 from filters.self_exciting.history import CovariateSeries, EventDays, filtered_intensity
-from filters.self_exciting.simulate import simulate
-from tests.support.self_exciting import BATCHES, FRAILTY, HAWKES, event_days, live, plain_hawkes_log_likelihood
+from tests.support.self_exciting import (
+    BATCHES,
+    FRAILTY,
+    HAWKES,
+    days_with_defaults,
+    event_days,
+    live,
+    plain_hawkes_log_likelihood,
+)
+from tests.support.self_exciting_simulator import simulate
 
 DAYS = 22_000
 """About the paper's 909 event days, at its estimates."""
@@ -29,7 +37,7 @@ def check_fit(parameters, history, since=None):
     days = np.arange(history.start, np.floor(history.end), dtype=float)
     chances = filtered_intensity(parameters, history, days) / DAYS_PER_YEAR
     tested = days >= (history.start if since is None else since)
-    return check_gaps(changed_gaps(chances[tested], history.happened[tested]))
+    return check_gaps(changed_gaps(chances[tested], days_with_defaults(history)[tested]))
 
 
 def covers(estimate, name, truth):

@@ -1,4 +1,4 @@
-"""Slow twins of the self-exciting model, which share no method with it."""
+"""Builders for `self_exciting` tests, and slow twins that share no method with the model."""
 
 import math
 from collections import Counter
@@ -9,7 +9,7 @@ from scipy.special import gammaln, logsumexp, xlogy
 
 from filters.evidence import DAYS_PER_YEAR, Context, Day, ObservedDefault
 from filters.self_exciting import SelfExcitingFilter, SelfExcitingParameters
-from filters.self_exciting.history import EventDays
+from filters.self_exciting.history import EventDays, likelihood_of
 
 BATCHES = {"1": 0.72, "2": 0.18, "3": 0.07, "5": 0.03}
 HAWKES = SelfExcitingParameters(kappa=1.84, c=5.48, sigma=0.0, delta=0.43, w=0.45, batch_sizes=BATCHES)
@@ -35,6 +35,17 @@ def live(parameters, history, **evidence):
         model.advance(day)
         model.read(day)
     return model
+
+
+def days_with_defaults(history):
+    """For each whole day from the start, whether it had a default."""
+    return np.isin(np.arange(history.start, math.floor(history.end)), np.floor(history.times))
+
+
+def log_likelihood(parameters, history):
+    """The likelihood that the estimators maximise, at these parameters."""
+    p = parameters
+    return likelihood_of(history, p.covariate)(p.kappa, p.c, p.sigma, p.delta, p.w, p.initial_intensity)
 
 
 def exact_log_likelihood(parameters, history, extra=None):
