@@ -15,7 +15,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import gammaincinv, gammaln, xlogy
+from scipy.special import gammaincinv
 
 from filters.base import SPREAD_TENOR, Filter, Parameters, PlainData, require, require_positive
 from filters.evidence import DAYS_PER_YEAR, Context, Day
