@@ -47,5 +47,5 @@ class Files:
 
 
 def refused(*words):
-    """The message must hold the words in this order."""
+    """Expect an InputError whose message holds the words in this order."""
     return pytest.raises(InputError, match="(?s)" + ".*".join(map(re.escape, words)))

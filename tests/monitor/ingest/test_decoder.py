@@ -2,7 +2,7 @@ import json
 
 import pytest
 from hypothesis import given, settings
-from hypothesis import strategies as some
+from hypothesis import strategies as st
 
 from monitor.domain.times import parse_instant
 from monitor.engine.replay import Replay
@@ -101,22 +101,20 @@ def test_sources_are_interleaved_by_time_and_keep_their_own_order():
     assert pieces == [("a", [0]), ("b", [0]), ("b", [1]), ("a", [1, 2]), ("b", [2]), ("a", [3])]
 
 
-VALUES = some.one_of(
-    some.none(), some.floats(), some.floats(0, 1), some.integers(), some.text(max_size=3), some.just("5y")
-)
+VALUES = st.one_of(st.none(), st.floats(), st.floats(0, 1), st.integers(), st.text(max_size=3), st.just("5y"))
 FIELDS = "bp recovery level exposure pd lgd tenor book sector maturity id kind series".split()  # noqa: SIM905
 TYPES = "default spread index clock position trade retraction emergence shock".split()  # noqa: SIM905
-EVENTS = some.builds(
+EVENTS = st.builds(
     lambda kind, day, name, fields: event(kind, day, name, **{"bp": 50, "level": 1, "exposure": 1, **fields}),
-    some.sampled_from(TYPES),
-    some.integers(-3, 20),
-    some.sampled_from(["N0", "N1", "X"]),
-    some.dictionaries(some.sampled_from(FIELDS), VALUES, max_size=2),
+    st.sampled_from(TYPES),
+    st.integers(-3, 20),
+    st.sampled_from(["N0", "N1", "X"]),
+    st.dictionaries(st.sampled_from(FIELDS), VALUES, max_size=2),
 )
 
 
 @seeded
-@given(some.lists(EVENTS, max_size=12))
+@given(st.lists(EVENTS, max_size=12))
 def test_whatever_comes_every_event_is_accounted_for_and_the_report_is_finite(events):
     pipeline = Replay(SETUP)
     feed(pipeline, events)

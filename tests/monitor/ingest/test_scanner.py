@@ -13,38 +13,38 @@ from tests.support.monitors import setup_of
 SETUP = setup_of(markets={"eu": {}})
 
 
-def quote(pick):
-    zone = pick.choice([UTC, None, timezone(timedelta(minutes=pick.randrange(-700, 700)))])
-    moment = datetime(1950, 1, 1, tzinfo=zone) + timedelta(seconds=pick.uniform(0, 2e9))
-    full = moment.isoformat(timespec=pick.choice(["seconds", "milliseconds", "microseconds"]))
+def quote(rng):
+    zone = rng.choice([UTC, None, timezone(timedelta(minutes=rng.randrange(-700, 700)))])
+    moment = datetime(1950, 1, 1, tzinfo=zone) + timedelta(seconds=rng.uniform(0, 2e9))
+    full = moment.isoformat(timespec=rng.choice(["seconds", "milliseconds", "microseconds"]))
     fields = {
         "type": "spread",
-        "time": pick.choice([full, full[:10], full.replace("+00:00", "Z")]),
-        "name": pick.choice(["N0", "Société Générale", "A & B {x}"]),
-        "bp": pick.choice([pick.randrange(1, 9999), round(pick.uniform(1, 900), 2), pick.lognormvariate(4, 2)]),
+        "time": rng.choice([full, full[:10], full.replace("+00:00", "Z")]),
+        "name": rng.choice(["N0", "Société Générale", "A & B {x}"]),
+        "bp": rng.choice([rng.randrange(1, 9999), round(rng.uniform(1, 900), 2), rng.lognormvariate(4, 2)]),
     }
     optional = {
-        "tenor": pick.choice(["5y", "6M", "18m", "10Y"]),
-        "recovery": pick.choice([0, 0.25, 0.4]),
-        "id": pick.choice([7, "7", "abc-123"]),
-        "market": pick.choice(["eu", "main"]),
-        "a_longer_key": pick.choice(["text", 1.5]),
+        "tenor": rng.choice(["5y", "6M", "18m", "10Y"]),
+        "recovery": rng.choice([0, 0.25, 0.4]),
+        "id": rng.choice([7, "7", "abc-123"]),
+        "market": rng.choice(["eu", "main"]),
+        "a_longer_key": rng.choice(["text", 1.5]),
     }
-    items = [*fields.items(), *pick.sample(list(optional.items()), pick.randrange(5))]
-    return dict(pick.sample(items, len(items)))
+    items = [*fields.items(), *rng.sample(list(optional.items()), rng.randrange(5))]
+    return dict(rng.sample(items, len(items)))
 
 
-def record(pick):
-    value = [quote(pick) for _ in range(pick.randrange(1, 4))] if pick.random() < 0.2 else quote(pick)
-    separators = pick.choice([(",", ":"), (", ", ": "), (" ,\t", " : ")])
-    return json.dumps(value, separators=separators, ensure_ascii=False).encode() + pick.choice([b"", b"\r", b"\n"])
+def record(rng):
+    value = [quote(rng) for _ in range(rng.randrange(1, 4))] if rng.random() < 0.2 else quote(rng)
+    separators = rng.choice([(",", ":"), (", ", ": "), (" ,\t", " : ")])
+    return json.dumps(value, separators=separators, ensure_ascii=False).encode() + rng.choice([b"", b"\r", b"\n"])
 
 
-def damaged(pick):
-    whole = record(pick)
-    place = pick.randrange(len(whole))
-    letter = bytes([pick.choice(b'0123569.-+eE:,"\\{}[] \n\x00\xffTZx')])
-    return whole[:place] + pick.choice([b"", letter]) + whole[place + pick.randrange(2) :]
+def damaged(rng):
+    whole = record(rng)
+    place = rng.randrange(len(whole))
+    letter = bytes([rng.choice(b'0123569.-+eE:,"\\{}[] \n\x00\xffTZx')])
+    return whole[:place] + rng.choice([b"", letter]) + whole[place + rng.randrange(2) :]
 
 
 def outcome(records):
@@ -56,8 +56,8 @@ def outcome(records):
 
 @pytest.mark.parametrize("make", [record, damaged])
 def test_the_scanner_changes_nothing_but_the_speed(make, monkeypatch):
-    pick = random.Random(1)
-    records = [make(pick) for _ in range(10_000)]
+    rng = random.Random(1)
+    records = [make(rng) for _ in range(10_000)]
     scan = decoder.scan
     shares = []
 

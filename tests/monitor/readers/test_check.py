@@ -21,7 +21,7 @@ def test_check_shows_what_was_read_left_out_and_rejected(files):
     quotes = files.write("Date,ACME Corporation,borealis\n2020-01-02,110,oops\n2020-01-03,120,70\n", "quotes.csv")
     result = run("check", quotes, "--portfolio", book, "--json")
     report = json.loads(result.stdout)
-    (portfolio, events) = report["files"]
+    portfolio, events = report["files"]
     names = report["names"]
     assert result.exit_code == 1
     assert (portfolio["summary"]["rows"], portfolio["summary"]["exposure"]) == (2, 150)

@@ -1,4 +1,4 @@
-"""Tables of quotes, defaults and levels. The vendors' layouts are real; their contents are made up."""
+"""Tables of quotes, defaults and closes. The vendors' layouts are real; their contents are made up."""
 
 import pytest
 

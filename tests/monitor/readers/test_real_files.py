@@ -100,8 +100,8 @@ def test_fred_and_index_series(files):
     rates = files.values(shared("data/market/DGS1.csv"), "type", "time", "series", "level")
     rows = [row for row in records("market/DGS1.csv") if row["DGS1"] != "."]
     assert rates == [("index", row["DATE"], "DGS1", float(row["DGS1"])) for row in rows]
-    levels = files.values(shared("data/market/sp500_daily.csv"), "type", "time", "series", "level")
-    assert levels == [("index", row["date"], None, float(row["Price"])) for row in records("market/sp500_daily.csv")]
+    closes = files.values(shared("data/market/sp500_daily.csv"), "type", "time", "series", "level")
+    assert closes == [("index", row["date"], None, float(row["Price"])) for row in records("market/sp500_daily.csv")]
 
 
 def test_bloomberg_workbook(files):
