@@ -57,7 +57,9 @@ def _recursion(weights: Floats, probability: Floats, losses: Ints, top: int) -> 
                 low += 1
             while new[high - 1] < floor and low < high - 1:
                 high -= 1
-            old, new = new, old
+            spare = old
+            old = new
+            new = spare
             if high == low + 1 and old[low] < floor:
                 break
         mixed[low - pad : high - pad] += weights[s] * old[low:high]

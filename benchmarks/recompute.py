@@ -25,7 +25,7 @@ def quoted_monitor(names: int) -> tuple[Replay, Callable[[], object]]:
     columns = zip(book.exposure.tolist(), pd.tolist(), book.lgd.tolist(), maturity.tolist(), strict=True)
     positions = [Position(f"N{i}", *row[:3], maturity=row[3]) for i, row in enumerate(columns)]
     opening = [event("spread", 0, f"N{i}", bp=bp) for i, bp in enumerate(spread.tolist())]
-    pipeline = fed(opening, positions, models=None, risk=None)
+    replay = fed(opening, positions, models=None, risk=None)
     seconds = itertools.count(1)
 
     def requote() -> object:
@@ -33,17 +33,17 @@ def quoted_monitor(names: int) -> tuple[Replay, Callable[[], object]]:
         chosen = rng.choice(names, REQUOTED, replace=False).tolist()
         clock = f"{second // 3600:02}:{second // 60 % 60:02}:{second % 60:02}"
         quotes = [event("spread", 1, f"N{i}", clock, bp=spread[i] * rng.uniform(0.99, 1.01)) for i in chosen]
-        assert not feed(pipeline, quotes)
-        return pipeline.assessed()
+        assert not feed(replay, quotes)
+        return replay.assessed()
 
-    return pipeline, requote
+    return replay, requote
 
 
 def rows() -> Iterator[Row]:
     requoting = {}
     for names in (25, 200, 10_000, 100_000):
-        pipeline, requote = quoted_monitor(names)
-        yield _recompute_row(pipeline, names)
+        replay, requote = quoted_monitor(names)
+        yield _recompute_row(replay, names)
         if names >= 10_000:
             requoting[names] = median_seconds(requote, budget=2.0)
     ratio = requoting[100_000] / requoting[10_000]
@@ -57,8 +57,8 @@ def rows() -> Iterator[Row]:
     )
 
 
-def _recompute_row(pipeline: Replay, names: int) -> Row:
-    state = pipeline.state()
+def _recompute_row(replay: Replay, names: int) -> Row:
+    state = replay.state()
     kept = Assessor()
     book = state.books["main"]
     outlook = state.outlook

@@ -21,14 +21,15 @@ from monitor.pricing.view import unit_book
 from monitor.risk.inputs import Outlook
 from monitor.risk.margins import LARGEST_TARGET
 from monitor.risk.simulation import SimulatedLaw
-from monitor.risk.simulation.cast import links_into
 from monitor.risk.simulation.hazards import marginal_probability
+from monitor.risk.simulation.links import links_into
 
 KNOTS = (0.25, 0.5, 1.0, 2.0, 3.0, 4.0, 5.0, 7.0, 10.0, 15.0, 20.0, 30.0)
 """Hazards are flat between these and the tenors asked for."""
 
 
 def knots_for(years: Sequence[float]) -> Floats:
+    """Ascending times from 0: these tenors, and the standard knots before the last of them."""
     return np.array(sorted({0.0, *years, *(knot for knot in KNOTS if knot < max(years))}))
 
 
@@ -39,7 +40,8 @@ def cumulative(probability: Floats) -> Floats:
 
 def fair_spread(knots: Floats, hazards: Floats, tenor: float, recovery: float, rate: float) -> float:
     """The par spread for these cumulative hazards, under the convention that quotes are read with."""
-    protection = premium = 0.0
+    protection = 0.0
+    premium = 0.0
     for end in range(1, int(np.searchsorted(knots, tenor)) + 1):
         years = knots[end] - knots[end - 1]
         hazard = (hazards[end] - hazards[end - 1]) / years
@@ -61,6 +63,7 @@ class Curves:
 
     @classmethod
     def of(cls, state: MarketState, outlook: Outlook, obligors: Ints, years: Sequence[float]) -> Self:
+        """The curves of these obligors, in ascending order, with a knot at each of `years`."""
         knots = knots_for([*years, SPREAD_TENOR])
         obligors = np.sort(obligors)
         physical = np.zeros((len(obligors), len(knots)))
@@ -69,7 +72,9 @@ class Curves:
         for place, knot in enumerate(knots[1:].tolist(), 1):
             physical[quoted, place] = outlook.quoted_hazard(obligors[quoted], knot)
             for name, weight in outlook.weights.items() if len(unquoted.obligors) else ():
-                physical[~quoted, place] += weight * _probability(outlook.filters[name], unquoted, outlook, knot)
+                physical[~quoted, place] += weight * _default_probability(
+                    outlook.filters[name], unquoted, outlook, knot
+                )
         physical[~quoted] = cumulative(physical[~quoted])
         premium = _premium(state, physical[:, np.searchsorted(knots, SPREAD_TENOR)] / SPREAD_TENOR)
         return cls(obligors, knots, physical, np.where(quoted, state.curves.premium[obligors], premium))
@@ -81,8 +86,8 @@ class Curves:
     def as_quotes(self, outlook: Outlook) -> Outlook:
         """An outlook in which these names follow their risk-neutral curves, with the models' own dependence."""
         quoted = outlook.quoted.copy()
-        curves = self.risk_neutral
         quoted[self.obligors] = True
+        curves = self.risk_neutral
 
         def hazard(obligors: Ints, years: Floats | float) -> Floats:
             years = np.broadcast_to(years, obligors.shape)
@@ -98,7 +103,8 @@ class Curves:
         return replace(outlook, quoted=quoted, quoted_hazard=hazard)
 
 
-def _probability(model: Filter, book: Book, outlook: Outlook, horizon: float) -> Floats:
+def _default_probability(model: Filter, book: Book, outlook: Outlook, horizon: float) -> Floats:
+    """The chance that each of the book's unquoted names defaults within `horizon` years, under one model."""
     if links_into(book, outlook.links) is not None:
         return SimulatedLaw(model, book, outlook, horizon).default_probability()
     forecast = model.forecast(horizon, float(book.base_hazard.max()) * horizon)
@@ -107,6 +113,7 @@ def _probability(model: Filter, book: Book, outlook: Outlook, horizon: float) ->
 
 
 def _premium(state: MarketState, physical: Floats) -> Floats:
+    """The ratio of risk-neutral to physical hazard that names with these yearly hazards would have if quoted."""
     if (premium := state.setup.settings.spreads.premium) is not None:
         return np.full(len(physical), premium)
     implied = physical

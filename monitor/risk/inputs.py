@@ -35,9 +35,9 @@ class Outlook:
     universe: Floats
     """Total base hazard alive, by segment."""
     quoted: Flags
-    """By obligor: whether the name takes its level from its quotes."""
+    """By obligor: whether the name takes its hazard from its quotes."""
     quoted_hazard: Callable[[Ints, Floats | float], Floats]
     """For quoted obligors and years ahead: minus the log of the physical survival probability that they must have."""
     links: Links | None
     seed: int
-    """For simulation: it changes with the settings only, so that figures do not jitter."""
+    """For simulation. The engine always gives the same one, so that figures move only when their inputs do."""

@@ -31,12 +31,13 @@ class Distribution:
 
     @classmethod
     def of_atoms(cls, losses: Floats, probabilities: Floats) -> Self:
-        """From losses in any order, repeats allowed: the paths of a simulation, say."""
+        """The law that puts these probabilities on these losses, which may be unsorted and may repeat."""
         distinct, position = np.unique(np.append(losses, 0.0), return_inverse=True)
         masses = np.bincount(position[:-1], probabilities, len(distinct))
         return cls(distinct, np.append(np.cumsum(masses[:0:-1])[::-1], 0.0))
 
     def above(self, losses: Floats) -> Floats:
+        """The probability of losing more than each of these losses."""
         if losses is self.losses:
             return self.survival
         if self.continuous:
@@ -44,6 +45,7 @@ class Distribution:
         return self.survival[np.searchsorted(self.losses, losses, side="right") - 1]
 
     def atom(self, loss: float) -> float:
+        """The probability of losing exactly this much."""
         if loss == 0:
             return 1 - float(self.survival[0])
         at = int(np.searchsorted(self.losses, loss))
@@ -80,16 +82,18 @@ class LossLaw(Protocol):
         """The law, at its most accurate around the VaR of this level."""
 
     def default_probability(self) -> Floats:
-        """By name, over the whole horizon, whatever its maturities."""
+        """Each name's chance of default over the whole horizon, whatever its maturities."""
 
     def expected_losses(self) -> Floats:
-        """By name."""
+        """Each name's expected loss."""
 
     def tail_losses(self, level: float, var: float, share: float) -> Floats:
         """By name: E[its loss; L > var] + share * E[its loss; L = var], under `distribution(level)`, for var > 0."""
 
 
 class Tail(NamedTuple):
+    """VaR and ES at one level."""
+
     var: float
     es: float
     share: float
@@ -116,12 +120,16 @@ class Mixture:
         return np.asarray(sum(weight * part.above(self.losses) for weight, part in self._parts))
 
     def probabilities(self) -> Floats:
-        """Of each of `losses`, with whatever lies between it and the one before."""
+        """The probability of each of `losses`, with whatever lies between it and the one before."""
         falling = np.clip(np.sort(self.survival[1:])[::-1], 0.0, self.survival[0])
         return np.abs(np.diff(falling, prepend=[1.0, self.survival[0]]))
 
     def _first_within(self, beyond: float) -> int:
-        """Where ripples cross the level more than once: the crossing nearest to where it would be with them sorted."""
+        """The index of the first loss that is passed with a probability of at most `beyond`.
+
+        Ripples may cross that probability more than once. The crossing chosen is the nearest to where it would be if
+        the survival function were sorted.
+        """
         outside = self.survival > beyond * (1 + TIE)
         if not outside[0]:
             return 0
@@ -129,6 +137,7 @@ class Mixture:
         return int(crossings[np.abs(crossings - np.count_nonzero(outside)).argmin() if len(crossings) > 1 else 0])
 
     def tail(self, level: float) -> Tail:
+        """VaR and ES at a confidence level."""
         beyond = 1 - level
         at = self._first_within(beyond)
         var = float(self.losses[at])

@@ -1,4 +1,9 @@
-"""Each name's own chance of default under one model: quoted names' levels, and times short of the horizon."""
+"""Each name's marginal chance of default under one model.
+
+A quoted name must default as often as its quotes imply, in every model. So its base hazard is solved for, and the model
+supplies only the dependence. A row that matures within the horizon is at risk for less time, but a forecast describes
+the whole horizon. So its time is rescaled to keep the hazard that the model expects before it matures.
+"""
 
 import numpy as np
 from numpy.polynomial import chebyshev
@@ -16,12 +21,16 @@ _TIME_FIT = np.linalg.inv(chebyshev.chebvander(_TIME_NODES, len(_TIME_NODES) - 1
 
 
 def intensity_of(base_hazard: Floats, default_law: str) -> Floats:
-    """What the factor multiplies: the base hazard, or under the Poisson law the pd itself."""
+    """The yearly rate that the factor multiplies: the base hazard, or under the Poisson law the pd itself."""
     return -np.expm1(-base_hazard) if default_law == "poisson" else base_hazard
 
 
 def effective_years(model: Filter, horizon: float, years: Floats, segments: Ints) -> Floats:
-    """The time that, at the horizon's average factor, gathers the hazard that the model expects within `years`."""
+    """Rescale each of `years`, for a name in the matching one of `segments`, to a forecast over `horizon`.
+
+    The result is the time that, at the horizon's average factor, gathers the hazard that the model expects within
+    `years`. The model's mean factor is interpolated in the square root of time.
+    """
 
     def factors(time: float) -> Floats:
         return np.atleast_1d(model.mean_factor(time))
@@ -71,6 +80,7 @@ def calibrated_base(forecast: Forecast, target: Floats, group: int = 0) -> Float
 
 
 def _log_marginal_hazard(forecast: Forecast, log_base: Floats, group: int) -> Floats:
+    """The log of -log(survival probability), averaged over scenarios, for each log of base hazard times years."""
     hazards = forecast.integrated_hazard(np.exp(log_base), group)
     probability = forecast.weights @ -np.expm1(-hazards)
     marginal = -np.log1p(-np.minimum(probability, 0.99))

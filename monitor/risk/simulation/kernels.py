@@ -1,9 +1,9 @@
-"""One path at a time: who is hit, what the links do, and what is lost. The cost follows defaults, not names.
+"""One path at a time: who defaults, what the links do, and what is lost. The cost follows defaults, not names.
 
 Time is the share of the horizon that has passed, and within a path hazards are constant but for links.
 
-1. Each class of names gets a Poisson stream of hits, or under contagion its share of the simulated defaults. A hit
-   finds its name by walking down a tree. A name's first hit is its default.
+1. Each bucket of names gets a Poisson stream of arrivals, or under contagion its share of the simulated defaults. An
+   arrival finds its name by walking down a tree. A name's first arrival is its default.
 2. When a source defaults at t, a target that was due at d becomes due at t + (d - t) / multiplier.
 3. Each default loses the rows that have not yet matured, times one Beta draw.
 """
@@ -19,57 +19,65 @@ from filters.numerics.streams import Key, branch, exponential, log_gamma, poisso
 
 MOST_REPEATS = 32
 """Under the Poisson law, further defaults of one name are drawn up to this number, and then scaled."""
-HITS_AT_ONCE = 128
+ARRIVALS_AT_ONCE = 128
 WHOLE = 2**62
+"""A probability of one, in the integers that a tree compares its draws with."""
 
 _inner = kernel(_nrt=False)  # These allocate nothing, and counting references to their many arrays would be slow.
 
 
-class Names(NamedTuple):
+class NameArrays(NamedTuple):
+    """What the loops need of each name."""
+
     obligor: Ints
     group: Ints
     base: Floats
     """Base hazard times the horizon."""
     knot: Floats
-    """Where `base` lies among the knots of `Drivers.ratio`."""
+    """Where `base` lies among the knots of `ScenarioArrays.ratio`."""
 
 
-class Classes(NamedTuple):
-    """Names of one group, and of like hazard where hazard is not proportional to the factor."""
+class HazardBuckets(NamedTuple):
+    """Names that share a stream of arrivals: of one group, and of like base where hazard is nonlinear in it."""
 
     label: Ints
     group: Ints
     total: Floats
     first: Ints
     members: Ints
-    """Class `c` holds `members[first[c]:first[c + 1]]`, in ascending order."""
+    """Bucket `b` holds `members[first[b]:first[b + 1]]`, in ascending order."""
     root: Ints
     tree: Ints
     """By node: its two children, the first one's share of `WHOLE`, and its bit. Name `i` is the leaf `-1 - i`."""
 
 
-class Drivers(NamedTuple):
+class ScenarioArrays(NamedTuple):
     """By row: a scenario, or a path of a model with contagion."""
 
     ratio: Floats
-    """Integrated hazard over `Names.base`, by row, group and knot."""
+    """Integrated hazard over `NameArrays.base`, by row, group and knot."""
     ceiling: Floats
-    """The highest ratio by row and class."""
+    """The highest ratio by row and bucket."""
     counts: Floats
     """The universe's defaults by row and group."""
     sizes: Floats
     """The base hazard of each group that those defaults fall on: 0 for scenarios."""
     odds: Floats
+    """What the cycle multiplies the odds of mean LGD by."""
 
 
-class Edges(NamedTuple):
+class LinkArrays(NamedTuple):
+    """The links, sorted by source."""
+
     first: Ints
     """Name `i` is the source of links `first[i]` to `first[i + 1]`."""
     target: Ints
     multiplier: Floats
 
 
-class Stakes(NamedTuple):
+class StepArrays(NamedTuple):
+    """What each name loses: the `LossSteps`, each step's base and knot, and the settings of LGD and default law."""
+
     first_step: Ints
     """By name. Each step has a shorter maturity and more rows than the one before."""
     base: Floats
@@ -80,38 +88,42 @@ class Stakes(NamedTuple):
     lgd: Floats
     concentration: float
     repeats: bool
+    """Whether a name may default more than once, as under the Poisson law."""
 
 
-class _Path(NamedTuple):
+class _DefaultTimes(NamedTuple):
     """Scratch space by name. Only the names in `touched[:used[0]]` differ from their starting values."""
 
     touched: Ints
     used: Ints
-    alone: Floats
+    unlinked: Floats
     """When the name would default without links; infinity until it is touched."""
     due: Floats
+    """When it defaults, given the links that have fired so far."""
     speed: Floats
     """The product of the multipliers that have fired."""
-    reach: Floats
+    speed_integral: Floats
     """The integral of `speed` over the horizon."""
     waiting: Ints
-    hits: Ints
-    """The key, node and class of each hit that is on its way down a tree."""
+    """The sources of links that have yet to fire."""
+    arrivals: Ints
+    """The key, node and bucket of each arrival that is on its way down a tree."""
 
 
 @kernel
-def grow_trees(obligor: Ints, base: Floats, first: Ints, members: Ints) -> tuple[Ints, Ints]:
-    """A node splits its names by the highest bit in which their obligor numbers differ.
+def build_trees(obligor: Ints, base: Floats, first: Ints, members: Ints) -> tuple[Ints, Ints]:
+    """A binary tree over each bucket's names, weighted by base. Returns `root` and `tree` of `HazardBuckets`.
 
-    A hit draws one number for each bit. So when a name comes, goes or changes its hazard, few other hits move.
+    A node splits its names by the highest bit in which their obligor numbers differ, and an arrival draws one number
+    for each bit. So when a name comes, goes or changes its hazard, few other arrivals move.
     """
-    classes = len(first) - 1
+    buckets = len(first) - 1
     size = len(members)
-    tree = np.zeros((size + classes, 4), np.int64)
+    tree = np.zeros((size + buckets, 4), np.int64)
     below = np.zeros(size + 1)
     for place in range(size):
         below[place + 1] = below[place] + base[members[place]]
-    pending = [(first[each], first[each + 1], size + each, 0) for each in range(classes)]
+    pending = [(first[bucket], first[bucket + 1], size + bucket, 0) for bucket in range(buckets)]
     while len(pending):
         low, high, parent, side = pending.pop()
         if high - low == 1:
@@ -139,116 +151,123 @@ def run_paths(
     numbers: Ints,
     rows: Ints,
     weights: Floats,
-    names: Names,
-    classes: Classes,
-    drivers: Drivers,
-    edges: Edges,
-    stakes: Stakes,
+    names: NameArrays,
+    buckets: HazardBuckets,
+    scenarios: ScenarioArrays,
+    links: LinkArrays,
+    steps: StepArrays,
 ) -> tuple[Floats, Floats]:
     """The loss on each path, and weighted sums by name: its loss, and what links add to its pd and expected loss."""
     size = len(names.base)
     losses = np.zeros(len(numbers))
     sums = np.zeros((3, size))
-    touched = np.zeros(size, np.int64)
-    count = np.zeros(1, np.int64)
-    waiting = np.zeros(size, np.int64)
-    alone = np.zeros(size)
-    due = np.zeros(size)
-    speed = np.zeros(size)
-    reach = np.zeros(size)
-    for name in range(size):
-        alone[name] = np.inf
-        speed[name] = 1.0
-        reach[name] = 1.0
-    path = _Path(touched, count, alone, due, speed, reach, waiting, np.zeros((HITS_AT_ONCE, 3), np.int64))
+    path = _DefaultTimes(
+        touched=np.zeros(size, np.int64),
+        used=np.zeros(1, np.int64),
+        unlinked=np.full(size, np.inf),
+        due=np.zeros(size),
+        speed=np.ones(size),
+        speed_integral=np.ones(size),
+        waiting=np.zeros(size, np.int64),
+        arrivals=np.zeros((ARRIVALS_AT_ONCE, 3), np.int64),
+    )
     for place in range(len(numbers)):
         key = branch(branch(seed, 1), numbers[place])
         row = rows[place]
-        _hit(branch(key, 0), row, names, classes, drivers, path)
-        if len(edges.target):
-            _spread(branch(key, 1), row, names, drivers.ratio, edges, path)
-        losses[place] = _settle(branch(key, 2), row, weights[place], names, drivers, stakes, path, sums)
+        _draw_arrivals(branch(key, 0), row, names, buckets, scenarios, path)
+        if len(links.target):
+            _fire_links(branch(key, 1), row, names, scenarios.ratio, links, path)
+        losses[place] = _path_loss(branch(key, 2), row, weights[place], names, scenarios, steps, path, sums)
     return losses, sums
 
 
 @_inner
 def _ratio(table: Floats, row: int, group: int, knot: float) -> float:
+    """Hazard over base in one scenario and group, interpolated at a place among the knots."""
     low = int(knot)
-    return table[row, group, low] + (knot - low) * (
-        table[row, group, min(low + 1, table.shape[2] - 1)] - table[row, group, low]
-    )
+    high = min(low + 1, table.shape[2] - 1)
+    return table[row, group, low] + (knot - low) * (table[row, group, high] - table[row, group, low])
 
 
 @_inner
-def _hit(key: Key, row: int, names: Names, classes: Classes, drivers: Drivers, path: _Path) -> None:
-    hits = path.hits
+def _draw_arrivals(
+    key: Key, row: int, names: NameArrays, buckets: HazardBuckets, scenarios: ScenarioArrays, path: _DefaultTimes
+) -> None:
+    """Step 1: start a path, and record in it when each name would default without links."""
+    arrivals = path.arrivals
     pending = 0
     path.used[0] = 0
-    for each in range(len(classes.total)):
-        stream = branch(key, classes.label[each])
-        group = classes.group[each]
-        total = classes.total[each]
-        events = drivers.counts[row, group]
-        shared = min(total, drivers.sizes[group])
-        share = shared / drivers.sizes[group] if shared else 0.0
-        mean = (total - shared) * drivers.ceiling[row, each]
-        if events * share + mean > 3 * (classes.first[each + 1] - classes.first[each]) + 32:
-            # Most names are hit several times: it is cheaper to ask each.
-            for place in range(classes.first[each], classes.first[each + 1]):
-                name = classes.members[place]
-                ratio = (
-                    (events * share + mean) / total if shared else _ratio(drivers.ratio, row, group, names.knot[name])
-                )
-                _touch(name, exponential(branch(stream, 2), names.obligor[name]) / (names.base[name] * ratio), path)
+    for bucket in range(len(buckets.total)):
+        stream = branch(key, buckets.label[bucket])
+        group = buckets.group[bucket]
+        total = buckets.total[bucket]
+        events = scenarios.counts[row, group]
+        shared = min(total, scenarios.sizes[group])
+        share = shared / scenarios.sizes[group] if shared else 0.0
+        mean = (total - shared) * scenarios.ceiling[row, bucket]
+        expected = events * share + mean
+        if expected > 3 * (buckets.first[bucket + 1] - buckets.first[bucket]) + 32:
+            # Most names get several arrivals: it is cheaper to ask each.
+            for place in range(buckets.first[bucket], buckets.first[bucket + 1]):
+                name = buckets.members[place]
+                ratio = expected / total if shared else _ratio(scenarios.ratio, row, group, names.knot[name])
+                time = exponential(branch(stream, 2), names.obligor[name]) / (names.base[name] * ratio)
+                _record_arrival(name, time, path)
             continue
         for number in range(-_binomial(branch(stream, 0), events, share), int(poisson(branch(stream, 1), mean))):
-            hits[pending, 0] = np.int64(branch(branch(stream, 3), number))
-            hits[pending, 1] = classes.root[each]
-            hits[pending, 2] = each
-            pending = pending + 1
-            if pending == HITS_AT_ONCE:
-                _land(pending, row, names, classes, drivers, path)
+            arrivals[pending, 0] = np.int64(branch(branch(stream, 3), number))
+            arrivals[pending, 1] = buckets.root[bucket]
+            arrivals[pending, 2] = bucket
+            pending += 1
+            if pending == ARRIVALS_AT_ONCE:
+                _assign_arrivals(pending, row, names, buckets, scenarios, path)
                 pending = 0
-    _land(pending, row, names, classes, drivers, path)
+    _assign_arrivals(pending, row, names, buckets, scenarios, path)
 
 
 @_inner
-def _land(pending: int, row: int, names: Names, classes: Classes, drivers: Drivers, path: _Path) -> None:
-    """The hits walk down side by side, so that in a large book their waits for memory overlap."""
-    hits = path.hits
-    tree = classes.tree
-    table = drivers.ratio
+def _assign_arrivals(
+    pending: int, row: int, names: NameArrays, buckets: HazardBuckets, scenarios: ScenarioArrays, path: _DefaultTimes
+) -> None:
+    """Give each of the first `pending` arrivals to a name, and thin them down to that name's own hazard.
+
+    They walk down the trees side by side, so that in a large book their waits for memory overlap.
+    """
+    arrivals = path.arrivals
+    tree = buckets.tree
+    table = scenarios.ratio
     walking = True
     while walking:
         walking = False
         for place in range(pending):
-            node = hits[place, 1]
+            node = arrivals[place, 1]
             if node >= 0:
-                draw = np.int64(branch(np.uint64(hits[place, 0]), 2 + tree[node, 3]) >> np.uint64(2))
+                draw = np.int64(branch(np.uint64(arrivals[place, 0]), 2 + tree[node, 3]) >> np.uint64(2))
                 side = 1 if draw >= tree[node, 2] else 0
-                hits[place, 1] = tree[node, side]
+                arrivals[place, 1] = tree[node, side]
                 walking = True
     for place in range(pending):
-        hit = np.uint64(hits[place, 0])
-        name = -1 - hits[place, 1]
-        each = hits[place, 2]
-        needed = uniform(hit, 1) * drivers.ceiling[row, each]
-        if table.shape[2] == 1 or needed < _ratio(table, row, classes.group[each], names.knot[name]):
-            _touch(name, uniform(hit, 0), path)
+        arrival = np.uint64(arrivals[place, 0])
+        name = -1 - arrivals[place, 1]
+        bucket = arrivals[place, 2]
+        needed = uniform(arrival, 1) * scenarios.ceiling[row, bucket]
+        if table.shape[2] == 1 or needed < _ratio(table, row, buckets.group[bucket], names.knot[name]):
+            _record_arrival(name, uniform(arrival, 0), path)
 
 
 @_inner
-def _touch(name: int, time: float, path: _Path) -> None:
-    if time < min(path.alone[name], 1.0):
-        if path.alone[name] == np.inf:
+def _record_arrival(name: int, time: float, path: _DefaultTimes) -> None:
+    """Make `time` the name's default time, if it is within the horizon and the earliest so far."""
+    if time < min(path.unlinked[name], 1.0):
+        if path.unlinked[name] == np.inf:
             path.touched[path.used[0]] = name
             path.used[0] += 1
-        path.alone[name] = path.due[name] = time
+        path.unlinked[name] = path.due[name] = time
 
 
 @_inner
 def _binomial(key: Key, trials: float, chance: float) -> int:
-    """By skipping from one success to the next."""
+    """A binomial draw, made by skipping from one success to the next."""
     if chance >= 1 or chance <= 0:
         return int(trials * chance)
     successes = 0
@@ -261,112 +280,125 @@ def _binomial(key: Key, trials: float, chance: float) -> int:
 
 
 @_inner
-def _spread(key: Key, row: int, names: Names, table: Floats, edges: Edges, path: _Path) -> None:
-    touched, count, alone, due, speed, reach, waiting, _ = path
-    first = edges.first
+def _fire_links(key: Key, row: int, names: NameArrays, table: Floats, links: LinkArrays, path: _DefaultTimes) -> None:
+    """Step 2: take the sources' defaults in order of time, and move their targets' default times."""
+    touched, used, unlinked, due, speed, speed_integral, waiting, _ = path
+    first = links.first
     sources = 0
-    for place in range(count[0]):
+    for place in range(used[0]):
         if first[touched[place]] < first[touched[place] + 1]:
             waiting[sources] = touched[place]
-            sources = sources + 1
+            sources += 1
     while sources:
         earliest = 0
         for place in range(1, sources):
             if due[waiting[place]] < due[waiting[earliest]]:
                 earliest = place
         source = waiting[earliest]
-        sources = sources - 1
+        sources -= 1
         waiting[earliest] = waiting[sources]
         now = due[source]
         if now >= 1:
             return
         for link in range(first[source], first[source + 1]):
-            name = edges.target[link]
-            multiplier = edges.multiplier[link]
-            if alone[name] == np.inf:  # It was not hit: hazard has no memory, so its wait starts at the horizon.
+            name = links.target[link]
+            multiplier = links.multiplier[link]
+            if unlinked[name] == np.inf:  # No arrival: hazard has no memory, so its wait starts at the horizon.
                 hazard = names.base[name] * _ratio(table, row, names.group[name], names.knot[name])
-                alone[name] = due[name] = 1 + min(exponential(key, names.obligor[name]) / hazard, 1e300)
-                touched[count[0]] = name
-                count[0] += 1
+                unlinked[name] = due[name] = 1 + min(exponential(key, names.obligor[name]) / hazard, 1e300)
+                touched[used[0]] = name
+                used[0] += 1
                 if first[name] < first[name + 1]:
                     waiting[sources] = name
-                    sources = sources + 1
+                    sources += 1
             if due[name] > now:
                 due[name] = now + (due[name] - now) / multiplier
-            reach[name] += speed[name] * (multiplier - 1) * (1 - now)
+            speed_integral[name] += speed[name] * (multiplier - 1) * (1 - now)
             speed[name] = min(speed[name] * multiplier, 1e100)
 
 
 @_inner
-def _settle(
-    key: Key, row: int, weight: float, names: Names, drivers: Drivers, stakes: Stakes, path: _Path, sums: Floats
+def _path_loss(
+    key: Key,
+    row: int,
+    weight: float,
+    names: NameArrays,
+    scenarios: ScenarioArrays,
+    steps: StepArrays,
+    path: _DefaultTimes,
+    sums: Floats,
 ) -> float:
-    touched, count, alone, due, speed, reach, _, _ = path
-    table = drivers.ratio
-    odds = drivers.odds[row]
+    """Step 3: return the path's loss, add its weighted figures by name to `sums`, and reset `path`."""
+    touched, used, unlinked, due, speed, speed_integral, _, _ = path
+    table = scenarios.ratio
+    odds = scenarios.odds[row]
     total = 0.0
-    for place in range(count[0]):
+    for place in range(used[0]):
         name = touched[place]
         group = names.group[name]
         own = branch(key, names.obligor[name])
         loss = 0.0
         hazard = names.base[name] * _ratio(table, row, group, names.knot[name])
         if due[name] < 1:
-            size, mean = _severity(name, due[name] * hazard, row, group, table, odds, stakes)
-            loss = size * _beta(own, mean, stakes.concentration)
-            further = poisson(branch(own, 2), hazard * max(reach[name] - alone[name], 0.0)) if stakes.repeats else 0.0
+            size, mean = _severity(name, due[name] * hazard, row, group, table, odds, steps)
+            loss = size * _beta(own, mean, steps.concentration)
+            hazard_left = hazard * max(speed_integral[name] - unlinked[name], 0.0)
+            further = poisson(branch(own, 2), hazard_left) if steps.repeats else 0.0
             for repeat in range(int(min(further, MOST_REPEATS))):
                 again = branch(own, 3 + repeat)
                 time = due[name] + (1 - due[name]) * uniform(again, 2)
-                size, mean = _severity(name, time * hazard, row, group, table, odds, stakes)
-                loss += size * _beta(again, mean, stakes.concentration) * max(further / MOST_REPEATS, 1.0)
+                size, mean = _severity(name, time * hazard, row, group, table, odds, steps)
+                loss += size * _beta(again, mean, steps.concentration) * max(further / MOST_REPEATS, 1.0)
             total += loss
             sums[0, name] += weight * loss
-        if reach[name] != 1:
-            added, added_loss = _link_effect(name, hazard, row, group, table, odds, stakes, path)
+        if speed_integral[name] != 1:
+            added, added_loss = _link_effect(name, hazard, row, group, table, odds, steps, path)
             sums[1, name] += weight * added
             sums[2, name] += weight * added_loss
-        alone[name] = np.inf
+        unlinked[name] = np.inf
         speed[name] = 1.0
-        reach[name] = 1.0
+        speed_integral[name] = 1.0
     return total
 
 
 @_inner
 def _link_effect(
-    name: int, hazard: float, row: int, group: int, table: Floats, odds: float, stakes: Stakes, path: _Path
+    name: int, hazard: float, row: int, group: int, table: Floats, odds: float, steps: StepArrays, path: _DefaultTimes
 ) -> tuple[float, float]:
-    """The hazard that a name lives through has the mean of its default, and far less noise."""
-    alone = path.alone[name]
+    """What links add on this path to a name's chance of default and to its expected loss.
+
+    Both come from the hazard that the name lives through, which has the mean of its default and far less noise.
+    """
+    unlinked = path.unlinked[name]
     due = path.due[name]
-    reach = path.reach[name]
-    added = hazard * (min(alone, reach) - min(alone, 1.0))
-    size, mean = _severity(name, hazard * (1 - 1e-9), row, group, table, odds, stakes)
-    early, early_mean = _severity(name, 0.0, row, group, table, odds, stakes)
-    if stakes.repeats:  # Where rows mature on the way, the loss is taken halfway between its first and last.
-        return added, hazard * (reach - 1) * (size * mean + early * early_mean) / 2
+    speed_integral = path.speed_integral[name]
+    added = hazard * (min(unlinked, speed_integral) - min(unlinked, 1.0))
+    size, mean = _severity(name, hazard * (1 - 1e-9), row, group, table, odds, steps)
+    early, early_mean = _severity(name, 0.0, row, group, table, odds, steps)
+    if steps.repeats:  # Where rows mature on the way, the loss is taken halfway between its first and last.
+        return added, hazard * (speed_integral - 1) * (size * mean + early * early_mean) / 2
     if early == size:
         return added, added * size * mean
     # Rows mature on the way, so compare the two defaults themselves.
-    size, mean = _severity(name, hazard * due, row, group, table, odds, stakes)
-    early, early_mean = _severity(name, hazard * alone, row, group, table, odds, stakes)
-    return added, size * mean * (due < 1) - early * early_mean * (alone < 1)
+    size, mean = _severity(name, hazard * due, row, group, table, odds, steps)
+    early, early_mean = _severity(name, hazard * unlinked, row, group, table, odds, steps)
+    return added, size * mean * (due < 1) - early * early_mean * (unlinked < 1)
 
 
 @_inner
 def _severity(
-    name: int, passed: float, row: int, group: int, table: Floats, odds: float, stakes: Stakes
+    name: int, passed: float, row: int, group: int, table: Floats, odds: float, steps: StepArrays
 ) -> tuple[float, float]:
-    """The size and Beta mean of the loss, as `Steps` defines them, for a default once so much hazard has passed."""
-    step = stakes.first_step[name + 1] - 1
-    while step >= stakes.first_step[name] and passed > stakes.base[step] * _ratio(table, row, group, stakes.knot[step]):
+    """The size and Beta mean of a name's loss, as in `LossSteps`, if it defaults once `passed` hazard has gone by."""
+    step = steps.first_step[name + 1] - 1
+    while step >= steps.first_step[name] and passed > steps.base[step] * _ratio(table, row, group, steps.knot[step]):
         step -= 1
-    if step < stakes.first_step[name]:
+    if step < steps.first_step[name]:
         return 0.0, 1.0
     total = deviation = 0.0
-    for held in range(stakes.first_row[step], stakes.end_row[step]):
-        lost = stakes.lgd[held]
-        scale = stakes.exposure[held] / (1 - lost + lost * odds)
+    for held in range(steps.first_row[step], steps.end_row[step]):
+        lost = steps.lgd[held]
+        scale = steps.exposure[held] / (1 - lost + lost * odds)
         total += scale * lost * odds
         deviation += scale * math.sqrt(lost * (1 - lost) * odds)
     ratio = 1 + (deviation / total) ** 2
@@ -375,6 +407,7 @@ def _severity(
 
 @_inner
 def _beta(key: Key, mean: float, concentration: float) -> float:
+    """A Beta draw with this mean and this sum of its two parameters."""
     if mean >= 1 or concentration > 1e12:
         return mean
     kept = log_gamma(branch(key, 1), concentration * (1 - mean))

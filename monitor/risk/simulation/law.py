@@ -17,11 +17,12 @@ from monitor.domain.books import Book
 from monitor.risk.inputs import Outlook
 from monitor.risk.law import Distribution, Mixture
 from monitor.risk.margins import LARGEST_TARGET, calibrated_base
-from monitor.risk.simulation.cast import Cast, Roles, links_into, with_outsiders
-from monitor.risk.simulation.futures import Futures
-from monitor.risk.simulation.hazards import marginal_probability, parts, scenario_hazards
-from monitor.risk.transform.conditional import Levels
-from monitor.risk.transform.layout import Layout
+from monitor.risk.simulation.hazards import marginal_probability, name_chunks, scenario_hazards
+from monitor.risk.simulation.links import links_into, with_linked_names
+from monitor.risk.simulation.scenarios import PathScenarios
+from monitor.risk.simulation.simulator import PathSimulator, SimulatedNames
+from monitor.risk.transform.layout import BookLayout
+from monitor.risk.transform.nominal import NominalHazards
 from monitor.risk.transform.steps import LossSteps, cycle_odds
 
 FEWEST_PATHS = 8192
@@ -30,84 +31,103 @@ DEFAULTS_TO_DRAW = 2e6
 CALIBRATION_ROUNDS = 6
 
 
-def default_paths(draws: float) -> int:
-    """For so many defaults, or sectors, a path. A large book's tail follows the factor, which is stratified."""
+def path_count(draws: float) -> int:
+    """How many paths to run when each takes about `draws` defaults, or sectors.
+
+    A large book needs fewer: its tail follows the factor, which is stratified.
+    """
     return int(np.clip(2.0 ** math.floor(math.log2(DEFAULTS_TO_DRAW / (draws + 1))), FEWEST_PATHS, MOST_PATHS))
 
 
 class SimulatedLaw:
-    def __init__(self, model: Filter, book: Book, outlook: Outlook, horizon: float, threads: int | None = None) -> None:
-        self._settings = settings = outlook.settings
-        links = links_into(book, outlook.links)
-        everyone = with_outsiders(book, links)
-        self._own = np.searchsorted(everyone.obligors, book.obligors)
-        steps = LossSteps.of(everyone, outlook.today, outlook.today + horizon * DAYS_PER_YEAR)
-        self._levels = levels = Levels(everyone, outlook, Layout(steps, settings), horizon)
-        self._forecast = model.forecast(horizon, levels.expected_defaults)
-        paths = settings.paths or default_paths(max(levels.expected_defaults, self._forecast.factors.shape[1]))
-        self._futures = Futures.of(model, self._forecast, paths, outlook.seed, threads)
-        self._group = levels.kinds(self._forecast) // 2
-        names = np.arange(len(everyone.obligors))
-        roles = Roles(everyone.obligors, self._group, self._bases(levels.by_name, names), steps, np.zeros(0), links)
-        roles, kept = self._without_priced_links(roles)
-        step_base = roles.base[steps.name]
-        if len(short := steps.short):
-            step_base[short] = self._bases(levels.by_step(model)[short] * kept[steps.name[short]], steps.name[short])
-        self._roles = replace(roles, step_base=step_base)
-        self._cast = Cast(self._roles, self._futures, settings)
-        self._outcome = self._cast.play(np.arange(paths), self._futures.weights)
-        self._losses = _rounded(self._outcome.losses)
-        self._distribution = Distribution.of_atoms(self._losses, self._futures.weights)
+    """The `LossLaw` of a book under one model over `horizon` years. Making one runs all its paths."""
 
-    def _bases(self, level: Floats, names: Ints) -> Floats:
-        base = level.copy()
-        group = self._group[names]
-        quoted = self._levels.quoted[names]
+    def __init__(self, model: Filter, book: Book, outlook: Outlook, horizon: float, threads: int | None = None) -> None:
+        settings = outlook.settings
+        self._settings = settings
+        links = links_into(book, outlook.links)
+        extended = with_linked_names(book, links)
+        self._own = np.searchsorted(extended.obligors, book.obligors)
+        steps = LossSteps.of(extended, outlook.today, outlook.today + horizon * DAYS_PER_YEAR)
+        nominals = NominalHazards(extended, outlook, BookLayout(steps, settings), horizon)
+        self._nominals = nominals
+
+        self._forecast = model.forecast(horizon, nominals.expected_defaults)
+        paths = settings.paths or path_count(max(nominals.expected_defaults, self._forecast.factors.shape[1]))
+        self._scenarios = PathScenarios.of(model, self._forecast, paths, outlook.seed, threads)
+
+        self._group = nominals.kinds(self._forecast) // 2
+        every_name = np.arange(len(extended.obligors))
+        base = self._bases(nominals.by_name, every_name)
+        names = SimulatedNames(extended.obligors, self._group, base, steps, np.zeros(0), links)
+        names, kept = self._without_priced_links(names)
+        step_base = names.base[steps.name]
+        if len(short := steps.short):
+            step_base[short] = self._bases(nominals.by_step(model)[short] * kept[steps.name[short]], steps.name[short])
+        self._names = replace(names, step_base=step_base)
+
+        self._simulator = PathSimulator(self._names, self._scenarios, settings)
+        self._results = self._simulator.run(np.arange(paths), self._scenarios.weights)
+        self._losses = _rounded(self._results.losses)
+        self._distribution = Distribution.of_atoms(self._losses, self._scenarios.weights)
+
+    def _bases(self, nominal: Floats, indices: Ints) -> Floats:
+        """The bases of the names at `indices`: their nominal hazards, calibrated to the forecast for quoted names."""
+        base = nominal.copy()
+        group = self._group[indices]
+        quoted = self._nominals.quoted[indices]
         for each in np.unique(group[quoted]).tolist():
             chosen = quoted & (group == each)
-            base[chosen] = calibrated_base(self._forecast, level[chosen], each)
+            base[chosen] = calibrated_base(self._forecast, nominal[chosen], each)
         return base
 
-    def _without_priced_links(self, roles: Roles) -> tuple[Roles, Floats]:
-        """A quote already prices the links into its name. Find the share of quoted hazard that is left without them."""
-        kept = np.ones(len(roles.base))
-        links = roles.links
+    def _without_priced_links(self, names: SimulatedNames) -> tuple[SimulatedNames, Floats]:
+        """Lower the bases of quoted targets until, with their links, they default as often as their quotes imply.
+
+        A quote already prices the links into its name. Returns the names with their new bases, and by name the share of
+        its quoted hazard that is left.
+        """
+        kept = np.ones(len(names.base))
+        links = names.links
         if links is None:
-            return roles, kept
-        linked = np.searchsorted(roles.obligors, links.obligors)
+            return names, kept
+        linked = np.searchsorted(names.obligors, links.obligors)
         priced = np.unique(links.target)
-        priced = priced[self._levels.quoted[linked[priced]] & (roles.base[linked[priced]] > 0)]
-        names = linked[priced]
-        base = roles.base.copy()
-        weights = self._futures.weights
-        wanted = self._levels.by_name[names]
-        for _ in range(CALIBRATION_ROUNDS if len(names) else 0):
-            pilot = Roles(links.obligors, roles.group[linked], base[linked], _no_steps(roles.steps), np.zeros(0), links)
-            added = Cast(pilot, self._futures, self._settings).play(np.arange(len(weights)), weights).added_probability
-            survival = np.clip(np.exp(-wanted * kept[names]) - added[priced], math.exp(-LARGEST_TARGET), 1 - 1e-16)
+        priced = priced[self._nominals.quoted[linked[priced]] & (names.base[linked[priced]] > 0)]
+        indices = linked[priced]
+        base = names.base.copy()
+        weights = self._scenarios.weights
+        wanted = self._nominals.by_name[indices]
+        for _ in range(CALIBRATION_ROUNDS if len(indices) else 0):
+            pilot = SimulatedNames(
+                links.obligors, names.group[linked], base[linked], _no_steps(names.steps), np.zeros(0), links
+            )
+            simulator = PathSimulator(pilot, self._scenarios, self._settings)
+            added = simulator.run(np.arange(len(weights)), weights).added_probability
+            survival = np.clip(np.exp(-wanted * kept[indices]) - added[priced], math.exp(-LARGEST_TARGET), 1 - 1e-16)
             miss = np.clip(wanted / -np.log(survival), 1e-3, 1e3)
-            kept[names] *= miss
-            base[names] = self._bases(wanted * kept[names], names)
+            kept[indices] *= miss
+            base[indices] = self._bases(wanted * kept[indices], indices)
             if np.abs(miss - 1).max() < 1e-3:
                 break
-        return replace(roles, base=base), kept
+        return replace(names, base=base), kept
 
     @cached_property
     def _expected_losses(self) -> Floats:
-        roles = self._roles
-        steps = self._roles.steps
+        names = self._names
+        steps = names.steps
         settings = self._settings
         odds = cycle_odds(self._forecast.cycle, settings.lgd_cycle)
         by_step = np.zeros(len(steps))
-        for part in parts(len(steps)):
+        for part in name_chunks(len(steps)):
             # A step adds its loss, less that of the step before, to any default ahead of its maturity.
-            hazard = scenario_hazards(self._forecast, roles.step_base[part], self._group[steps.name[part]]).T
+            hazard = scenario_hazards(self._forecast, names.step_base[part], self._group[steps.name[part]]).T
             loss = np.multiply(*steps.severities(part, odds))
             later = steps.joined[part - 1]
             loss[later] -= np.multiply(*steps.severities(part[later] - 1, odds))
             defaults = hazard if settings.default_law == "poisson" else -np.expm1(-hazard)
             by_step[part] = (defaults * loss) @ self._forecast.weights
-        by_name = np.bincount(steps.name, by_step, len(roles.base)) + self._outcome.added_loss
+        by_name = np.bincount(steps.name, by_step, len(names.base)) + self._results.added_loss
         return np.maximum(by_name[self._own], 0.0)
 
     def expected_losses(self) -> Floats:
@@ -118,30 +138,35 @@ class SimulatedLaw:
         return float(self._expected_losses.sum())
 
     def default_probability(self) -> Floats:
-        alone = marginal_probability(self._forecast, self._roles.base, self._group)
-        probability = alone + self._outcome.added_probability
-        probability = np.where(self._levels.quoted, -np.expm1(-self._levels.by_name), probability)
+        alone = marginal_probability(self._forecast, self._names.base, self._group)
+        probability = alone + self._results.added_probability
+        probability = np.where(self._nominals.quoted, -np.expm1(-self._nominals.by_name), probability)
         return np.clip(probability[self._own], 0.0, 1.0)
 
     def distribution(self, level: float) -> Distribution:
         return self._distribution
 
     def tail_losses(self, level: float, var: float, share: float) -> Floats:
-        """The paths in the tail are run again, so that no path's defaults need be kept."""
-        weights = self._futures.weights * np.where(self._losses == var, share, self._losses > var)
+        """As in `LossLaw`. The paths in the tail are run again, so that no path's defaults need be kept."""
+        weights = self._scenarios.weights * np.where(self._losses == var, share, self._losses > var)
         tail = np.flatnonzero(weights)
-        return self._cast.play(tail, weights[tail]).name_losses[self._own] if len(tail) else np.zeros(len(self._own))
+        if not len(tail):
+            return np.zeros(len(self._own))
+        return self._simulator.run(tail, weights[tail]).name_losses[self._own]
 
     @cached_property
     def error(self) -> dict[str, float]:
-        """`sampling` is one standard error."""
+        """As in `LossLaw`; `sampling` is one standard error."""
         error = {"sampling": max(max(self.standard_errors(level)) for level in self._settings.levels)}
         return error | ({"scenarios": self._forecast.residual} if self._forecast.residual else {})
 
     def standard_errors(self, level: float) -> tuple[float, float]:
-        """Of VaR and of ES, as shares of them. That of VaR is half its move as the tail's probability errs by one."""
+        """The relative standard errors of VaR and of ES at a level.
+
+        That of VaR is half the distance between the quantiles one standard error of probability above and below.
+        """
         law = Mixture([(1.0, self._distribution)])
-        weights = self._futures.weights
+        weights = self._scenarios.weights
         var, es, _ = law.tail(level)
         if not var:
             return 0.0, 0.0
@@ -150,8 +175,11 @@ class SimulatedLaw:
         return (high - low) / 2 / var, self._mean_error(np.maximum(self._losses - var, 0.0)) / (1 - level) / es
 
     def _mean_error(self, values: Floats | Flags) -> float:
-        """Neighbouring paths have nearly the same rank, so their differences measure the noise that is left."""
-        return math.sqrt(np.sum((np.diff(values.astype(np.float64)) * self._futures.weights[1:]) ** 2) / 2)
+        """The standard error of the weighted mean of values by path.
+
+        Neighbouring paths have nearly the same rank, so their differences measure the noise that stratifying leaves.
+        """
+        return math.sqrt(np.sum((np.diff(values.astype(np.float64)) * self._scenarios.weights[1:]) ** 2) / 2)
 
 
 def _no_steps(steps: LossSteps) -> LossSteps:
@@ -159,5 +187,5 @@ def _no_steps(steps: LossSteps) -> LossSteps:
 
 
 def _rounded(losses: Floats) -> Floats:
-    """To 12 digits of the largest, so that sums which differ only in their order are one atom."""
+    """Losses to 12 digits of the largest, so that sums which differ only in their order are one atom."""
     return np.round(losses, 11 - math.floor(math.log10(losses.max()))) if losses.any() else losses

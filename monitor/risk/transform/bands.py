@@ -14,10 +14,10 @@ import numpy as np
 from filters.numerics.arrays import Flags, Floats, Ints
 from filters.numerics.compiled import kernel
 from monitor.risk.transform import beta, products
-from monitor.risk.transform.conditional import Conditional, Singles
+from monitor.risk.transform.arguments import MOST_POWERS, Frequencies, LogSeries, Scratch, Severities
+from monitor.risk.transform.conditional import ConditionalBook, SingleSteps
 from monitor.risk.transform.grids import Complexes
 from monitor.risk.transform.pools import HAZARD_NODES, hazard_weights
-from monitor.risk.transform.terms import MOST_POWERS, Frequencies, Losses, Scratch, Series
 
 BAND = 1024
 """Frequencies worked out at a time, so that the rows in use stay in the processor's cache."""
@@ -35,7 +35,9 @@ class Spectrum:
     may differ, at the highest frequency that a scenario needs, before its names are multiplied in one by one.
     """
 
-    def __init__(self, model: Conditional, singles: Singles, spacing: float, neglect: float, widest: float) -> None:
+    def __init__(
+        self, model: ConditionalBook, singles: SingleSteps, spacing: float, neglect: float, widest: float
+    ) -> None:
         self.model = model
         self.singles = singles
         self.spacing = spacing
@@ -55,10 +57,11 @@ class Spectrum:
         for first, counts in zip(edges, live, strict=False):
             highest = np.where(counts > 0, (first + counts) * self.spacing, highest)
         for (first, stop), counts in zip(pairwise(edges), live, strict=True):
-            self._bands.append(_Band(self, Frequencies(self.spacing, first, counts), stop - first, highest))
-            every = self._bands[-1].unpooled()
-            product = self._bands[-1].product(every)
-            self.work += sum(int(np.count_nonzero(each.probability, axis=0) @ counts) for each in every)
+            band = _Band(self, Frequencies(self.spacing, first, counts), stop - first, highest)
+            self._bands.append(band)
+            unpooled = band.unpooled()
+            product = band.product(unpooled)
+            self.work += sum(int(np.count_nonzero(each.probability, axis=0) @ counts) for each in unpooled)
             mixed = _weighted_sum(product, self.model.weights, counts)
             self.values = np.append(self.values, mixed[0] + 1j * mixed[1])
 
@@ -79,14 +82,14 @@ class Spectrum:
     def spread(self) -> Floats:
         """By cell and scenario: over how wide a range of losses the cell interpolates."""
         model = self.model
-        pools = self.model.layout.pools
+        pools = model.layout.pools
         spread = pools.size_range[:, None] * model.cell_means
         if model.concentration > 8:
             spread += (pools.largest * pools.odds_range / 4)[:, None] * np.minimum(4 * model.cell_means, 1.0)
         return spread
 
     @cached_property
-    def _decay_terms(self) -> tuple[Losses, Floats]:
+    def _decay_terms(self) -> tuple[Severities, Floats]:
         """Losses, and their weights in D by scenario, as `products.decays` orders them.
 
         Leaving terms out only loosens the bound. The second sum is left out unless a name is likely to default.
@@ -96,7 +99,9 @@ class Spectrum:
         kept: Ints | slice = slice(None)
         if len(singles.steps) > MOST_DECAY_TERMS:
             kept = np.argsort((singles.probability * singles.losses.expected) @ model.weights)[-MOST_DECAY_TERMS:]
-        losses = Losses._make(np.concatenate([a, b[kept]]) for a, b in zip(model.classes, singles.losses, strict=True))
+        losses = Severities._make(
+            np.concatenate([a, b[kept]]) for a, b in zip(model.classes, singles.losses, strict=True)
+        )
         first = np.concatenate([model.class_defaults, singles.probability[kept]])
         if model.poisson:
             return losses, first
@@ -107,6 +112,7 @@ class Spectrum:
         return losses, np.concatenate([first - second, second / 2])
 
     def _decays(self, first: int, end: int, scenario: int) -> Floats:
+        """What `products.decays` gives for the bound's terms in one scenario, from frequency `first` to `end`."""
         at = Frequencies(self.spacing, first, np.full(len(self.tolerance), end - first))
         losses, weights = self._decay_terms
         parts = np.empty((len(weights), end - first))
@@ -115,31 +121,31 @@ class Spectrum:
 
     def _live(self, first: int, end: int) -> Ints:
         """By scenario, how many frequencies of a band it takes to reach the last that matters."""
-        (losses, weights) = self._decay_terms
+        losses, weights = self._decay_terms
         model = self.model
         needed = -np.log(self.tolerance)
         live = np.where(needed > 0, end - first, 0)
-        mortal = np.flatnonzero((needed > 0) & (2 * weights.sum(axis=0) > needed))
-        if not len(mortal):
+        decaying = np.flatnonzero((needed > 0) & (2 * weights.sum(axis=0) > needed))
+        if not len(decaying):
             return live
         if model.cyclical and model.concentration > 12:  # Narrow laws revive, at frequencies that move with the cycle.
-            logs = np.array([weights[:, s] @ self._decays(first, end, s) for s in mortal.tolist()])
+            logs = np.array([weights[:, s] @ self._decays(first, end, s) for s in decaying.tolist()])
         else:  # One scenario's losses serve for all, scaled down where another's are smaller or less varied.
             usual = int(model.weights.argmax())
-            weights = weights[:, mortal]
+            weights = weights[:, decaying]
             if model.cyclical:
                 squares = np.concatenate([losses.expected**2, losses.size * losses.expected * (1 - losses.mean)])
                 squares = squares[: len(weights)] + 1e-300
-                weights = weights * np.minimum(squares[:, mortal], squares[:, [usual]]) / squares[:, [usual]]
+                weights = weights * np.minimum(squares[:, decaying], squares[:, [usual]]) / squares[:, [usual]]
             logs = weights.T @ self._decays(first, end, usual)
-        alive = logs > -needed[mortal, None]
-        live[mortal] = np.where(alive.any(axis=1), end - first - alive[:, ::-1].argmax(axis=1), 0)
+        alive = logs > -needed[decaying, None]
+        live[decaying] = np.where(alive.any(axis=1), end - first - alive[:, ::-1].argmax(axis=1), 0)
         return live
 
     def last_revival(self, scenario: int, end: int) -> int:
         """The last frequency below `end` at which a scenario's transform is back up after dying down, or 0."""
         model = self.model
-        (losses, weights) = self._decay_terms
+        losses, weights = self._decay_terms
         weights = weights[: len(losses.table), scenario]
         widths = np.zeros(len(losses.table))
         if 1.5 <= model.concentration <= beta.LARGEST_TABULATED:
@@ -159,6 +165,8 @@ class Spectrum:
 
 
 class _Band:
+    """Up to `BAND` consecutive frequencies of a spectrum. `highest` is the last frequency that each scenario needs."""
+
     def __init__(self, spectrum: Spectrum, at: Frequencies, width: int, highest: Floats) -> None:
         self._model = spectrum.model
         self._tables = spectrum.tables
@@ -168,82 +176,89 @@ class _Band:
         self._singles = spectrum.singles
         self._series = None
         if len(self._model.class_weights) and at.live.any():
-            self._series, self._refused = _plan(spectrum, at, width, highest)
+            self._series, self._refused = _plan_series(spectrum, at, width, highest)
 
-    def unpooled(self) -> list[Singles]:
+    def unpooled(self) -> list[SingleSteps]:
         """The singles, and pooled names in the scenarios that refuse their cell and panel."""
         model = self._model
-        histogram = self._model.histogram
-        pools = self._model.layout.pools
+        histogram = model.histogram
+        pools = model.layout.pools
         if self._series is None or not self._refused.any():
             return [self._singles]
         members = np.flatnonzero(np.asarray(self._refused.any(axis=2))[pools.cell, histogram.panel])
         panel = histogram.panel[members]
-        by_hazard = hazard_weights(histogram.level[members])[1]
+        by_hazard = hazard_weights(histogram.nominal[members])[1]
         nodes = model.node_probability.T.reshape(len(histogram.keys), HAZARD_NODES, -1)
         probability = self._refused[pools.cell[members], panel].astype(np.float64)
         for each in np.unique(panel):
             probability[panel == each] *= by_hazard[:, panel == each].T @ nodes[each]
         return [self._singles, model.unpooled(members, probability)]
 
-    def product(self, every: list[Singles]) -> Floats:
+    def product(self, unpooled: list[SingleSteps]) -> Floats:
         """The transform in each scenario, set only where it is live; shape (scenarios, 2, frequencies)."""
         model = self._model
         tables = self._tables
         at = self.at
-        product = _blank(at.live, self._width)
+        product = _zeros_where_live(at.live, self._width)
         scratch = self._scratch(tables)
         if self._series is not None:
             products.add_pools(product, scratch, tables, at, model.classes, self._series)
-        for singles in every if model.poisson else ():
+        for singles in unpooled if model.poisson else ():
             products.add_names(product, scratch, tables, at, singles.losses, singles.probability)
         _exponentiate(product, self._live, at.live)
-        for singles in () if model.poisson else every:
+        for singles in () if model.poisson else unpooled:
             terms = (singles.losses, singles.probability, singles.joined)
             products.multiply_names(product, np.empty_like(product), scratch, tables, at, *terms)
         return product
 
-    def _scratch(self, tables: beta.Tables) -> Scratch:
+    def _scratch(self, tables: beta.BetaTables) -> Scratch:
         return Scratch.of(tables, self._width, self._model.class_weights.shape[1])
 
-    def add_parts(self, weighted: beta.Tables, coefficients: Complexes, by_step: Floats, by_class: Floats) -> Floats:
+    def add_parts(
+        self, weighted: beta.BetaTables, coefficients: Complexes, by_step: Floats, by_class: Floats
+    ) -> Floats:
         """Add the band's part in the tail to each step and class. Return its part in each scenario's."""
         model = self._model
-        every = self.unpooled()
-        product = np.where(np.arange(self._width) < self.at.live[:, None, None], self.product(every), 0.0)
+        unpooled = self.unpooled()
+        product = np.where(np.arange(self._width) < self.at.live[:, None, None], self.product(unpooled), 0.0)
         scaled = (product[:, 0] + 1j * product[:, 1]) * coefficients[: self._width] * model.weights[:, None]
         product[:, 0] = scaled.real
         product[:, 1] = scaled.imag
-        tools = (self._scratch(self._tables), self._tables, self._scratch(weighted), weighted, self.at)
+        workspace = (self._scratch(self._tables), self._tables, self._scratch(weighted), weighted, self.at)
         if self._series is not None:
-            products.class_parts(by_class, product, *tools, model.classes, self._series)
-        for singles in every:
+            products.class_parts(by_class, product, *workspace, model.classes, self._series)
+        for singles in unpooled:
             parts = np.zeros(len(singles.steps))
             terms = (singles.losses, singles.probability, singles.joined)
-            products.name_parts(parts, product, product.copy(), *tools, *terms, model.poisson)
+            products.name_parts(parts, product, product.copy(), *workspace, *terms, model.poisson)
             by_step[singles.steps] += parts
         return product[:, 0].sum(axis=1)
 
 
-def _plan(spectrum: Spectrum, at: Frequencies, width: int, highest: Floats) -> tuple[Series, Flags]:
+def _plan_series(spectrum: Spectrum, at: Frequencies, width: int, highest: Floats) -> tuple[LogSeries, Flags]:
     """The series for a band, and by cell, panel and scenario, whether names there are left out of it."""
     model = spectrum.model
-    pools = spectrum.model.layout.pools
+    pools = model.layout.pools
     angle = model.cell_sizes * model.cell_means * ((at.first + at.live) * at.spacing)
     dying = (at.live < width) & (at.first == 0)
     valid = (spectrum.spread * highest <= spectrum.widest) & (at.live > 0)
     probability = model.node_probability
     counts = model.histogram.counts
-    top, limit, powers, refused = _powers(probability, counts, angle, valid, dying, spectrum.tolerance, model.poisson)
-    return Series(model.class_weights, pools.class_cell, probability, top, limit, powers), refused & (at.live > 0)
+    top, limit, powers, refused = _series_lengths(
+        probability, counts, angle, valid, dying, spectrum.tolerance, model.poisson
+    )
+    return LogSeries(model.class_weights, pools.class_cell, probability, top, limit, powers), refused & (at.live > 0)
 
 
 @kernel
-def _powers(
+def _series_lengths(
     probability: Floats, counts: Floats, angle: Floats, valid: Flags, dying: Flags, tolerance: Floats, poisson: bool
 ) -> tuple[Floats, Floats, Ints, Flags]:
-    """|u| is at most the angle and at most 2. A series is cut off where the rest of it is within the tolerance."""
-    (cells, panels, nodes) = counts.shape
+    """Where to cut the series. Returns `panel_top`, `limit` and `powers` of `LogSeries`, and the refused panels.
+
+    |u| is at most the angle and at most 2. A series ends where the rest of it is within the tolerance.
+    """
+    cells, panels, nodes = counts.shape
     scenarios = len(probability)
     top = np.empty_like(probability)
     limit = np.full((cells, scenarios), -1.0)
@@ -266,7 +281,7 @@ def _powers(
                     refused[c, panel, s] = True
                 elif names > 1e-11:
                     ratio = max(ratio, top[s, panel * nodes])
-                    leading = leading + names * top[s, panel * nodes]
+                    leading += names * top[s, panel * nodes]
             if dying[s]:  # At its last frequencies the transform is so small that its digits do not matter.
                 reach = max(min(0.6 * angle[c, s], 2.0), 1e-100)
             needed = math.log(min(tolerance[s], 1e-4) / (leading * reach)) / math.log(ratio * reach)
@@ -276,7 +291,10 @@ def _powers(
 
 @kernel(fastmath={"contract"})
 def _exponentiate(logs: Floats, live: Ints, filled: Ints) -> None:
-    """A Taylor series at a 64th of the argument, squared six times: unlike the library's functions, it vectorises."""
+    """Replace the `live` complex logs of each scenario by their exponentials.
+
+    It takes a Taylor series at a 64th of the argument and squares it six times, because that vectorises.
+    """
     for s in range(len(logs)):
         real = logs[s, 0]
         imaginary = logs[s, 1]
@@ -288,16 +306,23 @@ def _exponentiate(logs: Floats, live: Ints, filled: Ints) -> None:
             a = 0.0
             b = 0.0
             for n in range(10, 0, -1):  # Of exp - 1, which keeps the digits that squaring would lose.
-                a, b = ((1 + a) * x - b * y) * (1 / n), ((1 + a) * y + b * x) * (1 / n)
+                next_a = ((1 + a) * x - b * y) * (1 / n)
+                b = ((1 + a) * y + b * x) * (1 / n)
+                a = next_a
             for _ in range(6):
-                a, b = a * (2 + a) - b * b, 2 * b * (1 + a)
+                next_a = a * (2 + a) - b * b
+                b = 2 * b * (1 + a)
+                a = next_a
             real[k] = 1 + a
             imaginary[k] = b
 
 
 @kernel
-def _blank(live: Ints, width: int) -> Floats:
-    """Most scenarios die out early in a band, and clearing the rest of it would cost as much as their work."""
+def _zeros_where_live(live: Ints, width: int) -> Floats:
+    """An array by scenario, part and frequency, cleared only where it is live.
+
+    Most scenarios die out early in a band, and clearing the rest of it would cost as much as their work.
+    """
     product = np.empty((len(live), 2, width))
     for s in range(len(live)):
         product[s, :, : live[s]] = 0.0
@@ -306,6 +331,7 @@ def _blank(live: Ints, width: int) -> Floats:
 
 @kernel(fastmath=True)
 def _weighted_sum(product: Floats, weights: Floats, live: Ints) -> Floats:
+    """The scenarios' transforms mixed by weight; shape (2, frequencies)."""
     total = np.zeros(product.shape[1:])
     for s in range(len(live)):
         for part in range(2):

@@ -28,8 +28,8 @@ LARGEST_TABULATED = 1000.0
 """A Beta more concentrated than this is taken as the shifted gamma with its first three moments."""
 
 
-class Tables(NamedTuple):
-    """One table for each cut."""
+class BetaTables(NamedTuple):
+    """The transforms of Beta laws of one concentration. There is a table for each cut: see `tables`."""
 
     concentration: float
     weighted: bool
@@ -52,25 +52,32 @@ def limited_mean(concentration: float, mean: Floats, limit: Floats) -> Floats:
     return mean * betainc(alpha + 1, beta, limit) + limit * (1 - betainc(alpha, beta, limit))
 
 
-def tables(concentration: float, cuts: list[int], weighted: bool = False) -> Tables:
-    """For each cut c, of the law of min(B * 2 ** c, 1); if `weighted`, of that law times the variable itself."""
-    shelf, made = _shelf(concentration, weighted)
-    for cut in set(cuts) - made if len(shelf.means) else ():
-        shelf.taylor[cut], shelf.samples[cut] = _table(concentration, shelf.means, cut, weighted)
-        made.add(cut)
-    return shelf
+def tables(concentration: float, cuts: list[int], weighted: bool = False) -> BetaTables:
+    """Tables filled for each c of `cuts`, of the law of min(B * 2 ** c, 1) for a Beta variable B.
+
+    If `weighted`, they are of that law times the variable itself, which contributions need.
+    """
+    allocated, filled = _allocated(concentration, weighted)
+    for cut in set(cuts) - filled if len(allocated.means) else ():
+        allocated.taylor[cut], allocated.samples[cut] = _table(concentration, allocated.means, cut, weighted)
+        filled.add(cut)
+    return allocated
 
 
 @lru_cache(maxsize=6)
-def _shelf(concentration: float, weighted: bool) -> tuple[Tables, set[int]]:
-    """Room for every cut, which takes memory only once it is written to. Two threads would write the same values."""
+def _allocated(concentration: float, weighted: bool) -> tuple[BetaTables, set[int]]:
+    """Empty tables for every cut, and the set of cuts filled so far.
+
+    A table takes memory only once it is written to. Two threads would write the same values.
+    """
     rows = 16 + math.ceil(8 * math.sqrt(concentration)) if concentration <= LARGEST_TABULATED else 0
     taylor = np.zeros((DEEPEST_CUT + 1, rows, TAYLOR_TERMS))
     samples = np.zeros((DEEPEST_CUT + 1, math.ceil(2 * rows / BLOCK), (SAMPLES + 5) * BLOCK), np.float32)
-    return Tables(concentration, weighted, np.sin(np.linspace(0, math.pi / 2, rows)) ** 2, taylor, samples), set()
+    return BetaTables(concentration, weighted, np.sin(np.linspace(0, math.pi / 2, rows)) ** 2, taylor, samples), set()
 
 
 def _table(concentration: float, means: Floats, cut: int, weighted: bool) -> tuple[Floats, NDArray[np.float32]]:
+    """The `taylor` and `samples` of `BetaTables` for one cut."""
     places = np.linspace(0, 1, CELLS + 1)
     survival = np.diff(limited_mean(concentration, means[:, None], places / 2**cut), axis=1) * CELLS * 2**cut
     masses = -np.diff(survival, axis=1, prepend=1.0, append=0.0)

@@ -30,6 +30,7 @@ class Lattice:
 
     @classmethod
     def covering(cls, unit: tuple[float, float], ceiling: float) -> "Lattice | None":
+        """The smallest lattice of a unit, as numerator and denominator, that passes `ceiling`; None if too large."""
         place = int(np.searchsorted(_ODD_LENGTHS, max(ceiling * unit[1] / unit[0] + 1.5, 3)))
         return cls(*unit, int(_ODD_LENGTHS[place])) if place < len(_ODD_LENGTHS) else None
 
@@ -46,27 +47,29 @@ class Lattice:
         return np.arange(self.cells) * self.numerator / self.denominator
 
     def distribution(self, transform: Complexes, any_loss: float, excess: float) -> Distribution:
+        """The law with this transform. `any_loss` is P(L > 0), and `excess` the expected loss that a cap cut off."""
         masses = np.fft.irfft(transform, self.cells)
         survival = np.append(np.cumsum(masses[:0:-1])[::-1], 0.0)
         survival[0] = any_loss
         return Distribution(self.losses, survival, False, excess)
 
     def tail_coefficients(self, var: float, share: float) -> Complexes:
-        """The real part of their sum with the transform is P(L > var) + share * P(L = var)."""
+        """Coefficients whose sum with the transform has the real part P(L > var) + share * P(L = var)."""
         coefficients = np.fft.rfft((self.losses > var) + share * (self.losses == var)).conj() * (2 / self.cells)
         coefficients[0] /= 2
         return coefficients
 
 
 @dataclass(frozen=True, eq=False)
-class Smoothed:
-    """A period with an eighth to spare below no loss and above the ceiling, for what smoothing spills there."""
+class SmoothedGrid:
+    """A grid for losses on no lattice. An eighth of its period is spare at each end, for what smoothing spills."""
 
     period: float
     frequencies: int
 
     @classmethod
-    def covering(cls, ceiling: float, frequencies: int) -> "Smoothed":
+    def covering(cls, ceiling: float, frequencies: int) -> "SmoothedGrid":
+        """The grid for losses from 0 to `ceiling`."""
         return cls(ceiling * 1.0001 * 4 / 3, frequencies)  # Not a round multiple, at which a name's factor could be 0.
 
     @property
@@ -78,9 +81,9 @@ class Smoothed:
         return np.arange(self.cells * 7 // 8 + 1, dtype=np.float64) * (self.period / self.cells)
 
     def distribution(self, transform: Complexes, any_loss: float, excess: float) -> Distribution:
-        """Also takes fewer frequencies than it has, for a coarser result on the same losses."""
+        """As `Lattice.distribution`. Given fewer frequencies, it gives a coarser result on the same losses."""
         cells = self.cells
-        top = self.cells * 7 // 8
+        top = cells * 7 // 8
         no_loss = transform[0].real - any_loss  # An atom that is known, and that smoothing would spread.
         cumulative = np.fft.irfft((transform - no_loss) * _integrator(len(transform)), cells, norm="forward")
         survival = cumulative[top] - cumulative[: top + 1] + any_loss / cells * np.arange(top, -1, -1)
@@ -88,7 +91,7 @@ class Smoothed:
         return Distribution(self.losses, survival, True, excess)
 
     def tail_coefficients(self, var: float, share: float) -> Complexes:
-        """The real part of their sum with the transform is P(L > var), just as `distribution` reads it."""
+        """Coefficients whose sum with the transform has the real part P(L > var), as `distribution` reads it."""
         cell, part = divmod(var / self.period * self.cells, 1.0)
         turns = 2j * math.pi * np.arange(self.frequencies)
         at_var = (1 - part) * np.exp(turns * cell / self.cells) + part * np.exp(turns * (cell + 1) / self.cells)

@@ -1,4 +1,8 @@
-"""What is kept from one recompute of a book to the next."""
+"""How a book's steps are split between pools and single steps. It is kept from one recompute to the next.
+
+The split depends on sizes and LGDs, which change only with positions. Quotes change hazards alone, so they leave the
+layout as it is and move a few names in its histogram.
+"""
 
 import math
 from functools import cached_property
@@ -7,7 +11,7 @@ import numpy as np
 
 from filters.numerics.arrays import Floats, Ints
 from monitor.domain.times import parse_term
-from monitor.risk.transform import stand_ins
+from monitor.risk.transform import proxies
 from monitor.risk.transform.pools import Histogram, Pools
 from monitor.risk.transform.steps import LossSteps
 from monitor.settings.core import RiskSettings
@@ -18,7 +22,7 @@ SMALL_BOOK = 64
 """Up to so many steps, pooling saves nothing and nothing is interpolated."""
 
 
-class Layout:
+class BookLayout:
     """A book's steps, split into pooled and single ones, and the last histogram built for each use of them."""
 
     def __init__(
@@ -30,7 +34,10 @@ class Layout:
         small: float | None = None,
         exact: bool = False,
     ) -> None:
-        """Steps below `small`, by default a size set by the book's pds, share a cell. If `exact`, none stands in."""
+        """Pool the steps up to the size `largest_pooled`. If `exact`, use no proxies.
+
+        Steps below `small`, by default a size set by the book's pds, share a cell.
+        """
         self.steps = steps
         self._settings = settings
         self.concentration = math.inf if steps.all_or_nothing else settings.lgd_concentration
@@ -39,26 +46,26 @@ class Layout:
             self.size = self.size * self.mean
             self.mean = np.ones(len(steps))
         plain = steps.plain(bool(settings.lgd_cycle))
-        stands_in = stand_ins.choose(steps, ~plain & (not exact))
+        is_proxy = proxies.choose(steps, ~plain & (not exact))
         eligible = plain & (self.size <= largest_pooled) & (len(steps) > SMALL_BOOK)
         self._small = small if small is not None else self._small_size(steps.base_hazard * _shortest(settings))
-        self.pools = Pools.of(self.size, self.mean, eligible | stands_in, stands_in, self._small)
-        self.stood_in = np.flatnonzero(stands_in)
+        self.pools = Pools.of(self.size, self.mean, eligible | is_proxy, is_proxy, self._small)
+        self.proxied = np.flatnonzero(is_proxy)
         single = np.ones(len(steps), np.bool_)
         single[self.pools.members] = False
         self.singles = np.flatnonzero(single)
         self._histograms: dict[object, Histogram] = {}
 
-    def _small_size(self, level: Floats) -> float:
-        return float(self.size @ np.minimum(level, 0.05)) * SMALL_SHARE
+    def _small_size(self, nominal: Floats) -> float:
+        return float(self.size @ np.minimum(nominal, 0.05)) * SMALL_SHARE
 
-    def suited_to(self, level: Floats) -> "Layout":
-        """Where far fewer defaults are expected than the pds say, the small steps need finer cells."""
-        return self if 4 * self._small_size(level) >= self._small else self._fine
+    def suited_to(self, nominal: Floats) -> "BookLayout":
+        """This layout, or one with finer cells if these hazards by step expect far fewer defaults than the pds do."""
+        return self if 4 * self._small_size(nominal) >= self._small else self._fine
 
     @cached_property
-    def _fine(self) -> "Layout":
-        return Layout(self.steps, self._settings, small=0.0)
+    def _fine(self) -> "BookLayout":
+        return BookLayout(self.steps, self._settings, small=0.0)
 
     @cached_property
     def has_spikes(self) -> bool:
@@ -66,22 +73,27 @@ class Layout:
         return not 1.5 <= self.concentration <= 12 or bool((self.steps.lgd > 0.8).mean() > 0.5)
 
     @cached_property
-    def exact(self) -> "Layout":
-        return Layout(self.steps, self._settings, small=self._small, exact=True)
+    def exact(self) -> "BookLayout":
+        """The same book without proxies."""
+        return BookLayout(self.steps, self._settings, small=self._small, exact=True)
 
-    def pooling_below(self, largest: float) -> "Layout":
-        return Layout(self.steps, self._settings, largest_pooled=largest, small=0.0, exact=True)
+    def pooling_below(self, largest: float) -> "BookLayout":
+        """The same book without proxies, and with every step above this size single."""
+        return BookLayout(self.steps, self._settings, largest_pooled=largest, small=0.0, exact=True)
 
-    def histogram(self, use: object, level: Floats, kind: Ints) -> Histogram:
-        """From every step's level and kind. Changes apply to one that was built afresh, so rounding never adds up."""
-        if len(earlier := self.stood_in[self.steps.joined[self.stood_in]]):
-            level = level.copy()
-            level[earlier] = np.maximum(level[earlier] - level[earlier + 1], 0.0)
-        level = level[self.pools.members]
+    def histogram(self, use: object, nominal: Floats, kind: Ints) -> Histogram:
+        """The histogram for these nominal hazards and kinds by step. One is kept for each key `use`.
+
+        Changes are applied to a histogram that was built afresh, so rounding never adds up.
+        """
+        if len(earlier := self.proxied[self.steps.joined[self.proxied]]):
+            nominal = nominal.copy()
+            nominal[earlier] = np.maximum(nominal[earlier] - nominal[earlier + 1], 0.0)
+        nominal = nominal[self.pools.members]
         kind = kind[self.pools.members]
         built = self._histograms.get(use)
-        if built is None or (moved := built.moved(level, kind)) is None:
-            moved = self._histograms[use] = Histogram.of(self.pools, level, kind)
+        if built is None or (moved := built.moved(nominal, kind)) is None:
+            moved = self._histograms[use] = Histogram.of(self.pools, nominal, kind)
         return moved
 
 

@@ -90,22 +90,21 @@ def _lagrange_weights(cell: Ints, values: Floats, factor: Floats, nodes: Floats,
 
 
 @kernel(fastmath=True)
-def hazard_weights(level: Floats) -> tuple[Ints, Floats]:
-    """Each level's octave, and weights, a row a node, that interpolate a function's ratio to the level."""
-    bits = np.minimum(np.maximum(level, 2.0 ** (LOWEST_OCTAVE - 1)), 2.0 ** (LOWEST_OCTAVE + OCTAVES - 2)).view(
-        np.int64
-    )
+def hazard_weights(nominal: Floats) -> tuple[Ints, Floats]:
+    """Each nominal hazard's octave, and weights, a row a node, that interpolate a function's ratio to the hazard."""
+    clipped = np.minimum(np.maximum(nominal, 2.0 ** (LOWEST_OCTAVE - 1)), 2.0 ** (LOWEST_OCTAVE + OCTAVES - 2))
+    bits = clipped.view(np.int64)
     octave = np.empty_like(bits)
     unit = np.empty_like(bits)
     for i in range(len(bits)):  # What frexp would give, read from the exponent's bits.
         octave[i] = (bits[i] >> 52) - 1022 - LOWEST_OCTAVE
         unit[i] = (2045 - (bits[i] >> 52)) << 52
     scale = unit.view(np.float64)
-    weights = np.empty((HAZARD_NODES, len(level)))
+    weights = np.empty((HAZARD_NODES, len(nominal)))
     for j in range(HAZARD_NODES):
         row = weights[j]
-        for i in range(len(level)):
-            weight = level[i] * scale[i]
+        for i in range(len(nominal)):
+            weight = nominal[i] * scale[i]
             place = min(max(weight, 0.5), 1.0)
             for k in range(HAZARD_NODES):
                 weight *= place - OCTAVE_NODES[k] if k != j else _OCTAVE_SCALES[j]
@@ -113,16 +112,19 @@ def hazard_weights(level: Floats) -> tuple[Ints, Floats]:
     return octave, weights
 
 
-def panels(level: Floats, kind: Ints) -> tuple[Ints, Ints, Floats]:
-    """The keys of the panels in use, ascending (kind times `OCTAVES`, plus octave); each level's panel; its weights."""
-    octave, by_hazard = hazard_weights(level)
+def panels(nominal: Floats, kind: Ints) -> tuple[Ints, Ints, Floats]:
+    """Sort nominal hazards into panels. Returns the panels' keys, each hazard's panel, and its weights.
+
+    A key is the kind times `OCTAVES`, plus the octave. Keys ascend, and only those in use are given.
+    """
+    octave, by_hazard = hazard_weights(nominal)
     key = kind * OCTAVES + octave
     used = np.bincount(key) > 0
     return np.flatnonzero(used), (np.cumsum(used) - 1)[key], by_hazard
 
 
 def panel_nodes(keys: Ints) -> tuple[Floats, Ints]:
-    """The level and the kind of every node, panel by panel."""
+    """The nominal hazard and the kind of every node of these panels, panel by panel."""
     kind, octave = np.divmod(keys, OCTAVES)
     return np.outer(2.0 ** (octave + LOWEST_OCTAVE), OCTAVE_NODES).ravel(), np.repeat(kind, HAZARD_NODES)
 
@@ -135,12 +137,15 @@ def _scatter(
     panel: Ints,
     by_hazard: Floats,
     cell: Ints,
-    layout: Ints,
+    cell_shape: Ints,
     by_size: Floats,
     by_lgd: Floats,
 ) -> None:
-    """Sums are gathered with a cell's LGD and hazard nodes side by side, in rows long enough to vectorise."""
-    sums = np.zeros((len(layout), counts.shape[1], by_size.shape[1], by_lgd.shape[1] * HAZARD_NODES))
+    """Add these members to a histogram's `weights` and `counts`.
+
+    Sums are gathered with a cell's LGD and hazard nodes side by side, in rows long enough to vectorise.
+    """
+    sums = np.zeros((len(cell_shape), counts.shape[1], by_size.shape[1], by_lgd.shape[1] * HAZARD_NODES))
     row = np.empty(sums.shape[3])
     for n in range(len(members)):
         i = np.uint64(members[n])
@@ -151,28 +156,29 @@ def _scatter(
         for b in range(by_lgd.shape[1]):
             for h in range(HAZARD_NODES):
                 row[np.uint64(b * HAZARD_NODES + h)] = by_lgd[i, b] * by_hazard[h, n]
-        for a in range(layout[c, 1]):
+        for a in range(cell_shape[c, 1]):
             share = by_size[i, a]
             for j in range(len(row)):
                 sums[c, at, a, j] += share * row[j]
-    for each in range(len(layout)):
-        for node in range(layout[each, 1] * layout[each, 2]):
-            a, b = divmod(node, layout[each, 2])
+    for each in range(len(cell_shape)):
+        for node in range(cell_shape[each, 1] * cell_shape[each, 2]):
+            a, b = divmod(node, cell_shape[each, 2])
             for place in range(counts.shape[1]):
                 for h in range(HAZARD_NODES):
-                    weights[layout[each, 0] + node, place, h] += sums[each, place, a, b * HAZARD_NODES + h]
+                    weights[cell_shape[each, 0] + node, place, h] += sums[each, place, a, b * HAZARD_NODES + h]
 
 
 @kernel(fastmath=True)
 def _gather(
-    values: Floats, panel: Ints, by_hazard: Floats, cell: Ints, layout: Ints, by_size: Floats, by_lgd: Floats
+    values: Floats, panel: Ints, by_hazard: Floats, cell: Ints, cell_shape: Ints, by_size: Floats, by_lgd: Floats
 ) -> Floats:
+    """The reverse of `_scatter`: interpolate values by class, panel and node to every member."""
     gathered = np.zeros(len(cell))
     for i in range(len(cell)):
-        row = layout[cell[i], 0]
+        row = cell_shape[cell[i], 0]
         total = 0.0
-        for a in range(layout[cell[i], 1]):
-            for b in range(layout[cell[i], 2]):
+        for a in range(cell_shape[cell[i], 1]):
+            for b in range(cell_shape[cell[i], 2]):
                 for h in range(HAZARD_NODES):
                     total += by_size[i, a] * by_lgd[i, b] * by_hazard[h, i] * values[row, panel[i], h]
                 row += 1
@@ -194,7 +200,7 @@ def _places(values: Floats, common: Floats) -> Ints:
 
 
 def _cell_keys(size: Floats, mean: Floats, odds: Floats, small: float) -> Ints:
-    """Where a book has few pairs of size and LGD, or few sizes, these are kept apart.
+    """The key of each step's cell. Where a book has few pairs of size and LGD, or few sizes, these are kept apart.
 
     The rest go by band of LGD and by octave of size, with one cell for all that are small or below the median.
     """
@@ -204,7 +210,9 @@ def _cell_keys(size: Floats, mean: Floats, odds: Floats, small: float) -> Ints:
     pairs = np.unique(pair[::stride])
     keys = _places(pair, pairs[: len(pairs) * (len(pairs) <= MOST_EXACT_PAIRS)])
     if len(rest := np.flatnonzero(keys < 0)):
-        size, odds, low = size[rest], odds[rest], odds.min()
+        low = odds.min()
+        size = size[rest]
+        odds = odds[rest]
         width = odds.max(initial=low, where=mean[rest] < 1) - low
         bands = int(width / LGD_BAND) + 1
         band = np.minimum((odds - low) * (bands / (width + 1e-6)), bands).astype(np.int64)
@@ -224,7 +232,7 @@ class Pools:
     cell: Ints
     by_size: Floats
     by_lgd: Floats
-    layout: Ints
+    cell_shape: Ints
     """By cell: its first class, and its numbers of size nodes and LGD nodes."""
     names: Ints
     largest: Floats
@@ -232,8 +240,8 @@ class Pools:
     size_range: Floats
     odds_range: Floats
     """By cell; a range is 0 where nothing is interpolated."""
-    stands_in: Flags
-    """By cell: whether its steps stand in for irregular names."""
+    is_proxy: Flags
+    """By cell: whether its steps are proxies for irregular names."""
     class_cell: Ints
     class_size: Floats
     class_mean: Floats
@@ -243,55 +251,55 @@ class Pools:
         return bool(self.size_range.any() or self.odds_range.any())
 
     @classmethod
-    def of(cls, size: Floats, mean: Floats, eligible: Flags, stands_in: Flags, small: float) -> Self:
+    def of(cls, size: Floats, mean: Floats, eligible: Flags, is_proxy: Flags, small: float) -> Self:
+        """Pool the `eligible` steps, given every step's size and mean LGD. Sizes below `small` share a cell."""
         members = np.flatnonzero(eligible)
         size = size[members]
         mean = mean[members]
         odds = np.log(mean / np.maximum(1 - mean, 1e-18))
-        keys = 2 * _cell_keys(size, mean, odds, small) + stands_in[members] if len(members) else members
+        keys = 2 * _cell_keys(size, mean, odds, small) + is_proxy[members] if len(members) else members
         names = np.bincount(keys)
         size_nodes, sizes, largest, size_range = _choose_nodes(keys, size, len(names), SIZE_NODES, 0.0)
         odds_nodes, lgds, highest, odds_range = _choose_nodes(keys, odds, len(names), LGD_NODES, 1e-10)
-        odd = np.arange(len(names)) % 2 == 1
-        worth = (names > 0) & (odd | (names >= NAMES_PER_CLASS * sizes * lgds))
-        kept = worth[keys]
-        cell = (np.cumsum(worth) - 1)[keys[kept]]
-        size = size[kept]
-        mean = mean[kept]
-        odds = odds[kept]
-        size_nodes = size_nodes[worth]
-        sizes = sizes[worth]
-        odds_nodes = odds_nodes[worth]
-        lgds = lgds[worth]
+
+        # A cell is pooled if it holds proxies, whose keys are odd, or enough names to pay for its classes.
+        of_proxies = np.arange(len(names)) % 2 == 1
+        pooled = (names > 0) & (of_proxies | (names >= NAMES_PER_CLASS * sizes * lgds))
+        in_pool = pooled[keys]
+        cell = (np.cumsum(pooled) - 1)[keys[in_pool]]
+        size_nodes = size_nodes[pooled]
+        sizes = sizes[pooled]
+        odds_nodes = odds_nodes[pooled]
+        lgds = lgds[pooled]
+
         mean_nodes = 1 / (1 + np.exp(-odds_nodes))
-        largest = largest[worth]
         first = np.cumsum(sizes * lgds) - sizes * lgds
         class_cell = np.repeat(np.arange(len(sizes)), sizes * lgds)
         size_node, lgd_node = np.divmod(np.arange(len(class_cell)) - first[class_cell], lgds[class_cell])
         return cls(
-            members[kept],
-            cell,
-            _lagrange_weights(cell, size, size, size_nodes, sizes, size_nodes),
-            _lagrange_weights(cell, odds, mean, odds_nodes, lgds, mean_nodes),
-            np.column_stack([first, sizes, lgds]),
-            names[worth],
-            largest,
-            1 / (1 + np.exp(-highest[worth])),
-            size_range[worth],
-            odds_range[worth],
-            odd[worth],
-            class_cell,
-            size_nodes[class_cell, size_node],
-            mean_nodes[class_cell, lgd_node],
+            members=members[in_pool],
+            cell=cell,
+            by_size=_lagrange_weights(cell, size[in_pool], size[in_pool], size_nodes, sizes, size_nodes),
+            by_lgd=_lagrange_weights(cell, odds[in_pool], mean[in_pool], odds_nodes, lgds, mean_nodes),
+            cell_shape=np.column_stack([first, sizes, lgds]),
+            names=names[pooled],
+            largest=largest[pooled],
+            highest_mean=1 / (1 + np.exp(-highest[pooled])),
+            size_range=size_range[pooled],
+            odds_range=odds_range[pooled],
+            is_proxy=of_proxies[pooled],
+            class_cell=class_cell,
+            class_size=size_nodes[class_cell, size_node],
+            class_mean=mean_nodes[class_cell, lgd_node],
         )
 
 
 @dataclass(frozen=True, eq=False)
 class Histogram:
-    """The pooled steps, shared out in hazard too. Steps of one kind turn a level into a chance of default alike."""
+    """The pooled steps, shared out among hazard nodes as well as classes."""
 
     pools: Pools
-    level: Floats
+    nominal: Floats
     kind: Ints
     panel: Ints
     """These three follow `pools.members`."""
@@ -302,32 +310,34 @@ class Histogram:
     """The number of names at each node; shape (cells, panels, nodes)."""
 
     @classmethod
-    def of(cls, pools: Pools, level: Floats, kind: Ints) -> Self:
-        keys, panel, by_hazard = panels(level, kind)
+    def of(cls, pools: Pools, nominal: Floats, kind: Ints) -> Self:
+        """The histogram of the pools' members, given their nominal hazards and kinds."""
+        keys, panel, by_hazard = panels(nominal, kind)
         shape = (len(keys), HAZARD_NODES)
         weights = np.zeros((len(pools.class_cell), *shape))
-        counts = np.zeros((len(pools.layout), *shape))
-        made = cls(pools, level, kind, panel, keys, weights, counts)
-        made._add(np.arange(len(level)), by_hazard)
+        counts = np.zeros((len(pools.cell_shape), *shape))
+        made = cls(pools, nominal, kind, panel, keys, weights, counts)
+        made._add(np.arange(len(nominal)), by_hazard)
         return made
 
-    def moved(self, level: Floats, kind: Ints) -> Self | None:
-        """With only the changed steps shared out again; None where starting afresh is better."""
-        changed = np.flatnonzero((level != self.level) | (kind != self.kind))
+    def moved(self, nominal: Floats, kind: Ints) -> Self | None:
+        """The histogram for new hazards and kinds, moving only the changed steps; None if a fresh one is quicker."""
+        changed = np.flatnonzero((nominal != self.nominal) | (kind != self.kind))
         if not len(changed):
             return self
-        if len(changed) > len(level) // 3:
+        if len(changed) > len(nominal) // 3:
             return None
-        octave, by_hazard = hazard_weights(level[changed])
+        octave, by_hazard = hazard_weights(nominal[changed])
         key = kind[changed] * OCTAVES + octave
         keys = np.union1d(self.keys, key)
         place = np.searchsorted(keys, self.keys)
-        weights, counts = (np.zeros((len(old), len(keys), HAZARD_NODES)) for old in (self.weights, self.counts))
+        weights = np.zeros((len(self.weights), len(keys), HAZARD_NODES))
+        counts = np.zeros((len(self.counts), len(keys), HAZARD_NODES))
         weights[:, place] = self.weights
         counts[:, place] = self.counts
         panel = self.panel.copy() if len(keys) == len(self.keys) else place[self.panel]
-        made = replace(self, level=level, kind=kind, panel=panel, keys=keys, weights=weights, counts=counts)
-        made._add(changed, -hazard_weights(self.level[changed])[1])
+        made = replace(self, nominal=nominal, kind=kind, panel=panel, keys=keys, weights=weights, counts=counts)
+        made._add(changed, -hazard_weights(self.nominal[changed])[1])
         panel[changed] = np.searchsorted(keys, key)
         made._add(changed, by_hazard)
         return made
@@ -336,12 +346,20 @@ class Histogram:
         pools = self.pools
         panel = self.panel[members]
         _scatter(
-            self.weights, self.counts, members, panel, by_hazard, pools.cell, pools.layout, pools.by_size, pools.by_lgd
+            self.weights,
+            self.counts,
+            members,
+            panel,
+            by_hazard,
+            pools.cell,
+            pools.cell_shape,
+            pools.by_size,
+            pools.by_lgd,
         )
 
     def at_members(self, values: Floats) -> Floats:
         """Interpolate a figure for one name at each class and node to each of the pooled steps."""
         pools = self.pools
-        by_hazard = hazard_weights(self.level)[1]
+        by_hazard = hazard_weights(self.nominal)[1]
         values = np.ascontiguousarray(values).reshape(self.weights.shape)
-        return _gather(values, self.panel, by_hazard, pools.cell, pools.layout, pools.by_size, pools.by_lgd)
+        return _gather(values, self.panel, by_hazard, pools.cell, pools.cell_shape, pools.by_size, pools.by_lgd)

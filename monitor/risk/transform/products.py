@@ -22,8 +22,8 @@ from numpy.typing import NDArray
 
 from filters.numerics.arrays import Flags, Floats
 from filters.numerics.compiled import kernel
-from monitor.risk.transform.beta import BLOCK, CELLS, SAMPLES, TAYLOR_TERMS, Tables
-from monitor.risk.transform.terms import Frequencies, Losses, Scratch, Series
+from monitor.risk.transform.arguments import Frequencies, LogSeries, Scratch, Severities
+from monitor.risk.transform.beta import BLOCK, CELLS, SAMPLES, TAYLOR_TERMS, BetaTables
 
 TAYLOR_REACH = 2.0
 """Below this angle a Beta's transform comes from its moments, which keeps u accurate however small it is."""
@@ -48,7 +48,10 @@ def _fixed(out: Floats, angle: float, first: int, count: int, scale: float) -> N
         for k in range(min(done, count - done)):
             next_real[k] = real[k] * cosine - imaginary[k] * sine
             next_imaginary[k] = real[k] * sine + imaginary[k] * cosine
-        cosine, sine, done = cosine * cosine - sine * sine, 2 * cosine * sine, 2 * done
+        doubled_cosine = cosine * cosine - sine * sine
+        sine = 2 * cosine * sine
+        cosine = doubled_cosine
+        done *= 2
     for k in range(count):
         out[0, k] -= scale
 
@@ -111,7 +114,7 @@ def _interpolate(
 
 
 @_loop
-def _resample(scratch: Scratch, tables: Tables, table: int, row: int, angle: float, first: int, end: int) -> None:
+def _resample(scratch: Scratch, tables: BetaTables, table: int, row: int, angle: float, first: int, end: int) -> None:
     """Extend one row of a Beta table, at the angles (first + k) * angle, to k = end."""
     out = scratch.rows[row]
     taylor = tables.taylor[table, row]
@@ -146,7 +149,9 @@ def _resample(scratch: Scratch, tables: Tables, table: int, row: int, angle: flo
 
 
 @_loop
-def _tabulated(scratch: Scratch, tables: Tables, table: int, angle: float, first: int, count: int, mean: float) -> None:
+def _tabulated(
+    scratch: Scratch, tables: BetaTables, table: int, angle: float, first: int, count: int, mean: float
+) -> None:
     means = tables.means
     rows = scratch.rows
     filled = scratch.filled
@@ -179,7 +184,7 @@ def _tabulated(scratch: Scratch, tables: Tables, table: int, angle: float, first
 
 
 @_loop
-def _transform(scratch: Scratch, tables: Tables, at: Frequencies, losses: Losses, n: int, s: int) -> None:
+def _transform(scratch: Scratch, tables: BetaTables, at: Frequencies, losses: Severities, n: int, s: int) -> None:
     """Leave u in `scratch.value`, or from weighted tables, (x - the expected loss) / size."""
     angle = at.spacing * losses.size[n, s]
     mean = losses.mean[n, s]
@@ -196,7 +201,7 @@ def _transform(scratch: Scratch, tables: Tables, at: Frequencies, losses: Losses
 
 
 @_loop
-def decays(parts: Floats, scratch: Scratch, tables: Tables, at: Frequencies, losses: Losses, s: int) -> None:
+def decays(parts: Floats, scratch: Scratch, tables: BetaTables, at: Frequencies, losses: Severities, s: int) -> None:
     """For every term in one scenario: the real part of u, and if `parts` has rows enough, |1 + u|^2 - 1 below those."""
     terms = len(losses.table)
     u = scratch.value
@@ -223,7 +228,10 @@ def _times(total: Floats, constant: float, scale: float, value: Floats, count: i
     for k in range(count):
         a = constant + scale * value[0, k]
         b = scale * value[1, k]
-        real[k], imaginary[k] = real[k] * a - imaginary[k] * b, real[k] * b + imaginary[k] * a
+        x = real[k]
+        y = imaginary[k]
+        real[k] = x * a - y * b
+        imaginary[k] = x * b + y * a
 
 
 @_loop
@@ -253,8 +261,8 @@ def _power_sums(sums: Floats, terms: Floats, weights: Floats, probability: Float
         for h in range(len(terms)):
             term = terms[h] * probability[h]
             terms[h] = term * probability[h]
-            odd = odd + term
-            even = even + terms[h]
+            odd += term
+            even += terms[h]
         sums[r] = odd / (r + 1)
         sums[r + 1] = -even / (r + 2)
 
@@ -284,7 +292,9 @@ def _add_series(total: Floats, sums: Floats, u: Floats, work: Floats, count: int
 
 
 @_loop
-def add_pools(logs: Floats, scratch: Scratch, tables: Tables, at: Frequencies, losses: Losses, series: Series) -> None:
+def add_pools(
+    logs: Floats, scratch: Scratch, tables: BetaTables, at: Frequencies, losses: Severities, series: LogSeries
+) -> None:
     """Add the pooled names to the logs of the transforms, of shape (scenarios, 2, frequencies)."""
     sums = scratch.sums
     terms = scratch.terms
@@ -303,7 +313,7 @@ def add_pools(logs: Floats, scratch: Scratch, tables: Tables, at: Frequencies, l
 
 @_loop
 def add_names(
-    logs: Floats, scratch: Scratch, tables: Tables, at: Frequencies, losses: Losses, expected_defaults: Floats
+    logs: Floats, scratch: Scratch, tables: BetaTables, at: Frequencies, losses: Severities, expected_defaults: Floats
 ) -> None:
     """Add names that follow the Poisson law to the logs of the transforms."""
     for n in range(len(expected_defaults)):
@@ -317,9 +327,9 @@ def add_names(
 def _sum_steps(
     sums: Floats,
     scratch: Scratch,
-    tables: Tables,
+    tables: BetaTables,
     at: Frequencies,
-    losses: Losses,
+    losses: Severities,
     probability: Floats,
     joined: Flags,
     start: int,
@@ -342,9 +352,9 @@ def multiply_names(
     product: Floats,
     sums: Floats,
     scratch: Scratch,
-    tables: Tables,
+    tables: BetaTables,
     at: Frequencies,
-    losses: Losses,
+    losses: Severities,
     probability: Floats,
     joined: Flags,
 ) -> None:
@@ -382,11 +392,11 @@ def name_parts(
     product: Floats,
     others: Floats,
     scratch: Scratch,
-    tables: Tables,
+    tables: BetaTables,
     second: Scratch,
-    weighted: Tables,
+    weighted: BetaTables,
     at: Frequencies,
-    losses: Losses,
+    losses: Severities,
     probability: Floats,
     joined: Flags,
     poisson: bool,
@@ -413,12 +423,12 @@ def class_parts(
     parts: Floats,
     product: Floats,
     scratch: Scratch,
-    tables: Tables,
+    tables: BetaTables,
     second: Scratch,
-    weighted: Tables,
+    weighted: BetaTables,
     at: Frequencies,
-    losses: Losses,
-    series: Series,
+    losses: Severities,
+    series: LogSeries,
 ) -> None:
     """Like `name_parts`, for one name at each class and node."""
     others = scratch.work

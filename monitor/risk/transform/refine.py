@@ -1,8 +1,8 @@
 """Adds frequencies, or shortens the range, until VaR and ES settle at every level.
 
-A pass works out all models on one grid. Its error at a level is how far VaR or ES moves, in any model or in their
-mixture, when half of the frequencies are left out. Levels whose VaR is lost in a range set by a few huge names get a
-further pass, with every name's loss cut off a little above that VaR.
+A refinement works out all models over one range of losses. Its error at a level is how far VaR or ES moves, in any
+model or in their mixture, when half of the frequencies are left out. Levels whose VaR is lost in a range set by a few
+huge names get a further refinement, with every name's loss cut off a little above that VaR.
 """
 
 import math
@@ -14,8 +14,8 @@ from filters.numerics.arrays import Floats
 from monitor.risk.law import Distribution, Mixture, Tail
 from monitor.risk.transform import beta
 from monitor.risk.transform.bands import Spectrum
-from monitor.risk.transform.conditional import Conditional
-from monitor.risk.transform.grids import Lattice, Smoothed
+from monitor.risk.transform.conditional import ConditionalBook
+from monitor.risk.transform.grids import Lattice, SmoothedGrid
 
 TOLERANCE = 5e-4
 SMALLEST_SCALE = 0.01
@@ -25,8 +25,8 @@ MOST_FREQUENCIES = 32768
 SMALL_LATTICE = 8192
 """A lattice of up to so many cells is always used; a larger one only where smoothing would cost about as much."""
 MOST_WORK = 10**9
-"""Factors in one pass, about a second's worth. Refinement stops short of it, and the error says how far it got."""
-MOST_PASSES = 16
+"""Factors in one refinement, about a second's worth. It stops short, and the error says how far it got."""
+MOST_REFINEMENTS = 16
 MOST_UNPOOLED = 4096
 WIDEST_PHASE = 10.0
 WIDEST_SPIKY_PHASE = 5.0
@@ -43,14 +43,18 @@ POOLING_ERROR = 1e-4
 """Allowed for interpolating in size and LGD: more than it comes to against the same books with no name pooled."""
 
 
-class _Result(NamedTuple):
-    grid: Lattice | Smoothed
+class _Inversion(NamedTuple):
+    """One model's distribution on one grid, with the transform it came from and its relative error."""
+
+    grid: Lattice | SmoothedGrid
     spectrum: Spectrum
     distribution: Distribution
     error: float
 
 
 class _Spikes(NamedTuple):
+    """What is known of narrow peaks in the law near one VaR."""
+
     frequencies: int
     """How many it takes to see them."""
     sharp: bool
@@ -58,9 +62,9 @@ class _Spikes(NamedTuple):
 
 
 class TransformLaw:
-    """A `LossLaw`."""
+    """The `LossLaw` of one model, from the inversion that settled at each level."""
 
-    def __init__(self, model: Conditional, results: Mapping[float, _Result]) -> None:
+    def __init__(self, model: ConditionalBook, results: Mapping[float, _Inversion]) -> None:
         self._model = model
         self._results = results
         self.expected_loss = model.expected_loss
@@ -72,8 +76,8 @@ class TransformLaw:
         return [Mixture([(1.0, result.distribution)]).tail(level) for level, result in self._results.items()]
 
     @cached_property
-    def stand_in_error(self) -> float:
-        return max(map(self._model.stand_in_error, self._tails)) if len(self._model.layout.stood_in) else 0.0
+    def proxy_error(self) -> float:
+        return max(map(self._model.proxy_error, self._tails)) if len(self._model.layout.proxied) else 0.0
 
     def _scenario_error(self) -> float:
         """A relative error r in tail probabilities moves VaR and ES by about r (ES - VaR)."""
@@ -83,14 +87,14 @@ class TransformLaw:
     @property
     def error(self) -> dict[str, float]:
         model = self._model
-        interpolated = self._model.layout.pools.interpolated
+        interpolated = model.layout.pools.interpolated
         halvings = max(result.spectrum.singles.cuts[-1] for result in self._results.values())
         rounding = TABLE_ROUNDING / (1 - max(self._results))
         return {
             "grid": max(result.error for result in self._results.values()),
             "lgd": (LGD_ERROR * (1 + halvings) + rounding) * math.isfinite(model.concentration),
             "truncation": WRAPPED + NEGLECTED * len(model.weights),
-            "pooling": model.hazard_error() + POOLING_ERROR * interpolated + self.stand_in_error,
+            "pooling": model.hazard_error() + POOLING_ERROR * interpolated + self.proxy_error,
             "scenarios": self._scenario_error(),
         }
 
@@ -102,13 +106,15 @@ class TransformLaw:
         return result.spectrum.tail_losses(result.grid.tail_coefficients(var, share))
 
 
-class _Pass:
+class _Refinement:
     """All models on one period, with losses cut at one cap."""
 
-    def __init__(self, models: Sequence[Conditional], weights: Sequence[float], levels: Sequence[float], cap: float):
+    def __init__(
+        self, models: Sequence[ConditionalBook], weights: Sequence[float], levels: Sequence[float], cap: float
+    ) -> None:
         self._models = models
         self._weights = weights
-        self._open = sorted(levels)
+        self._unsettled = sorted(levels)
         self._unit = _common_unit(models)
         if self._unit and math.isfinite(cap):
             cap = math.ceil(cap * self._unit[1] / self._unit[0]) * self._unit[0] / self._unit[1]
@@ -118,109 +124,114 @@ class _Pass:
             max(model.ceiling(singles, WRAPPED * self._beyond), 1e-100)
             for model, singles in zip(models, self._singles, strict=True)
         )
-        self.results: dict[float, list[_Result]] = {}
+        self.results: dict[float, list[_Inversion]] = {}
         self._spikes: dict[float, _Spikes] = {}
 
     @property
     def has_staircase(self) -> bool:
         return any(spikes.frequencies > FEWEST_FREQUENCIES for spikes in self._spikes.values())
 
-    def run(self, may_zoom: bool) -> "_Pass | None":
-        """Refine until every level has settled, or until a further pass, which is returned, would do better."""
+    def run(self, may_cap: bool) -> "_Refinement | None":
+        """Refine until every level has settled. If `may_cap` and a lower cap would do better, return its refinement."""
         lattice = Lattice.covering(self._unit, self.ceiling) if self._unit else None
         if lattice and lattice.cells <= SMALL_LATTICE:
-            self._solve_exactly(lattice)
+            self._invert_on_lattice(lattice)
             return None
-        grid = Smoothed.covering(self.ceiling, FEWEST_FREQUENCIES)
+        grid = SmoothedGrid.covering(self.ceiling, FEWEST_FREQUENCIES)
         widest = WIDEST_SPIKY_PHASE if self._models[0].layout.has_spikes else WIDEST_PHASE
         spectra = self._spectra(grid, widest)
-        while unsettled := self._solve_smoothed(grid, spectra):
-            self._open = list(unsettled)
+        while unsettled := self._invert_smoothed(grid, spectra):
+            self._unsettled = list(unsettled)
             cap = 1.25 * max(unsettled.values()) + 6 * grid.period / grid.frequencies
-            if may_zoom and (closer := self._zoomed(cap)):
-                return closer
+            if may_cap and (capped := self._with_cap(cap)):
+                return capped
             most = _most_frequencies(grid, spectra)
             if grid.frequencies >= most:
                 break
-            grid = Smoothed(grid.period, min(self._next_frequencies(grid), most))
+            grid = SmoothedGrid(grid.period, min(self._next_frequencies(grid), most))
             if self._models[0].layout.pools.interpolated:  # Fewer names may be pooled now, at low frequencies too.
                 spectra = self._spectra(grid, widest)
             if lattice and lattice.frequencies <= min(4 * grid.frequencies, most):
-                self._solve_exactly(lattice)
+                self._invert_on_lattice(lattice)
                 break
         return None
 
-    def _next_frequencies(self, grid: Smoothed) -> int:
-        far_off = grid.frequencies > FEWEST_FREQUENCIES and all(self.results[x][0].error > 0.1 for x in self._open)
-        return max(grid.frequencies * (4 if far_off else 2), min(self._spikes[x].frequencies for x in self._open))
+    def _next_frequencies(self, grid: SmoothedGrid) -> int:
+        far_off = grid.frequencies > FEWEST_FREQUENCIES and all(self.results[x][0].error > 0.1 for x in self._unsettled)
+        return max(grid.frequencies * (4 if far_off else 2), min(self._spikes[x].frequencies for x in self._unsettled))
 
-    def _spectra(self, grid: Lattice | Smoothed, widest: float) -> list[Spectrum]:
+    def _spectra(self, grid: Lattice | SmoothedGrid, widest: float) -> list[Spectrum]:
         return [
             Spectrum(model, singles, 2 * math.pi / grid.period, NEGLECTED * self._beyond, widest)
             for model, singles in zip(self._models, self._singles, strict=True)
         ]
 
-    def _solve_exactly(self, grid: Lattice) -> None:
+    def _invert_on_lattice(self, grid: Lattice) -> None:
         spectra = self._spectra(grid, WIDEST_LATTICE_PHASE)
-        results = [_Result(grid, each, _inverted(grid, each, grid.frequencies), 0.0) for each in spectra]
-        self.results |= dict.fromkeys(self._open, results)
+        results = [_Inversion(grid, each, _inverted(grid, each, grid.frequencies), 0.0) for each in spectra]
+        self.results |= dict.fromkeys(self._unsettled, results)
 
-    def _solve_smoothed(self, grid: Smoothed, spectra: list[Spectrum]) -> dict[float, float]:
-        """Return the levels that have not settled, with the highest VaR that any model has there."""
+    def _invert_smoothed(self, grid: SmoothedGrid, spectra: list[Spectrum]) -> dict[float, float]:
+        """Record the results on this grid. Return the unsettled levels, each with the highest VaR of any model."""
         fine = [_inverted(grid, each, grid.frequencies) for each in spectra]
         tails = self._tails(fine)
         unsettled = {}
         shares = (2, 3) if grid.frequencies > 1024 else (2,)  # In a law so rough, two results may agree by chance.
         rough = [self._tails([_inverted(grid, each, grid.frequencies // n) for each in spectra]) for n in shares]
         self._spikes = self._spikes or _spikes_by_level(spectra, tails)
-        for level in self._open:
+        for level in self._unsettled:
             pairs = [pair for each in rough for pair in zip(tails[level], each[level], strict=True)]
             unseen = self._spikes[level].frequencies > grid.frequencies
-            if unseen or max(_gap(grid, *pair, 1e-7) for pair in pairs) > TOLERANCE:
+            if unseen or max(_relative_gap(grid, *pair, 1e-7) for pair in pairs) > TOLERANCE:
                 unsettled[level] = max(tail.var for tail in tails[level])
             blur = _blur(grid, spectra) if self._spikes[level].sharp else 0.0
-            error = max(_gap(grid, *pair, SMALLEST_SCALE, blur) for pair in pairs)
-            self.results[level] = [_Result(grid, *parts, error) for parts in zip(spectra, fine, strict=True)]
+            error = max(_relative_gap(grid, *pair, SMALLEST_SCALE, blur) for pair in pairs)
+            self.results[level] = [_Inversion(grid, *parts, error) for parts in zip(spectra, fine, strict=True)]
         return unsettled
 
     def _tails(self, distributions: list[Distribution]) -> dict[float, list[Tail]]:
+        """By unsettled level: the tail of each distribution, and then of their mixture if there are several."""
         mixtures = [Mixture([(1.0, distribution)]) for distribution in distributions]
         if len(mixtures) > 1:
             mixtures.append(Mixture(list(zip(self._weights, distributions, strict=True))))
-        return {level: [mixture.tail(level) for mixture in mixtures] for level in self._open}
+        return {level: [mixture.tail(level) for mixture in mixtures] for level in self._unsettled}
 
-    def _zoomed(self, cap: float) -> "_Pass | None":
+    def _with_cap(self, cap: float) -> "_Refinement | None":
+        """A refinement of the unsettled levels with losses cut at `cap`; None unless that shortens the range enough."""
         if cap > self.ceiling / 6:
             return None
         models = self._models
-        layout = self._models[0].layout
+        layout = models[0].layout
         if 0 < layout.pools.names[layout.pools.largest > 4 * cap].sum() <= MOST_UNPOOLED:  # Only singles are cut.
             layout = layout.pooling_below(cap)
-            models = [model.laid_out(layout) for model in models]
-        closer = _Pass(models, self._weights, self._open, cap)
-        return closer if closer.ceiling < self.ceiling / 2.5 else None
+            models = [model.with_layout(layout) for model in models]
+        capped = _Refinement(models, self._weights, self._unsettled, cap)
+        return capped if capped.ceiling < self.ceiling / 2.5 else None
 
 
-def _common_unit(models: Sequence[Conditional]) -> tuple[float, float] | None:
+def _common_unit(models: Sequence[ConditionalBook]) -> tuple[float, float] | None:
+    """The unit of the lattice on which all losses lie in all scenarios, if there is one."""
     steps = models[0].layout.steps
     if not len(steps):
         return 1.0, 1.0
     moving = any(math.isfinite(model.concentration) or model.cyclical for model in models)
-    return None if moving or len(models[0].layout.stood_in) else steps.lattice
+    return None if moving or len(models[0].layout.proxied) else steps.lattice
 
 
-def _most_frequencies(grid: Smoothed, spectra: list[Spectrum]) -> int:
+def _most_frequencies(grid: SmoothedGrid, spectra: list[Spectrum]) -> int:
+    """The most frequencies that `MOST_WORK` pays for, judging by the work so far."""
     affordable = grid.frequencies * MOST_WORK // max(sum(each.work for each in spectra), 1)
     return min(2 ** max(affordable.bit_length() - 1, 0), MOST_FREQUENCIES)
 
 
-def _inverted(grid: Lattice | Smoothed, spectrum: Spectrum, frequencies: int) -> Distribution:
+def _inverted(grid: Lattice | SmoothedGrid, spectrum: Spectrum, frequencies: int) -> Distribution:
+    """The distribution from the first so many frequencies of a spectrum, which is extended if need be."""
     spectrum.extend(frequencies)
     excess = float(spectrum.singles.excess.sum())
     return grid.distribution(spectrum.values[:frequencies], spectrum.model.any_loss, excess)
 
 
-def _gap(grid: Smoothed, fine: Tail, rough: Tail, smallest_scale: float, blur: float = 0.0) -> float:
+def _relative_gap(grid: SmoothedGrid, fine: Tail, rough: Tail, smallest_scale: float, blur: float = 0.0) -> float:
     """The relative error of `fine`. A VaR below `smallest_scale` times ES is measured against that instead."""
     if not fine.var:
         return 0.0
@@ -230,7 +241,7 @@ def _gap(grid: Smoothed, fine: Tail, rough: Tail, smallest_scale: float, blur: f
     return max((abs(fine.var - rough.var) + straightening + blur) / scale, abs(fine.es - rough.es) / fine.es)
 
 
-def _blur(grid: Smoothed, spectra: list[Spectrum]) -> float:
+def _blur(grid: SmoothedGrid, spectra: list[Spectrum]) -> float:
     """By how much a spike may be out of place, however little halving the frequencies moves it."""
     blur = grid.period / grid.frequencies
     model = spectra[0].model
@@ -241,7 +252,7 @@ def _blur(grid: Smoothed, spectra: list[Spectrum]) -> float:
 
 
 def _spikes_by_level(spectra: list[Spectrum], tails: dict[float, list[Tail]]) -> dict[float, _Spikes]:
-    """Levels ascend. A law that is smooth at one is smoother still at the next."""
+    """The spikes at each of the ascending levels. A law that is smooth at one is smoother still at the next."""
     found = dict.fromkeys(tails, _Spikes(1, False))
     for level, each in tails.items():
         found[level] = _spikes(spectra, each)
@@ -251,7 +262,10 @@ def _spikes_by_level(spectra: list[Spectrum], tails: dict[float, list[Tail]]) ->
 
 
 def _spikes(spectra: list[Spectrum], tails: list[Tail]) -> _Spikes:
-    """Losses of nearly equal sizes make a staircase, which low frequencies do not show and so cannot warn of."""
+    """Look for spikes near each model's VaR.
+
+    Losses of nearly equal sizes make a staircase, which low frequencies do not show and so cannot warn of.
+    """
     needed = 0
     sharp = False
     for spectrum, tail in zip(spectra, tails, strict=False):
@@ -265,22 +279,22 @@ def _spikes(spectra: list[Spectrum], tails: list[Tail]) -> _Spikes:
 
 
 def transform_laws(
-    models: Sequence[Conditional], weights: Sequence[float], levels: Sequence[float], whole: bool
+    models: Sequence[ConditionalBook], weights: Sequence[float], levels: Sequence[float], whole_mixture: bool
 ) -> list[TransformLaw]:
-    """The laws of models that will be mixed in these proportions.
+    """The law of each of `models`, accurate at these confidence levels alone and when mixed by `weights`.
 
-    Unless they are the `whole` mixture its VaR could lie anywhere, so no loss may be cut.
+    Unless they are the `whole_mixture`, its VaR could lie anywhere, so no loss is cut.
     """
-    results: dict[float, list[_Result]] = {}
-    current = _Pass(models, [weight / sum(weights) for weight in weights], levels, math.inf)
-    for passes_left in reversed(range(MOST_PASSES)):
-        closer = current.run(may_zoom=whole and passes_left > 0)
+    results: dict[float, list[_Inversion]] = {}
+    current = _Refinement(models, [weight / sum(weights) for weight in weights], levels, math.inf)
+    for remaining in reversed(range(MOST_REFINEMENTS)):
+        capped = current.run(may_cap=whole_mixture and remaining > 0)
         results |= current.results
-        if closer is None:
+        if capped is None:
             break
-        current = closer
+        current = capped
     laws = [TransformLaw(model, {level: results[level][i] for level in levels}) for i, model in enumerate(models)]
     layout = models[0].layout
-    if len(layout.stood_in) and (current.has_staircase or max(law.stand_in_error for law in laws) > TOLERANCE):
-        return transform_laws([model.laid_out(layout.exact) for model in models], weights, levels, whole)
+    if len(layout.proxied) and (current.has_staircase or max(law.proxy_error for law in laws) > TOLERANCE):
+        return transform_laws([model.with_layout(layout.exact) for model in models], weights, levels, whole_mixture)
     return laws

@@ -41,10 +41,10 @@ def severities(exposure: Floats, lgd: Floats, first: Ints, end: Ints, odds: Floa
                 total[s] = deviation[s] = 0.0
         while row < end[run]:
             lost = lgd[row]
-            kept = 1 - lgd[row]
-            spread = math.sqrt(lgd[row] * (1 - lgd[row]))
+            recovered = 1 - lost
+            spread = math.sqrt(lost * recovered)
             for s in range(len(odds)):
-                scale = exposure[row] / (kept + lost * odds[s])
+                scale = exposure[row] / (recovered + lost * odds[s])
                 total[s] += scale * lost * odds[s]
                 deviation[s] += scale * spread * math.sqrt(odds[s])
             row += 1
@@ -73,6 +73,7 @@ class LossSteps:
 
     @classmethod
     def of(cls, book: Book, today: float, last_day: float) -> Self:
+        """The steps of the rows that are alive after `today`, for a horizon that ends on `last_day`."""
         rows = np.flatnonzero((book.maturity > today) & (book.exposure * book.lgd > 1e-100))
         name = np.repeat(np.arange(len(book.obligors)), np.diff(book.first_row))[rows]
         maturity = np.where(book.maturity < last_day, book.maturity, np.inf)[rows]
@@ -92,6 +93,7 @@ class LossSteps:
         return len(self.name)
 
     def severities(self, chosen: Ints, odds: Floats) -> tuple[Floats, Floats]:
+        """The size and mean of the chosen steps, for each multiplier of the odds of LGD; shapes (steps, odds)."""
         return severities(self.exposure, self.lgd, self.first[chosen], self.end[chosen], odds)
 
     @cached_property
@@ -110,6 +112,7 @@ class LossSteps:
 
     @cached_property
     def all_or_nothing(self) -> bool:
+        """Whether every LGD is 1."""
         return bool((self.lgd == 1).all())
 
     def plain(self, cyclical: bool) -> Flags:

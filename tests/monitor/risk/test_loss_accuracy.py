@@ -10,7 +10,7 @@ from msgspec.structs import replace as replace_settings
 from filters.evidence import Context
 from filters.gaussian import GaussianFilter, GaussianParameters
 from monitor.risk.assess import Assessor
-from monitor.risk.transform import layout, stand_ins
+from monitor.risk.transform import layout, proxies
 from tests.support.books import FIXED, Scenarios, make_book, make_outlook, varied_book
 from tests.support.plain_loss import plain_risk
 
@@ -109,8 +109,8 @@ LARGE = {
     "copula, quoted": (varied_book(1000, 5), COPULA, {"quotes": np.geomspace(1e-4, 2, 1000)}),
     "distressed": (make_book(np.linspace(1, 9, 2000), np.linspace(0, 0.999, 2000), 0.5), CYCLE, {}),
     "poisson": (varied_book(2000, 6), CYCLE, {"default_law": "poisson"}),
-    "stand-ins": (random_rows(1500, 7, one_lgd=False), CYCLE, {}),
-    "stand-ins, copula": (random_rows(1500, 8, one_lgd=False, years=(0, 8)), COPULA, {}),
+    "proxies": (random_rows(1500, 7, one_lgd=False), CYCLE, {}),
+    "proxies, copula": (random_rows(1500, 8, one_lgd=False, years=(0, 8)), COPULA, {}),
 }
 
 
@@ -120,14 +120,14 @@ def test_pooling_stays_within_its_published_error(case, monkeypatch):
     outlook = make_outlook(book, model, **settings)
     pooled = Assessor().assess(book, outlook)["1y"]
     monkeypatch.setattr(layout, "SMALL_BOOK", math.inf)
-    monkeypatch.setattr(stand_ins, "FEWEST_STEPS", math.inf)
+    monkeypatch.setattr(proxies, "FEWEST_STEPS", math.inf)
     single = Assessor().assess(book, outlook)["1y"]
     assert single.error["pooling"] == 0 < pooled.error["pooling"] < 6e-4
     assert pooled.measures.var == pytest.approx(single.measures.var, rel=pooled.error["pooling"])
     assert pooled.measures.es == pytest.approx(single.measures.es, rel=pooled.error["pooling"])
     assert pooled.measures.expected_loss == pytest.approx(single.measures.expected_loss, rel=1e-5)
     assert pooled.expected_losses() == pytest.approx(single.expected_losses(), rel=1e-3)
-    closeness = 0.04 if case.startswith("stand-ins") else 0.005
+    closeness = 0.04 if case.startswith("proxies") else 0.005
     assert pooled.es_contributions(0.999) == pytest.approx(single.es_contributions(0.999), rel=closeness)
 
 

@@ -22,7 +22,10 @@ Result = TypeVar("Result")
 
 
 def in_chunks(work: Callable[[slice], Result], paths: int, threads: int | None) -> Iterator[Result]:
-    """The chunks and their order do not depend on the number of threads, so neither does any sum of the results."""
+    """Call `work` on slices of the paths, on `threads` threads or one a core, and yield its results in order.
+
+    The slices do not depend on the number of threads, so neither does any sum of the results.
+    """
     chunks = [slice(first, first + PATHS_AT_ONCE) for first in range(0, paths, PATHS_AT_ONCE)]
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     with ThreadPoolExecutor(threads or cores, "simulator") as pool:
@@ -30,7 +33,9 @@ def in_chunks(work: Callable[[slice], Result], paths: int, threads: int | None) 
 
 
 @dataclass(frozen=True, eq=False)
-class Futures:
+class PathScenarios:
+    """The weight and the scenario of every path. `events` holds the simulated universes of a model with contagion."""
+
     forecast: Forecast
     weights: Floats
     rows: Ints
@@ -41,6 +46,7 @@ class Futures:
 
     @classmethod
     def of(cls, model: Filter, forecast: Forecast, paths: int, seed: int, threads: int | None) -> Self:
+        """Stratify so many paths over the forecast's scenarios, or simulate a universe for each if the model can."""
         edges = np.linspace(0.0, 1.0, paths + 1) ** 2
         weights = np.diff(edges)
         ranks = (edges[:-1] + edges[1:]) / 2
@@ -53,11 +59,10 @@ class Futures:
         source = model.event_paths(forecast.horizon, seed)
         parts = list(in_chunks(lambda chunk: source(chunk.start, ranks[chunk]), paths, threads))
         counts, factors, cycle = (np.concatenate([part[field] for part in parts]) for field in range(3))
-        return cls(
-            forecast, weights, np.arange(paths), EventPaths(counts, factors, cycle, parts[0].sizes), seed, threads
-        )
+        events = EventPaths(counts, factors, cycle, parts[0].sizes)
+        return cls(forecast, weights, np.arange(paths), events, seed, threads)
 
     @property
-    def bent(self) -> bool:
+    def nonlinear(self) -> bool:
         """Whether hazard on a path is other than proportional to base hazard."""
         return self.events is None and type(self.forecast).integrated_hazard is not Forecast.integrated_hazard

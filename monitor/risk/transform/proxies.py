@@ -1,8 +1,9 @@
-"""Pooling for names with several maturities within the horizon, or with several LGDs, where a book has many of them.
+"""Pooling for irregular names: those with several maturities within the horizon, or with several LGDs.
 
-Such a name is no function of one size, one LGD and one hazard. Each of its steps is pooled as a name of its own, with
-the hazard between its two maturities. In each scenario, all these stand-ins are then scaled so that their mean loss is
-the names' true one. What is left is a small error in the variance, which is measured here.
+Such a name is no function of one size, one LGD and one hazard. Where a book has many, each of their steps is pooled as
+a name of its own, a *proxy*, with the hazard between its two maturities. In each scenario the proxies are then scaled
+so that their mean loss is the names' true one. What is left is a small error in the variance, which the true moments
+here measure.
 """
 
 import math
@@ -17,7 +18,7 @@ from monitor.risk.transform.pools import HAZARD_NODES, panel_nodes, panels
 from monitor.risk.transform.steps import LossSteps
 
 FEWEST_STEPS = 256
-"""With no more irregular steps than this, none has a stand-in."""
+"""With no more irregular steps than this, none has a proxy."""
 EXACT_NAMES = 32
 """The largest irregular names never have one."""
 
@@ -31,6 +32,7 @@ class TrueMoments(NamedTuple):
 
 
 def choose(steps: LossSteps, irregular: Flags) -> Flags:
+    """Which steps get proxies: the `irregular` ones, if they are many, except those of the largest names."""
     if np.count_nonzero(irregular) <= FEWEST_STEPS:
         return np.zeros(len(steps), np.bool_)
     largest = np.zeros(steps.name[-1] + 1)
@@ -43,7 +45,7 @@ def choose(steps: LossSteps, irregular: Flags) -> Flags:
 def true_moments(
     steps: LossSteps,
     chosen: Ints,
-    level: Floats,
+    nominal: Floats,
     kind: Ints,
     chance: Callable[[Floats, Ints], Floats],
     weights: Floats,
@@ -51,8 +53,12 @@ def true_moments(
     concentration: float,
     poisson: bool,
 ) -> TrueMoments:
-    """Of the loss on the chosen steps, which make up whole names. `chance` gives a level's by scenario."""
-    keys, panel, by_hazard = panels(level[chosen], kind[chosen])
+    """The exact moments of the loss on the chosen steps, which make up whole names.
+
+    `nominal` and `kind` are by step, and `chance` turns them into chances of default by scenario. `weights` and `odds`
+    are the scenarios' probabilities and their multipliers of the odds of LGD.
+    """
+    keys, panel, by_hazard = panels(nominal[chosen], kind[chosen])
     at_nodes = np.ascontiguousarray(chance(*panel_nodes(keys)).T).reshape(len(keys), HAZARD_NODES, len(weights))
     rows = (steps.exposure, steps.lgd, steps.first[chosen], steps.end[chosen], steps.joined[chosen])
     mean, square, spread, squared_mean, by_step = _sums(*rows, panel, by_hazard, at_nodes, odds, weights)
@@ -72,7 +78,10 @@ def _sums(
     odds: Floats,
     weights: Floats,
 ) -> tuple[Floats, Floats, Floats, Floats, Floats]:
-    """The rows that a step adds are lost with the chance of default before its maturity."""
+    """The sums behind `true_moments`: four by scenario, and the expected loss by step.
+
+    The rows that a step adds are lost with the chance of default before its maturity.
+    """
     count = len(odds)
     mean = np.zeros(count)
     square = np.zeros(count)
@@ -94,20 +103,20 @@ def _sums(
         for row in range(end[n - 1] if n and joined[n - 1] else first[n], end[n]):
             amount = exposure[row]
             lost = lgd[row]
-            root = math.sqrt(lgd[row] * (1 - lgd[row]))
+            root = math.sqrt(lost * (1 - lost))
             for s in range(count):
                 scale = amount / (1 - lost + lost * odds[s])
                 more = scale * lost * odds[s]
                 wider = scale * root
                 square[s] += chance[s] * more * (2 * loss[s] + more)
                 spread[s] += chance[s] * wider * (2 * deviation[s] + wider)
-                loss[s] = loss[s] + more
-                deviation[s] = deviation[s] + wider
-                own[s] = own[s] + chance[s] * more
+                loss[s] += more
+                deviation[s] += wider
+                own[s] += chance[s] * more
                 expected += weights[s] * chance[s] * more
         by_step[n] = expected
         for s in range(0 if joined[n] else count):
-            mean[s] = mean[s] + own[s]
-            squared_mean[s] = squared_mean[s] + own[s] ** 2
+            mean[s] += own[s]
+            squared_mean[s] += own[s] ** 2
             loss[s] = deviation[s] = own[s] = 0.0
     return mean, square, spread, squared_mean, by_step

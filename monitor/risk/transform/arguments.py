@@ -1,4 +1,4 @@
-"""What the compiled loops are given."""
+"""The tuples of arrays that `bands` hands to the compiled loops in `products`. A term is a class or a single step."""
 
 from typing import NamedTuple
 
@@ -6,30 +6,35 @@ import numpy as np
 from numpy.typing import NDArray
 
 from filters.numerics.arrays import Floats, Ints
-from monitor.risk.transform.beta import BLOCK, Tables
+from monitor.risk.transform.beta import BLOCK, BetaTables
 
 MOST_POWERS = 48
 
 
 class Frequencies(NamedTuple):
+    """A band of frequencies: the multiples of `spacing`, from the multiple `first` on."""
+
     spacing: float
     first: int
     live: Ints
     """By scenario: how many frequencies are worked out, from the first on."""
 
 
-class Losses(NamedTuple):
+class Severities(NamedTuple):
     """Losses given default, by term and scenario: `size` times a variable on [0, 1], known by `mean` and `table`."""
 
     size: Floats
     mean: Floats
     expected: Floats
     table: Ints
-    """By term."""
+    """By term: which Beta table, the number of times that its loss is halved by a cap."""
 
 
-class Series(NamedTuple):
-    """The pooled names. Powers are summed over the nodes whose panel has no probability above the cell's limit."""
+class LogSeries(NamedTuple):
+    """What the power series of log(1 + p u) needs for the pooled names.
+
+    Powers of p are summed over the nodes whose panel has no probability above the cell's limit.
+    """
 
     weights: Floats
     """By class and node."""
@@ -61,7 +66,8 @@ class Scratch(NamedTuple):
     terms: Floats
 
     @classmethod
-    def of(cls, tables: Tables, width: int, nodes: int = 0) -> "Scratch":
+    def of(cls, tables: BetaTables, width: int, nodes: int = 0) -> "Scratch":
+        """Room for a band of `width` frequencies, and for so many hazard nodes."""
         rows = len(tables.means)
         blocks = tables.samples.shape[1]
         return cls(

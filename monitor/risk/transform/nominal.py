@@ -1,0 +1,71 @@
+"""Each name's hazard before any model's scenarios act on it.
+
+A name's *nominal hazard* is its base hazard times its years at risk. For a quoted name it is the cumulative hazard that
+its quotes imply, which each model must reproduce on average. Its *kind* says how scenarios act on that number: it is
+twice the name's group in the forecast, plus one if the name is quoted. The two fix its hazard in every scenario.
+"""
+
+import numpy as np
+
+from filters.base import Filter
+from filters.evidence import DAYS_PER_YEAR
+from filters.forecast import Forecast
+from filters.numerics.arrays import Floats, Ints
+from monitor.domain.books import Book
+from monitor.risk.inputs import Outlook
+from monitor.risk.margins import LARGEST_TARGET, effective_years, intensity_of
+from monitor.risk.transform.layout import BookLayout
+
+LARGE_BOOK = 2000
+"""In a smaller one, multiplying every name in is quick enough if the cells prove too wide."""
+
+
+class NominalHazards:
+    """The nominal hazards of a book over `horizon` years, which all models share, and a layout that suits them."""
+
+    def __init__(self, book: Book, outlook: Outlook, layout: BookLayout, horizon: float) -> None:
+        self.book = book
+        self.outlook = outlook
+        self.layout = layout
+        self.horizon = horizon
+        steps = layout.steps
+        self.quoted = outlook.quoted[book.obligors]
+        self.by_name = intensity_of(book.base_hazard, outlook.settings.default_law) * horizon
+        self.expected_defaults = float(self.by_name.sum())
+        if len(quoted := np.flatnonzero(self.quoted)):
+            self.by_name[quoted] = self._targets(quoted, horizon)
+        self._by_step = self.by_name[steps.name]
+        short_quoted = self.quoted[steps.name[steps.short]]
+        if len(short := steps.short[short_quoted]):
+            self._by_step[short] = self._targets(steps.name[short], self._years(short))
+        self._short = steps.short[~short_quoted]
+        if len(layout.pools.members) > LARGE_BOOK:
+            factor = max(
+                float(np.max(model.mean_factor(horizon)))
+                for name, model in outlook.filters.items()
+                if outlook.weights[name]
+            )
+            self.layout = layout.suited_to(self._by_step * min(factor, 1.0))
+
+    def _years(self, chosen: Ints) -> Floats:
+        """The years to maturity of the chosen steps, up to the horizon."""
+        return np.minimum((self.layout.steps.maturity[chosen] - self.outlook.today) / DAYS_PER_YEAR, self.horizon)
+
+    def _targets(self, names: Ints, years: Floats | float) -> Floats:
+        """The cumulative hazard over `years` that these names' quotes imply."""
+        return np.clip(self.outlook.quoted_hazard(self.book.obligors[names], years), 0.0, LARGEST_TARGET)
+
+    def by_step(self, model: Filter) -> Floats:
+        """Each step's nominal hazard up to its maturity. The model sets how much of it comes early."""
+        if not len(self._short):
+            return self._by_step
+        nominal = self._by_step.copy()
+        segments = self.book.segment[self.layout.steps.name[self._short]]
+        nominal[self._short] *= effective_years(model, self.horizon, self._years(self._short), segments) / self.horizon
+        return nominal
+
+    def kinds(self, forecast: Forecast) -> Ints:
+        """Each name's kind under this forecast."""
+        if forecast.groups is None:
+            return self.quoted.astype(np.int64)
+        return 2 * np.array(forecast.groups, np.int64)[self.book.segment] + self.quoted
