@@ -11,15 +11,15 @@ from filters.numerics.arrays import Floats
 from monitor.domain.errors import InputError
 from monitor.domain.portfolio import MAIN
 from monitor.domain.times import parse_instant
-from monitor.engine.replay import Replay, batches_by_day
-from monitor.ingest.batch import Batch
+from monitor.engine.replay import RejectCollector, Replay, event_files, play_files
+from monitor.ingest.batch import RejectedRecord
 from monitor.ingest.decoder import Decoder
 from monitor.readers.meanings.portfolio import portfolio_from_records, read_portfolio
 from monitor.readers.options import ReadOptions
 from monitor.settings.loading import load_settings, settings_from
 from monitor.settings.setup import Setup
 
-Records = Iterable[Mapping[str, Any]]
+Rows = Iterable[Mapping[str, Any]]
 
 
 class Reject(NamedTuple):
@@ -39,7 +39,17 @@ class LossDistribution(NamedTuple):
 
 
 class Monitor:
-    """The same numbers as `aftershock replay`, an event at a time.
+    """A monitor that gives the same numbers as `aftershock replay`, an event at a time.
+
+    Args:
+        portfolio: The books: a file, a list of dicts or a pandas DataFrame, with the columns `name`, `exposure`, `pd`
+            and `lgd`, or others that `aftershock check` accepts.
+        settings: A TOML file, or a dict of the same shape. Unset, every setting has its default. `AFTERSHOCK_*`
+            variables are not read.
+        **reading: How to read the portfolio, by the names of the commands' file flags, as in `set="rating=BBB"`.
+
+    Raises:
+        InputError: The portfolio or the settings cannot be used. The message names the place and the cause.
 
     >>> book = [{"name": "ACME", "exposure": 100, "pd": 0.05, "lgd": 0.6}]
     >>> monitor = Monitor(book, {"start": "2020-01-01", "models": {"gamma_frailty": {"shape": 2}}})
@@ -50,9 +60,8 @@ class Monitor:
     """
 
     def __init__(
-        self, portfolio: str | Path | Records, settings: str | Path | Mapping[str, Any] | None = None, **reading: Any
+        self, portfolio: str | Path | Rows, settings: str | Path | Mapping[str, Any] | None = None, **reading: Any
     ) -> None:
-        """Each is a file, or its content: rows or a pandas DataFrame, and a dict. `reading` takes the file flags."""
         options = ReadOptions(**reading)
         if isinstance(portfolio, str | Path):
             books = read_portfolio(portfolio, options)
@@ -61,41 +70,64 @@ class Monitor:
         setup = Setup(settings_from(settings) if isinstance(settings, Mapping) else load_settings(settings, {}), books)
         self._replay = Replay(setup)
 
-    def feed(self, events: Mapping[str, Any] | Records) -> list[Reject]:
-        """Take one event or many, shaped as in JSON, and return those that were rejected."""
+    def feed(self, events: Mapping[str, Any] | Rows) -> list[Reject]:
+        """Take events, in any order of time.
+
+        Args:
+            events: One event as a dict with the fields of its JSON form, a list of them, or a DataFrame.
+
+        Returns:
+            The events that were rejected. The others have been applied.
+        """
         values = [_as_json(event) for event in ([events] if isinstance(events, Mapping) else _records(events))]
-        return self._apply(Decoder(self._replay.setup).records("feed", range(1, len(values) + 1), values))
+        batches = Decoder(self._replay.setup).records("feed", range(1, len(values) + 1), values)
+        return _rejects(reject for batch in batches for reject in self._replay.apply(batch))
 
     def feed_files(self, *paths: str | Path, until: str | date | None = None, **reading: Any) -> list[Reject]:
-        """Take files of events as `replay` does. With `until`, later events are left out and time moves up to it."""
+        """Take files of events, as `aftershock replay` does.
+
+        Args:
+            *paths: JSON Lines, or tables of quotes, defaults or index levels.
+            until: An ISO 8601 time or a date. Later events are left out, and the monitor's time moves up to it.
+            **reading: How to read the files, as for the portfolio.
+
+        Returns:
+            The events that were rejected. The others have been applied.
+        """
         try:
             end = None if until is None else parse_instant(str(until))
         except ValueError as error:
             raise InputError(f"until: {error}") from None
-        days = batches_by_day(Decoder(self._replay.setup, until=end), paths, ReadOptions(**reading))
-        rejects = self._apply(batch for _, batch in days)
-        if end is not None:
-            self._replay.advance(end)
-        return rejects
+        collector = RejectCollector()
+        play_files(self._replay, event_files(paths, ReadOptions(**reading)), end, collector)
+        return _rejects(collector.rejects)
 
     def report(self, market: str = MAIN) -> dict[str, Any]:
+        """The models' beliefs and every book's figures now, as `aftershock replay --json` prints them.
+
+        Args:
+            market: One of the settings' `[markets]`, or the main one.
+        """
         return self._replay.report(market)
 
     def loss_distribution(self, book: str = MAIN, horizon: str = "1y") -> LossDistribution:
-        _, risks = self._replay.assessed(self._replay.setup.market_of_book(book))
-        if book not in risks:
-            raise InputError(f"there is no book {book!r}; the books are {', '.join(risks)}")
-        if horizon not in risks[book]:
-            raise InputError(f"{horizon!r} is not among risk.horizons, which are {', '.join(risks[book])}")
-        risk = risks[book][horizon]
-        return LossDistribution(risk.losses.copy(), risk.probabilities.copy())
+        """The distribution of a book's loss from defaults.
 
-    def _apply(self, batches: Iterable[Batch]) -> list[Reject]:
-        rejects = (reject for batch in batches for reject in self._replay.apply(batch))
-        return [Reject(reject.source, reject.offset, reject.cause, reject.record) for reject in rejects]
+        Args:
+            book: A value of the portfolio's `book` column.
+            horizon: One of the settings' `risk.horizons`.
+        """
+        horizons = self._replay.assessed(self._replay.setup.market_of_book(book)).results(book).horizons
+        if horizon not in horizons:
+            raise InputError(f"{horizon!r} is not among risk.horizons, which are {', '.join(horizons)}")
+        return LossDistribution(horizons[horizon].losses.copy(), horizons[horizon].probabilities.copy())
 
 
-def _records(table: Any) -> Records:
+def _rejects(records: Iterable[RejectedRecord]) -> list[Reject]:
+    return [Reject(record.source, record.offset, record.cause, record.record) for record in records]
+
+
+def _records(table: Any) -> Rows:
     return table.to_dict("records") if hasattr(table, "to_dict") else table
 
 

@@ -6,18 +6,18 @@ import numpy as np
 
 from benchmarks.harness import Row, duration, median_seconds
 from monitor.alerts.reviews import market_review
-from monitor.desk.attribution import figures_of
+from monitor.desk.attribution import explained_results
 from monitor.desk.explanation import Walk, explanation
 from monitor.desk.names import NameQuery, name_table
 from monitor.desk.ranking import worst_defaults
 from monitor.desk.view import BookView
 from monitor.desk.watchlist import WatchQuery, watchlist
+from monitor.domain.results import BookRisk
 from monitor.engine.replay import Replay
 from monitor.engine.state import MarketState
 from monitor.risk.assess import Assessor
-from monitor.risk.results import BookRisk
 from tests.support.desk import varied_rows, view_of
-from tests.support.monitors import event, fed, feed
+from tests.support.monitors import assessed, event, fed, feed
 
 Assessed = tuple[MarketState, dict[str, BookRisk]]
 
@@ -35,18 +35,18 @@ def quoted_monitor(names: int) -> Replay:
 
 def explainer(before: Assessed, after: Assessed) -> Callable[[], object]:
     assessor = Assessor()
-    figures = [figures_of(risks["main"]) for _, risks in (before, after)]
+    figures = [explained_results(risks["main"]) for _, risks in (before, after)]
     ends = before[0], after[0]
     return lambda: explanation("main", *ends, Walk(*ends).split("main", figures[0], figures[1], assessor))
 
 
 def works(names: int) -> tuple[float, dict[str, Callable[[], object]]]:
     pipeline = quoted_monitor(names)
-    stops = [pipeline.assessed()]
+    stops = [assessed(pipeline)]
     feed(pipeline, quotes(names, 1, "00:00:01"))
-    stops.append(pipeline.assessed())
+    stops.append(assessed(pipeline))
     feed(pipeline, [*quotes(names, 1, "00:00:02"), event("default", 1, "N1", clock="00:00:02")])
-    stops.append(pipeline.assessed())
+    stops.append(assessed(pipeline))
     state = stops[-1][0]
     assessor = Assessor()
 

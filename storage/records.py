@@ -102,13 +102,15 @@ class Commit:
     revision: str = field(default_factory=lambda: token_hex(8))
 
 
-class Figure(NamedTuple):
-    model: str
+class FigureRow(NamedTuple):
+    """A row of `figures`, without its snapshot."""
+
+    risk: str
+    measure: str
     horizon: str
     level: float
-    expected_loss: float
-    var: float
-    es: float
+    model: str
+    value: float
 
 
 @dataclass(frozen=True)
@@ -119,7 +121,7 @@ class NewSnapshot:
     exposure: float
     realized_loss: float
     numerical_error: Mapping[str, Mapping[str, float]]
-    figures: Sequence[Figure]
+    figures: Sequence[FigureRow]
     attachments: Sequence[Attachment] = ()
 
 
@@ -135,7 +137,7 @@ class Snapshot(NamedTuple):
     exposure: float
     realized_loss: float
     numerical_error: dict[str, dict[str, float]]
-    figures: list[Figure]
+    figures: list[FigureRow]
 
 
 class BookHead(NamedTuple):

@@ -1,11 +1,11 @@
-"""Every read and write. Each method is one transaction, and may be called from any thread."""
+"""Configurations, stream positions, checkpoints and snapshots. Any thread may call any method."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from datetime import UTC, datetime
 from secrets import token_hex
 from typing import Any
 
-from sqlalchemy import Connection, Select, delete, func, insert, select, text, update
+from sqlalchemy import Connection, delete, func, insert, select, text, update
 
 from storage import retention
 from storage import tables as t
@@ -17,7 +17,7 @@ from storage.records import (
     Checkpoint,
     Commit,
     Configuration,
-    Figure,
+    FigureRow,
     MarketHead,
     NewCheckpoint,
     NewSnapshot,
@@ -54,11 +54,6 @@ class Repository:
 
     def close(self) -> None:
         self.database.close()
-
-    def rows(self, query: Select[Any]) -> list[Row]:
-        """For read-only queries over `storage.tables` that need no method of their own."""
-        with self.database.reading() as connection:
-            return [dict(row) for row in connection.execute(query).mappings()]
 
     def probe(self) -> None:
         """Fails if a write would."""
@@ -272,9 +267,9 @@ class Repository:
         with self.database.reading() as connection:
             found = {row.id: Snapshot._make((*row, [])) for row in connection.execute(query)}
             for some in _chunks(list(found)):
-                figures = select(t.risk_figures).where(t.risk_figures.c.snapshot_id.in_(some))
-                for snapshot, *figure in connection.execute(figures.order_by(*t.risk_figures.primary_key)):
-                    found[snapshot].figures.append(Figure(*figure))
+                figures = select(t.figures).where(t.figures.c.snapshot_id.in_(some))
+                for snapshot, *figure in connection.execute(figures.order_by(*t.figures.primary_key)):
+                    found[snapshot].figures.append(FigureRow(*figure))
         return list(reversed(found.values()))
 
     def thin(self, market: str, keep: retention.Retention, now: datetime | None = None) -> int:
@@ -346,7 +341,7 @@ def _add_snapshot(connection: Connection, checkpoint: Checkpoint, new: NewSnapsh
         "numerical_error": new.numerical_error,
     }
     snapshot = connection.execute(insert(t.snapshots).returning(t.snapshots.c.id), row).scalar_one()
-    connection.execute(insert(t.risk_figures), [{"snapshot_id": snapshot, **row._asdict()} for row in new.figures])
+    connection.execute(insert(t.figures), [{"snapshot_id": snapshot, **row._asdict()} for row in new.figures])
     connection.execute(update(t.books).where(t.books.c.name == new.book).values(snapshot_id=snapshot))
     for attach in new.attachments:
         attach(connection, snapshot)

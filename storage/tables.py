@@ -196,18 +196,19 @@ snapshots = numbered_table(
     Index(None, "checkpoint_id"),
 )
 
-risk_figures = Table(
-    "risk_figures",
+figures = Table(
+    "figures",
     metadata,
     key("snapshot_id", Serial, ForeignKey("snapshots.id", ondelete="CASCADE")),
-    key("model", Text),
+    required("risk", Text),
+    key("measure", Text),
     key("horizon", Text),
     key("level", Double),
-    required("expected_loss", Double),
-    required("var", Double),
-    required("es", Double),
+    key("model", Text),
+    required("value", Double),
 )
-"""The published figures have the model `average`."""
+"""A figure without a horizon has the empty text there, and one without a confidence level has 0. The published figures
+have the model `average`. The view `risk_figures` shows expected loss, VaR and ES side by side."""
 
 books = Table(
     "books",
@@ -285,5 +286,3 @@ outbox = numbered_table(
     required("attempts", Integer),
     Index(None, "receiver", "id"),
 )
-
-AVERAGE = "average"

@@ -3,3 +3,11 @@ import os
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 pytest_plugins = ["tests.support.servers", "tests.support.workers", "tests.support.desk", "tests.support.fitting"]
+
+
+def pytest_terminal_summary(terminalreporter):
+    from tests.support.needs import NO_SHARED
+
+    skipped = [report for report in terminalreporter.stats.get("skipped", []) if NO_SHARED in str(report.longrepr)]
+    if skipped:
+        terminalreporter.write_line(f"{len(skipped)} tests were skipped because {NO_SHARED}.")

@@ -7,16 +7,17 @@ import numpy as np
 
 from filters.numerics.arrays import Floats
 from monitor.alerts.grading import AlertGroup, Reading
-from monitor.desk.view import BookView, obligor_of
-from monitor.engine.report import Document, level_key
+from monitor.desk.view import BookView
+from monitor.domain.figures import AVERAGE, MEASURES, NO_HORIZON, NO_LEVEL, BookMeasure, TailMeasure, level_key
+from monitor.domain.money import format_money
+from monitor.domain.results import BookResults
+from monitor.engine.report import Document
 from monitor.engine.state import MarketState
-from monitor.risk.results import BookRisk
 from monitor.settings.alerts import AlertSettings, Limit, chosen_figure
 from monitor.settings.setup import Setup
 from storage.alerts import Finding, Open, Severity
 
 KIND = "limit"
-_WORDS = {"var": "VaR", "es": "ES", "expected_loss": "expected loss", "contribution": "ES contribution"}
 
 
 @dataclass(frozen=True)
@@ -31,10 +32,21 @@ class Gauge:
     def subject(self, member: str) -> str:
         """It names the figure and not the levels, so that an alert lives on when they are changed."""
         limit = self.limit
-        view = self.view
-        level = "" if limit.measure == "expected_loss" else level_key(view.level)
-        words = [limit.measure, view.horizon, level, "share" if limit.share else ""]
+        words = [
+            limit.measure,
+            self.horizon,
+            level_key(self.level) if self.level else "",
+            "share" if limit.share else "",
+        ]
         return " ".join(filter(None, words)) + (f" {self.by}: {member}" if self.by else "")
+
+    @property
+    def horizon(self) -> str | None:
+        return None if isinstance(MEASURES.get(self.limit.measure), BookMeasure) else self.view.horizon
+
+    @property
+    def level(self) -> float | None:
+        return self.view.level if self.by or isinstance(MEASURES[self.limit.measure], TailMeasure) else None
 
     @property
     def by(self) -> str | None:
@@ -59,21 +71,22 @@ class Gauge:
     def _finding(self, reading: Reading, severity: Severity) -> Finding:
         limit = self.limit
         view = self.view
-        level = "" if limit.measure == "expected_loss" else f" {view.level * 100:g}%"
+        title = "ES contribution" if self.by else MEASURES[limit.measure].title
+        figure = " ".join(filter(None, [self.horizon, f"{self.level * 100:g}%" if self.level else "", title]))
         member = f" of {reading.subject.removeprefix(self.subject(''))}" if self.by else ""
         value, breach = (_amount(one, limit.share) for one in (reading.value, limit.breach))
         message = (
-            f"{view.horizon}{level} {_WORDS[limit.measure]}{member} in book {view.book.name} is {value}: "
+            f"{figure}{member} in book {view.book.name} is {value}: "
             f"{reading.value / limit.breach:.0%} of its limit of {breach}"
         )
         return Finding(KIND, reading.subject, severity, message, reading.value, reading.level(severity))
 
 
-def gauges(state: MarketState, book: str, risk: BookRisk) -> list[Gauge]:
+def gauges(state: MarketState, results: BookResults) -> list[Gauge]:
     found: dict[tuple[str, str], Gauge] = {}
     for limit in sorted(state.setup.settings.limits, key=lambda limit: limit.book is not None):
-        if limit.book in (None, book) and _is_published(state, limit):
-            gauge = _gauge(limit, BookView(state, book, risk, limit.horizon, limit.level))
+        if limit.book in (None, results.book.name) and _is_published(state, limit):
+            gauge = _gauge(limit, BookView(state, results, limit.horizon, limit.level))
             found[gauge.subject(""), "" if limit.of is None else gauge.members[0]] = gauge
     for figure, member in found:
         if member and (general := found.get((figure, ""))) and member in general.members:
@@ -81,20 +94,20 @@ def gauges(state: MarketState, book: str, risk: BookRisk) -> list[Gauge]:
     return list(found.values())
 
 
-def limit_use(state: MarketState, book: str, risk: BookRisk) -> list[Document]:
+def limit_use(state: MarketState, results: BookResults) -> list[Document]:
     """A row for each limit, and for one on each name, sector or rating, that of the largest. It has no hysteresis."""
     rows = []
-    for gauge in gauges(state, book, risk):
+    for gauge in gauges(state, results):
         limit = gauge.limit
         place = int(np.argmax(gauge.values))
         reading = gauge.reading(place)
         rows.append(
             {
                 "limit": gauge.subject("" if limit.of is None else gauge.members[0]).removesuffix(": "),
-                "book": book,
+                "book": results.book.name,
                 "measure": limit.measure,
-                "horizon": gauge.view.horizon,
-                "level": None if limit.measure == "expected_loss" else level_key(gauge.view.level),
+                "horizon": gauge.horizon,
+                "level": level_key(gauge.level) if gauge.level else None,
                 "by": gauge.by,
                 "of": gauge.members[place] or None,
                 "share": limit.share,
@@ -132,8 +145,13 @@ def _is_published(state: MarketState, limit: Limit) -> bool:
 
 def _gauge(limit: Limit, view: BookView) -> Gauge:
     if limit.measure != "contribution":
-        measures = view.risk.measures
-        value = {"var": measures.var[view.level], "es": view.es, "expected_loss": measures.expected_loss}[limit.measure]
+        value = next(
+            figure.value
+            for figure in MEASURES[limit.measure].figures(view.results)
+            if figure.model == AVERAGE
+            and figure.horizon in (view.horizon, NO_HORIZON)
+            and figure.level in (view.level, NO_LEVEL)
+        )
         return Gauge(limit, view, [""], np.array([value / (view.exposure.sum() or 1.0) if limit.share else value]))
     values = view.es_contribution / ((view.es or 1.0) if limit.share else 1.0)
     if limit.by in ("sector", "rating"):
@@ -146,9 +164,9 @@ def _gauge(limit: Limit, view: BookView) -> Gauge:
         members = view.names
         if limit.of is None:
             return Gauge(limit, view, members or [""], values if members else np.zeros(1))
-        places = np.flatnonzero(view.book.obligors == obligor_of(view.state, limit.of)).tolist()
+        places = np.flatnonzero(view.book.obligors == view.state.obligor(limit.of)).tolist()
     return Gauge(limit, view, [members[places[0]] if places else limit.of], np.array([values[places].sum()]))
 
 
 def _amount(value: float, share: bool) -> str:
-    return f"{value:.1%}" if share else f"{value:,.0f}" if value >= 1000 else f"{value:.4g}"
+    return f"{value:.1%}" if share else format_money(value)

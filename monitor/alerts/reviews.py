@@ -9,8 +9,8 @@ from datetime import UTC, datetime
 from monitor.alerts.limits import gauges
 from monitor.alerts.market import drift_findings, regime_findings, silence_findings
 from monitor.alerts.spreads import SpreadWatch
+from monitor.domain.results import BookResults
 from monitor.engine.state import MarketState
-from monitor.risk.results import BookRisk
 from storage.alerts import WHOLE_MARKET, Finding, Open, Review
 
 
@@ -26,14 +26,14 @@ def market_review(state: MarketState, receivers: Sequence[str] = ()) -> Review:
     return Review(state.market, WHOLE_MARKET, _time(state), judge, receivers, state.books)
 
 
-def book_review(state: MarketState, book: str, risk: BookRisk, receivers: Sequence[str] = ()) -> Review:
-    measured = gauges(state, book, risk)
+def book_review(state: MarketState, results: BookResults, receivers: Sequence[str] = ()) -> Review:
+    measured = gauges(state, results)
 
     def judge(open_: Open) -> Iterator[Finding]:
         for gauge in measured:
             yield from gauge.findings(state.setup.settings.alerts, open_)
 
-    return Review(state.market, book, _time(state), judge, receivers)
+    return Review(state.market, results.book.name, _time(state), judge, receivers)
 
 
 def _time(state: MarketState) -> datetime:

@@ -1,7 +1,6 @@
 """Stored states, read back."""
 
 import threading
-from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Self
 
@@ -9,10 +8,9 @@ import msgspec
 
 from monitor.domain.portfolio import Portfolio
 from monitor.engine import checkpoint
+from monitor.engine.assessment import AssessedState, Assessors
 from monitor.engine.engine import Engine
 from monitor.engine.state import MarketState
-from monitor.risk.assess import Assessor
-from monitor.risk.results import BookRisk
 from monitor.settings.core import CoreSettings
 from monitor.settings.document import Settings
 from monitor.settings.loading import settings_from_text, settings_text
@@ -24,18 +22,26 @@ from storage.repository import Repository
 RECENT_MILESTONES = 2
 
 
-@dataclass(frozen=True, eq=False)
-class Committed:
-    """A state that is in the database, and the risk of those of its books that have been assessed so far."""
+class Committed(AssessedState):
+    """A state that is in the database."""
 
-    checkpoint: int
-    """0 for a market that has no checkpoint yet."""
-    state: MarketState
-    as_stored: bool = True
-    """False if the checkpoint has other settings or another portfolio, so that this state had to be refiltered."""
-    milestone: bool = False
-    received_at: datetime | None = None
-    risks: dict[str, BookRisk] = field(default_factory=dict)
+    def __init__(
+        self,
+        state: MarketState,
+        checkpoint: int,
+        assessors: Assessors | None = None,
+        *,
+        as_stored: bool = True,
+        milestone: bool = False,
+        received_at: datetime | None = None,
+    ) -> None:
+        super().__init__(state, assessors)
+        self.checkpoint = checkpoint
+        """0 for a market that has no checkpoint yet."""
+        self.as_stored = as_stored
+        """False if the checkpoint has other settings or another portfolio, so that this state had to be refiltered."""
+        self.milestone = milestone
+        self.received_at = received_at
 
 
 class Archive:
@@ -47,7 +53,8 @@ class Archive:
         self.configuration = configuration
         self._recent: dict[str, list[Committed]] = {market: [] for market in setup.markets}
         self._other_setup: tuple[tuple[str, str], Setup] | None = None
-        self._assessors: dict[str, tuple[threading.Lock, Assessor]] = {}
+        self.assessors = Assessors()
+        """For the newest states. A past state gets its own, so that the risk step never waits for it."""
         self._loading = threading.Lock()
         self._remembering = threading.Lock()
 
@@ -84,7 +91,7 @@ class Archive:
         with self._loading:
             if found := self._in_memory(market, number or 0):
                 return found
-            found = self._read(number) if number else Committed(0, Engine(self.setup, market).state(), as_stored=False)
+            found = self._read(number) if number else self._unwritten(market)
             return found and self.remember(found)
 
     def as_it_was(self, number: int, *, refilter: bool = False) -> Committed | None:
@@ -93,7 +100,7 @@ class Archive:
             return None
         record, parts = stored
         setup = self._setup_of((record.settings_version, record.portfolio_version))
-        return Committed(number, checkpoint.decode(parts, setup, record.market, refilter=refilter))
+        return Committed(checkpoint.decode(parts, setup, record.market, refilter=refilter), number)
 
     def remember(self, committed: Committed) -> Committed:
         """Keeps the newest state of each market, and the milestones just before it, which risk may still need."""
@@ -103,18 +110,6 @@ class Archive:
             self._recent[market] = [*[one for one in older if one.milestone][-RECENT_MILESTONES:], newest]
         return committed
 
-    def risk(self, committed: Committed, book: str) -> BookRisk:
-        if book not in committed.risks:
-            in_use, assessor = self._assessors.setdefault(book, (threading.Lock(), Assessor()))
-            with in_use:
-                if book not in committed.risks:
-                    state = committed.state
-                    committed.risks[book] = assessor.assess(state.books[book], state.outlook)
-        return committed.risks[book]
-
-    def risks(self, committed: Committed) -> dict[str, BookRisk]:
-        return {book: self.risk(committed, book) for book in committed.state.books}
-
     @property
     def _versions(self) -> tuple[str, str]:
         return self.configuration.settings_version, self.configuration.portfolio_version
@@ -122,13 +117,23 @@ class Archive:
     def _in_memory(self, market: str, number: int) -> Committed | None:
         return next((one for one in self._recent[market] if one.checkpoint == number), None)
 
+    def _unwritten(self, market: str) -> Committed:
+        return Committed(Engine(self.setup, market).state(), 0, self.assessors, as_stored=False)
+
     def _read(self, number: int) -> Committed | None:
         if (stored := self.repository.checkpoint(number)) is None:
             return None
         record, parts = stored
         as_stored = (record.settings_version, record.portfolio_version) == self._versions
         state = checkpoint.decode(parts, self.setup, record.market, refilter=not as_stored)
-        return Committed(number, state, as_stored, record.milestone, record.received_at)
+        return Committed(
+            state,
+            number,
+            self.assessors,
+            as_stored=as_stored,
+            milestone=record.milestone,
+            received_at=record.received_at,
+        )
 
     def _setup_of(self, versions: tuple[str, str]) -> Setup:
         if versions == self._versions:

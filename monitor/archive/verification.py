@@ -5,10 +5,8 @@ from typing import NamedTuple
 
 from monitor.archive.archive import Archive
 from monitor.domain.errors import InputError
-from monitor.engine.report import level_key
-from monitor.recorder import rows
-from monitor.risk.assess import Assessor
-from storage.records import NewSnapshot, Snapshot
+from monitor.domain.figures import Figure, figures_of, level_key
+from storage.records import Snapshot
 
 TOLERANCE = 1e-9
 """Relative. Another machine's arithmetic may round otherwise."""
@@ -37,19 +35,21 @@ def recompute(archive: Archive, snapshots: list[Snapshot]) -> dict[int, list[Fig
             committed = archive.as_it_was(snapshot.checkpoint_id, refilter=True)
         if committed is None:
             raise InputError(f"snapshot {snapshot.id} has just been thinned out by retention")
-        state = committed.state
-        book = snapshot.book
-        risk = Assessor().assess(state.books[book], state.outlook)
-        stored = _figures(snapshot)
-        again = _figures(rows.snapshot(state, book, risk, None))
-        comparisons[snapshot.id] = [FigureCheck(name, stored.get(name), again.get(name)) for name in again | stored]
+        stored = list(map(Figure._make, snapshot.figures))
+        # A later release has measures that the snapshot could not have had.
+        measures = {figure.measure for figure in stored}
+        again = [figure for figure in figures_of(committed.results(snapshot.book)) if figure.measure in measures]
+        comparisons[snapshot.id] = _compared(stored, again)
     return comparisons
 
 
-def _figures(snapshot: Snapshot | NewSnapshot) -> dict[str, float]:
-    figures = {"exposure": snapshot.exposure, "realized_loss": snapshot.realized_loss}
-    for model, horizon, level, expected_loss, var, es in snapshot.figures:
-        figures[f"{model} {horizon} expected_loss"] = expected_loss
-        figures[f"{model} {horizon} var {level_key(level)}"] = var
-        figures[f"{model} {horizon} es {level_key(level)}"] = es
-    return figures
+def _compared(stored: list[Figure], recomputed: list[Figure]) -> list[FigureCheck]:
+    old = {_label(figure): figure.value for figure in stored}
+    new = {_label(figure): figure.value for figure in recomputed}
+    return [FigureCheck(label, old.get(label), new.get(label)) for label in new | old]
+
+
+def _label(figure: Figure) -> str:
+    scope = (figure.model, figure.horizon) if figure.horizon else ()
+    level = (level_key(figure.level),) if figure.level else ()
+    return " ".join([*scope, figure.measure, *level])

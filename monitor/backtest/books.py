@@ -128,12 +128,11 @@ def _overlap(horizon: str) -> int:
 
 def _defaults_within(history: History, state: MarketState, horizon: str) -> tuple[Floats, Floats]:
     """By obligor: the day of its first default within the horizon, or infinity; and the LGD if known, or NaN."""
-    numbers = state.holdings.numbers
     days = np.full(len(state.holdings.names), np.inf)
     lgds = np.full(len(state.holdings.names), np.nan)
     for one in reversed(history.holdings.defaults):
         within = state.as_of <= one.time < _last_day(state, horizon) * DAY
-        if within and (number := numbers.get(state.setup.name_key(one.name))) is not None:
+        if within and (number := state.obligor(one.name)) is not None:
             days[number] = one.time / DAY
             lgds[number] = np.nan if one.recovery is None else 1 - one.recovery
     return days, lgds

@@ -12,7 +12,8 @@ import msgspec
 from monitor.cli import options
 from monitor.cli.reading import reading_options
 from monitor.domain.errors import InputError
-from monitor.engine.replay import replayed
+from monitor.domain.money import format_money
+from monitor.engine.replay import Replay, event_files, play_files
 from monitor.engine.report import Document
 from monitor.engine.state import MarketState
 from monitor.pricing.quote import WITH_STATE, price
@@ -133,7 +134,8 @@ def _state(
         if files or portfolio or typed or until is not None:
             raise InputError("--db gives the whole state, so it takes no event file, --portfolio, --config or --until")
         return _stored_state(db, market)
-    replay = replayed(options.load_setup(portfolio, config, reading), files, reading, until)
+    replay = Replay(options.load_setup(portfolio, config, reading))
+    play_files(replay, event_files(files, reading), until)
     state = replay.state(market)
     if state.counts.rejected:
         click.echo(f"{state.counts.rejected:,} events were rejected; `aftershock replay` says why", err=True)
@@ -180,7 +182,7 @@ def _cell(key: str, value: Any) -> str:
         return {True: "yes", False: "no", None: "-"}[value]
     if not isinstance(value, float):
         return str(value)
-    return f"{value:,.1f}" if "_bp" in key else f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
+    return f"{value:,.1f}" if "_bp" in key else format_money(value)
 
 
 for _kind in KINDS:

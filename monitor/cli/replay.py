@@ -1,8 +1,9 @@
 """`aftershock replay`."""
 
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import closing, contextmanager
+from functools import partial
 from itertools import chain
 from pathlib import Path
 
@@ -13,20 +14,16 @@ from monitor.cli import options
 from monitor.cli.reading import reading_options
 from monitor.domain.errors import InputError
 from monitor.domain.times import DAY, format_instant, to_instant
-from monitor.engine.replay import Replay, batches_by_day
+from monitor.engine.assessment import AssessedState
+from monitor.engine.replay import BatchSink, RejectCollector, Replay, event_files, placed_cause, play_files
 from monitor.engine.report import market_report
 from monitor.engine.state import MarketState
-from monitor.ingest.batch import Batch, RejectedRecord
-from monitor.ingest.decoder import Decoder
 from monitor.readers.account import printable
 from monitor.readers.matching import near_misses
 from monitor.readers.options import ReadOptions
-from monitor.risk.results import BookRisk
 from monitor.settings.setup import Setup
 
 REJECTS_SHOWN = 10
-
-Assessed = tuple[MarketState, dict[str, BookRisk]]
 
 
 @click.command("replay")
@@ -54,16 +51,14 @@ def command(
     setup.require_market(market)
     if until is not None and setup.settings.start and until < to_instant(setup.settings.start):
         raise InputError(f"--until {format_instant(until)} is before the settings' start, {setup.settings.start}")
-    rejects = _Rejects()
     with _progress(sum(path.stat().st_size for path in files)) as on_read:
-        batches = chain(
-            (batch for _, batch in batches_by_day(Decoder(setup, until=until), files, reading, on_read)),
-            (Batch.tick(each, until) for each in setup.markets if until is not None),
-        )
-        state, risks = _recorded(setup, batches, market, rejects, db) if db else _run(setup, batches, market, rejects)
-    for notice in chain(rejects.notices(), _notices(state, until)):
+        progress = _Progress(on_read)
+        play = partial(play_files, files=event_files(files, reading), until=until, observer=progress)
+        assessed = _recorded(setup, play, db)[market] if db else _in_memory(setup, play).assessed(market)
+        results = assessed.all_results()
+    for notice in chain(progress.notices(), _notices(assessed.state, until)):
         click.echo(printable(notice), err=True)
-    report = market_report(state, risks)
+    report = market_report(assessed.state, results)
     if as_json:
         options.print_json(report)
     else:
@@ -72,41 +67,35 @@ def command(
         print_report(report)
 
 
-class _Rejects:
-    def __init__(self) -> None:
-        self._count = 0
-        self._first = list[RejectedRecord]()
+class _Progress(RejectCollector):
+    def __init__(self, on_read: Callable[[int], None]) -> None:
+        super().__init__(REJECTS_SHOWN)
+        self._on_read = on_read
 
-    def add(self, rejects: list[RejectedRecord]) -> None:
-        self._count += len(rejects)
-        self._first += rejects[: REJECTS_SHOWN - len(self._first)]
+    def has_read(self, size: int) -> None:
+        self._on_read(size)
 
     def notices(self) -> Iterator[str]:
-        for reject in self._first:
-            # A table's row names its own line; the offset is only its place after sorting.
-            place = "" if reject.cause.startswith(("line ", "row ")) else f"line {reject.offset}: "
-            yield f"{reject.source}: rejected {place}{reject.cause}"
-        if more := self._count - len(self._first):
+        for reject in self.rejects:
+            yield f"{reject.source}: rejected {placed_cause(reject)}"
+        if more := self.count - len(self.rejects):
             yield f"and {more:,} more rejects; --db keeps them all"
 
 
-def _run(setup: Setup, batches: Iterator[Batch], market: str, rejects: _Rejects) -> Assessed:
+def _in_memory(setup: Setup, play: Callable[[BatchSink], None]) -> Replay:
     replay = Replay(setup)
-    for batch in batches:
-        rejects.add(replay.apply(batch))
-    return replay.assessed(market)
+    play(replay)
+    return replay
 
 
-def _recorded(setup: Setup, batches: Iterator[Batch], market: str, rejects: _Rejects, url: str) -> Assessed:
+def _recorded(setup: Setup, play: Callable[[BatchSink], None], url: str) -> Mapping[str, AssessedState]:
     from monitor.recorder.history import HistoryRecorder
     from storage.repository import Repository
 
     with closing(Repository(url)) as repository:
         recorder = HistoryRecorder(repository, setup)
-        for batch in batches:
-            rejects.add(recorder.apply(batch).rejects)
-        committed = recorder.finish()[market]
-        return committed.state, recorder.archive.risks(committed)
+        play(recorder)
+        return recorder.finish()
 
 
 def _notices(state: MarketState, until: int | None) -> Iterator[str]:
@@ -114,7 +103,7 @@ def _notices(state: MarketState, until: int | None) -> Iterator[str]:
         yield f"the database already holds later events, so the report is as of {format_instant(state.as_of)}"
     years = (state.as_of - state.holdings.start) / DAY / DAYS_PER_YEAR
     if (expected := state.setup.other_defaults[state.market] * years) > 5 and all(
-        state.setup.name_key(default.name) in state.holdings.numbers for default in state.defaults
+        state.obligor(default.name) is not None for default in state.defaults
     ):
         yield (
             f"the models expected {expected:.0f} defaults outside the books, saw none, and took that for calm; "

@@ -7,6 +7,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from monitor.domain.money import format_money
 from monitor.engine.report import Document
 from monitor.readers.account import printable
 
@@ -26,10 +27,6 @@ def table(title: str, headers: list[str], rows: Iterable[list[str]], text_column
     for row in rows:
         made.add_row(*map(plain, row))
     return made
-
-
-def money(amount: float) -> str:
-    return f"{amount:,.0f}" if abs(amount) >= 1000 else f"{amount:,.4g}"
 
 
 def percent(level: str) -> str:
@@ -71,10 +68,16 @@ def _risk_table(name: str, book: Document) -> Table:
     measures = [(measure, level) for level in levels for measure in ("var", "es")]
     headers = [f"{'VaR' if measure == 'var' else 'ES'} {percent(level)}" for measure, level in measures]
     rows = (
-        [horizon, money(risk["expected_loss"]), *(money(risk[measure][level]) for measure, level in measures)]
+        [
+            horizon,
+            format_money(risk["expected_loss"]),
+            *(format_money(risk[measure][level]) for measure, level in measures),
+        ]
         for horizon, risk in book["horizons"].items()
     )
-    title = f"Book {name}: exposure {money(book['exposure'])}, realised loss {money(book['realized_loss'])}"
+    title = (
+        f"Book {name}: exposure {format_money(book['exposure'])}, realised loss {format_money(book['realized_loss'])}"
+    )
     return table(title, ["Horizon", "Expected loss", *headers], rows)
 
 
@@ -83,7 +86,12 @@ def _names_table(book: Document) -> Table:
     level = next(iter(book["horizons"][horizon]["es"]))
     ranked = sorted(book["names"].items(), key=lambda entry: -entry[1]["es_contribution"][horizon][level])
     rows = (
-        [name, money(one["exposure"]), f"{one['pd'][horizon]:.2%}", money(one["es_contribution"][horizon][level])]
+        [
+            name,
+            format_money(one["exposure"]),
+            f"{one['pd'][horizon]:.2%}",
+            format_money(one["es_contribution"][horizon][level]),
+        ]
         for name, one in ranked[:TOP_NAMES]
     )
     headers = ["Name", "Exposure", "Physical PD", "ES contribution"]

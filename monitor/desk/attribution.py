@@ -1,13 +1,13 @@
-"""A book's published figures as one flat table, and a change in them split by cause."""
+"""A change in a book's figures, split by cause."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Literal, get_args
 
-from monitor.engine.report import Document, level_key
-from monitor.risk.results import BookRisk
-from storage.records import Snapshot
-from storage.tables import AVERAGE
+from monitor.domain.figures import AVERAGE, MEASURES, Figure, figures_of, nested
+from monitor.domain.results import BookResults
+from monitor.engine.report import Document
+from storage.records import FigureRow
 
 Cause = Literal[
     "settings",
@@ -23,28 +23,21 @@ CAUSES: tuple[Cause, ...] = get_args(Cause)
 """In the order in which they are substituted."""
 
 Figures = Mapping[str, float]
-"""Keyed like `1y/expected_loss` and `1y/var/0.99`. One that is absent counts as 0."""
+"""By their path in the report, like `1y/expected_loss` and `1y/var/0.99`. One that is absent counts as 0."""
 
 
-def figures_of(risk: BookRisk) -> Figures:
-    return _flat(
-        (horizon, level, mixed.measures.expected_loss, var, mixed.measures.es[level])
-        for horizon, mixed in risk.items()
-        for level, var in mixed.measures.var.items()
-    )
+def explained_figures(figures: Iterable[Figure | FigureRow]) -> Figures:
+    """Those of a book's figures whose changes are split by cause: the average's, and not each model's."""
+    return {
+        "/".join(figure.path).removeprefix("horizons/"): figure.value
+        for figure in map(Figure._make, figures)
+        if figure.model == AVERAGE and MEASURES[figure.measure].explained
+    }
 
 
-def published_figures(snapshot: Snapshot) -> Figures:
-    return _flat(figure[1:] for figure in snapshot.figures if figure.model == AVERAGE)
-
-
-def _flat(rows: Iterable[tuple[str, float, float, float, float]]) -> Figures:
-    figures = {}
-    for horizon, level, expected_loss, var, es in rows:
-        figures[f"{horizon}/expected_loss"] = float(expected_loss)
-        figures[f"{horizon}/var/{level_key(level)}"] = float(var)
-        figures[f"{horizon}/es/{level_key(level)}"] = float(es)
-    return figures
+def explained_results(results: BookResults | None) -> Figures:
+    """None stands for a book that does not exist in the state."""
+    return explained_figures(figures_of(results)) if results else {}
 
 
 def combined(one: Figures, other: Figures, sign: float = 1.0) -> Figures:
@@ -69,15 +62,16 @@ class Split:
         sizes = {key: max(after, self.before.get(key, 0.0)) for key, after in self.after.items()}
         return max((abs(move.get(key, 0.0)) / size for move in moves for key, size in sizes.items() if size), default=0)
 
-    def by_horizon(self) -> Document:
-        """Nested as the report is."""
-        horizons: Document = {}
-        for key, after in self.after.items():
-            *path, last = key.split("/")
-            place = horizons
-            for step in path:
-                place = place.setdefault(step, {})
-            before = self.before.get(key, 0.0)
-            parts = {one: self.parts.get(one, {}).get(key, 0.0) for one in CAUSES}
-            place[last] = {"before": before, "after": after, "change": after - before, "parts": parts}
-        return horizons
+    def changes(self) -> Document:
+        """Each figure's change and its parts, nested as the report nests the figures."""
+        return {"horizons": {}} | nested((_path(key), self._change(key)) for key in self.after)
+
+    def _change(self, key: str) -> Document:
+        before = self.before.get(key, 0.0)
+        parts = {cause: self.parts.get(cause, {}).get(key, 0.0) for cause in CAUSES}
+        return {"before": before, "after": self.after[key], "change": self.after[key] - before, "parts": parts}
+
+
+def _path(key: str) -> list[str]:
+    starts_with_horizon = key.lstrip()[0].isdigit()
+    return ["horizons", *key.split("/")] if starts_with_horizon else key.split("/")

@@ -7,7 +7,6 @@ contagion, learning about the cycle, links, and the move of quoted names between
 import numpy as np
 
 from filters.numerics.arrays import Ints
-from monitor.desk.view import held_book, losses_on_default
 from monitor.desk.what_if import fork
 from monitor.engine.report import Document
 from monitor.engine.state import MarketState
@@ -17,11 +16,11 @@ MOST_SECTORS = 24
 
 def sector_contagion(state: MarketState, book: str) -> list[Document]:
     """For the sectors in which the book expects to lose most, largest first. Names weigh by their expected loss."""
-    held = held_book(state, book)
+    held = state.book(book)
     holdings = state.holdings
     labels, of_segment = np.unique([segment.sector for segment in holdings.segments], return_inverse=True)
     sector = of_segment[holdings.segment]
-    at_stake = losses_on_default(state, held)
+    at_stake = held.losses_on_default(state.today)
     own = sector[held.obligors]
     before = at_stake * state.hazard[held.obligors]
     sizes = np.bincount(own, before, len(labels))

@@ -4,7 +4,7 @@ import numpy as np
 
 from monitor.desk.paging import rows_at
 from monitor.desk.view import BookView, Grouping
-from monitor.engine.report import Document, exposures
+from monitor.engine.report import Document
 from monitor.engine.state import MarketState
 
 
@@ -27,7 +27,7 @@ def by_group(view: BookView, by: Grouping) -> Document:
 def quote_cover(state: MarketState, book: str) -> dict[str, float]:
     """The shares of exposure whose quotes are `fresh`, `stale` (older than `spreads.stale_days`) and `unquoted`."""
     held = state.books[book]
-    exposure = exposures(state, held)
+    exposure = held.exposures(state.today)
     quoted = state.curves.quoted[held.obligors]
     stale = state.curves.stale[held.obligors]
     kinds = {"fresh": quoted & ~stale, "stale": stale, "unquoted": ~quoted}

@@ -17,12 +17,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from monitor.desk.attribution import Cause, Figures, Split, figures_of
+from monitor.desk.attribution import Cause, Figures, Split, explained_results
 from monitor.desk.headline import headline
 from monitor.domain.books import Book
 from monitor.domain.events import Default, NamedEvent, Retraction
 from monitor.domain.times import format_instant
 from monitor.engine import checkpoint
+from monitor.engine.assessment import assess_book
 from monitor.engine.quotes import QuoteTable
 from monitor.engine.report import Document
 from monitor.engine.state import MarketState, derive
@@ -65,8 +66,8 @@ class Walk:
         for stop in stops[:-1]:
             held = stop.book(book)
             if stop.survivors is None or not _same_rows(held, stop.state.books.get(book)):
-                outlook = replace(stop.state.outlook, weights=stop.weights)
-                split = split.then(stop.cause, figures_of(assessor.assess(held, outlook)) if held else {})
+                results = assess_book(stop.state, held, assessor, stop.weights) if held else None
+                split = split.then(stop.cause, explained_results(results))
         # With the same facts and settings, only another release can give other figures.
         return split.then(stops[-1].cause if stops else "settings", after)
 
@@ -127,7 +128,7 @@ def explanation(book: str, before: MarketState, after: MarketState, split: Split
         "book": book,
         "since": since,
         "as_of": until,
-        "horizons": split.by_horizon(),
+        **split.changes(),
         "realized_loss": lost[1] - lost[0],
         "headline": headline(book, before, after),
     }

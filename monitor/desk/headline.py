@@ -3,7 +3,6 @@
 import numpy as np
 
 from filters.numerics.arrays import Floats
-from monitor.desk.view import losses_on_default
 from monitor.domain.events import PositionChange
 from monitor.domain.times import format_instant
 from monitor.engine.report import Document
@@ -60,7 +59,7 @@ def _movers(book: str, before: MarketState, after: MarketState) -> list[Document
     held = after.books[book]
     old = _hazards_as_numbered_in(after, before)[held.obligors]
     new = after.hazard[held.obligors]
-    effect = np.where(np.abs(new - old) > LEAST_MOVE * old, (new - old) * losses_on_default(after, held), 0.0)
+    effect = np.where(np.abs(new - old) > LEAST_MOVE * old, (new - old) * held.losses_on_default(after.today), 0.0)
     moved = np.flatnonzero(effect)
     largest = moved[np.argsort(-np.abs(effect[moved]), kind="stable")[:MOST_MOVERS]]
     return [

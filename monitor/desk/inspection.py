@@ -1,19 +1,20 @@
-"""What `aftershock check` finds. Events go through the monitor's own decoder, so its verdicts are a replay's."""
+"""What `aftershock check` finds. Events go through the loop of `replay`, so its verdicts are a replay's."""
 
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from filters.numerics.arrays import Records
 from monitor.domain.errors import InputError
-from monitor.domain.events import Index
-from monitor.domain.portfolio import MAIN, Portfolio
+from monitor.domain.events import Index, RareEvent
+from monitor.domain.portfolio import Portfolio
 from monitor.domain.times import format_instant, format_term
-from monitor.ingest.batch import Batch
-from monitor.ingest.decoder import Decoder
+from monitor.engine.replay import EventFile, Replay, ReplayObserver, placed_cause, play_files
+from monitor.ingest.batch import Batch, RejectedRecord
 from monitor.readers.account import LeftOut
 from monitor.readers.events import Chunk, holds_portfolio, table_chunks
 from monitor.readers.matching import NearMiss, near_misses, unmatched
@@ -61,16 +62,19 @@ def inspect_files(
     inspector = _Inspector(settings, options)
     files = [inspector.inspect(path, is_portfolio=True) for path in [portfolio] if path is not None]
     files += [inspector.inspect(path, is_portfolio=False) for path in paths]
+    inspector.replay_events()
     return Inspection(files, inspector.name_findings())
 
 
-class _Inspector:
+class _Inspector(ReplayObserver):
     def __init__(self, settings: Settings, options: ReadOptions) -> None:
         self._settings = settings
         self._options = options
         self._setup = Setup(settings, Portfolio.of([]))
         self._feed_names: dict[str, None] = {}
         self._book_names: list[str] = []
+        self._event_files: list[EventFile] = []
+        self._tallies: dict[str, tuple[Findings, _Tally]] = {}
 
     def inspect(self, path: Path, *, is_portfolio: bool) -> Findings:
         findings = Findings(str(path))
@@ -100,6 +104,8 @@ class _Inspector:
     def _table(self, table: Table, findings: Findings, is_portfolio: bool) -> None:
         if is_portfolio or holds_portfolio(table):
             portfolio = portfolio_in(table, self._options)
+            if not self._book_names:
+                self._setup = Setup(self._settings, portfolio)
             self._book_names += portfolio.name
             findings.kind = "portfolio"
             findings.summary = self._portfolio_summary(portfolio)
@@ -129,38 +135,55 @@ class _Inspector:
         return summary | ({"pd": _range(portfolio.pd), "lgd": _range(portfolio.lgd)} if len(portfolio) else {})
 
     def _events(self, chunks: Iterable[Chunk], findings: Findings) -> None:
-        decoder = Decoder(self._setup)
-        tally = _Tally()
-        for chunk in chunks:
-            for batch in decoder.lines(findings.file, chunk.body, chunk.first_line):
-                if batch.market == MAIN:
-                    tally.add(batch)
-                findings.rejected += len(batch.rejects)
-                for reject in batch.rejects[: MOST_REJECTS - len(findings.rejects)]:
-                    has_place = reject.cause.startswith(("line ", "row "))
-                    findings.rejects.append(reject.cause if has_place else f"line {reject.offset}: {reject.cause}")
-        self._feed_names |= tally.names
-        findings.kind = "events"
-        findings.summary = tally.summary()
+        def until_refused() -> Iterator[Chunk]:
+            try:
+                yield from chunks
+            except InputError as error:
+                findings.refused = str(error)
+
+        source = str(len(self._event_files))  # Not the path, which may be given twice.
+        self._event_files.append(EventFile(source, until_refused()))
+        self._tallies[source] = findings, _Tally()
+
+    def replay_events(self) -> None:
+        """Plays the files of events together, over the first portfolio, and completes their findings."""
+        play_files(Replay(self._setup), self._event_files, observer=self)
+        for findings, tally in self._tallies.values():
+            self._feed_names |= tally.names
+            findings.kind = None if findings.refused else "events"
+            findings.summary = tally.summary()
+
+    def will_apply(self, day: int, batch: Batch) -> None:
+        self._tallies[batch.source][1].add(batch)
+
+    def has_rejected(self, reject: RejectedRecord) -> None:
+        findings = self._tallies[reject.source][0]
+        findings.rejected += 1
+        if len(findings.rejects) < MOST_REJECTS:
+            findings.rejects.append(placed_cause(reject))
 
 
 class _Tally:
-    """The main market's events, in memory that does not grow with their number."""
+    """A file's events in all markets, in memory that does not grow with their number."""
 
     def __init__(self) -> None:
         self.names: dict[str, None] = {}
         self._types: Counter[str] = Counter()
         self._tenors: set[float] = set()
         self._ends: dict[str, tuple[Any, Any]] = {}
+        self._chunk_names: list[str] = []
+        self._counted_quotes = np.zeros(0, dtype=np.bool_)
+        self._counted_events: dict[int, RareEvent] = {}
 
     def add(self, batch: Batch) -> None:
-        if len(quotes := batch.quotes):
+        quotes, events = self._not_yet_counted(batch)
+        if len(quotes):
             self._types["spread"] += len(quotes)
             self.names |= dict.fromkeys(batch.names[at] for at in np.unique(quotes["name"]).tolist())
             self._tenors.update(np.unique(quotes["tenor"]).tolist())
             for key in ("time", "bp"):
                 self._reach(key, quotes[key].min().item(), quotes[key].max().item())
-        for event in (numbered.event for numbered in batch.events):
+        for event in events:
             self._types[str(event.__struct_config__.tag)] += 1
             self._reach("time", event.instant)
             if isinstance(event, Index):
@@ -169,6 +192,18 @@ class _Tally:
                 self.names[name] = None
             if (recovery := getattr(event, "recovery", None)) is not None:
                 self._reach("recovery", recovery)
+
+    def _not_yet_counted(self, batch: Batch) -> tuple[Records, list[RareEvent]]:
+        """One event may go to several markets. Their batches of one chunk share its `names` and its event objects."""
+        if batch.names is not self._chunk_names:
+            self._chunk_names = batch.names
+            self._counted_quotes = np.zeros(len(batch.names), dtype=np.bool_)
+            self._counted_events = {}
+        quotes = batch.quotes[~self._counted_quotes[batch.quotes["name"]]]
+        self._counted_quotes[quotes["name"]] = True
+        events = [item.event for item in batch.events if id(item.event) not in self._counted_events]
+        self._counted_events |= {id(event): event for event in events}
+        return quotes, events
 
     def _reach(self, key: str, *values: float) -> None:
         values += self._ends.get(key, ())

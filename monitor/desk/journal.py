@@ -8,7 +8,7 @@ from typing import Annotated
 import msgspec
 
 from monitor.archive.archive import Archive
-from monitor.desk.attribution import Split, combined, published_figures
+from monitor.desk.attribution import Split, combined, explained_figures
 from monitor.desk.explanation import Walk, explanation
 from monitor.desk.headline import MOST_LISTED, MOST_MOVERS
 from monitor.desk.paging import Request
@@ -63,7 +63,7 @@ def period(
         **_ends(first.snapshot_id, last.snapshot_id),
         "book": book,
         **msgspec.to_builtins({"since": first.as_of, "as_of": last.as_of}),
-        "horizons": Split(first.figures, last.figures, parts).by_horizon(),
+        **Split(first.figures, last.figures, parts).changes(),
         "realized_loss": last.realized_loss - first.realized_loss,
         "headline": _merged_headline(within[::-1]),
     }
@@ -76,7 +76,9 @@ def between(archive: Archive, book: str, earlier: int, later: int) -> Document:
     if len(states) != 2:
         raise InputError(f"{earlier} and {later} must be an earlier and a later snapshot of book {book[:200]!r}")
     before, after = states
-    split = Walk(before, after).split(book, published_figures(found[0]), published_figures(found[1]), Assessor())
+    split = Walk(before, after).split(
+        book, explained_figures(found[0].figures), explained_figures(found[1].figures), Assessor()
+    )
     return {**_ends(earlier, later), **explanation(book, before, after, split)}
 
 

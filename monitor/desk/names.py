@@ -6,10 +6,11 @@ import numpy as np
 
 from filters.numerics.arrays import Ints
 from monitor.desk.paging import Columns, Page, Text, page_of, rows_at
-from monitor.desk.view import BookView, losses_on_default, obligor_of
+from monitor.desk.view import BookView
 from monitor.domain.errors import InputError
+from monitor.domain.figures import level_key
 from monitor.domain.times import format_instant, format_term, parse_term, to_date
-from monitor.engine.report import Document, level_key
+from monitor.engine.report import Document
 from monitor.engine.state import MarketState
 
 Sort = Literal[
@@ -68,7 +69,7 @@ def name_columns(view: BookView) -> Columns:
         "sector": labels[:, 0],
         "rating": labels[:, 1],
         "exposure": view.exposure,
-        "loss_on_default": losses_on_default(state, view.book),
+        "loss_on_default": view.book.losses_on_default(state.today),
         "expected_loss": view.risk.expected_losses(),
         "es_contribution": view.es_contribution,
         "es_share": view.es_contribution / (view.es or 1.0),
@@ -86,8 +87,8 @@ def name_page(view: BookView, name: str) -> Document:
     """For any name that the market knows. `held` is None unless it is alive and in this book."""
     state = view.state
     key = view.state.setup.name_key(name)
-    obligor = obligor_of(view.state, name)
-    history = state.holdings.histories.get(key)
+    obligor = view.state.obligor(name)
+    history = state.history(name)
     quoted = state.facts.quotes.numbers.get(key)
     if obligor is not None:
         name = state.holdings.names[obligor]

@@ -13,7 +13,7 @@ import numpy as np
 
 from filters import evidence
 from filters.numerics.arrays import Floats, Ints
-from monitor.desk.view import BookView, losses_on_default
+from monitor.desk.view import BookView
 from monitor.desk.what_if import fork
 from monitor.domain.errors import InputError
 from monitor.domain.times import DAY, parse_term
@@ -34,7 +34,7 @@ def worst_defaults(view: BookView, count: int = 10) -> Document:
     state = view.state
     book = view.book
     own, contribution = np.zeros((2, len(state.holdings.names)))
-    own[book.obligors] = losses_on_default(state, book)
+    own[book.obligors] = book.losses_on_default(state.today)
     contribution[book.obligors] = view.es_contribution
     relief = _relief(own, contribution, view.es - view.risk.measures.var[view.level])
     screen = _Screen(own - relief + _linked(view, contribution), _learned(view), state.holdings.segment)

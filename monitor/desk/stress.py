@@ -1,25 +1,25 @@
 """A stress of the live state: the books before and after it, and the change split by cause."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from typing import Annotated, Any
 
 import msgspec
 
 from filters.evidence import MAIN_INDEX
-from monitor.desk.attribution import Cause, figures_of
+from monitor.desk.attribution import Cause, explained_results
 from monitor.desk.explanation import Walk, explanation
 from monitor.desk.overlays import Widen, in_regime, under_regime_model, widened
 from monitor.desk.paging import Request, Text
-from monitor.desk.view import held_book, obligor_of
-from monitor.desk.what_if import Events, dated, fork
+from monitor.desk.what_if import Events, fork
 from monitor.domain.errors import InputError
 from monitor.domain.portfolio import MAIN
 from monitor.domain.times import format_instant
+from monitor.engine.assessment import AssessedState, assess_book
+from monitor.engine.replay import dated
 from monitor.engine.report import Document, market_report
 from monitor.engine.state import MarketState
 from monitor.ingest.decoder import Decoder
 from monitor.risk.assess import Assessor
-from monitor.risk.results import BookRisk
 
 MOST_ITEMS = 1000
 _FEW = msgspec.Meta(max_length=MOST_ITEMS)
@@ -40,32 +40,32 @@ class Stress(Request, frozen=True, kw_only=True):
     """Those to report on. Unset: all of the market's."""
 
 
-def stress(
-    state: MarketState, request: Stress, decoder: Decoder | None = None, risks: Mapping[str, BookRisk] | None = None
-) -> Document:
-    """`risks` may hold the state's own figures, for books that have been assessed already."""
-    before = dated(state)
+def stress(current: AssessedState, request: Stress, decoder: Decoder | None = None) -> Document:
+    """The report before and after the stress, and each book's change by cause. `current` is left as it was."""
+    state = current.state
+    before = current if state.moment else AssessedState(dated(state))
     replay, rejects = fork(state, request.events, decoder)
     told = replay.state(state.market)
-    walk = Walk(before, _after_events(told, request, decoder))
+    walk = Walk(before.state, _after_events(told, request, decoder))
     overlays = list(_overlays(walk.after, request))
     after = overlays[-1][1] if overlays else walk.after
-    known = dict(risks or {}) if before is state else {}
+    books = dict.fromkeys(request.books or after.books)
+    if unknown := [book for book in books if book not in after.books]:
+        raise InputError(f"books: market {state.market!r} has no book {unknown[0][:200]!r}")
+    unstressed = {book: before.results(book) for book in books if book in before.state.books}
     stressed = {}
     explanations = {}
-    for book in dict.fromkeys(request.books or after.books):
+    for book in books:
         assessor = Assessor()
-        risk = assessor.assess(held_book(walk.after, book), walk.after.outlook)
-        if book in before.books and book not in known:
-            known[book] = assessor.assess(before.books[book], before.outlook)
-        split = walk.split(book, figures_of(known.get(book, {})), figures_of(risk), assessor)
+        results = assess_book(walk.after, walk.after.books[book], assessor)
+        split = walk.split(book, explained_results(unstressed.get(book)), explained_results(results), assessor)
         for cause, overlaid in overlays:
-            risk = assessor.assess(overlaid.books[book], overlaid.outlook)
-            split = split.then(cause, figures_of(risk))
-        stressed[book] = risk
-        explanations[book] = explanation(book, before, after, split)
+            results = assess_book(overlaid, overlaid.books[book], assessor)
+            split = split.then(cause, explained_results(results))
+        stressed[book] = results
+        explanations[book] = explanation(book, before.state, after, split)
     return {
-        "before": market_report(before, {book: known[book] for book in stressed if book in known}, names=False),
+        "before": market_report(before.state, unstressed, names=False),
         "after": market_report(after, stressed, names=False),
         "explanations": explanations,
         "rejects": rejects,
@@ -109,9 +109,9 @@ def _notes(state: MarketState, request: Stress) -> Iterator[str]:
     traded = {state.setup.name_key(trade["name"]) for trade in request.trades}
     for name in request.defaults:
         key = state.setup.name_key(name)
-        if (history := state.holdings.histories.get(key)) and not history.alive:
+        if (history := state.history(name)) and not history.alive:
             yield f"{name} has defaulted already."
-        elif obligor_of(state, name) is None and key not in traded:
+        elif state.obligor(name) is None and key not in traded:
             yield f"{name} is in no book, so its default only informs the models."
     if request.index_fall and _index_level(state) is None:
         yield "No index level has arrived, so the index cannot fall."

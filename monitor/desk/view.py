@@ -7,47 +7,32 @@ import numpy as np
 
 from filters.numerics.arrays import Floats, Ints
 from monitor.desk.moves import SpreadMoves
-from monitor.domain.books import Book
 from monitor.domain.errors import InputError
+from monitor.domain.figures import level_key
+from monitor.domain.results import BookResults
 from monitor.domain.times import DAY, format_instant
-from monitor.engine.report import Document, exposures, level_key
+from monitor.engine.report import Document
 from monitor.engine.state import MarketState
-from monitor.risk.results import BookRisk
 from monitor.settings.alerts import chosen_figure
 
 Grouping = Literal["sector", "rating"]
-
-
-def losses_on_default(state: MarketState, book: Book) -> Floats:
-    """By name: what a default now would cost, at the portfolio's LGD."""
-    losses = np.where(book.maturity > state.as_of / DAY, book.exposure * book.lgd, 0.0)
-    return np.add.reduceat(losses, book.first_row[:-1]) if len(losses) else losses
-
-
-def held_book(state: MarketState, book: str) -> Book:
-    if book not in state.books:
-        raise InputError(f"book: market {state.market!r} has no book {book[:200]!r}")
-    return state.books[book]
-
-
-def obligor_of(state: MarketState, name: str) -> int | None:
-    return state.holdings.numbers.get(state.setup.name_key(name))
 
 
 class BookView:
     """Columns are worked out when first read. Without a horizon it is the longest, and without a level the first."""
 
     def __init__(
-        self, state: MarketState, book: str, risk: BookRisk, horizon: str | None = None, level: float | None = None
+        self, state: MarketState, results: BookResults, horizon: str | None = None, level: float | None = None
     ) -> None:
         self.state = state
-        self.book = held_book(state, book)
-        self.risks = risk
+        self.results = results
+        self.book = results.book
+        self.risks = results.horizons
         try:
             self.horizon, self.level = chosen_figure(state.setup.settings.risk, horizon, level)
         except ValueError as error:
             raise InputError(str(error)) from None
-        self.risk = risk[self.horizon]
+        self.risk = results.horizons[self.horizon]
         self.es = float(self.risk.measures.es[self.level])
 
     def heading(self) -> Document:
@@ -59,9 +44,9 @@ class BookView:
     def names(self) -> list[str]:
         return list(map(self.state.holdings.names.__getitem__, self.book.obligors.tolist()))
 
-    @cached_property
+    @property
     def exposure(self) -> Floats:
-        return exposures(self.state, self.book)
+        return self.results.exposures
 
     @property
     def es_contribution(self) -> Floats:

@@ -9,7 +9,7 @@ import msgspec
 from monitor.desk.paging import Request
 from monitor.domain.errors import InputError
 from monitor.domain.times import format_instant
-from monitor.engine.replay import Replay
+from monitor.engine.replay import Replay, dated
 from monitor.engine.report import Document
 from monitor.engine.state import MarketState
 from monitor.ingest.decoder import Decoder
@@ -36,11 +36,6 @@ def what_if(state: MarketState, request: WhatIf, decoder: Decoder | None = None,
     replay, rejects = fork(state, request.events, decoder)
     report = replay.report(state.market, names)
     return {**report, "rejects": rejects} if rejects else report
-
-
-def dated(state: MarketState) -> MarketState:
-    """The state itself, or for a market that has no time yet, the same as of today."""
-    return Replay(state.setup, {state.market: state}).state(state.market)
 
 
 def fork(state: MarketState, events: Sequence[Any], decoder: Decoder | None = None) -> Fork:

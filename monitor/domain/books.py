@@ -23,6 +23,18 @@ class Book:
     maturity: Floats
     """Days since 1970-01-01, or infinity. A row at or past its maturity can lose nothing."""
 
+    def exposures(self, today: float) -> Floats:
+        """Each name's exposure on a day, without the rows that have matured."""
+        return self._outstanding(self.exposure, today)
+
+    def losses_on_default(self, today: float) -> Floats:
+        """What each name's default on a day would cost, at the portfolio's LGD."""
+        return self._outstanding(self.exposure * self.lgd, today)
+
+    def _outstanding(self, amounts: Floats, today: float) -> Floats:
+        outstanding = np.where(self.maturity > today, amounts, 0.0)
+        return np.add.reduceat(outstanding, self.first_row[:-1]) if len(outstanding) else outstanding
+
 
 def make_book(
     name: str, row_obligor: Ints, exposure: Floats, lgd: Floats, maturity: Floats, base_hazard: Floats, segment: Ints

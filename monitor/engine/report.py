@@ -5,16 +5,16 @@ from typing import Any
 
 import numpy as np
 
-from filters.numerics.arrays import Floats
-from monitor.domain.books import Book
-from monitor.domain.times import DAY, format_instant
+from monitor.domain.figures import figures_of, level_key, nested
+from monitor.domain.results import BookResults, HorizonRisk
+from monitor.domain.times import format_instant
 from monitor.engine.state import MarketState
-from monitor.risk.results import BookRisk, HorizonRisk, Measures
 
 Document = dict[str, Any]
 
 
-def market_report(state: MarketState, risks: Mapping[str, BookRisk], names: bool = True) -> Document:
+def market_report(state: MarketState, results: Mapping[str, BookResults], names: bool = True) -> Document:
+    """The report on a state, with the books of `results`. Without `names`, the books do not list their names."""
     counts = state.counts
     quotes = state.facts.quotes
     index = state.timeline.spread_index
@@ -32,53 +32,34 @@ def market_report(state: MarketState, risks: Mapping[str, BookRisk], names: bool
             "index": float(np.exp(index[next(reversed(index))].log_index)) if index else None,
         },
         "models": state.ensemble.summary(),
-        "books": {book: book_report(state, book, risks[book], names) for book in state.books if book in risks},
+        "books": {book: book_report(state, results[book], names) for book in state.books if book in results},
     }
 
 
-def book_report(state: MarketState, book: str, risk: BookRisk, names: bool = True) -> Document:
-    held = state.books[book]
-    weights = state.ensemble.weights
-    report = {
-        "exposure": float(exposures(state, held).sum()),
-        "realized_loss": state.holdings.realized_losses[book],
-        "horizons": {horizon: _horizon(figures, weights) for horizon, figures in risk.items()},
-    }
-    return {**report, "names": _names(state, held, risk)} if names else report
+def book_report(state: MarketState, results: BookResults, names: bool = True) -> Document:
+    report = nested((figure.path, figure.value) for figure in figures_of(results))
+    for horizon, risk in results.horizons.items():
+        report["horizons"][horizon] |= {"worst": _worst_models(risk, state.ensemble.weights), "error": errors_of(risk)}
+    return {**report, "names": _names(state, results)} if names else report
 
 
-def exposures(state: MarketState, book: Book) -> Floats:
-    """By name, without rows that have matured."""
-    outstanding = np.where(book.maturity > state.as_of / DAY, book.exposure, 0.0)
-    return np.add.reduceat(outstanding, book.first_row[:-1]) if len(outstanding) else outstanding
+def errors_of(risk: HorizonRisk) -> dict[str, float]:
+    return {source: float(size) for source, size in risk.error.items()}
 
 
-def level_key(level: float) -> str:
-    return repr(float(level))
-
-
-def _measures(measures: Measures) -> Document:
-    return {
-        "expected_loss": float(measures.expected_loss),
-        "var": {level_key(level): float(value) for level, value in measures.var.items()},
-        "es": {level_key(level): float(value) for level, value in measures.es.items()},
-    }
-
-
-def _horizon(risk: HorizonRisk, weights: Mapping[str, float]) -> Document:
-    models = {model: _measures(measures) for model, measures in risk.by_model.items()}
+def _worst_models(risk: HorizonRisk, weights: Mapping[str, float]) -> Document:
     # A benchmark is only there to compare with. A model whose weight has run out is still one of the desk's models.
-    rivals = [model for model in models if weights[model] > 0] or list(models)
+    rivals = [model for model in risk.by_model if weights[model] > 0] or list(risk.by_model)
     worst = {}
-    for level in map(level_key, risk.measures.var):
-        model = max(rivals, key=lambda model: models[model]["var"][level])
-        worst[level] = {"model": model, "var": models[model]["var"][level]}
-    error = {source: float(size) for source, size in risk.error.items()}
-    return {**_measures(risk.measures), "worst": worst, "models": models, "error": error}
+    for level in risk.measures.var:
+        model = max(rivals, key=lambda model: risk.by_model[model].var[level])
+        worst[level_key(level)] = {"model": model, "var": float(risk.by_model[model].var[level])}
+    return worst
 
 
-def _names(state: MarketState, book: Book, risk: BookRisk) -> Document:
-    obligors = book.obligors
+def _names(state: MarketState, results: BookResults) -> Document:
+    risk = results.horizons
+    obligors = results.book.obligors
     curves = state.curves
     labels = state.holdings.names
     pds = {horizon: figures.default_probability().tolist() for horizon, figures in risk.items()}
@@ -86,7 +67,7 @@ def _names(state: MarketState, book: Book, risk: BookRisk) -> Document:
         horizon: {level_key(level): figures.es_contributions(level).tolist() for level in figures.measures.es}
         for horizon, figures in risk.items()
     }
-    columns = (exposures(state, book), state.hazard[obligors], curves.implied_hazard[obligors], curves.quoted[obligors])
+    columns = (results.exposures, state.hazard[obligors], curves.implied_hazard[obligors], curves.quoted[obligors])
     rows = zip(obligors.tolist(), *(column.tolist() for column in columns), strict=True)
     names = {
         labels[obligor]: {

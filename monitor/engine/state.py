@@ -4,23 +4,28 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import datetime
 from functools import cached_property
+from typing import TypeVar
 
 import numpy as np
 
+from filters.base import Filter
 from filters.ensemble import Ensemble
 from filters.numerics.arrays import Floats, Ints
 from monitor.domain.books import Book
+from monitor.domain.errors import InputError
 from monitor.domain.times import DAY, to_datetime, to_instant
 from monitor.engine.facts import Counts, Facts
 from monitor.engine.fold import FilterState, Fold, begin, refold
 from monitor.engine.holdings import Holdings, KeyedLink, hold
-from monitor.engine.obligor_history import CountedDefault
+from monitor.engine.obligor_history import CountedDefault, ObligorHistory
 from monitor.engine.quoted_curves import QuotedCurves, match_quotes
 from monitor.engine.timeline import NEVER, Timeline, lay_out
 from monitor.risk.inputs import Links, Outlook
 from monitor.settings.setup import Setup
 
 SEED = 20080915
+
+Model = TypeVar("Model", bound=Filter)
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +46,31 @@ class MarketState:
         """`as_of`, or None until an event or the `start` setting has given the market a time."""
         undated = self.facts.latest is None and self.setup.settings.start is None
         return None if undated else to_datetime(self.as_of)
+
+    @property
+    def today(self) -> float:
+        """`as_of` in days since 1970-01-01."""
+        return self.as_of / DAY
+
+    def book(self, name: str) -> Book:
+        if name not in self.books:
+            raise InputError(f"there is no book {name[:200]!r}; the books are {', '.join(self.books) or 'none'}")
+        return self.books[name]
+
+    def obligor(self, name: str) -> int | None:
+        """The number of a name in any spelling, or None if no book has ever listed it."""
+        return self.holdings.numbers.get(self.setup.name_key(name))
+
+    def history(self, name: str) -> ObligorHistory | None:
+        """What the events about a name add up to, or None if there has been none but quotes."""
+        return self.holdings.histories.get(self.setup.name_key(name))
+
+    def model(self, name: str, kind: type[Model]) -> Model:
+        """The running model of this name. Raises `InputError` if the settings leave it out."""
+        if not isinstance(model := self.ensemble.filters.get(name), kind):
+            running = ", ".join(self.ensemble.filters)
+            raise InputError(f"the {name} model is not running; the settings' models are {running}")
+        return model
 
     @property
     def books(self) -> Mapping[str, Book]:
@@ -78,7 +108,7 @@ class MarketState:
     @cached_property
     def outlook(self) -> Outlook:
         return Outlook(
-            today=self.as_of / DAY,
+            today=self.today,
             settings=self.setup.settings.risk,
             filters=self.ensemble.filters,
             weights=self.ensemble.weights,

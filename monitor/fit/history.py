@@ -15,17 +15,15 @@ from filters.evidence import DAYS_PER_YEAR, Context, Day
 from filters.numerics.arrays import Floats, Ints
 from monitor.domain.errors import InputError
 from monitor.domain.portfolio import MAIN, Portfolio
-from monitor.domain.times import DAY, to_date, to_instant
-from monitor.engine.engine import Engine
+from monitor.domain.times import DAY, to_date
 from monitor.engine.facts import Facts
 from monitor.engine.holdings import Holdings
 from monitor.engine.obligor_history import CountedDefault
 from monitor.engine.quotes import QuoteTable
-from monitor.engine.replay import batches_by_day
+from monitor.engine.replay import RejectCollector, Replay, event_files, play_files
 from monitor.engine.state import arrange
 from monitor.engine.timeline import universe_after
-from monitor.ingest.batch import RejectedRecord
-from monitor.ingest.decoder import Decoder
+from monitor.ingest.batch import Batch, RejectedRecord
 from monitor.readers.meanings.counts import Cohort, read_cohorts, read_universe_sizes, yearly_kind
 from monitor.readers.options import ReadOptions
 from monitor.settings.core import UniverseSettings
@@ -129,41 +127,47 @@ def load_history(
     listed_only = Setup(
         msgspec.structs.replace(settings, universe=UniverseSettings(other_defaults_per_year=0.0)), portfolio
     )
-    facts, quotes, rejects = _ingest(listed_only, inputs.events, reading, end)
-    if facts.latest is None:
+    replay = Replay(listed_only)
+    seen = _MonthlyQuotes(replay)
+    play_files(replay, event_files(inputs.events, reading), None if end is None else end * DAY - 1, seen)
+    facts = replay.facts()
+    rejects = seen.rejects
+    if seen.last_day is None or not facts.counts.accepted:
         cause = f": {rejects[0].cause}" if rejects else "" if end is None else f" before {to_date(end)}"
         raise InputError(f"the files hold no usable events{cause}")
     holdings, timeline, as_of = arrange(listed_only, MAIN, facts, None)
     start = timeline.context.start
     end = as_of // DAY + 1 if end is None else end
-    if end <= start or (settings.start and facts.latest < to_instant(settings.start)):
+    if end <= start or seen.last_day < start:
         raise InputError(f"the history ends before the settings' start, {settings.start}")
+    seen.reach(end)
     days = []
     universe = np.zeros(len(holdings.segments))
     for number in range(start, end):
         days.append(timeline.day(number, number + 1.0, universe))
         universe = universe_after(days[-1])
     notices = list(_notices(rejects, holdings, inputs.sizes, start, end))
-    return History(settings, portfolio, facts, holdings, days, _sizes(inputs.sizes, start, end), quotes, notices)
+    return History(settings, portfolio, facts, holdings, days, _sizes(inputs.sizes, start, end), seen.quotes, notices)
 
 
-def _ingest(
-    setup: Setup, paths: Sequence[Path], reading: ReadOptions | None, end: int | None
-) -> tuple[Facts, dict[int, QuoteTable], list[RejectedRecord]]:
-    engine = Engine(setup, MAIN)
-    quotes = {}
-    rejects = []
-    reached = None
-    for day, batch in batches_by_day(Decoder(setup, until=None if end is None else end * DAY - 1), paths, reading):
-        if batch.market != MAIN:
-            continue
-        if reached is not None:
-            quotes.update({first: engine.facts().quotes for first in _month_starts(reached, day)})
-        rejects += engine.apply(batch).rejects
-        reached = None if engine.latest is None else day
-    if reached is not None and end is not None:
-        quotes.update(dict.fromkeys(_month_starts(reached, end), engine.facts().quotes))
-    return engine.facts(), quotes, rejects
+class _MonthlyQuotes(RejectCollector):
+    """Keeps the main market's quotes as they stood when each month began."""
+
+    def __init__(self, replay: Replay) -> None:
+        super().__init__()
+        self.quotes: dict[int, QuoteTable] = {}
+        self.last_day: int | None = None
+        """The latest that the files have reached with an event."""
+        self._replay = replay
+
+    def will_apply(self, day: int, batch: Batch) -> None:
+        if batch.market == MAIN and len(batch) > len(batch.rejects):
+            self.reach(day)
+            self.last_day = day
+
+    def reach(self, day: int) -> None:
+        if self.last_day is not None:
+            self.quotes |= {first: self._replay.facts().quotes for first in _month_starts(self.last_day, day)}
 
 
 def _month_starts(after: int, through: int) -> Iterator[int]:

@@ -14,15 +14,16 @@ import numpy as np
 from filters.numerics.arrays import Floats, Ints
 from monitor.domain.books import Book
 from monitor.domain.errors import InputError
-from monitor.engine.report import Document, exposures, level_key
+from monitor.domain.figures import level_key
+from monitor.domain.results import HorizonRisk
+from monitor.engine.report import Document
 from monitor.engine.state import MarketState
 from monitor.pricing.curves import Curves, cumulative, fair_spread, knots_for
 from monitor.pricing.requests import Basket, Surface, Tranches
 from monitor.pricing.single_name import BASIS_POINTS
-from monitor.pricing.view import book_of, living, outlook_of, unit_book, years_of
+from monitor.pricing.view import living, outlook_of, unit_book, years_of
 from monitor.risk.assess import Assessor
 from monitor.risk.inputs import Outlook
-from monitor.risk.results import HorizonRisk
 
 MOST_BASKET_NAMES = 125
 FAR_LEVEL = 0.999999
@@ -80,11 +81,11 @@ def _members(request: Basket, state: MarketState) -> Ints:
 
 def price_tranches(request: Tranches, state: MarketState) -> Document:
     (years,) = years_of("maturity", [request.maturity])
-    book = book_of(state, request.book)
+    book = state.book(request.book)
     points = request.points
     if any(low >= high for low, high in pairwise(points)):
         raise InputError(f"points must rise, not {list(points)}")
-    if not (exposure := float(exposures(state, book).sum())):
+    if not (exposure := float(book.exposures(state.today).sum())):
         raise InputError(f"book {request.book!r} has no exposure")
     outlook = outlook_of(state, request.model, book, years)
     priced = Curves.of(state, outlook, book.obligors, [years]).as_quotes(outlook)
@@ -105,7 +106,7 @@ def _tranche_losses(risk: HorizonRisk, exposure: float, points: tuple[float, ...
 
 
 def price_surface(request: Surface, state: MarketState) -> Document:
-    book = book_of(state, request.book)
+    book = state.book(request.book)
     terms = years_of("horizons", request.horizons)
     own = state.outlook.settings
     outlook = outlook_of(state, request.model, book, max(terms))

@@ -19,7 +19,7 @@ from monitor.pricing import many_names, single_name, surprise
 from monitor.pricing.market import market_prices
 from monitor.pricing.premia import production_economy
 from monitor.pricing.requests import Economy, Market, Pair, PriceRequest, parse_request
-from monitor.pricing.view import given_state, running, years_of
+from monitor.pricing.view import given_state, years_of
 
 
 def price(request: PriceRequest, state: MarketState | None = None) -> Document:
@@ -47,7 +47,7 @@ def _finite(value: Any) -> bool:
 
 
 def _market(request: Market, state: MarketState) -> Document:
-    model = _moved(running(state, "market", MarketFilter), request.index_change)
+    model = _moved(state.model("market", MarketFilter), request.index_change)
     years = years_of("tenors", request.tenors)
     prices = market_prices(model, years, request.hazard, request.mean_lgd, request.rate, request.scenario)
     rows = [{"tenor": tenor, **asdict(row)} for tenor, row in zip(request.tenors, prices, strict=True)]

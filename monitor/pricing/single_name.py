@@ -12,7 +12,7 @@ from monitor.engine.state import MarketState
 from monitor.pricing.curves import Curves, fair_spread
 from monitor.pricing.premia import premium_split
 from monitor.pricing.requests import Curve, Premium
-from monitor.pricing.view import living, outlook_of, running, unit_book, years_of
+from monitor.pricing.view import living, outlook_of, unit_book, years_of
 
 BASIS_POINTS = 1e4
 
@@ -73,7 +73,7 @@ def _after_defaults(request: Curve, state: MarketState) -> tuple[MarketState, li
 
 
 def price_premium(request: Premium, state: MarketState) -> Document:
-    model = running(state, "regime", RegimeFilter)
+    model = state.model("regime", RegimeFilter)
     obligor = living(state, [request.name])[0]
     segment = int(state.holdings.segment[obligor])
     hazard = float(state.holdings.base_hazard[obligor])

@@ -11,12 +11,12 @@ from monitor.domain.errors import InputError
 from monitor.engine.report import Document
 from monitor.engine.state import MarketState
 from monitor.pricing.requests import Joint, Network, Pool
-from monitor.pricing.view import living, running, years_of
+from monitor.pricing.view import living, years_of
 from monitor.risk.margins import calibrated_base
 
 
 def price_network(request: Network, state: MarketState) -> Document:
-    model = running(state, "network", NetworkFilter)
+    model = state.model("network", NetworkFilter)
     (years,) = years_of("maturity", [request.maturity])
     split = split_prices(model, years)
     responses = model.responses(years)
@@ -43,7 +43,7 @@ def price_network(request: Network, state: MarketState) -> Document:
 
 
 def price_joint(request: Joint, state: MarketState) -> Document:
-    model = running(state, "network", NetworkFilter)
+    model = state.model("network", NetworkFilter)
     (years,) = years_of("maturity", [request.maturity])
     obligors = living(state, request.names)
     hazards = state.holdings.base_hazard[obligors]

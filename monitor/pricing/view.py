@@ -3,7 +3,6 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import TypeVar
 
 import msgspec
 import numpy as np
@@ -30,8 +29,6 @@ USUAL_DRAWS = 1e7
 MOST_DRAWS = 5e7
 """Defaults over all paths of one simulation. Each takes up to a microsecond."""
 LONGEST_MODELS = 4096
-
-Model = TypeVar("Model", bound=Filter)
 
 
 def given_state(given: Given, state: MarketState) -> MarketState:
@@ -61,7 +58,7 @@ def living(state: MarketState, names: Sequence[str]) -> Ints:
     """The obligor numbers of these names, which must differ."""
     numbers: list[int] = []
     for name in names:
-        number = state.holdings.numbers.get(state.setup.name_key(name))
+        number = state.obligor(name)
         if number is None:
             raise InputError(f"{name!r} is in no book of market {state.market!r}")
         if not state.holdings.alive[number]:
@@ -70,12 +67,6 @@ def living(state: MarketState, names: Sequence[str]) -> Ints:
             raise InputError(f"{name!r} is named twice")
         numbers.append(number)
     return np.array(numbers, np.int64)
-
-
-def book_of(state: MarketState, name: str) -> Book:
-    if name not in state.books:
-        raise InputError(f"there is no book {name!r}; the books are {', '.join(state.books) or 'none'}")
-    return state.books[name]
 
 
 def unit_book(state: MarketState, obligors: Ints) -> Book:
@@ -87,20 +78,11 @@ def unit_book(state: MarketState, obligors: Ints) -> Book:
     )
 
 
-def running(state: MarketState, name: str, kind: type[Model]) -> Model:
-    model = state.ensemble.filters.get(name)
-    if not isinstance(model, kind):
-        raise InputError(
-            f"the {name} model is not running; the settings' models are {', '.join(state.ensemble.filters)}"
-        )
-    return model
-
-
 def outlook_of(state: MarketState, model: str, book: Book, years: float) -> Outlook:
     """With the models that have weight, or the one named. A name defaults at most once."""
     outlook = state.outlook
     weights = {model: 1.0} if model else {name: weight for name, weight in outlook.weights.items() if weight}
-    filters = {name: running(state, name, Filter) for name in weights}  # type: ignore[type-abstract]
+    filters = {name: state.model(name, Filter) for name in weights}  # type: ignore[type-abstract]
     outlook = replace(outlook, filters=filters, weights=weights)
     paths = outlook.settings.paths or _paths(outlook, book, years)
     return replace(outlook, settings=msgspec.structs.replace(outlook.settings, default_law="bernoulli", paths=paths))

@@ -31,9 +31,9 @@ class BookRecorder:
 
     def prepare(self, committed: Committed, book: str) -> NewSnapshot:
         last = self.last.get(book)
-        risk = self._archive.risk(committed, book)
-        snapshot = rows.snapshot(committed.state, book, risk, last.checkpoint_id if last else None)
-        return replace(snapshot, attachments=[book_review(committed.state, book, risk, self._receivers)])
+        results = committed.results(book)
+        snapshot = rows.snapshot(results, last.checkpoint_id if last else None)
+        return replace(snapshot, attachments=[book_review(committed.state, results, self._receivers)])
 
     def publish(self, committed: Committed, snapshots: Iterable[NewSnapshot]) -> None:
         published = self._archive.repository.publish(committed.checkpoint, list(snapshots))

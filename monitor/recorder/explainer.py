@@ -8,7 +8,7 @@ from collections.abc import Iterable, Sequence
 from itertools import pairwise
 
 from monitor.archive.archive import Archive, Committed
-from monitor.desk.attribution import Split, combined, published_figures
+from monitor.desk.attribution import Split, combined, explained_figures
 from monitor.desk.explanation import Walk, explanation
 from monitor.engine.state import MarketState
 from monitor.risk.assess import Assessor
@@ -87,7 +87,7 @@ class Explainer:
         after = self._state(later)
         if self._walk is None or self._walk.before is not before or self._walk.after is not after:
             self._walk = Walk(before, after)
-        split = self._walk.split(book, last.figures, published_figures(later), self._assessors[book])
+        split = self._walk.split(book, last.figures, explained_figures(later.figures), self._assessors[book])
         document = explanation(book, before, after, split)
         totals = {
             cause: dict(combined(last.totals.get(cause, {}), split.parts.get(cause, {})))
@@ -112,7 +112,7 @@ class Explainer:
 
 
 def _opening(snapshot: Snapshot) -> ExplanationRow:
-    figures = dict(published_figures(snapshot))
+    figures = dict(explained_figures(snapshot.figures))
     return ExplanationRow(
         snapshot.id, snapshot.book, None, snapshot.as_of, True, snapshot.realized_loss, figures, {}, {}
     )

@@ -1,8 +1,7 @@
 """Recording a history without the live monitor, as `replay --db` does."""
 
 from monitor.archive.archive import Archive, Committed
-from monitor.engine.engine import Applied
-from monitor.ingest.batch import Batch
+from monitor.ingest.batch import Batch, RejectedRecord
 from monitor.recorder.books import BookRecorder
 from monitor.recorder.market import MarketRecorder
 from monitor.settings.setup import Setup
@@ -13,22 +12,22 @@ class HistoryRecorder:
     """Goes on from what the database holds. Give it batches in time order, cut at multiples of `PERIOD_DAYS`."""
 
     def __init__(self, repository: Repository, setup: Setup) -> None:
+        self.setup = setup
         self.archive = Archive.configure(repository, setup)
         self._markets = {market: MarketRecorder(self.archive, market, milestones=True) for market in setup.markets}
         self._books = BookRecorder(self.archive)
         self._books.reload()
 
-    def apply(self, batch: Batch) -> Applied:
+    def apply(self, batch: Batch) -> list[RejectedRecord]:
         recorder = self._markets[batch.market]
         if recorder.must_commit_before(batch):
             self._record(recorder)
-        return recorder.apply(batch)
+        return recorder.apply(batch).rejects
 
     def finish(self) -> dict[str, Committed]:
-        """Each market's last state, with the risk of every book."""
+        """Records what is left, and returns each market's last state."""
         for recorder in self._markets.values():
             self._record(recorder)
-            self.archive.risks(recorder.committed)
         return {market: recorder.committed for market, recorder in self._markets.items()}
 
     def _record(self, recorder: MarketRecorder) -> None:

@@ -91,7 +91,13 @@ class MarketRecorder:
         if new.milestone:
             self._marked_period = self._period
         assert self.head.checkpoint_id is not None
-        self.committed = Committed(self.head.checkpoint_id, self._engine.state(), True, new.milestone, new.received_at)
+        self.committed = Committed(
+            self._engine.state(),
+            self.head.checkpoint_id,
+            self._archive.assessors,
+            milestone=new.milestone,
+            received_at=new.received_at,
+        )
         return self._archive.remember(self.committed)
 
     @property

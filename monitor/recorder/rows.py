@@ -6,12 +6,13 @@ from itertools import zip_longest
 from typing import Any, TypeVar
 
 from filters.evidence import MAIN_INDEX
+from monitor.domain.figures import AVERAGE, figures_of
+from monitor.domain.results import BookResults
 from monitor.domain.times import to_date, to_datetime
-from monitor.engine.report import exposures
+from monitor.engine.report import errors_of
 from monitor.engine.state import MarketState
-from monitor.risk.results import BookRisk
 from storage import tables
-from storage.records import Figure, NewSnapshot, Replacement, Row
+from storage.records import FigureRow, NewSnapshot, Replacement, Row
 
 Item = TypeVar("Item")
 
@@ -44,16 +45,11 @@ def first_changed_default(state: MarketState, stored: MarketState | None) -> int
     return None
 
 
-def snapshot(state: MarketState, book: str, risk: BookRisk, follows: int | None) -> NewSnapshot:
-    figures = [
-        Figure(model, horizon, float(level), float(measures.expected_loss), float(var), float(measures.es[level]))
-        for horizon, mixed in risk.items()
-        for model, measures in {tables.AVERAGE: mixed.measures, **mixed.by_model}.items()
-        for level, var in measures.var.items()
-    ]
-    errors = {horizon: {name: float(size) for name, size in mixed.error.items()} for horizon, mixed in risk.items()}
-    exposure = float(exposures(state, state.books[book]).sum())
-    return NewSnapshot(book, follows, exposure, state.holdings.realized_losses[book], errors, figures)
+def snapshot(results: BookResults, follows: int | None) -> NewSnapshot:
+    errors = {horizon: errors_of(risk) for horizon, risk in results.horizons.items()}
+    exposure = float(results.exposures.sum())
+    figures = list(map(FigureRow._make, figures_of(results)))
+    return NewSnapshot(results.book.name, follows, exposure, results.realized_loss, errors, figures)
 
 
 def _rerun(now: Mapping[int, Item], before: Mapping[int, Item]) -> dict[int, Item]:
@@ -106,7 +102,7 @@ def _monthly(state: MarketState, stored: MarketState | None) -> Iterator[Replace
             "probability_below": verdict.below,
         }
         for month in months
-        for model, verdict in {**month.verdicts, tables.AVERAGE: month.average}.items()
+        for model, verdict in {**month.verdicts, AVERAGE: month.average}.items()
     ]
     whole = len(months) == len(state.fold.months)
     yield Replacement(tables.scores, "month", None if whole else to_date(months[0].first_day), rows)

@@ -6,6 +6,7 @@ from urllib.parse import urlsplit
 from filters.base import require, require_positive
 from filters.drift import DRIFT_LIMIT
 from monitor.domain.errors import InputError
+from monitor.domain.figures import MEASURES
 from monitor.domain.times import parse_term
 from monitor.settings.core import RiskSettings, Section
 
@@ -24,7 +25,8 @@ def chosen_figure(risk: RiskSettings, horizon: str | None, level: float | None) 
 class Limit(Section, frozen=True, kw_only=True):
     """Where two limits cover one figure, the one that names its book or its member holds."""
 
-    measure: Literal["var", "es", "expected_loss", "contribution"]
+    measure: str
+    """One of `MEASURES`, or `contribution` for the ES contribution of a name, sector or rating."""
     breach: float
     warning: float | None = None
     """Unset: 80% of `breach`."""
@@ -40,6 +42,8 @@ class Limit(Section, frozen=True, kw_only=True):
     """The levels are shares: of ES for a contribution, and otherwise of exposure."""
 
     def __post_init__(self) -> None:
+        choices = [*MEASURES, "contribution"]
+        require(self.measure in choices, "measure", self.measure[:40], f"one of {', '.join(choices)}")
         require_positive("breach", self.breach)
         require(not self.share or self.breach <= 1, "breach", self.breach, "at most 1 where share is true")
         require(0 < self.warning_level <= self.breach, "warning", self.warning, "above 0 and at most breach")

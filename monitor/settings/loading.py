@@ -21,17 +21,15 @@ from monitor.domain.portfolio import MAIN
 from monitor.settings.alerts import check_limits
 from monitor.settings.core import CoreSettings
 from monitor.settings.document import Settings
+from monitor.settings.variables import apply_variables
 
-PREFIX = "AFTERSHOCK_"
 Table = TypeVar("Table")
 
 
 def load_settings(path: Path | str | None = None, environment: Mapping[str, str] | None = None) -> Settings:
     """The file's settings, if there is one, overridden by variables such as `AFTERSHOCK_RISK__LGD_CYCLE`."""
     document = _read_toml(Path(path)) if path is not None else {}
-    for variable, text in sorted((os.environ if environment is None else environment).items()):
-        if variable.startswith(PREFIX):
-            _override(document, variable, text)
+    apply_variables(document, os.environ if environment is None else environment)
     if isinstance(names := document.get("names"), dict) and isinstance(names.get("aliases"), str):
         from monitor.readers.meanings.lookups import read_aliases
 
@@ -114,45 +112,6 @@ def _read_toml(path: Path) -> dict[str, Any]:
         raise InputError(f"{path}: byte {error.start} is not UTF-8; save the file as UTF-8") from None
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{path}: {error}") from None
-
-
-def _override(document: dict[str, Any], variable: str, text: str) -> None:
-    path = _setting_path(variable.removeprefix(PREFIX).lower())
-    if path is None or path == ["kafka"]:  # AFTERSHOCK_DB, AFTERSHOCK_KAFKA and the like belong to flags.
-        return
-    table = document
-    for key in path[:-1]:
-        table = table.setdefault(key, {})
-        if not isinstance(table, dict):
-            raise InputError(f"{variable}: {key} is not a table")
-    table[path[-1]] = text if _holds_text(path) else _toml_value(text)
-
-
-def _setting_path(name: str) -> list[str] | None:
-    """Tables and keys are joined by two underscores; one is enough after the first table."""
-    for section in Settings.__struct_fields__:
-        if name == section:
-            return [section]
-        if name.startswith(f"{section}_"):
-            return [section, *name.removeprefix(section).lstrip("_").split("__")]
-    return None
-
-
-def _holds_text(path: list[str]) -> bool:
-    """So that a password of digits stays a password."""
-    kind: Any = Settings
-    for key in path:
-        if not (isinstance(kind, type) and issubclass(kind, msgspec.Struct)):
-            return False
-        kind = next((field.type for field in msgspec.structs.fields(kind) if field.name == key), None)
-    return bool(kind in (str, str | None))
-
-
-def _toml_value(text: str) -> Any:
-    try:
-        return tomllib.loads(f"value = {text}")["value"]
-    except tomllib.TOMLDecodeError:
-        return text
 
 
 def _convert(table: Mapping[str, Any], kind: type[Table], place: str) -> Table:

@@ -106,7 +106,7 @@ class DeskStep:
         for quotes, share in quote_cover(committed.state, snapshot.book).items():
             yield MetricSample("quoted_exposure_ratio", {**labels, "quotes": quotes}, share)
         if archive.setup.settings.limits:
-            for row in limit_use(committed.state, snapshot.book, archive.risk(committed, snapshot.book)):
+            for row in limit_use(committed.state, committed.results(snapshot.book)):
                 yield MetricSample("limit_use_ratio", {**labels, "limit": row["limit"]}, row["use"])
                 yield MetricSample(
                     "limit_warning_ratio", {**labels, "limit": row["limit"]}, row["warning"] / row["breach"]

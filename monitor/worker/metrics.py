@@ -10,11 +10,10 @@ from prometheus_client import CollectorRegistry, Counter, Histogram, ProcessColl
 from prometheus_client.metrics_core import Metric
 from prometheus_client.registry import Collector
 
+from monitor.domain.figures import AVERAGE, MEASURES, level_key
 from monitor.domain.times import SECOND
-from monitor.engine.report import level_key
 from monitor.engine.state import MarketState
 from storage.records import Snapshot
-from storage.tables import AVERAGE
 
 PREFIX = "aftershock_"
 SECONDS = (0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 15, 60)
@@ -34,13 +33,6 @@ HELP = {
     "model_intensity": "The model's filtered rate of events a year.",
     "model_belief": "The probability of a hidden state.",
     "model_value": "Any other number in the model's entry of the report. A flag is 0 or 1.",
-    "exposure": "Exposure to living names, in the portfolio's currency.",
-    "realized_loss": "Loss from past defaults, in the portfolio's currency.",
-    "expected_loss": "Expected loss over the horizon, in the portfolio's currency.",
-    "var": "Value at risk over the horizon, in the portfolio's currency.",
-    "es": "Expected shortfall over the horizon, in the portfolio's currency.",
-    "model_var": "Value at risk under one model alone.",
-    "model_es": "Expected shortfall under one model alone.",
     "numerical_error": "The published numerical error of the book's figures, by source.",
     "snapshot_timestamp_seconds": "When the book's newest snapshot was published.",
 }
@@ -91,7 +83,8 @@ class _Scraped(Collector):
         for name, labels, value in self._samples():
             if name not in families:
                 kind = "counter" if name.endswith("_total") else "gauge"
-                families[name] = Metric(PREFIX + re.sub("_total$", "", name), self._meanings[name], kind)
+                meaning = self._meanings.get(name) or _measure_help(name)
+                families[name] = Metric(PREFIX + re.sub("_total$", "", name), meaning, kind)
             families[name].add_sample(PREFIX + name, labels, float(value))
         return families.values()
 
@@ -117,20 +110,22 @@ def market_samples(state: MarketState) -> Iterator[MetricSample]:
 
 def book_samples(snapshot: Snapshot) -> Iterator[MetricSample]:
     book = {"market": snapshot.market, "book": snapshot.book}
-    yield MetricSample("exposure", book, snapshot.exposure)
-    yield MetricSample("realized_loss", book, snapshot.realized_loss)
     yield MetricSample("snapshot_timestamp_seconds", book, snapshot.created_at.timestamp())
-    expected = {figure.horizon: figure.expected_loss for figure in snapshot.figures if figure.model == AVERAGE}
-    for horizon, loss in expected.items():
-        yield MetricSample("expected_loss", {**book, "horizon": horizon}, loss)
-        for source, size in snapshot.numerical_error[horizon].items():
+    for horizon, errors in snapshot.numerical_error.items():
+        for source, size in errors.items():
             if size is not None:
                 yield MetricSample("numerical_error", {**book, "horizon": horizon, "source": source}, size)
     for figure in snapshot.figures:
-        family, model = ("", {}) if figure.model == AVERAGE else ("model_", {"model": figure.model})
-        labels = {**book, **model, "horizon": figure.horizon, "level": level_key(figure.level)}
-        yield MetricSample(f"{family}var", labels, figure.var)
-        yield MetricSample(f"{family}es", labels, figure.es)
+        model = "" if figure.model == AVERAGE else figure.model
+        labels = {"model": model, "horizon": figure.horizon, "level": level_key(figure.level) if figure.level else ""}
+        name = f"model_{figure.measure}" if model else figure.measure
+        yield MetricSample(name, book | {key: text for key, text in labels.items() if text}, figure.value)
+
+
+def _measure_help(name: str) -> str:
+    if name in MEASURES:
+        return f"{MEASURES[name].description}, in the portfolio's currency."
+    return f"{MEASURES[name.removeprefix('model_')].description}, under one model alone."
 
 
 def _model_samples(model: dict[str, str], summary: Mapping[str, Any]) -> Iterator[MetricSample]:

@@ -4,9 +4,10 @@ from contextlib import suppress
 
 import msgspec
 
-from monitor.archive.archive import Archive, Committed
+from monitor.archive.archive import Archive
 from monitor.domain.portfolio import MAIN
 from monitor.domain.times import DAY, format_instant
+from monitor.engine.assessment import AssessedState
 from monitor.engine.engine import Engine
 from monitor.ingest.decoder import Decoder
 
@@ -23,7 +24,7 @@ def warm_up(archive: Archive) -> None:
     engine = Engine(archive.setup, MAIN, state)
     for batch in Decoder(archive.setup).records("warm-up", [0], [msgspec.json.encode(events)]):
         engine.apply(batch)
-    fork = Committed(0, engine.state())
+    fork = AssessedState(engine.state(), archive.assessors)
     for book in list(fork.state.books)[:1]:
         with suppress(Exception):  # The risk step reports a book that cannot be assessed, and goes on without it.
-            archive.risk(fork, book)
+            fork.results(book)

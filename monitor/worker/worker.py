@@ -9,7 +9,8 @@ from typing import TypeVar
 
 from monitor.archive.archive import Archive, Committed
 from monitor.domain.portfolio import MAIN
-from monitor.engine.replay import Replay
+from monitor.engine.assessment import AssessedState
+from monitor.engine.replay import dated
 from monitor.engine.report import Document, market_report
 from monitor.ingest.decoder import FUTURE_DAYS_UNDER_WALL_CLOCK, Decoder
 from monitor.worker.health import Health
@@ -71,9 +72,12 @@ class Worker:
 
     async def report(self, market: str = MAIN, *, names: bool = True) -> Document:
         committed = await self.newest(market)
-        if committed.state.moment is None:  # As `replay` does without events, this lets today stand in.
-            return await self.compute(lambda: Replay(self.setup, {market: committed.state}).report(market, names))
-        return await self.compute(lambda: market_report(committed.state, self.archive.risks(committed), names))
+
+        def reported() -> Document:
+            assessed = committed if committed.state.moment else AssessedState(dated(committed.state))
+            return market_report(assessed.state, assessed.all_results(), names)
+
+        return await self.compute(reported)
 
     async def compute(self, work: Callable[[], Result]) -> Result:
         """Runs a reader's heavy work off the event loop, where no number of readers can crowd out the steps."""

@@ -15,9 +15,10 @@ from storage import tables
 from storage.database import Database
 from storage.errors import Fenced, StorageError, Superseded, Unavailable
 from storage.migrate import VERSION_TABLE
-from storage.records import Commit, Figure, NewCheckpoint, NewSnapshot, Text
+from storage.records import Commit, FigureRow, NewCheckpoint, NewSnapshot, Text
 from storage.repository import Repository
 from storage.retention import Retention
+from tests.support.desk import select_rows
 from tests.support.servers import free_port
 
 NOON = datetime(2020, 1, 1, 12, tzinfo=UTC)
@@ -48,11 +49,13 @@ def step(repository, content=b"state", **fields):
 
 
 def snapshot(book, follows, var=1.0):
-    return NewSnapshot(book, follows, 10.0, 0.0, {"1y": {"grid": 0.0}}, [Figure("average", "1y", 0.99, 0.1, var, 2.0)])
+    return NewSnapshot(
+        book, follows, 10.0, 0.0, {"1y": {"grid": 0.0}}, [FigureRow("default", "var", "1y", 0.99, "average", var)]
+    )
 
 
 def count(repository, table):
-    return repository.rows(select(func.count().label("rows")).select_from(table))[0]["rows"]
+    return select_rows(repository, select(func.count().label("rows")).select_from(table))[0]["rows"]
 
 
 def test_the_migrations_build_the_tables_that_the_code_uses(repository):
@@ -90,7 +93,7 @@ def test_a_commit_comes_back_whole_and_shares_unchanged_parts(repository):
     record, parts = repository.checkpoint(head.checkpoint_id)
     assert (record.as_of, record.ledger_offset, parts) == (NOON, 2, {"fixed": b"never changes", "moving": b"\x00two"})
     assert count(repository, tables.parts) == 3
-    assert {row["record"] for row in repository.rows(select(tables.rejects))} == {REJECT["record"]}
+    assert {row["record"] for row in select_rows(repository, select(tables.rejects))} == {REJECT["record"]}
 
 
 def test_of_writers_at_once_exactly_one_wins(repository):
@@ -165,7 +168,7 @@ def test_retention_thins_by_age_and_keeps_what_snapshots_need(repository):
 
     keep = Retention(timedelta(minutes=5), timedelta(minutes=15), timedelta(7))
     assert (repository.thin("main", keep, now), repository.thin("main", keep, now)) == (5, 0)
-    kept = {book: [one.figures[0].var for one in repository.snapshots(book=book)] for book in "ab"}
+    kept = {book: [one.figures[0].value for one in repository.snapshots(book=book)] for book in "ab"}
     assert kept == {"a": [19_900, 19_700, 64, 2, 1], "b": [19_900, 19_700, 65, 2, 1]}
     left = {age: found[1] for age, number in ids.items() if (found := repository.checkpoint(number))}
     assert left == {

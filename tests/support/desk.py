@@ -13,7 +13,7 @@ from monitor.domain.portfolio import Row
 from monitor.recorder.books import BookRecorder
 from monitor.recorder.market import MarketRecorder
 from storage.repository import Repository
-from tests.support.monitors import batches
+from tests.support.monitors import assessed, batches
 
 SECTORS = ("Banks", "Energy", "Retail")
 RATINGS = ("A", "BB")
@@ -36,8 +36,8 @@ def varied_rows(count=24, seed=1, **fields):
 
 
 def view_of(pipeline, book="main", **figure):
-    state, risks = pipeline.assessed()
-    return BookView(state, book, risks[book], **figure)
+    state, risks = assessed(pipeline)
+    return BookView(state, risks[book], **figure)
 
 
 def request(kind, **fields):
@@ -91,3 +91,13 @@ def stored(database_url):
     """An empty repository, on each kind of database."""
     with closing(Repository(database_url)) as repository:
         yield repository
+
+
+def published(snapshot, measure):
+    """The snapshot's first figure of a measure."""
+    return next(figure.value for figure in snapshot.figures if figure.measure == measure)
+
+
+def select_rows(repository, query):
+    with repository.database.reading() as connection:
+        return [dict(row) for row in connection.execute(query).mappings()]

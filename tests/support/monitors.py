@@ -4,7 +4,7 @@ import json
 from datetime import date, timedelta
 
 from monitor.domain.portfolio import Portfolio, Row
-from monitor.engine.replay import Replay
+from monitor.engine.replay import Replay, event_files, play_files
 from monitor.ingest.decoder import Decoder
 from monitor.settings.loading import settings_from
 from monitor.settings.setup import Setup
@@ -44,4 +44,15 @@ def feed(pipeline, events):
 def fed(events, book=None, **settings):
     pipeline = Replay(setup_of(book, **settings))
     feed(pipeline, events)
+    return pipeline
+
+
+def assessed(pipeline):
+    """The main market's state, and its books' results."""
+    return pipeline.state(), pipeline.assessed().all_results()
+
+
+def replayed(setup, paths, until=None):
+    pipeline = Replay(setup)
+    play_files(pipeline, event_files(paths), until)
     return pipeline

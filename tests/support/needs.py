@@ -7,6 +7,8 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).resolve().parents[2]
+SHARED = ROOT.parent / "shared"
+NO_SHARED = "../shared is absent"
 AFTERSHOCK = str(Path(sys.executable).with_name("aftershock"))
 
 
@@ -18,7 +20,8 @@ def missing(reason):
 
 def shared(path=""):
     """A path under `../shared`: the reference cases and the real data, which are not part of this repository."""
-    found = ROOT.parent / "shared" / path
-    if not found.exists():
-        missing(f"../shared/{path} is absent")
+    found = SHARED / path
+    if not SHARED.exists():
+        pytest.skip(NO_SHARED)
+    assert found.exists(), f"../shared/{path} is absent"
     return found

@@ -6,7 +6,7 @@ from operator import itemgetter
 from monitor.alerts.register import AlertQuery, list_alerts
 from monitor.alerts.reviews import market_review
 from monitor.domain.portfolio import Portfolio, Row
-from monitor.engine.replay import Replay, batches_by_day
+from monitor.engine.replay import Replay, batches_by_day, event_files
 from monitor.ingest.decoder import Decoder
 from monitor.readers.options import ReadOptions
 from monitor.settings.document import Settings
@@ -20,7 +20,9 @@ AIG = "CAIG1U5 INDEX"
 def panel_alerts(path):
     """Oldest first, under the default settings, with 10 million in each name."""
     quiet = ReadOptions(notify=lambda notice: None)
-    days = list(batches_by_day(Decoder(Setup(Settings(), Portfolio.of([]))), [path], quiet))
+    days = list(
+        batches_by_day(Decoder(Setup(Settings(), Portfolio.of([]))), event_files([path], quiet), lambda size: None)
+    )
     names = dict.fromkeys(name for _, batch in days[:: len(days) // 20] for name in batch.names)
     pipeline = Replay(Setup(Settings(), Portfolio.of(Row(name, 1e7, 0.002, 0.6) for name in names)))
     repository = Repository("sqlite://")

@@ -15,6 +15,7 @@ from monitor.app import Options, run_worker
 from monitor.cli.demo.crisis import DAYS, Crisis
 from monitor.cli.demo.settings import demo_settings
 from monitor.cli.tables import print_report
+from monitor.domain.money import format_money
 from monitor.domain.portfolio import MAIN
 from monitor.engine.report import Document
 from monitor.settings.setup import Setup
@@ -72,7 +73,7 @@ async def _play(crisis: Crisis, worker: Worker, seconds: float) -> None:
             factor = sum(model["weight"] * model["factor"] for model in report["models"].values())
             click.echo(
                 f"{crisis.start + timedelta(day - 1)}  defaults {report['defaults']:3}  hazards {factor:4.1f} times"
-                f" their base  one-year 99% VaR of bonds {var:>12,.0f}"
+                f" their base  one-year 99% VaR of bonds {format_money(var):>12}"
             )
     click.echo()
 

@@ -50,7 +50,7 @@ def book(source: Source, scope: BookAt) -> Document:
     return {
         **_heading(committed.state.as_of, scope),
         "market": state.market,
-        **book_report(state, scope.book, source.risk(committed, scope.book), names=False),
+        **book_report(state, committed.results(scope.book), names=False),
         "living_names": len(state.books[scope.book].obligors),
         "quoted_exposure": quote_cover(state, scope.book),
     }
@@ -60,7 +60,7 @@ def book(source: Source, scope: BookAt) -> Document:
 def limits(source: Source, scope: BookAt) -> Document:
     """The use of each limit. One on each name, sector or rating shows the largest."""
     committed = source.holding(scope)
-    rows = limit_use(committed.state, scope.book, source.risk(committed, scope.book))
+    rows = limit_use(committed.state, committed.results(scope.book))
     return {**_heading(committed.state.as_of, scope), "rows": rows}
 
 

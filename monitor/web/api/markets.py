@@ -5,19 +5,18 @@ from importlib.metadata import version
 from typing import Annotated
 
 import msgspec
-from sqlalchemy import func, select
 
 from monitor.desk import stress as stresses
 from monitor.desk import what_if as what_ifs
 from monitor.desk.paging import Request
+from monitor.domain.figures import level_key
 from monitor.domain.times import format_instant, parse_term, wall_clock
-from monitor.engine.report import Document, level_key, market_report
+from monitor.engine.report import Document, market_report
 from monitor.pricing.quote import price as priced
 from monitor.pricing.requests import AnyRequest
 from monitor.web.api import shapes
 from monitor.web.api.endpoint import Endpoints
 from monitor.web.api.source import MarketAt, Source
-from storage import tables
 
 VERSION = version("aftershock")
 
@@ -34,16 +33,12 @@ def status(source: Source) -> Document:
     worker = source.worker
     heads = source.repository.heads()
     risk = worker.settings.risk
-    kept = tables.checkpoints.c
-    newest = select(kept.market, kept.as_of, kept.created_at).where(
-        kept.id.in_([head.checkpoint_id for head in heads.values()])
-    )
-    times = {row["market"]: row for row in source.repository.rows(newest)}
+    times = source.history.checkpoint_times([head.checkpoint_id for head in heads.values()])
     markets = {
         market: {
             "books": list(heads[market].books),
-            "as_of": times.get(market, {}).get("as_of"),
-            "committed_at": times.get(market, {}).get("created_at"),
+            "as_of": times[market][0] if market in times else None,
+            "committed_at": times[market][1] if market in times else None,
         }
         for market in worker.setup.markets
     }
@@ -62,21 +57,14 @@ def status(source: Source) -> Document:
 
 def _revision(source: Source, markets: Document) -> str:
     """From the database alone, so that every worker gives the same."""
-    marks = (
-        select(func.sum(tables.books.c.snapshot_id)),
-        select(func.sum(tables.explained.c.snapshot_id)),
-        select(func.sum(tables.alerts.c.revision)),
-    )
-    seen = source.repository.rows(select(*(mark.scalar_subquery() for mark in marks)))
-    return hashlib.sha256(repr((markets, list(seen[0].values()))).encode()).hexdigest()[:16]
+    return hashlib.sha256(repr((markets, source.history.change_marks())).encode()).hexdigest()[:16]
 
 
 @endpoints.get("/report", shapes.Report)
 def report(source: Source, scope: MarketAt, detail: Detail) -> Document:
     """The market's models and every book, as `aftershock replay --json` prints them."""
     committed = source.dated(scope)
-    risks = {book: source.risk(committed, book) for book in committed.state.books}
-    return market_report(committed.state, risks, detail.names)
+    return market_report(committed.state, committed.all_results(), detail.names)
 
 
 @endpoints.get("/market", shapes.Market)
@@ -96,8 +84,7 @@ def what_if(source: Source, scope: MarketAt, detail: Detail, body: what_ifs.What
 @endpoints.post("/stress", shapes.Stressed, "slow")
 def stress(source: Source, scope: MarketAt, body: stresses.Stress) -> Document:
     """The books before and after a stress, with the change split by cause. Nothing changes."""
-    committed = source.committed(scope)
-    return stresses.stress(committed.state, body, source.worker.decoder, dict(committed.risks))
+    return stresses.stress(source.committed(scope), body, source.worker.decoder)
 
 
 @endpoints.post("/price", shapes.Priced, "slow")

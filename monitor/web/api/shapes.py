@@ -295,7 +295,7 @@ class LimitRow(Struct):
     limit: str
     book: str
     measure: str
-    horizon: str
+    horizon: str | None
     level: str | None
     by: str | None
     of: str | None

@@ -7,19 +7,16 @@ from typing import Annotated
 
 from aiohttp import web
 from msgspec import Meta
-from sqlalchemy import func, select
 
 from monitor.archive.archive import Committed
 from monitor.desk.paging import Request, Text
 from monitor.desk.view import BookView
-from monitor.desk.what_if import dated
 from monitor.domain.errors import InputError
 from monitor.domain.portfolio import MAIN
 from monitor.domain.times import parse_instant, to_datetime
-from monitor.risk.assess import Assessor
-from monitor.risk.results import BookRisk
+from monitor.engine.replay import dated
 from monitor.worker.worker import Worker
-from storage import tables
+from storage.history import RecordedHistory
 
 PAST_STATES_KEPT = 2
 EARLIEST = parse_instant("0002-01-01")
@@ -86,6 +83,7 @@ class Source:
         self.worker = worker
         self.archive = worker.archive
         self.repository = worker.repository
+        self.history = RecordedHistory(self.repository.database)
         self._as_it_was = lru_cache(PAST_STATES_KEPT)(self.archive.as_it_was)
 
     def market(self, scope: InMarket) -> str:
@@ -107,15 +105,13 @@ class Source:
         newest = self.worker.last_committed(market)
         if until is None or (newest.state.moment or until) <= until:
             return newest
-        kept = tables.checkpoints.c
-        query = select(func.max(kept.id).label("id")).where(kept.market == market, kept.as_of <= until)
-        if (number := self.repository.rows(query)[0]["id"]) and (found := self._as_it_was(number)):
+        if (number := self.history.checkpoint_as_of(market, until)) and (found := self._as_it_was(number)):
             return found
         raise web.HTTPNotFound(text=f"as_of: market {market!r} has no state from {scope.as_of} or earlier")
 
     def dated(self, scope: MarketAt) -> Committed:
         committed = self.committed(scope)
-        return committed if committed.state.moment else Committed(committed.checkpoint, dated(committed.state))
+        return committed if committed.state.moment else Committed(dated(committed.state), committed.checkpoint)
 
     def holding(self, scope: BookAt) -> Committed:
         committed = self.dated(MarketAt(market=self.worker.setup.market_of_book(scope.book), as_of=scope.as_of))
@@ -123,15 +119,6 @@ class Source:
             raise not_found("book", scope.book, list(committed.state.books))
         return committed
 
-    def risk(self, committed: Committed, book: str) -> BookRisk:
-        """A past state gets an assessor of its own, so that the risk step never waits for it."""
-        state = committed.state
-        if committed is self.archive.remembered(state.market):
-            return self.archive.risk(committed, book)
-        if book not in committed.risks:
-            committed.risks[book] = Assessor().assess(state.books[book], state.outlook)
-        return committed.risks[book]
-
     def view(self, scope: BookAt, figure: HorizonAndLevel) -> BookView:
         committed = self.holding(scope)
-        return BookView(committed.state, scope.book, self.risk(committed, scope.book), figure.horizon, figure.level)
+        return BookView(committed.state, committed.results(scope.book), figure.horizon, figure.level)

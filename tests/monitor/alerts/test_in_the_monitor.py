@@ -12,6 +12,7 @@ from monitor.app import Options, serve
 from monitor.desk.journal import MoveQuery, moves
 from storage import tables
 from storage.repository import Repository
+from tests.support.desk import select_rows
 from tests.support.monitors import event, setup_of
 from tests.support.needs import AFTERSHOCK
 from tests.support.receivers import webhook
@@ -70,5 +71,5 @@ def test_replay_records_alerts_and_explanations_but_sends_nothing(tmp_path):
     repository = Repository(f"sqlite:///{tmp_path}/replay.db")
     assert [alert["subject"] for alert in list_alerts(repository, AlertQuery(kind="spread_jump"))["rows"]] == ["N2"]
     assert moves(repository, "main", MoveQuery())["rows"][0]["headline"]["movers"][0]["name"] == "N2"
-    assert repository.rows(select(tables.outbox)) == []
+    assert select_rows(repository, select(tables.outbox)) == []
     repository.close()

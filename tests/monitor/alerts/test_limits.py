@@ -7,7 +7,7 @@ from storage.errors import Fenced
 from storage.outbox import Outbox
 from storage.repository import Repository
 from tests.support.desk import Recorded, varied_rows
-from tests.support.monitors import event, fed, rows, setup_of
+from tests.support.monitors import assessed, event, fed, rows, setup_of
 
 STATIC = {"regime": {"states": {"only": 1.0}}}
 LIMIT = {"measure": "expected_loss", "warning": 80, "breach": 100}
@@ -99,11 +99,11 @@ def test_limit_use_is_the_reports_figure_over_the_limit():
         {"measure": "contribution", "breach": 0.9, "warning": 0.01, "share": True},
     ]
     pipeline = fed([], varied_rows(), limits=limits)
-    state, risks = pipeline.assessed()
+    state, risks = assessed(pipeline)
     book = pipeline.report()["books"]["main"]
     var, es = (book["horizons"]["1y"][measure]["0.99"] for measure in ("var", "es"))
     shares = {name: one["es_contribution"]["1y"]["0.99"] for name, one in book["names"].items()}
-    use = {row["limit"]: (row["use"], row["status"], row["of"]) for row in limit_use(state, "main", risks["main"])}
+    use = {row["limit"]: (row["use"], row["status"], row["of"]) for row in limit_use(state, risks["main"])}
     assert use == {
         "var 1y 0.99": (pytest.approx(var / 9e6), "ok", None),
         "es 1y 0.99 share": (pytest.approx(es / book["exposure"] / 0.5), "ok", None),

@@ -11,10 +11,10 @@ from playwright.sync_api import sync_playwright
 
 from monitor.domain.portfolio import Portfolio
 from monitor.domain.times import parse_instant
-from monitor.engine.replay import replayed
 from monitor.settings.loading import load_settings
 from monitor.settings.setup import Setup
 from tests.support.histories import START, default_events, write_events
+from tests.support.monitors import replayed
 from tests.support.needs import missing, shared
 
 HOSTILE = "</script><img src=x onerror=alert(1)>"

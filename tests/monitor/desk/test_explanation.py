@@ -3,11 +3,12 @@ import math
 import numpy as np
 import pytest
 
-from monitor.desk.attribution import figures_of
+from monitor.desk.attribution import explained_results
 from monitor.desk.explanation import Walk, explanation
+from monitor.engine.assessment import AssessedState
 from monitor.risk.assess import Assessor
 from tests.support.desk import TWO_HORIZONS, moves_in, varied_rows
-from tests.support.monitors import TWO_STATES, event, fed, feed, rows
+from tests.support.monitors import TWO_STATES, assessed, event, fed, feed, rows
 
 RIVALS = {**TWO_STATES, "gamma_frailty": {"shape": 2.0}, "market": {"trend": 1000}}
 HISTORY = [
@@ -27,7 +28,7 @@ class Counting(Assessor):
 
 
 def between(before, after, book="main", assessor=None):
-    figures = [figures_of(risks.get(book, {})) for _, risks in (before, after)]
+    figures = [explained_results(risks.get(book)) for _, risks in (before, after)]
     split = Walk(before[0], after[0]).split(book, *figures, assessor or Assessor())
     return explanation(book, before[0], after[0], split)
 
@@ -35,9 +36,9 @@ def between(before, after, book="main", assessor=None):
 def explained(events, history=HISTORY, book=None, assessor=None, **settings):
     settings = {"models": RIVALS, "risk": TWO_HORIZONS, "universe": {"other_defaults_per_year": 6}, **settings}
     pipeline = fed(history, book or varied_rows(), **settings)
-    before = pipeline.assessed()
+    before = assessed(pipeline)
     assert feed(pipeline, events) == []
-    return between(before, pipeline.assessed(), assessor=assessor)
+    return between(before, assessed(pipeline), assessor=assessor)
 
 
 def causes_in(document):
@@ -149,7 +150,7 @@ def test_a_cause_that_did_not_change_costs_no_assessment(events, calls):
 
 def test_a_restart_with_other_settings_or_another_portfolio():
     def restarted(book, **risk):
-        return fed(HISTORY, book, risk={**TWO_HORIZONS, **risk}).assessed()
+        return assessed(fed(HISTORY, book, risk={**TWO_HORIZONS, **risk}))
 
     before = restarted(varied_rows())
     larger = varied_rows(30)
@@ -177,8 +178,8 @@ def test_an_earlier_date_for_a_known_default_is_no_new_default():
 def test_the_first_event_of_a_market_without_a_start():
     pipeline = fed([], start=None)
     state = pipeline._engines["main"].state()
-    before = state, {"main": Assessor().assess(state.books["main"], state.outlook)}
+    before = state, AssessedState(state).all_results()
     feed(pipeline, [event("default", 3, "N1")])
-    document = between(before, pipeline.assessed())
+    document = between(before, assessed(pipeline))
     assert document["since"] is None
     assert causes_in(document) == {"realized_defaults", "contagion_and_learning"}

@@ -10,7 +10,7 @@ from storage.errors import Fenced
 from storage.explanations import Explanations
 from storage.repository import Repository
 from storage.retention import Retention
-from tests.support.desk import Recorded, moves_in, varied_rows
+from tests.support.desk import Recorded, moves_in, published, varied_rows
 from tests.support.monitors import FIXED_LGD, event, setup_of
 
 NOTHING_FOR_LONG = Retention(timedelta(0), timedelta(minutes=1), timedelta(0))
@@ -56,7 +56,7 @@ def test_each_change_between_snapshots_is_explained(monitor):
     assert [(one["from_snapshot"], one["snapshot"]) for one in found] == [(n, n + 1) for n in range(1, 10)]
     for move, before, after in zip(found, snapshots, snapshots[1:], strict=False):
         es = move["horizons"]["1y"]["es"]["0.99"]
-        assert (es["before"], es["after"]) == (before.figures[0].es, after.figures[0].es)
+        assert (es["before"], es["after"]) == (published(before, "es"), published(after, "es"))
     afresh = between(monitor.archive, "main", 5, 6)
     assert_sums(afresh, [found[4]])
     assert afresh["headline"] == found[4]["headline"]

@@ -85,7 +85,7 @@ def test_requests_are_bounded(kind, fields):
 
 
 def stressed(pipeline, **fields):
-    return stress(pipeline.state(), request(Stress, **fields))
+    return stress(pipeline.assessed(), request(Stress, **fields))
 
 
 def one_year(report):

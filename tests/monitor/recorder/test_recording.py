@@ -14,6 +14,7 @@ from monitor.recorder.market import MarketRecorder
 from storage import tables
 from storage.errors import Unavailable
 from storage.repository import Repository
+from tests.support.desk import select_rows
 from tests.support.monitors import batches, event, fed, setup_of
 from tests.support.workers import command, differences
 
@@ -35,7 +36,7 @@ def record(repository, setup, events):
 
 def readable(repository):
     wanted = (tables.defaults, tables.evidence, tables.beliefs, tables.scores)
-    return {table.name: repository.rows(select(table).order_by(*table.primary_key)) for table in wanted}
+    return {table.name: select_rows(repository, select(table).order_by(*table.primary_key)) for table in wanted}
 
 
 @pytest.fixture
@@ -68,8 +69,8 @@ def test_changed_settings_refilter_and_old_snapshots_still_verify(repository, da
     assert command("verify", "--all", "--db", database_url).exit_code == 0
 
     with repository.database.writing() as connection:
-        figures = update(tables.risk_figures).filter_by(snapshot_id=old.id, model="average")
-        connection.execute(figures.values(es=tables.risk_figures.c.es * 1.000001))
+        figures = update(tables.figures).filter_by(snapshot_id=old.id, model="average", measure="es")
+        connection.execute(figures.values(value=tables.figures.c.value * 1.000001))
     assert command("verify", "--db", database_url).exit_code == 0
     done = command("verify", old.id, "--db", database_url, "--json")
     assert done.exit_code == 1

@@ -54,3 +54,21 @@ def test_the_stored_text_reads_back_to_the_same_version():
     assert settings_version(settings_from_text(settings_text(setup.settings))) == setup.settings_version
     assert setup_of().settings_version != setup.settings_version
     assert setup_of(input_limits={"books": 5}).settings_version == setup_of().settings_version
+
+
+@pytest.mark.parametrize("variable", ["AFTERSHOCK_SPREAD__PREMIUM", "AFTERSHOCK_SPRAEDS_PREMIUM"])
+def test_a_mistyped_variable_is_refused_with_the_right_one(variable):
+    with pytest.raises(InputError, match=f"{variable}: unknown setting; did you mean AFTERSHOCK_SPREADS__PREMIUM"):
+        load_settings(None, {variable: "2"})
+
+
+def test_a_variable_like_no_setting_gets_a_warning(caplog):
+    assert load_settings(None, {"AFTERSHOCK_HOME": "/srv"}) == load_settings(None, {})
+    assert "AFTERSHOCK_HOME is no setting" in caplog.text
+
+
+@pytest.mark.parametrize("service", ["", "WORKER_", "KAFKA_", "HTTP_", "DB_", "RISK_UI_"])
+def test_the_variables_that_kubernetes_sets_for_a_service_are_passed_over(service, caplog):
+    links = ["SERVICE_HOST", "SERVICE_PORT", "SERVICE_PORT_HTTP_ALT", "PORT", "PORT_8750_TCP", "PORT_8750_TCP_ADDR"]
+    assert load_settings(None, {f"AFTERSHOCK_{service}{link}": "10.0.0.1" for link in links}) == load_settings(None, {})
+    assert not caplog.text

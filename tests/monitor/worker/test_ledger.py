@@ -57,7 +57,7 @@ def fold(ledger, stretches):
 
     async def run(repository):
         monitor = Worker(Archive.configure(repository, SETUP), wall_clock=True)
-        monitor.link = Link()
+        monitor.transport = Link()
         step = EngineStep(monitor, None)
         step.own(["main"])
         for span in stretches:
@@ -66,7 +66,7 @@ def fold(ledger, stretches):
         await asyncio.sleep(0)
         step.stop()
         await running
-        return Replay(SETUP, {"main": monitor.archive.newest("main").state}).report(), monitor.link.rewinds
+        return Replay(SETUP, {"main": monitor.archive.newest("main").state}).report(), monitor.transport.rewinds
 
     with closing(Repository("sqlite://")) as repository:
         return asyncio.run(run(repository))
