@@ -25,12 +25,13 @@ class Parameters(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_field
 
 
 def require(holds: bool, key: str, value: object, rule: str) -> None:
-    """Refuse a parameter by name."""
+    """Raise a ValueError that names the setting `key`, its `rule` and its `value`, unless the rule `holds`."""
     if not holds:
         raise ValueError(f"{key} must be {rule}, not {value!r}")
 
 
 def require_positive(key: str, value: float, *, or_zero: bool = False) -> None:
+    """Raise a ValueError that names the setting `key`, unless its value is finite and above 0 (or is 0)."""
     holds = math.isfinite(value) and (value >= 0 if or_zero else value > 0)
     require(holds, key, value, "finite and at least 0" if or_zero else "finite and above 0")
 
@@ -59,7 +60,7 @@ class Filter(ABC):
 
     @abstractmethod
     def read(self, day: Day) -> None:
-        """Learn from the day's market data, `day.spread` and `day.closes`, as of `day.until`."""
+        """Learn from the day's spread index and closes, `day.spread` and `day.closes`, as of `day.until`."""
 
     @abstractmethod
     def mean_factor(self, horizon: float) -> Floats:
@@ -85,10 +86,14 @@ class Filter(ABC):
         """Take on a saved state. The filter was built with the same parameters and context."""
 
     def clone(self) -> Self:
+        """Give a copy that can be advanced without changing this filter."""
         return copy.copy(self)
 
     def event_day_chance(self, universe: Floats) -> float:
-        """The chance that the day about to begin has any default. This runs every day, so it must take microseconds."""
+        """Give the chance of any default in the day about to begin, from the base hazard alive by segment.
+
+        This runs every day, so it must take microseconds.
+        """
         return -math.expm1(-sum((self.mean_factor(0.0) * universe).tolist()) / DAYS_PER_YEAR)
 
     def count_law(self, horizon: float, universe: Floats, most: int) -> Floats:

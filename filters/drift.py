@@ -29,7 +29,9 @@ _NORMAL = NormalDist()
 
 
 def normal_score(below: float, probability: float) -> float:
-    """The mean of a standard normal variable between the quantiles that a count spans.
+    """Give a count's normal score, from the forecast probabilities of smaller counts and of the count itself.
+
+    The score is the mean of a standard normal variable between the quantiles that the count spans.
 
     >>> round(normal_score(0.5, 0.5), 4), round(normal_score(0.975, 1e-9), 4)
     (0.7979, 1.96)
@@ -41,6 +43,8 @@ def normal_score(below: float, probability: float) -> float:
 
 
 class Drift(NamedTuple):
+    """Both checks of one model, as they stand. `figure` is the drift."""
+
     figure: float = 0.0
     clock: float = 0.0
     """The model's time since the last day with defaults."""
@@ -49,6 +53,7 @@ class Drift(NamedTuple):
     prahl_deviations: float = 0.0
 
     def after_month(self, below: float, probability: float) -> Self:
+        """Take in a month: the probabilities that the model gave to smaller counts, and to the count that came."""
         return self._replace(figure=KEPT * self.figure + math.sqrt(1 - KEPT**2) * normal_score(below, probability))
 
     def after_day(self, day: int, chance: float, happened: bool) -> "Drift":
@@ -65,6 +70,7 @@ class Drift(NamedTuple):
         return Drift(self.figure, 0.0, gaps, check.ks_p_value, check.prahl_deviations)
 
     def summary(self) -> PlainData:
+        """Give the checks' part of the model's entry in the report."""
         return {
             "drift": self.figure,
             "time_change": {"ks_p_value": self.ks_p_value, "prahl_deviations": self.prahl_deviations},

@@ -25,6 +25,8 @@ SMALLEST_PROBABILITY = 1e-12
 
 
 class Averaging(NamedTuple):
+    """The settings that decide the models' weights."""
+
     forgetting: float
     """The share of a score that is kept from one month to the next."""
     priors: Mapping[str, float]
@@ -42,6 +44,8 @@ class CountScore(NamedTuple):
 
 
 class ScoredMonth(NamedTuple):
+    """A calendar month's count of defaults, and how each model's forecast met it."""
+
     first_day: int
     defaults: int
     weights: dict[str, float]
@@ -50,25 +54,28 @@ class ScoredMonth(NamedTuple):
 
     @property
     def average(self) -> CountScore:
-        probability = sum(self.weights[name] * verdict.probability for name, verdict in self.verdicts.items())
-        return CountScore(
-            probability, sum(self.weights[name] * verdict.below for name, verdict in self.verdicts.items())
-        )
+        """How the weighted average of the forecasts met the count."""
+        probability = sum(self.weights[name] * score.probability for name, score in self.verdicts.items())
+        below = sum(self.weights[name] * score.below for name, score in self.verdicts.items())
+        return CountScore(probability, below)
 
 
 @dataclass(frozen=True)
 class _OpenMonth:
+    """The universe and the filters as they stood at the start of the month that is running."""
+
     first_day: int
     universe: Floats
     filters: dict[str, Filter]
 
 
 def is_month_start(day: int) -> bool:
+    """Say whether a day, counted from 1970-01-01, is the first of a month."""
     return (date(1970, 1, 1) + timedelta(days=day)).day == 1
 
 
 class Ensemble:
-    """Like a filter, it rebinds its attributes and never writes into them."""
+    """The filters of the given models, with their scores. Like a filter, it only ever rebinds its attributes."""
 
     def __init__(self, models: Mapping[str, Parameters], context: Context, averaging: Averaging) -> None:
         self.context = context
@@ -100,6 +107,7 @@ class Ensemble:
 
     @property
     def weights(self) -> dict[str, float]:
+        """Each model's weight now. They sum to 1."""
         best = max(score for name, score in self.scores.items() if self._priors[name])
         odds = {name: prior * math.exp(min(self.scores[name] - best, 0.0)) for name, prior in self._priors.items()}
         total = sum(odds.values())
@@ -114,6 +122,7 @@ class Ensemble:
         return mixed
 
     def step(self, day: Day) -> None:
+        """Give every filter the next day's evidence, and score the month if it ends with that day."""
         if is_month_start(day.day):
             self._month = _OpenMonth(day.day, day.universe, _cloned(self.filters))
             self._month_defaults = 0
@@ -131,6 +140,7 @@ class Ensemble:
             self._score(self._month, day.day + 1)
 
     def _change_time(self, day: Day) -> None:
+        """Record each model's chance of a default in the day, and update its time-change test."""
         self.chances = {name: model.event_day_chance(day.universe) for name, model in self.filters.items()}
         self.drifts = {
             name: drift.after_day(day.day, self.chances[name], bool(day.defaults))
@@ -153,6 +163,7 @@ class Ensemble:
         self._month = None
 
     def summary(self) -> dict[str, PlainData]:
+        """Give each model's entry in the report, by its name."""
         weights = self.weights
         return {
             name: {
@@ -165,17 +176,19 @@ class Ensemble:
         }
 
     def clone(self) -> Self:
+        """Give a copy that can be stepped without changing this ensemble."""
         twin = copy.copy(self)
         twin.filters = _cloned(self.filters)
         return twin
 
     def only(self, name: str) -> Self:
-        """A twin in which one model has all the weight."""
+        """Give a copy in which the named model has all the weight."""
         twin = self.clone()
         twin._priors = {other: float(other == name) for other in self.filters}
         return twin
 
     def save(self) -> PlainData:
+        """Give the state as plain data, for `restore`."""
         saved: PlainData = {"filters": _saved(self.filters), "scores": self.scores, "month": None}
         saved["drifts"] = {name: drift._asdict() | {"gaps": list(drift.gaps)} for name, drift in self.drifts.items()}
         if self._month is not None:
@@ -188,6 +201,7 @@ class Ensemble:
         return saved
 
     def restore(self, saved: PlainData) -> None:
+        """Take on a saved state. The ensemble was built with the same models and context."""
         self.filters = self._restored(saved["filters"])
         self.scores = saved["scores"]
         self.drifts = {name: Drift(**kept | {"gaps": tuple(kept["gaps"])}) for name, kept in saved["drifts"].items()}

@@ -68,7 +68,7 @@ class Day:
     shocks: tuple[ObservedShock, ...] = ()
     spread: SpreadReading | None = None
     closes: dict[str, float] = field(default_factory=dict)
-    """The day's last value of each observed series that has one. The market index is `MAIN_INDEX`."""
+    """The day's close of each observed series that has one. The market model reads `MAIN_INDEX`."""
 
     @property
     def years(self) -> float:

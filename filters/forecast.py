@@ -29,6 +29,7 @@ class Forecast:
     """The relative error of these scenarios in tail probabilities, where the model can measure it."""
 
     def group_of(self, segment: int) -> int:
+        """Give the column of `factors` that applies to a segment."""
         return 0 if self.groups is None else self.groups[segment]
 
     def integrated_hazard(self, base: Floats, group: int = 0) -> Floats:

@@ -40,6 +40,8 @@ SMALLEST_FACTOR = 1e-12
 
 
 class GaussianParameters(Parameters, frozen=True, kw_only=True):
+    """The `[models.gaussian]` table."""
+
     correlation: float = 0.2
 
     def __post_init__(self) -> None:
@@ -48,6 +50,8 @@ class GaussianParameters(Parameters, frozen=True, kw_only=True):
 
 @dataclass(frozen=True, kw_only=True)
 class CopulaForecast(Forecast):
+    """Scenarios of `Z`, in which a name's hazard is not in proportion to its base hazard."""
+
     correlation: float
     common: Floats
     """`Z` in each scenario; high is bad."""
@@ -57,6 +61,8 @@ class CopulaForecast(Forecast):
 
 
 class GaussianFilter(Filter):
+    """The copula behind the filters' interface. It has no state, and its mean factor is always 1."""
+
     parameters_type = GaussianParameters
     parameters: GaussianParameters
     benchmark = True
@@ -86,6 +92,7 @@ class GaussianFilter(Filter):
 
 
 def _given_common(common: Floats, correlation: float, base: Floats) -> Floats:
+    """Minus the log of survival for each `Z` (rows) and each base hazard times years at risk (columns)."""
     return -log_ndtr(np.add.outer(-math.sqrt(correlation) * common, ndtri_exp(-base)) / math.sqrt(1 - correlation))
 
 

@@ -35,7 +35,7 @@ class ProportionalPair:
         return (1 + now) ** power * growth * exprel(power * growth)
 
     def both_alive(self, now: float, years: Floats) -> Floats:
-        """One formula for the paper's two cases: nothing is divided by their difference."""
+        """For the first name while both live. One formula serves the paper's two cases, without a division by 0."""
         clock = self._clock(now, years)
         both = self.hazard + self.other
         orphaned = self.other * clock * exprel(-abs(both - self.after) * clock)
@@ -43,9 +43,11 @@ class ProportionalPair:
             return -np.logaddexp(-both * clock, np.log(orphaned) - min(both, self.after) * clock)
 
     def other_defaulted(self, now: float, years: Floats, ago: float) -> Floats:
+        """For the first name, when the second defaulted `ago` years before `now`."""
         return self.after * self._clock(now, years)
 
     def first_to_default(self, now: float, years: Floats) -> Floats:
+        """For the basket, which survives while both names do."""
         return (self.hazard + self.other) * self._clock(now, years)
 
 
@@ -67,15 +69,18 @@ class FlatPair:
             require(0 <= growth <= most, key, growth, f"from 0 to the other name's hazard, {most:g}")
 
     def both_alive(self, now: float, years: Floats) -> Floats:
+        """For the first name while both live."""
         return self.hazard * np.exp(self.growth * now) * years
 
     def other_defaulted(self, now: float, years: Floats, ago: float) -> Floats:
+        """For the first name, when the second defaulted `ago` years before `now`."""
         own = self.hazard * np.exp(self.growth * (now - ago))
         other = self.other * np.exp(self.other_growth * (now - ago))
         slope = self.growth * own
         return own * years - np.log1p(slope * years / (slope * ago + other) if slope else 0.0)
 
     def first_to_default(self, now: float, years: Floats) -> Floats:
+        """For the basket, which survives while both names do."""
         rates = np.array([self.hazard, self.other])
         growths = np.array([self.growth, self.other_growth])
         return years * (exprel(np.multiply.outer(years, growths)) @ (rates * np.exp(growths * now)))

@@ -7,7 +7,7 @@ from filters.numerics.arrays import Floats
 
 
 class EventPaths(NamedTuple):
-    """Simulated futures of the whole universe, in the groups of the model's `Forecast`."""
+    """Simulated paths of the whole universe, in the groups of the model's `Forecast`."""
 
     counts: Floats
     """The defaults on each path; shape (paths, groups)."""
@@ -28,4 +28,6 @@ A path depends only on those two, the seed and the model's state.
 
 @runtime_checkable
 class PathModel(Protocol):
+    """A model whose losses are simulated."""
+
     def event_paths(self, horizon: float, seed: int) -> PathSource: ...

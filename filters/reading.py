@@ -1,6 +1,6 @@
 """How the spread index informs a model.
 
-The index only says how far spreads have moved since its first day. On that day a model ties index level 0 to its own
+The index only says how far spreads have moved since its first day. On that day a model ties a log index of 0 to its own
 implied spread, the mean factor over `SPREAD_TENOR` years. On every later day the index is one noisy reading of the log
 of that spread, however many quotes went into it.
 
@@ -18,6 +18,10 @@ from filters.numerics.arrays import Floats
 
 SMALLEST_SPREAD = 1e-12
 PLAUSIBLE_GAP = 0.5
+TILT_REVERSION = 0.5
+"""The rate a year at which the log of a tilt returns to 0."""
+TILT_VARIANCE = 0.25
+"""The long-run variance of the log of a tilt."""
 
 
 def anchor_for(mean_implied: float, reading: SpreadReading) -> float:
@@ -46,6 +50,7 @@ class Tilt(NamedTuple):
         return math.exp(self.log_mean)
 
     def advanced(self, years: float) -> Self:
+        """Give the tilt after so many years without a reading: the Kalman filter's prediction."""
         if self.anchor is None:
             return self
         kept = math.exp(-TILT_REVERSION * years)
@@ -53,13 +58,10 @@ class Tilt(NamedTuple):
         return self._replace(log_mean=self.log_mean * kept, variance=variance)
 
     def informed(self, untilted_implied: float, reading: SpreadReading) -> Self:
+        """Give the tilt after a reading, from the model's implied spread without it. The first sets the anchor."""
         anchor = anchor_for(untilted_implied, reading)
         if self.anchor is None:
             return self._replace(anchor=anchor)
         gain = self.variance / (self.variance + reading.noise**2)
         surprise = self.anchor - anchor - self.log_mean
         return self._replace(log_mean=self.log_mean + gain * surprise, variance=(1 - gain) * self.variance)
-
-
-TILT_REVERSION = 0.5
-TILT_VARIANCE = 0.25

@@ -21,6 +21,8 @@ WEEKDAY_EVIDENCE = 5.0
 
 @dataclass(frozen=True, eq=False)
 class DailyCounts:
+    """The count of defaults on each of consecutive days from `start`."""
+
     start: int
     counts: Ints
     universe: Floats
@@ -28,12 +30,13 @@ class DailyCounts:
 
     @classmethod
     def of(cls, days: Sequence[Day]) -> Self:
+        """Gather the counts from the evidence of consecutive days, of which there is at least one."""
         counts = np.array([len(day.defaults) for day in days], dtype=np.int64)
         universe = np.array([day.universe for day in days]).sum(axis=1)
         return cls(days[0].day, counts, np.maximum(universe, SMALLEST_UNIVERSE))
 
     def between(self, first: int, last: int) -> Self:
-        """From the day at place `first`, up to that at `last`."""
+        """Give the part from `first` days after the start, up to but not including `last` days after it."""
         return type(self)(self.start + first, self.counts[first:last], self.universe[first:last])
 
     @cached_property
@@ -55,7 +58,7 @@ class DailyCounts:
 
     @cached_property
     def speeds(self) -> Floats:
-        """Each day's place in the pattern of weekdays, as known before it."""
+        """Each day's entry in `weekday_patterns` as known before it: how much likelier defaults are on its weekday."""
         places = np.arange(len(self.counts))
         return self.weekday_patterns[places // WEEKDAY_HELD, places % 7]
 
@@ -70,4 +73,5 @@ class DailyCounts:
 
     @property
     def mean_factor(self) -> float:
+        """The defaults that came, over those expected at factor 1."""
         return float(self.counts.sum() / self.exposure.sum())

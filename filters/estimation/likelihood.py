@@ -45,10 +45,11 @@ class Unknown(NamedTuple):
         return self.lower > 0
 
     def coordinate(self, value: float) -> float:
+        """Give the coordinate at which the search sees a value."""
         return math.log(value) if self.in_logs else value / self.scale
 
     def value(self, coordinate: float) -> float:
-        """The value at a coordinate: exactly the bound, from a hair's breadth within it onwards."""
+        """Give the value at a coordinate of the search. Within 1e-9 of a bound, or beyond it, that is the bound."""
         if coordinate < self.coordinate(self.lower) + 1e-9:
             return self.lower
         if coordinate > self.coordinate(self.upper) - 1e-9:
@@ -62,6 +63,8 @@ class Unknown(NamedTuple):
 
 @dataclass(frozen=True)
 class Estimate:
+    """The values that maximise a likelihood, by name, and how far they can be trusted."""
+
     values: dict[str, float]
     errors: dict[str, float | None]
     """Standard errors; None for an unknown that is at a bound, or that the data say nothing about."""
@@ -94,7 +97,10 @@ class Estimate:
         return found + [f"The data do not determine {name}." for name in unclear]
 
     def interval(self, name: str, level: float = 0.95) -> tuple[float, float]:
-        """Wald's interval, on the scale of the search. Without a standard error it is the whole range."""
+        """Give Wald's interval for an unknown at a confidence level; without a standard error, its whole range.
+
+        The interval is symmetric in the coordinates of the search.
+        """
         unknown = self.unknowns[name]
         value = self.values[name]
         error = self.errors[name]
@@ -129,7 +135,10 @@ def maximise(
     observations: int,
     other_starts: Sequence[Mapping[str, float]] = (),
 ) -> Estimate:
-    """Search from the unknowns' starts, and from each of `other_starts`, which need name only what differs.
+    """Give the estimate of the unknowns that maximises `log_likelihood`, a function of their values by name.
+
+    The search runs from the unknowns' starts, and from each of `other_starts`, which need name only what differs.
+    `observations` is the size of the data, for the warning that there are too few.
 
     `log_likelihood` is never called outside the bounds, and may overflow, or return minus infinity or NaN.
     """
@@ -172,7 +181,8 @@ def _descend(cost: Callable[[Floats], float], point: Floats, bounds: Floats) -> 
         length = min(max(float(np.linalg.norm(approx_fprime(point, cost, inwards))), 1.0), 1e9)
         options = {"ftol": 1e-7 / length, "eps": GRADIENT_STEP, "maxiter": 200}
         found = minimize(lambda x, by: cost(x) / by, point, (length,), "SLSQP", bounds=bounds, options=options).x
-        gain = least - (reached := cost(found))
+        reached = cost(found)
+        gain = least - reached
         if gain > 0:
             point = found
             least = reached
@@ -201,7 +211,7 @@ def at_maximum(
     errors: dict[str, float | None] = dict.fromkeys(names)
     for k, variance, is_unclear in zip(free, variances.tolist(), unclear.tolist(), strict=True):
         name = names[k]
-        unknown = unknowns[names[k]]
+        unknown = unknowns[name]
         if not is_unclear:
             errors[name] = math.sqrt(variance) * (values[name] if unknown.in_logs else unknown.scale)
     gain = float((score[free] @ directions) ** 2 @ (0.5 / np.maximum(curvatures, 0.01)))

@@ -19,5 +19,6 @@ def distance(*ratios: float) -> float:
 def maximise_penalised(
     log_likelihood: LogLikelihood, penalty: LogLikelihood, unknowns: Mapping[str, Unknown], observations: int
 ) -> Estimate:
+    """Give the estimate that maximises the log-likelihood less the penalty. Both take the unknowns' values by name."""
     found = maximise(lambda values: log_likelihood(values) - penalty(values), unknowns, observations)
     return dataclasses.replace(found, log_likelihood=found.log_likelihood + penalty(found.values))

@@ -26,6 +26,8 @@ FEWEST_GAPS = 2
 
 
 class GapCheck(NamedTuple):
+    """The Kolmogorov-Smirnov test and Prahl's test of so many gaps."""
+
     gaps: int
     mean_gap: float
     """Above 1 if events were rarer than the model expected, below 1 if they were more frequent."""
@@ -37,7 +39,7 @@ class GapCheck(NamedTuple):
 
     @property
     def rejected(self) -> bool:
-        """At 5%, shared between the two tests.
+        """Whether the model is rejected at 5%, shared between the two tests.
 
         The paper rejects only if both fail. Prahl's statistic is blind to scale, so that would pass a wrong rate.
         """
@@ -65,7 +67,7 @@ def changed_gaps(chances: Floats, happened: Flags, seed: int = 0) -> Floats:
 
 
 def prahl_statistic(gaps: Floats) -> float:
-    """Equation (13)."""
+    """Give Prahl's statistic, equation (13): how far the gaps fall short of their mean, on average, as a share."""
     mean = gaps.mean()
     return float(np.maximum(1 - gaps / mean, 0.0).mean()) if mean > 0 else 1.0
 

@@ -30,6 +30,8 @@ _BAND = np.array([0.05, 0.95])
 
 
 class GammaFrailtyParameters(Parameters, frozen=True, kw_only=True):
+    """The `[models.gamma_frailty]` table."""
+
     shape: float = 2.0
     """One over the variance of the common frailty."""
     forgetting: float = 0.0
@@ -99,10 +101,12 @@ class GammaFrailtyFilter(Filter):
         self.age += tilt * day.years
         if self.parameters.forgetting:
             kept = math.exp(-self.parameters.forgetting * day.years)
-            self.belief, self.age = self.belief.faded(self.parameters.shape, kept), self.age * kept
+            self.belief = self.belief.faded(self.parameters.shape, kept)
+            self.age *= kept
         self.tilt = self.tilt.advanced(day.years)
 
     def _own_factor(self, hazard: float, age: float) -> float:
+        """The mean part of a name's factor that is its own frailty, given its base hazard and the years survived."""
         share = self.parameters.idiosyncratic
         return share / (1 + share * hazard * age / self.parameters.idiosyncratic_shape)
 
@@ -116,6 +120,7 @@ class GammaFrailtyFilter(Filter):
         return self.belief.faded(self.parameters.shape, -math.expm1(-fading) / fading) if fading else self.belief
 
     def _untilted(self, frailty: float) -> float:
+        """The mean factor at this common frailty, before the tilt of spreads."""
         return self.parameters.idiosyncratic + (1 - self.parameters.idiosyncratic) * frailty
 
     def mean_factor(self, horizon: float) -> Floats:

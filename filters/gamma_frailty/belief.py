@@ -34,9 +34,8 @@ class Belief(NamedTuple):
             logs = np.log(self.mixture) - fall * np.arange(len(self.mixture))
         odds = np.exp(logs - logs.max())
         mixture = tuple((odds / odds.sum()).tolist())
-        return type(self)(self.shape, self.rate + exposure, mixture), float(logs.max()) + math.log(
-            odds.sum()
-        ) - self.shape * fall
+        log_chance = float(logs.max()) + math.log(odds.sum()) - self.shape * fall
+        return type(self)(self.shape, self.rate + exposure, mixture), log_chance
 
     def defaulted(self, common: float, own: float) -> Self:
         """The belief after a default whose hazard was in proportion to `common * factor + own`."""
@@ -58,7 +57,7 @@ class Belief(NamedTuple):
         return type(self)(shape * scale, self.rate * scale)
 
     def faded(self, prior: float, kept: float) -> Self:
-        """The belief when only a share of the evidence is kept, on top of a prior of this shape and rate."""
+        """Give the belief with the share `kept` of its evidence, on a prior whose shape and rate are `prior`."""
         shape, rate, _ = self.merged()
         return type(self)(prior + kept * (shape - prior), prior + kept * (rate - prior))
 

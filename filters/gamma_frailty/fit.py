@@ -23,6 +23,7 @@ UNKNOWNS = {"shape": Unknown(USUAL_SHAPE, 0.01, 1e4), "forgetting": Unknown(USUA
 
 
 def log_likelihood(daily: DailyCounts, shape: float, forgetting: float) -> float:
+    """Give the log-likelihood of the history's counts, in blocks of `BLOCK` days, at these parameters."""
     from scipy.signal import lfilter
 
     kept = math.exp(-forgetting / DAYS_PER_YEAR)
@@ -35,6 +36,7 @@ def log_likelihood(daily: DailyCounts, shape: float, forgetting: float) -> float
 
 
 def fit_gamma_frailty(daily: DailyCounts) -> Estimate:
+    """Estimate `shape` and `forgetting` from daily counts, with a weak pull towards their usual values."""
     return maximise_penalised(
         lambda values: log_likelihood(daily, **values),
         lambda values: distance(values["shape"] / USUAL_SHAPE, values["forgetting"] / USUAL_FORGETTING),

@@ -1,4 +1,4 @@
-"""Hazards that follow a market index, after Gaspar and Slinko (2005)."""
+"""Hazards that follow an equity index, after Gaspar and Slinko (2005)."""
 
 from filters.market.filter import MarketFilter, MarketParameters
 

@@ -29,12 +29,13 @@ _TAIL = int((_EDGES < 5e-4).sum())
 
 
 def mean_rise(sensitivity: float, clock: float) -> float:
+    """Give the mean of the factor's average up to this clock, as a multiple of today's factor."""
     log_clocks, means = _mean_table(sensitivity)
     return float(np.interp(math.log(clock), log_clocks, means)) if clock > SHORTEST_CLOCK else 1.0
 
 
 def rise_scenarios(sensitivity: float, clock: float, expected_defaults: float) -> tuple[Floats, Floats]:
-    """Nodes and weights whose mean is `mean_rise`."""
+    """Give nodes and weights for that average, with the mean `mean_rise`, for a book that expects so many defaults."""
     if clock <= SHORTEST_CLOCK or sensitivity == 0:
         return np.ones(1), np.ones(1)
     row, beyond = divmod(math.log(min(clock, LONGEST_CLOCK)) / CLOCK_SPACING, 1)
@@ -42,7 +43,7 @@ def rise_scenarios(sensitivity: float, clock: float, expected_defaults: float) -
     upper = _log_quantiles(sensitivity, int(row) + 1)
     points = np.exp(lower + beyond * (upper - lower))
     mean = mean_rise(sensitivity, clock)
-    masses = _leaning_to(mean, points, _MASSES)
+    masses = _reweighted_to_mean(mean, points, _MASSES)
     # A crash stretches the tail so far that one rule for the whole law would leave too few nodes for its body.
     body = slice(None, -_TAIL)
     tail = slice(-_TAIL, None)
@@ -53,12 +54,12 @@ def rise_scenarios(sensitivity: float, clock: float, expected_defaults: float) -
     return nodes * (mean / (weights @ nodes)), weights
 
 
-def _leaning_to(mean: float, points: Floats, masses: Floats) -> Floats:
+def _reweighted_to_mean(mean: float, points: Floats, masses: Floats) -> Floats:
     """Use the known mean as a control variate: the paths' error lies in the tail, and so does this correction."""
     offsets = points - masses @ points
     slope = (mean - masses @ points) / max(float(masses @ offsets**2), 1e-300)
-    leaning = masses * np.clip(1 + slope * offsets, 0.5, 2.0)
-    return leaning / leaning.sum()
+    reweighted = masses * np.clip(1 + slope * offsets, 0.5, 2.0)
+    return reweighted / reweighted.sum()
 
 
 @lru_cache(maxsize=64)
@@ -81,7 +82,10 @@ def _log_quantiles(sensitivity: float, row: int) -> Floats:
 
 
 def _average_rises(shocks: Floats, sensitivity: float, clock: float) -> Floats:
-    """`2 sqrt(z)` has unit noise, and a drift that lowers `z` at the constant rate 1/4. Take them in turn."""
+    """Give the average on each path, from standard normal shocks of shape (steps, paths).
+
+    `2 sqrt(z)` has unit noise, and a drift that lowers `z` at the constant rate 1/4. Each step takes them in turn.
+    """
     steps = np.diff(np.expm1(np.linspace(0, math.log1p(clock), STEPS + 1)))
     z = np.ones(shocks.shape[1])
     before = np.ones_like(z)

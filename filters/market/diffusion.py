@@ -26,7 +26,7 @@ TODAY = _SIDE
 
 
 def rise(z: Floats, sensitivity: float) -> Floats:
-    """The factor as a multiple of today's."""
+    """Give the factor at each value of `z`, as a multiple of today's."""
     return np.minimum(np.maximum(z, FLOOR) ** -sensitivity, LARGEST_RISE)
 
 
@@ -56,4 +56,5 @@ def expectations(payoffs: Floats, variance: Floats, killing: Floats, times: Floa
 
 
 def running_integral(values: Floats, times: Floats) -> Floats:
+    """Give the integral of the values from the first time to each time, by the trapezoid rule."""
     return np.concatenate([[0.0], np.cumsum((values[1:] + values[:-1]) / 2 * np.diff(times))])

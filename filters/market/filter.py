@@ -1,4 +1,4 @@
-"""The market index as the credit cycle: Gaspar and Slinko (2005), section 4.
+"""An equity index as the credit cycle: Gaspar and Slinko (2005), section 4.
 
 With `m = trend / index`, every hazard is its base hazard times `m ** sensitivity` (section 4.2.1). The index has the
 volatility `volatility * sqrt(m)`, equation (35), and against its trend no drift. A fall therefore raises hazards and
@@ -27,8 +27,10 @@ LARGEST_LOG_RATIO = math.log(1e6)
 
 
 class MarketParameters(Parameters, frozen=True, kw_only=True):
+    """The `[models.market]` table."""
+
     trend: float | None = None
-    """The trend's level at the start. Unset: the trend passes through the first index level."""
+    """The trend's value at the start. Unset: the trend passes through the index's first close."""
     trend_growth: float = 0.05
     """A year, continuously compounded."""
     volatility: float = 0.2
@@ -43,6 +45,8 @@ class MarketParameters(Parameters, frozen=True, kw_only=True):
 
 
 class MarketFilter(Filter):
+    """The market model. Its state is the index's last close, the trend, and the tilt of spreads."""
+
     parameters_type = MarketParameters
     parameters: MarketParameters
 
@@ -56,7 +60,7 @@ class MarketFilter(Filter):
 
     @property
     def depression(self) -> float:
-        """The paper's `m`: the trend over the last index level, or 1 before there is one."""
+        """The paper's `m`: the trend over the index's last close, or 1 before there is one."""
         if self._log_index is None or self._log_first_trend is None:
             return 1.0
         log_ratio = self._log_first_trend + self._log_growth - self._log_index
@@ -71,8 +75,8 @@ class MarketFilter(Filter):
         self.tilt = self.tilt.advanced(day.years)
 
     def read(self, day: Day) -> None:
-        if (level := day.closes.get(MAIN_INDEX)) is not None:
-            self._log_index = math.log(level)
+        if (close := day.closes.get(MAIN_INDEX)) is not None:
+            self._log_index = math.log(close)
             if self._log_first_trend is None:
                 self._log_first_trend = self._log_index - self._log_growth
         if day.spread is not None:

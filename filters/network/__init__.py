@@ -70,20 +70,21 @@ class NetworkFilter(Filter):
         """Of the defaults given the past, but for the base hazards, which no parameter moves."""
         self._started = False
         self._universe: bytes | None = None
-        self._settle(np.zeros(len(self.sectors.names)))
+        self._build_network(np.zeros(len(self.sectors.names)))
 
-    def _settle(self, sizes: Floats) -> None:
+    def _build_network(self, sizes: Floats) -> None:
         self.network = NetworkStructure(self.parameters, self.sectors, sizes)
         if not self._started:
             self.excitement = np.maximum(1 - self.network.background, 0.0)
 
-    def _meet(self, universe: Floats) -> None:
+    def _follow_universe(self, universe: Floats) -> None:
+        """Build the network again if the universe has changed."""
         if (seen := universe.tobytes()) != self._universe:
             self._universe = seen
-            self._settle(self.sectors.sizes(universe))
+            self._build_network(self.sectors.sizes(universe))
 
     def advance(self, day: Day) -> None:
-        self._meet(day.universe)
+        self._follow_universe(day.universe)
         self._started = True
         network = self.network
         part = day.until - day.day
@@ -105,6 +106,7 @@ class NetworkFilter(Filter):
         return int(self.sectors.of_segment[default.segment]) if given is None else given
 
     def _correct(self, log_likelihoods: Floats) -> float:
+        """Apply Bayes's rule for evidence with this log-likelihood at each node, and give its log probability."""
         top = float(log_likelihoods.max())
         odds = (self.beliefs + 1e-300) * np.exp(log_likelihoods - top)
         total = float(odds.sum())
@@ -127,6 +129,7 @@ class NetworkFilter(Filter):
         return float(self.beliefs @ self.grid.nodes)
 
     def sector_factors(self, horizon: float) -> Floats:
+        """Give each sector's expected average factor over the horizon (0: the factor now)."""
         means = self.network.mean_factors(horizon)
         return np.minimum(means.at(np.array([self.frailty]), self.excitement), LARGEST_FACTOR)
 
@@ -134,7 +137,7 @@ class NetworkFilter(Filter):
         return self.sector_factors(horizon)[self.sectors.of_segment]
 
     def log_mean(self, logs: Affine) -> Numbers:
-        """The log of the mean, under today's beliefs, of the exponential of a real transform; exact also near 0."""
+        """Give the log of the mean of `exp(logs)` under today's beliefs, for each case. It keeps its digits near 0."""
         values = self._by_node(logs)
         top = (values + np.log(self.beliefs + 1e-300)).max(axis=1)
         near = np.abs(values).max(axis=1) < 1
@@ -152,12 +155,16 @@ class NetworkFilter(Filter):
         )
 
     def event_paths(self, horizon: float, seed: int) -> PathSource:
+        """Give a source of simulated paths of each sector's defaults over the horizon, from today's state."""
         return network_paths(self.network, self.grid.nodes, self.beliefs, self.excitement, horizon, seed)
 
     def count_law(self, horizon: float, universe: Floats, most: int) -> Floats:
-        """From the transform on a circle inside the unit circle, which damps the tail that an FFT would wrap around."""
+        """Give the probabilities of 0 to `most` defaults, from the transform.
+
+        It is taken on a circle inside the unit circle, which damps the tail that an FFT would wrap around.
+        """
         model = self.clone()
-        model._meet(universe)
+        model._follow_universe(universe)
         pool, periods = model.network.over(horizon)
         points = 6 * (most + 1)
         log_radius = math.log(1e-14) / points
@@ -167,6 +174,7 @@ class NetworkFilter(Filter):
         return np.maximum(damped * np.exp(-log_radius * np.arange(most + 1)), 0.0)
 
     def responses(self, horizon: float) -> Responses:
+        """Give what one default now would do to each sector over the horizon."""
         network = self.network
         means = self.network.mean_factors(horizon)
         variance = float(self.beliefs @ (self.grid.nodes - self.frailty) ** 2)
@@ -208,13 +216,13 @@ class NetworkFilter(Filter):
         self.log_likelihood = saved["log_likelihood"]
         self._started = saved["excitement"] is not None
         self._universe = None
-        self._settle(np.array(saved["sizes"]))
+        self._build_network(np.array(saved["sizes"]))
         if self._started:
             self.excitement = np.array(saved["excitement"])
 
 
 def filtered_log_likelihood(parameters: NetworkParameters, context: Context, days: Iterable[Day]) -> float:
-    """Of the defaults alone, with the frailty integrated out: what maximum likelihood maximises."""
+    """Give the log-likelihood of the defaults on consecutive days, with the frailty integrated out."""
     model = NetworkFilter(parameters, context)
     for day in days:
         model.advance(day)

@@ -87,6 +87,8 @@ class Affine(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class SegmentPool:
+    """The parameters of one period, as the module's formula names them."""
+
     sizes: Floats
     baseline: Floats
     loadings: Floats
@@ -113,7 +115,7 @@ class SegmentPool:
         return later
 
     def transforms(self, exponent: Exponent) -> Iterator[Affine]:
-        """Over 0, 1, 2, ... periods."""
+        """Give the log of the transform over 0, 1, 2, ... periods, without end."""
         cases = np.broadcast_shapes((1,), *(np.shape(part)[:-1] for part in exponent))
         later = Affine(np.zeros((*cases, len(self.frailties))), np.zeros((*cases, len(self.sizes))), np.zeros(cases))
         while True:
@@ -121,13 +123,14 @@ class SegmentPool:
             later = self._step(exponent, later)
 
     def _step(self, exponent: Exponent, later: Affine) -> Affine:
+        """One period of the backward recursion: the transform over one period more than `later`."""
         on_factors = self._on_factors(exponent, later.excitement @ self.jumps.T)
         on_frailties = exponent.frailties + later.frailties + on_factors @ self.loadings
         constant = later.constant + on_factors @ self.baseline
         slopes = np.empty_like(on_frailties)
         for k, frailty in enumerate(self.frailties):
-            slopes[:, k], level = frailty.transform(on_frailties[:, k])
-            constant = constant + level
+            slopes[:, k], intercept = frailty.transform(on_frailties[:, k])
+            constant = constant + intercept
         on_excitement = self.kept * later.excitement + on_factors
         return Affine(slopes + exponent.last_frailties, on_excitement, constant)
 
@@ -136,6 +139,7 @@ class SegmentPool:
         return self.sizes * expm1(exponent.counts + echo) + exponent.factors
 
     def _stride(self, exponent: Exponent) -> int:
+        """How many periods the recursion may take at once."""
         pull = np.abs(self._on_factors(exponent, np.zeros((1, len(self.sizes)))) @ self.loadings).max(axis=0)
         speed = 1 - self.kept + float((self.jumps @ self.sizes).max())
         for frailty, strength in zip(self.frailties, pull, strict=True):
@@ -158,7 +162,7 @@ class SegmentPool:
 
 
 def _sum_of_powers(matrix: Floats, terms: int) -> Floats:
-    """By doubling. The entries are not negative, and those of an explosive pool are held short of overflow."""
+    """The sum of the matrix's powers below `terms`, by doubling. Its entries are held short of overflow."""
     total = np.zeros_like(matrix)
     power = np.eye(len(matrix))
     for bit in f"{terms:b}":

@@ -40,6 +40,8 @@ _BOUNDS = {
 
 @dataclass(frozen=True)
 class Calibration:
+    """A pool's fitted parameters, with the sample's moments and its own, by tenor."""
+
     parameters: PoolParameters
     tenors: tuple[float, ...]
     sample: Moments
@@ -80,6 +82,7 @@ def calibrate_moments(spreads: Floats, tenors: Sequence[float], default_rate: fl
 
 
 def match_moments(sample: Moments, tenors: Sequence[float], default_rate: float) -> Calibration:
+    """Fit a pool to the moments by tenor that are not NaN, given the physical default rate a year."""
     from scipy.optimize import least_squares
 
     require(0 < default_rate < 1, "default_rate", default_rate, "above 0 and below 1")

@@ -45,6 +45,7 @@ def network_forecast(
     horizon: float,
     expected_defaults: float,
 ) -> NetworkForecast:
+    """Give the scenarios, from each sector's mean factor over the horizon and each segment's sector (`groups`)."""
     mean = float(network.mix @ means)
     shape = _dispersion_shape(network, log_mean, mean, horizon)
     common, weights = gamma_rule(shape, shape, max(expected_defaults * min(mean, 10.0), 50.0))
@@ -56,7 +57,7 @@ def network_forecast(
 
 
 def _dispersion_shape(network: NetworkStructure, log_mean: LogMean, mean: float, horizon: float) -> float:
-    """Of the gamma law that gives a thin slice of the universe its first two factorial moments."""
+    """The shape of the gamma law that gives a thin slice of the universe its first two factorial moments."""
     thin = 1e-4 * min(1 / max(mean * horizon, 1e-9), float(network.sizes.sum()) or 1.0)
     once, twice = log_mean(network.joint_survival(np.outer([thin, 2 * thin], network.mix), horizon))
     return float(np.clip(once**2 / max(twice - 2 * once, 1e-300), LEAST_SHAPE, 1e6))

@@ -20,6 +20,8 @@ LEAST_TRANSITION = 1e-60
 
 
 class FrailtyGrid(NamedTuple):
+    """The frailty's values, their long-run probabilities, and the chain that moves between them."""
+
     nodes: Floats
     stationary: Floats
     transition: Floats
@@ -28,6 +30,7 @@ class FrailtyGrid(NamedTuple):
 
 @lru_cache(maxsize=32)
 def frailty_grid(shape: float, reversion: float) -> FrailtyGrid:
+    """Give the grid for a frailty with mean 1 and variance `1 / shape` that reverts at this rate a year."""
     from scipy.linalg import expm
 
     ends = np.sqrt(np.array([gammaincinv(shape, TAIL), gammainccinv(shape, TAIL)]) / shape)
@@ -41,7 +44,7 @@ def frailty_grid(shape: float, reversion: float) -> FrailtyGrid:
 
 
 def _rates(nodes: Floats, shape: float) -> tuple[Floats, Floats]:
-    """Of steps up and down, at a reversion of 1. Where the variance is too small for the drift, it is raised."""
+    """The rates of steps up and down, at a reversion of 1. A variance too small for the drift is raised."""
     gaps = np.diff(nodes)
     above = np.append(gaps, gaps[-1])
     below = np.append(gaps[0], gaps)

@@ -57,7 +57,7 @@ class PoolParameters(Parameters, frozen=True, kw_only=True):
 
 
 class Moments(NamedTuple):
-    """By tenor. A spread is the forward price of a name's default, a year."""
+    """Long-run moments of yields and spreads, by tenor. A spread is the forward price of a name's default, a year."""
 
     yield_means: Floats
     yield_deviations: Floats
@@ -67,7 +67,7 @@ class Moments(NamedTuple):
 
 
 def risk_neutral_intensity(intensity: float, surprise: float) -> float:
-    """Proposition 2, for intensities over one period."""
+    """Give the risk-neutral intensity over one period, from the physical one and delta_S: Proposition 2."""
     return intensity + math.log1p(-math.expm1(-intensity) * math.expm1(surprise))
 
 
@@ -99,7 +99,7 @@ def joint_default_price(
 
 
 def long_run_moments(parameters: PoolParameters, months: Sequence[int]) -> Moments:
-    """Yields and spreads are linear in the frailties (5.1), whose means and variances are known."""
+    """Give the moments at tenors of so many months. Yields and spreads are linear in the frailties: (5.1)."""
     pool = parameters.pool
     years = np.array(months)[:, None] / MONTHS
     exponent = parameters.discount.plus(Exponent(counts=np.array([1j * COMPLEX_STEP])))

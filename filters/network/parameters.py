@@ -44,6 +44,7 @@ class NetworkParameters(Parameters, frozen=True, kw_only=True):
         require(self.frailty_price < most, "frailty_price", self.frailty_price, f"below {most:g} for this frailty")
 
     def named_sectors(self) -> list[str]:
+        """Give every sector that the settings mention, with repeats."""
         tables = [self.contagion, *self.contagion.values(), self.background, self.frailty_share, self.surprise]
         return [sector for table in tables if isinstance(table, dict) for sector in table]
 

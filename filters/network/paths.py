@@ -1,7 +1,7 @@
 """Simulated default counts of a network, day by day.
 
 A day without a default costs a few multiplications: the total intensity runs down one exponential clock, and sectors
-are visited only when it rings. The frailty is drawn exactly about once a month, and joined up by straight lines.
+are visited only when it runs out. The frailty is drawn exactly about once a month, and joined up by straight lines.
 """
 
 import math
@@ -22,6 +22,7 @@ LARGEST_EXCITEMENT = 1e12
 def network_paths(
     network: NetworkStructure, nodes: Floats, beliefs: Floats, excitement: Floats, horizon: float, seed: int
 ) -> PathSource:
+    """Give a source of paths over the horizon, from the beliefs on the frailty's nodes and today's excitement."""
     pool, periods = network.over(horizon)
     parameters = network.parameters
     knots = min(max(8, math.ceil(horizon * max(12, 10 * parameters.reversion))), periods)
@@ -67,6 +68,7 @@ def _simulate(
 
 @kernel
 def _draw_frailty(key: Key, row: int, frailty: _Frailty, frailties: Floats) -> None:
+    """Fill `frailties` with one path's frailty on each day."""
     starts, knots, shape, persistence, scale = frailty
     before = starts[row]
     day = 0
@@ -90,44 +92,47 @@ def _draw_frailty(key: Key, row: int, frailty: _Frailty, frailties: Floats) -> N
 def _draw_counts(
     key: Key, frailties: Floats, sectors: _Sectors, excitement: Floats, today: Floats, counts: Floats, factors: Floats
 ) -> None:
-    """Between defaults, the excitement is the array's times `faded`, and `lingered` sums that multiplier."""
+    """Fill `counts` and `factors` with one path's defaults and average factor, by sector.
+
+    Between defaults, the excitement is the array's times `faded`, and `faded_sum` adds up that multiplier.
+    """
     sizes, baseline, loading, jumps, kept = sectors
     steady = _dot(sizes, baseline)
     loaded = _dot(sizes, loading)
     excited = _dot(sizes, excitement)
     faded = 1.0
-    lingered = 0.0
+    faded_sum = 0.0
     frailty_sum = 0.0
-    rings = 0
+    arrivals = 0
     clock = exponential(key, 0)
     for day in range(len(frailties)):
         frailty = frailties[day]
         total = steady + loaded * frailty + excited * faded
-        frailty_sum = frailty_sum + frailty
-        lingered = lingered + faded
+        frailty_sum += frailty
+        faded_sum += faded
         busy = total > 4 * len(sizes)  # Then one draw a sector is cheaper than one a default, and the clock stands.
         if total < clock and not busy:
-            clock = clock - total
+            clock -= total
             faded = faded * kept if faded > 1e-100 else 0.0
             continue
         for j in range(len(sizes)):
             today[j] = sizes[j] * (baseline[j] + loading[j] * frailty + excitement[j] * faded)
-            factors[j] += excitement[j] * lingered
+            factors[j] += excitement[j] * faded_sum
             excitement[j] *= faded * kept
         if busy:
             for j in range(len(sizes)):
                 _add_defaults(j, poisson(branch(branch(key, -2 - day), j), today[j]), jumps, excitement, counts)
         else:
             while clock <= total:
-                _add_defaults(_pick(today, total * uniform(key, 2 * rings + 1)), 1.0, jumps, excitement, counts)
-                rings += 1
-                clock += exponential(key, 2 * rings)
+                _add_defaults(_pick(today, total * uniform(key, 2 * arrivals + 1)), 1.0, jumps, excitement, counts)
+                arrivals += 1
+                clock += exponential(key, 2 * arrivals)
             clock -= total
         excited = _dot(sizes, excitement)
         faded = 1.0
-        lingered = 0.0
+        faded_sum = 0.0
     for j in range(len(sizes)):
-        factors[j] += excitement[j] * lingered + loading[j] * frailty_sum
+        factors[j] += excitement[j] * faded_sum + loading[j] * frailty_sum
         factors[j] = baseline[j] + factors[j] / len(frailties)
 
 

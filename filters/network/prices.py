@@ -1,7 +1,7 @@
 """Prices with default surprise under a live network: Gouriéroux, Monfort and Renne (2013), (2.11) and (4.1).
 
 The discount factor grows as exp(surprise * defaults) and with the frailty, and is scaled each day to leave the
-risk-free rate alone, as in their footnote 7. The risk-neutral world is then a network too: its frailty is tilted, and
+risk-free rate alone, as in their footnote 7. The risk-neutral law is then a network too: its frailty is tilted, and
 each intensity is exp(surprise) times the physical one, so more defaults breed more contagion. The standard approach
 keeps the tilt and drops the rest. Prices are forward prices, paid at the horizon.
 """
@@ -17,7 +17,7 @@ from filters.numerics.arrays import Floats, Ints
 
 
 class PriceSplit(NamedTuple):
-    """By sector. The price is the sum of the last three; `physical` is the plain expectation."""
+    """The price of defaults by sector, which is the sum of the last three. `physical` is the plain expectation."""
 
     physical: Floats
     standard: Floats
@@ -31,7 +31,7 @@ class PriceSplit(NamedTuple):
         return self.standard + self.causality + self.surprise
 
 
-class _Worlds(NamedTuple):
+class _PricingPools(NamedTuple):
     physical: SegmentPool
     standard: SegmentPool
     risk_neutral: SegmentPool
@@ -39,37 +39,37 @@ class _Worlds(NamedTuple):
     periods: int
 
 
-def _worlds(model: NetworkFilter, horizon: float) -> _Worlds:
+def _pricing_pools(model: NetworkFilter, horizon: float) -> _PricingPools:
     pool, periods = model.network.over(horizon)
     premium = np.exp(model.sectors.values(model.parameters.surprise, 0.0))
     standard = replace(pool, frailties=(pool.frailties[0].tilted(model.parameters.frailty_price),))
-    return _Worlds(pool, standard, replace(standard, sizes=pool.sizes * premium), premium, periods)
+    return _PricingPools(pool, standard, replace(standard, sizes=pool.sizes * premium), premium, periods)
 
 
 def split_prices(model: NetworkFilter, horizon: float) -> PriceSplit:
-    """Of the defaults that fall on a sector within the horizon, for each unit of base hazard and each year."""
-    worlds = _worlds(model, horizon)
+    """Give the price of each sector's defaults within the horizon, for each unit of base hazard and each year."""
+    pools = _pricing_pools(model, horizon)
     state = (np.array([model.frailty]), model.excitement)
     physical, standard, caused = (
-        np.minimum(pool.mean_factors(worlds.periods).at(*state), LARGEST_FACTOR) for pool in worlds[:3]
+        np.minimum(pool.mean_factors(pools.periods).at(*state), LARGEST_FACTOR) for pool in pools[:3]
     )
-    return PriceSplit(physical, standard, caused - standard, (worlds.premium - 1) * caused)
+    return PriceSplit(physical, standard, caused - standard, (pools.premium - 1) * caused)
 
 
 def joint_default(model: NetworkFilter, hazards: Floats, sectors: Ints, horizon: float) -> tuple[float, float, float]:
-    """That all these names default within the horizon: its probability, its standard price and its price.
+    """Give the probability, the standard price and the price of the default of all these names within the horizon.
 
     Corollary 3 differentiates the transform. Taking differences instead, over the subsets of names that survive, lets
     the names differ and default only once.
     """
-    worlds = _worlds(model, horizon)
+    pools = _pricing_pools(model, horizon)
     chosen = np.arange(1, 2 ** len(hazards))[:, None] >> np.arange(len(hazards)) & 1
     by_sector = (chosen * hazards) @ np.eye(len(model.sectors.names))[sectors]
-    no_hit = model.network.no_hit(by_sector, horizon / worlds.periods)
+    no_hit = model.network.no_hit(by_sector, horizon / pools.periods)
     signs = (-1) ** chosen.sum(axis=1)
 
     def chance(pool: SegmentPool, premium: Floats | float = 1.0) -> float:
-        logs = pool.transform(no_hit._replace(factors=no_hit.factors * premium), worlds.periods)
+        logs = pool.transform(no_hit._replace(factors=no_hit.factors * premium), pools.periods)
         return float(np.clip(signs @ np.expm1(model.log_mean(logs)), 0.0, 1.0))
 
-    return chance(worlds.physical), chance(worlds.standard), chance(worlds.risk_neutral, worlds.premium)
+    return chance(pools.physical), chance(pools.standard), chance(pools.risk_neutral, pools.premium)

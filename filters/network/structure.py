@@ -24,7 +24,7 @@ PROBED_HAZARDS = np.geomspace(1e-8, 1e3, 45)
 
 
 class Sectors:
-    """Those of the universe and those that the settings name. Case and outer spaces do not tell sectors apart."""
+    """The sectors of the universe and of the settings, numbered. Case and outer spaces do not tell them apart."""
 
     def __init__(self, parameters: NetworkParameters, context: Context) -> None:
         spellings: dict[str, str] = {}
@@ -36,12 +36,15 @@ class Sectors:
         self.of_segment = np.array([self._numbers[_key(segment.sector)] for segment in context.segments])
 
     def number(self, sector: str) -> int | None:
+        """Give a sector's number, or None if the network does not have it."""
         return self._numbers.get(_key(sector))
 
     def sizes(self, universe: Floats) -> Floats:
+        """Give each sector's total base hazard, from each segment's."""
         return np.maximum(np.bincount(self.of_segment, universe, len(self.names)), 0.0, dtype=np.float64)
 
     def values(self, given: BySector | None, default: Floats | float) -> Floats:
+        """Give a setting's value in each sector, with `default` where it has none."""
         values = np.full(len(self.names), default if given is None or isinstance(given, dict) else given, np.float64)
         for sector, value in given.items() if isinstance(given, dict) else ():
             values[self._numbers[_key(sector)]] = value
@@ -53,7 +56,7 @@ def _key(sector: str) -> str:
 
 
 class NetworkStructure:
-    """It lasts until the universe changes, and so do the recursions that it has run."""
+    """The network's arrays for sectors of these sizes, with the recursions on them cached."""
 
     def __init__(self, parameters: NetworkParameters, sectors: Sectors, sizes: Floats) -> None:
         self.parameters = parameters
@@ -76,6 +79,7 @@ class NetworkStructure:
         return float(np.abs(np.linalg.eigvals(self.impact * self.sizes)).max())
 
     def pool(self, period: float) -> SegmentPool:
+        """Give the network as a pool whose period is so many years."""
         parameters = self.parameters
         frailty = AutoregressiveGamma.with_mean(1.0, parameters.shape, math.exp(-parameters.reversion * period))
         faded = -math.expm1(-parameters.decay * period)
@@ -110,12 +114,14 @@ class NetworkStructure:
         return self.joint_survival(hazards, horizon)
 
     def joint_survival(self, hazards: Floats, horizon: float) -> Affine:
+        """Give the log of the chance that sets of names all survive. A row of `hazards` is one set's, by sector."""
         pool, periods = self.over(horizon)
         return pool.transform(self.no_hit(hazards, horizon / periods), periods, striding=True)
 
 
 def _impact(parameters: NetworkParameters, sectors: Sectors, sizes: Floats) -> Floats:
-    within, across = (0.0, 0.0) if parameters.contagion else (DEFAULT_WITHIN, DEFAULT_ACROSS)
+    within = 0.0 if parameters.contagion else DEFAULT_WITHIN
+    across = 0.0 if parameters.contagion else DEFAULT_ACROSS
     bred = np.diag(sectors.values(parameters.within, within))
     for source, targets in parameters.contagion.items():
         bred[sectors.number(source)] += sectors.values(targets, 0.0)

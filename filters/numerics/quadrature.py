@@ -28,7 +28,7 @@ def count_deviation(expected_defaults: float) -> float:
 
 
 def thinned(points: Floats, masses: Floats, expected_defaults: float) -> tuple[Floats, Floats]:
-    """Nodes and weights that stand for a law on ascending points, with the same mean."""
+    """Give a few nodes and weights for a law on ascending points, enough for a book of so many expected defaults."""
     points, masses = _without_far_tails(points[masses > 0], masses[masses > 0] / masses.sum())
     reach = math.sqrt(points[-1]) - math.sqrt(points[0])
     needed = math.pi / 2 * reach / (WIDEST_GAP * count_deviation(expected_defaults))
@@ -36,7 +36,7 @@ def thinned(points: Floats, masses: Floats, expected_defaults: float) -> tuple[F
 
 
 def gauss_rule(points: Floats, masses: Floats, size: int) -> tuple[Floats, Floats]:
-    """The nodes are the eigenvalues of the law's Jacobi matrix (Golub and Welsch, 1969)."""
+    """Give at most `size` nodes and their weights, from the law's Jacobi matrix (Golub and Welsch, 1969)."""
     if len(points) <= size:
         return points, masses
     diagonal, beside = _jacobi_matrix(points, masses, size)
@@ -60,8 +60,8 @@ def _jacobi_matrix(points: Floats, masses: Floats, size: int) -> tuple[Floats, F
     one before it, so the rotations of a turn are independent, and vectorise.
     """
     count = len(points)
-    diagonal = np.zeros(size)  # above[0] is the root of the total mass.
-    above = np.zeros(size)
+    diagonal = np.zeros(size)
+    above = np.zeros(size)  # above[0] is the root of the total mass.
     moving = points[::-1].copy()
     links = np.sqrt(masses[::-1])
     cosines = np.zeros(count)
@@ -82,7 +82,8 @@ def _rotate(diagonal: Floats, above: Floats, moving: Floats, links: Floats, cosi
         bulge = sines[k] * above[k]
         cross = cosines[k] * above[k]
         length = math.sqrt(link * link + bulge * bulge)
-        cosine, sine = (link / length, bulge / length) if length > 0 else (1.0, 0.0)
+        cosine = link / length if length > 0 else 1.0
+        sine = bulge / length if length > 0 else 0.0
         rotated = cosine * cosine * point + 2 * cosine * sine * cross + sine * sine * resting
         links[k] = cosine * sine * (resting - point) + (cosine * cosine - sine * sine) * cross
         moving[k] = point + (resting - rotated)

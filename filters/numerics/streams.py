@@ -24,18 +24,19 @@ def branch(key: Key, number: int) -> Key:
 
 @kernel
 def uniform(key: Key, number: int) -> float:
-    """Strictly between 0 and 1."""
+    """Give the key's `number`-th uniform draw, which is strictly between 0 and 1."""
     return (float(np.int64(branch(key, number) >> np.uint64(12))) + 0.5) * 2.0**-52
 
 
 @kernel
 def exponential(key: Key, number: int) -> float:
+    """Give the key's `number`-th standard exponential draw."""
     return -math.log(uniform(key, number))
 
 
 @kernel
 def normal(key: Key) -> float:
-    """Marsaglia's polar method."""
+    """Give the key's standard normal draw, by Marsaglia's polar method."""
     draw = 0
     while True:
         x = 2 * uniform(key, draw) - 1
@@ -66,7 +67,7 @@ def log_gamma(key: Key, shape: float) -> float:
 
 @kernel
 def poisson(key: Key, mean: float) -> float:
-    """By inversion, so it grows with the mean; from 200 up, by a normal law corrected for skewness."""
+    """Give the key's Poisson draw: by inversion, so it grows with the mean; above 200, by a skewed normal law."""
     if mean > 200:
         z = normal(key)
         return max(np.floor(mean + math.sqrt(mean) * z + (z * z - 1) / 6 + 0.5), 0.0)

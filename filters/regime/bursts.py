@@ -33,11 +33,13 @@ LARGEST_SHAPE = 1e6
 
 
 def weekday(day: int) -> int:
-    """From 0 for Monday."""
+    """Give the weekday, from 0 for Monday, of a day counted from 1970-01-01."""
     return (day + 3) % 7
 
 
 class GammaClock(NamedTuple):
+    """The clock on which hazards run."""
+
     burstiness: Floats
     """By state."""
     speeds: tuple[float, ...]
@@ -45,6 +47,7 @@ class GammaClock(NamedTuple):
 
     @classmethod
     def of(cls, parameters: RegimeParameters, chain: Chain) -> Self | None:
+        """Give the clock of these settings, or None if they have no `burstiness`."""
         if (given := parameters.burstiness) is None:
             return None
         by_state = chain.row(given, 0.0) if isinstance(given, dict) else chain.row({}, given)
@@ -52,7 +55,11 @@ class GammaClock(NamedTuple):
         return cls(np.maximum(by_state, NO_BURSTS), tuple(7 * share / sum(shares) for share in shares))
 
     def evidence(self, rates: Floats, day: int, years: float, defaults: int) -> Floats:
-        """The part of the day's log-likelihood so far that depends on the state, but for the names' own factors."""
+        """Give, by state, the log-likelihood of so many defaults in the first `years` of a day.
+
+        `rates` are the states' total default rates. Terms that all states share are left out, and so are the factors of
+        the names that defaulted.
+        """
         burstiness = self.burstiness
         speed = self.speeds[weekday(day)]
         logs = -(speed * years / burstiness + defaults) * np.log1p(burstiness * rates)
@@ -87,7 +94,7 @@ class GammaClock(NamedTuple):
     def scenarios(
         self, values: Floats, weights: Floats, factors: Floats, horizon: float, expected_defaults: float
     ) -> tuple[Floats, Floats]:
-        """Each scenario of the average factor, spread by the clock of a state that has this value throughout.
+        """Give weights and factors in which each scenario is spread by the clock of a state that has its factor.
 
         That is exact where the state is fixed. Where it switches, the spread between scenarios is far the larger.
         """

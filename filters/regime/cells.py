@@ -68,7 +68,7 @@ def _switching_paths(rates: Floats, factors: Floats, starts: Ints) -> Floats:
         paths = paths[going]
         states = states[going]
         left = (left - stay)[going]
-        switch = switch + 1
+        switch += 1
     return averages
 
 

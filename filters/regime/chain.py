@@ -41,7 +41,7 @@ def _line_through(factors: Floats) -> Line | None:
 
 
 class Chain:
-    """It never changes, so clones of a filter share it and whatever is cached for it."""
+    """The states, switching rates and factors of the settings, as arrays. It never changes, so clones share it."""
 
     def __init__(self, parameters: RegimeParameters, segments: tuple[Segment, ...]) -> None:
         self.names = tuple(parameters.states)
@@ -63,11 +63,12 @@ class Chain:
         self.prior = self._prior(parameters)
 
     def row(self, given: ByState, otherwise: Floats | float) -> Floats:
+        """Give a table by state as an array, with `otherwise` for the states that it leaves out."""
         fallback = np.broadcast_to(otherwise, len(self.names))
         return np.array([given.get(state, value) for state, value in zip(self.names, fallback, strict=True)], float)
 
     def factors_of(self, segment: Segment) -> Floats:
-        """Where both its sector and its rating have factors of their own, their ratios to the state's multiply."""
+        """Give a segment's factor in each state. A sector's and a rating's own ratios to the state's multiply."""
         sector = self.sectors.get(segment.sector.casefold())
         rating = self.ratings.get(segment.rating.casefold())
         if sector is None:
@@ -75,7 +76,10 @@ class Chain:
         return sector if rating is None else sector * rating / self.values
 
     def prior_after(self, years: float) -> Floats:
-        """So long after the prior's date. Before that date it is hindsight, and the long-run shares stand in for it."""
+        """Give the beliefs so many years after the prior's date, without evidence.
+
+        Before that date the prior would be hindsight, and the long-run shares stand in for it.
+        """
         if years == 0 or not self.switches:
             return self.prior
         return np.maximum(self.prior @ exponential(self.generator * (years if years > 0 else LONG_RUN_YEARS)), 0.0)
@@ -96,6 +100,7 @@ def _connected(generator: Floats) -> bool:
 
 
 def exponential(matrix: Floats) -> Floats:
+    """Give the matrix exponential. Scipy's is imported only when needed, to keep start-up short."""
     from scipy.linalg import expm
 
     return expm(matrix)
@@ -177,6 +182,7 @@ def _log_product(logs: Floats, matrix: Floats, ticks: float) -> Floats:
 
 @kernel
 def _series(start: Floats, matrix: Floats, ticks: float) -> Floats:
+    """`start @ expm(matrix)` by its series, for a matrix with no negative entry and row sums of at most `ticks`."""
     size = len(start)
     total = start.copy()
     term = start.copy()

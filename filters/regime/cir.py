@@ -17,6 +17,8 @@ from filters.numerics.arrays import Floats
 
 @dataclass(frozen=True, eq=False)
 class SquareRoot:
+    """The process `X`, with its first and its long-run value by state."""
+
     kappa: float
     volatility: float
     first: Floats

@@ -8,7 +8,7 @@ one default raises the expected hazard of every other name, by the covariance of
 Where states switch at the rates `Q`, beliefs move between events by `expm((Q - diag(total rates)) t)`. They are kept in
 logs, so a state that has become as unlikely as 1e-400 can come back.
 
->>> from filters.evidence import Context, Day, Default
+>>> from filters.evidence import Context, Day, ObservedDefault
 >>> model = RegimeFilter(RegimeParameters(states={"calm": 0.5, "stress": 2.0}), Context(start=0))
 >>> model.advance(Day(day=0, until=0.0, universe=np.array([10.0]), defaults=(ObservedDefault(time=0.0),)))
 >>> model.beliefs.round(6)
@@ -39,6 +39,8 @@ NEGLIGIBLE_WEIGHT = 1e-15
 
 
 class RegimeFilter(Filter):
+    """Beliefs about the hidden state, learnt from defaults, survival, macro shocks and the spread index."""
+
     parameters_type = RegimeParameters
     parameters: RegimeParameters
 
@@ -95,6 +97,7 @@ class RegimeFilter(Filter):
         return max(time - self.context.start, 0.0) / DAYS_PER_YEAR
 
     def _survived(self, logs: Floats, universe: Floats, start: float, end: float) -> Floats:
+        """The log beliefs, up to a constant, after no event from `start` to `end`."""
         years = (end - start) / DAYS_PER_YEAR
         rates = self.chain.by_segment @ universe
         if self.process is not None:
@@ -103,12 +106,12 @@ class RegimeFilter(Filter):
         return survived(logs, self.chain.generator, rates, years) if self.chain.switches else logs - rates * years
 
     def _counted(self, logs: Floats, day: Day, clock: GammaClock) -> Floats:
-        """The state is held through the day, and may switch at its end."""
+        """The log beliefs after the day's count. The state is held through the day, and may switch at its end."""
         logs = logs + clock.evidence(self.chain.by_segment @ day.universe, day.day, day.years, len(day.defaults))
         return survived(logs, self.chain.generator, self.chain.shock_rate, day.years)
 
     def _intensity_of(self, event: ObservedDefault | ObservedShock) -> Floats | float:
-        """By state, up to a constant."""
+        """The event's intensity in each state, up to a constant."""
         if isinstance(event, ObservedShock):
             return self.chain.shocks.get(event.kind.casefold(), 1.0)
         factors = self.chain.by_segment[:, event.segment]
@@ -209,14 +212,13 @@ class RegimeFilter(Filter):
         factors = self._averaged(self.chain.values, 0.0)
         split = investor.split(BBB_HAZARD, SPREAD_TENOR, DEFAULT_LOSS, 0, self.universe)
         intensity = BBB_HAZARD * float(self.beliefs @ factors)
+        bound = equilibrium(BBB_EXCESS_RETURN, MOST_RISK_AVERSION, intensity=intensity)
         return {
             "risk_neutral_beliefs": dict(zip(self.chain.names, investor.risk_neutral.tolist(), strict=True)),
             "risk_neutral_factor": float(investor.risk_neutral @ factors),
             "risk_free_rate": split.risk_free_rate,
             "bbb_spread_split": {part: getattr(split, part) for part in SPREAD_PARTS},
-            "bbb_jump_premium_bound": equilibrium(
-                BBB_EXCESS_RETURN, MOST_RISK_AVERSION, intensity=intensity
-            ).jump_to_default,
+            "bbb_jump_premium_bound": bound.jump_to_default,
         }
 
     def save(self) -> PlainData:

@@ -33,7 +33,7 @@ FREE_STATES = {2: ("calm", "stress"), 3: ("calm", "watch", "stress")}
 RUNGS = (16, 24)
 FINE_RUNGS = (48,)
 BUSY = 1000.0
-"""With so many defaults a year, a shorter ladder spends all its rungs on the levels that it has seen."""
+"""With so many defaults a year, a shorter ladder spends all its rungs on the default rates that it has seen."""
 FREE_STATES_MARGIN = 6.0
 """What free states must win by, in Akaike's criterion: unlike a ladder, they allow nothing worse than the past."""
 RECHOOSE = 1.25
@@ -47,6 +47,8 @@ FASTEST_RATE = 12.0
 
 
 class Structure(NamedTuple):
+    """A candidate: its states' names, its unknowns, and the ladder and the penalty that follow from their values."""
+
     names: tuple[str, ...]
     unknowns: dict[str, Unknown]
     build: Callable[[Values], Ladder]
@@ -55,6 +57,8 @@ class Structure(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class RegimeFit:
+    """One candidate, fitted."""
+
     names: tuple[str, ...]
     ladder: Ladder
     estimate: Estimate
@@ -65,6 +69,7 @@ class RegimeFit:
 
     @property
     def table(self) -> PlainData:
+        """The `[models.regime]` table of a settings file."""
         by_state = dict(zip(self.names, self.burstiness.tolist(), strict=True))
         burstiness = by_state if np.ptp(self.burstiness) else by_state[self.names[0]]
         weekdays = {"weekdays": self.weekdays} if len(set(self.weekdays.values())) > 1 else {}
@@ -73,6 +78,8 @@ class RegimeFit:
 
 @dataclass(frozen=True, eq=False)
 class RegimeChoice:
+    """The candidates that were fitted, and the one that was chosen."""
+
     fits: dict[int, RegimeFit]
     """By number of states, each with one burstiness for all states."""
     best: RegimeFit
@@ -87,7 +94,10 @@ class RegimeChoice:
 
 
 def choose_regimes(daily: DailyCounts, earlier: RegimeChoice | None = None) -> RegimeChoice:
-    """`earlier` is a choice on a shorter history. Its structure is kept until there are `RECHOOSE` times the data."""
+    """Fit each candidate to the daily counts, and choose one.
+
+    `earlier` is a choice on a shorter history. Its structure is kept until there are `RECHOOSE` times the data.
+    """
     if earlier is not None and daily.event_days < RECHOOSE * earlier.fits[1].estimate.observations:
         values = earlier.best.estimate.values
         return RegimeChoice(
@@ -105,7 +115,10 @@ def choose_regimes(daily: DailyCounts, earlier: RegimeChoice | None = None) -> R
 
 
 def fit_regimes(daily: DailyCounts, states: int, start: Values | None = None, *, graded: bool = False) -> RegimeFit:
-    """With `graded`, a state's burstiness is in proportion to its factor to the power `burst_power`."""
+    """Fit a model of so many states to the daily counts, searching from the values in `start` if given.
+
+    With `graded`, a state's burstiness is in proportion to its factor to the power `burst_power`.
+    """
     mean = daily.mean_factor
     names, unknowns, build, penalty = structure(states, mean, _log_deviation(daily))
     # A day's count has the variance of a Poisson count, times one plus burstiness times the yearly rate.
@@ -131,7 +144,10 @@ def fit_regimes(daily: DailyCounts, states: int, start: Values | None = None, *,
 
 
 def structure(states: int, mean: float, deviation: float) -> Structure:
-    """Up to three states are free, and more make a ladder. The factor's mean and log deviation are rough guesses."""
+    """Give the candidate of so many states, from rough guesses at the factor's mean and its log's deviation.
+
+    Up to three states are free, and more make a ladder.
+    """
     return _ladder(states, mean, deviation) if states > max(FREE_STATES) else _free_states(states, mean, deviation)
 
 
@@ -174,7 +190,7 @@ def _free_states(states: int, mean: float, deviation: float) -> Structure:
 
 
 def _log_deviation(daily: DailyCounts) -> float:
-    """A rough start: that of the log of the default rate from one stretch of the history to another."""
+    """A rough deviation of the log of the default rate from one stretch of the history to another."""
     edges = np.unique(np.linspace(0, len(daily.counts), 24, endpoint=False).astype(int))
     rates = (np.add.reduceat(daily.counts, edges) + 0.5) / np.add.reduceat(daily.exposure, edges)
     return min(max(float(np.log(rates).std()), 0.1), 2.0)

@@ -81,6 +81,8 @@ def fit_yearly_regimes(cohorts: Cohorts) -> tuple[Estimate, PlainData]:
 
 
 def fit_yearly_frailty(cohorts: Cohorts) -> Estimate:
+    """Estimate each rating's base hazard, and the `shape` of a gamma frailty that is new each year."""
+
     def log_likelihood(values: dict[str, float]) -> float:
         shape = values["shape"]
         ends = gammaincinv(shape, GAMMA_TAIL) / shape, gammainccinv(shape, GAMMA_TAIL) / shape

@@ -25,18 +25,21 @@ NOISE = Unknown(3.0, 0.05, 1000.0)
 
 
 def fit_noise(regimes: RegimeFit, daily: DailyCounts, index: Mapping[int, float]) -> Estimate:
-    """`index` has the log level of the spread index by day, for at least two days of the history."""
+    """Estimate the reading's `noise` under the fitted regimes.
+
+    `index` has the log of the spread index by day, for at least two days of the history.
+    """
     ladder = regimes.ladder
     places = np.array(list(index)) - daily.start
-    levels = np.array(list(index.values()))
+    log_indices = np.array(list(index.values()))
     implied = time_shares(Chain(RegimeParameters(**regimes.table), (UNLISTED,)), SPREAD_TENOR) @ ladder.values
     beliefs = forward(ladder, regimes.burstiness, daily.between(0, places[0] + 1)).beliefs
-    anchor = anchor_for(float(beliefs @ implied), SpreadReading(levels[0], USUAL_NOISE))
-    at_level_zero = np.outer(np.exp(-levels[1:]), implied)
+    anchor = anchor_for(float(beliefs @ implied), SpreadReading(log_indices[0], USUAL_NOISE))
+    implied_over_index = np.outer(np.exp(-log_indices[1:]), implied)
 
     def log_likelihood(values: dict[str, float]) -> float:
         readings = np.zeros((len(daily.counts), len(implied)))
-        readings[places[1:]] = reading_log_likelihood(at_level_zero, anchor, SpreadReading(0.0, values["noise"]))
+        readings[places[1:]] = reading_log_likelihood(implied_over_index, anchor, SpreadReading(0.0, values["noise"]))
         return forward(ladder, regimes.burstiness, daily, readings).log_likelihood
 
     start = max(np.geomspace(0.3, 100.0, 6).tolist(), key=lambda noise: log_likelihood({"noise": noise}))

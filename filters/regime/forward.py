@@ -28,7 +28,10 @@ class ForwardPass(NamedTuple):
 
 
 def forward(ladder: Ladder, burstiness: Floats, daily: DailyCounts, readings: Floats | None = None) -> ForwardPass:
-    """From the long-run law. `readings` has further log evidence by day and state, which is learnt but not scored."""
+    """Filter the daily counts, starting from the ladder's long-run law. `burstiness` is by state.
+
+    `readings` has further log evidence by day and state, which is learnt but not scored.
+    """
     moves = exponential(ladder.generator * DAY)
     moves[moves < 1e-30] = 0.0
     beliefs = ladder.long_run
@@ -49,7 +52,10 @@ def _filter(
     speeds: Floats,
     readings: Floats,
 ) -> tuple[float, Floats]:
-    """Writes into `beliefs`. A quiet day's odds are kept for the same weekday, while they hold."""
+    """Give the log-likelihood and each day's filtered factor, and leave the last beliefs in `beliefs`.
+
+    A quiet day's odds are kept for the same weekday, while they hold.
+    """
     size = len(beliefs)
     total = 0.0
     slowing = np.empty(size)
@@ -82,13 +88,13 @@ def _filter(
             total += quiet_shift[place]
             for i in range(size):
                 odds[i] = quiet[place, i]
-        total += math.log(_weigh(beliefs, odds))
-        factors[day] = _switch(beliefs, moves, values, moved)
+        total += math.log(_correct(beliefs, odds))
+        factors[day] = _predict(beliefs, moves, values, moved)
         if len(readings):
             for i in range(size):
                 odds[i] = readings[day, i]
             _exponentiate(odds)
-            _weigh(beliefs, odds)
+            _correct(beliefs, odds)
     return total, factors
 
 
@@ -100,13 +106,13 @@ def _log_ways(count: int, spread: float) -> float:
     for j in range(1, count):
         product *= 1 + j * spread
         if product > 1e250:
-            logs = logs + math.log(product)
+            logs += math.log(product)
             product = 1.0
     return logs + math.log(product) if count > 1 else 0.0
 
 
 @kernel(fastmath=True, inline="always")
-def _switch(beliefs: Floats, moves: Floats, values: Floats, scratch: Floats) -> float:
+def _predict(beliefs: Floats, moves: Floats, values: Floats, scratch: Floats) -> float:
     """A day of the chain, in place. Returns the mean factor."""
     size = len(beliefs)
     factor = 0.0
@@ -124,7 +130,7 @@ def _switch(beliefs: Floats, moves: Floats, values: Floats, scratch: Floats) -> 
 
 @kernel(fastmath=True)
 def _exponentiate(logs: Floats) -> float:
-    """In place, over the largest, whose log is returned."""
+    """Replace logs by their exponentials over the largest one, and give the largest log."""
     top = logs[0]
     for i in range(len(logs)):
         top = max(top, logs[i])
@@ -134,7 +140,7 @@ def _exponentiate(logs: Floats) -> float:
 
 
 @kernel(fastmath=True, inline="always")
-def _weigh(beliefs: Floats, odds: Floats) -> float:
+def _correct(beliefs: Floats, odds: Floats) -> float:
     """Bayes's rule, in place. Returns the normalising sum."""
     total = 0.0
     for i in range(len(beliefs)):

@@ -55,6 +55,7 @@ class FragileEconomy:
 
 @lru_cache(maxsize=64)
 def economy_of(chain: Chain, fragile: Fragile) -> FragileEconomy:
+    """Give the short rate and the lean of beliefs in each of the chain's states, for these preferences."""
     # Where the settings name no shocks, one a year comes at factor 1, unobserved.
     shock_rate = chain.shock_rate if chain.shocks else chain.values
     utility = np.linalg.solve(fragile.beta * np.eye(len(shock_rate)) - chain.generator, -fragile.jump * shock_rate)
@@ -86,7 +87,7 @@ class Investor:
         self._log_risk_neutral, self.risk_neutral = normalised(log_beliefs + economy.log_tilt)
 
     def split(self, hazard: float, maturity: float, lgd: float, segment: int, universe: Floats) -> PremiumSplit:
-        """For a name of this base hazard, among others whose total base hazard by segment is `universe`."""
+        """Give the premia of a bond of this base hazard, among names whose base hazard by segment is `universe`."""
         economy = self._economy
         factors = economy.chain.by_segment
         if self._process is not None:
@@ -121,7 +122,7 @@ class Investor:
         return float(np.logaddexp.reduce(terms)), normalised(terms)[1]
 
     def _event_premia(self, shares: Floats, factors: Floats, universe: Floats) -> Floats:
-        """For others' defaults and for shocks: risk-neutral less physical intensity, times the bond's fall."""
+        """The premia for others' defaults and for shocks: risk-neutral less physical intensity, times the fall."""
         intensities = np.column_stack([factors, self._economy.shock_rate])
         priced = self.risk_neutral @ intensities
         physical = self.physical @ intensities

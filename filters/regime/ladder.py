@@ -2,7 +2,7 @@
 
 Each of `rungs - 1` switches is on or off, and flips by itself; the rung is the number that are on (Ehrenfest's urn).
 The factor rises by one ratio from rung to rung. So the log of the factor reverts to its mean like an
-Ornstein-Uhlenbeck process, its long-run law is binomial, and rungs stand ready beyond any level that was ever seen.
+Ornstein-Uhlenbeck process, its long-run law is binomial, and rungs stand ready beyond any factor that was ever seen.
 
 >>> ladder(3, mean=1.0, deviation=math.log(2) / math.sqrt(2), reversion=1.0, rise=0.5).values.round(4)
 array([0.4444, 0.8889, 1.7778])
@@ -50,7 +50,7 @@ class Ladder(NamedTuple):
 
 
 def ladder(rungs: int, mean: float, deviation: float, reversion: float, rise: float) -> Ladder:
-    """The factor has this long-run mean, and its log this deviation and rate of reversion a year.
+    """Give a ladder whose factor has this long-run mean, and its log this deviation and rate of reversion a year.
 
     `rise` is the long-run share of switches that are on: below a half, the log of the factor is skewed upwards.
     """

@@ -1,7 +1,7 @@
 """The exact law of the factor's average over a horizon in which states switch (Sericola, 2000).
 
 The law has an atom at each state's value, for the paths that never leave it. Between two neighbouring values, given `n`
-ticks of the uniformising clock, the chance of exceeding a level is a polynomial of degree `n`, whose Bernstein
+ticks of the uniformising clock, the chance of exceeding a bound is a polynomial of degree `n`, whose Bernstein
 coefficients are convex combinations of those for `n - 1`. So there the law is a mixture of Beta laws, which
 Gauss-Legendre points integrate. None of this depends on beliefs, so it is done once for each horizon.
 """
@@ -26,21 +26,21 @@ MOST_TICKS = 2000.0
 @lru_cache(maxsize=64)
 def average_factor_law(chain: Chain, horizon: float) -> tuple[Floats, Floats]:
     """Ascending points, and their masses from each starting state; shapes (points,) and (states, points)."""
-    levels = np.unique(chain.values)
+    edges = np.unique(chain.values)
     size = len(chain.values)
-    if len(levels) == 1:
-        return levels, np.ones((size, 1))
-    affordable = min(math.sqrt(2 * MOST_WORK / (len(levels) * size**2)), MOST_TICKS)
+    if len(edges) == 1:
+        return edges, np.ones((size, 1))
+    affordable = min(math.sqrt(2 * MOST_WORK / (len(edges) * size**2)), MOST_TICKS)
     ticks, step = uniformised(chain.generator * horizon, affordable)
-    exceeding = _bernstein_coefficients(step, chain.values, levels, poisson_weights(ticks))
-    roots = np.sqrt(levels)
-    points = [levels[:1]]
+    exceeding = _bernstein_coefficients(step, chain.values, edges, poisson_weights(ticks))
+    roots = np.sqrt(edges)
+    points = [edges[:1]]
     masses = [1 - exceeding[0, :1]]
     for piece, coefficients in enumerate(exceeding):
         share = (roots[piece + 1] - roots[piece]) / (roots[-1] - roots[0])
         places, beta_masses = _beta_laws(len(coefficients) - 1, math.ceil(2 * MOST_NODES * share))
         above = exceeding[piece + 1, 0] if piece + 1 < len(exceeding) else 0.0
-        points += [levels[piece] + places * (levels[piece + 1] - levels[piece]), levels[piece + 1 : piece + 2]]
+        points += [edges[piece] + places * (edges[piece + 1] - edges[piece]), edges[piece + 1 : piece + 2]]
         masses += [beta_masses @ -np.diff(coefficients, axis=0), coefficients[-1:] - above]
     return np.concatenate(points), np.maximum(np.vstack(masses).T, 0.0)
 
@@ -67,15 +67,15 @@ def _beta_laws(degree: int, extra_points: int) -> tuple[Floats, Floats]:
 
 
 @kernel
-def _bernstein_coefficients(step: Floats, values: Floats, levels: Floats, chances: Floats) -> Floats:
-    """Of the chance to exceed a level, over all counts of ticks; shape (pieces, degree + 1, starting states)."""
-    shape = (len(levels) - 1, len(chances), len(values))
+def _bernstein_coefficients(step: Floats, values: Floats, edges: Floats, chances: Floats) -> Floats:
+    """Of the chance to exceed a bound, over all counts of ticks; shape (pieces, degree + 1, starting states)."""
+    shape = (len(edges) - 1, len(chances), len(values))
     given = np.zeros(shape)
     stepped = np.zeros(shape)
     total = np.zeros(shape)
     for n in range(len(chances)):
         for state in range(len(values)):
-            _recur(given, stepped, n, state, values[state], levels)
+            _recur(given, stepped, n, state, values[state], edges)
         for piece in range(shape[0]):
             for k in range(n, -1, -1):
                 for i in range(len(values)):
@@ -90,21 +90,21 @@ def _bernstein_coefficients(step: Floats, values: Floats, levels: Floats, chance
 
 
 @kernel
-def _recur(given: Floats, stepped: Floats, n: int, state: int, value: float, levels: Floats) -> None:
+def _recur(given: Floats, stepped: Floats, n: int, state: int, value: float, edges: Floats) -> None:
     """Fill in `n` ticks: upwards through the pieces below the state's value, and downwards through those above."""
-    edge = 1.0
-    for piece in range(len(levels) - 1):
-        if levels[piece + 1] <= value:
-            share = (levels[piece + 1] - levels[piece]) / (value - levels[piece])
-            given[piece, 0, state] = edge
+    carried = 1.0
+    for piece in range(len(edges) - 1):
+        if edges[piece + 1] <= value:
+            share = (edges[piece + 1] - edges[piece]) / (value - edges[piece])
+            given[piece, 0, state] = carried
             for k in range(1, n + 1):
-                edge += share * (stepped[piece, k - 1, state] - edge)
-                given[piece, k, state] = edge
-    edge = 0.0
-    for piece in range(len(levels) - 2, -1, -1):
-        if levels[piece] >= value:
-            share = (levels[piece + 1] - levels[piece]) / (levels[piece + 1] - value)
-            given[piece, n, state] = edge
+                carried += share * (stepped[piece, k - 1, state] - carried)
+                given[piece, k, state] = carried
+    carried = 0.0
+    for piece in range(len(edges) - 2, -1, -1):
+        if edges[piece] >= value:
+            share = (edges[piece + 1] - edges[piece]) / (edges[piece + 1] - value)
+            given[piece, n, state] = carried
             for k in range(n - 1, -1, -1):
-                edge += share * (stepped[piece, k, state] - edge)
-                given[piece, k, state] = edge
+                carried += share * (stepped[piece, k, state] - carried)
+                given[piece, k, state] = carried

@@ -26,7 +26,7 @@ class Cir(Parameters, frozen=True, kw_only=True):
     kappa: float = 0.2
     volatility: float = 0.5
     long_run: ByState = {}
-    """The level to which it reverts. A state that is left out reverts to its own value."""
+    """The value to which it reverts. A state that is left out reverts to its own value."""
 
     def __post_init__(self) -> None:
         require(1e-4 <= self.kappa <= LARGEST, "kappa", self.kappa, f"from 0.0001 to {LARGEST:g}")

@@ -23,6 +23,8 @@ MOST_RISK_AVERSION = 20.0
 
 @dataclass(frozen=True)
 class EconomyBound:
+    """An excess return a year, split into the premia for contagion and for the jump to default."""
+
     contagion_loss: float
     """What a firm loses at another's event. Negative if the excess return is less than its own event would earn."""
     contagion: float
@@ -37,14 +39,19 @@ def equilibrium(
     intensity: float = BBB_HAZARD,
     firms: int = FIRMS,
 ) -> EconomyBound:
+    """Split a bond's excess return, among so many firms that each lose `default_loss` at the rate `intensity`."""
     wanted = excess_return / (intensity * firms)
     # Bisect on the log of the kernel's jump, which unlike the loss of wealth has no upper end to run into.
     low = -700.0
     high = 700.0
     for _ in range(60):
-        jump = math.exp(middle := (low + high) / 2)
+        middle = (low + high) / 2
+        jump = math.exp(middle)
         wealth_loss = -math.expm1(-math.log1p(jump) / risk_aversion)
-        low, high = (middle, high) if wealth_loss * jump < wanted else (low, middle)
+        if wealth_loss * jump < wanted:
+            low = middle
+        else:
+            high = middle
     contagion_loss = (firms * wealth_loss - default_loss) / (firms - 1)
     return EconomyBound(
         contagion_loss=contagion_loss,

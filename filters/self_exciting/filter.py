@@ -9,7 +9,7 @@ Learning adds the variance of the hidden intensity over its mean, since an event
 
 The spread index reads the five-year mean of the intensity. That mean has a floor, as the intensity cannot be negative,
 and it barely moves when sigma is small. So a reading is shared between the hidden intensity and a `Tilt`, which scales
-the intensity and its base level c; each takes more as it is less sure. Defaults are then weighed against the tilted
+the intensity and its base rate c; each takes more as it is less sure. Defaults are then weighed against the tilted
 intensity, so if those that spreads foretold do not come, it falls again. The log-likelihood (9) and the smoothed
 intensity (11) are of the default dates alone.
 """
@@ -43,10 +43,11 @@ class Jump(NamedTuple):
 
 
 class SelfExcitingFilter(Filter):
-    """
-    >>> from filters.evidence import Default
+    """The filtered rate of days with defaults. Two defaults on one day are one event, with a larger jump.
+
+    >>> from filters.evidence import ObservedDefault
     >>> model = SelfExcitingFilter(SelfExcitingParameters(sigma=0.0), Context(start=0))
-    >>> model.advance(Day(0, 0.0, np.array([15.0]), defaults=(Default(0.0), Default(0.0))))
+    >>> model.advance(Day(0, 0.0, np.array([15.0]), defaults=(ObservedDefault(0.0), ObservedDefault(0.0))))
     >>> model.summary()["intensity"]  # 6.2 + 0.2 (2 + 0.5 * 2^2)
     7.0
     """
@@ -70,7 +71,7 @@ class SelfExcitingFilter(Filter):
         self._last_jump = self._all_jumps = Jump()
         self._smoothed = (self._now, first)
         self._covariate: tuple[float, float] | None = None
-        """The time and level of the covariate's last reading."""
+        """The time and close of the covariate's last reading."""
 
     @property
     def _belief(self) -> Track:
@@ -91,7 +92,10 @@ class SelfExcitingFilter(Filter):
             self._retilt(self._belief.posterior, self._tilt.advanced(day.years))
 
     def _mark(self, day: int) -> None:
-        """Equation (11) is the likelihood with one more event on the marked day, over the likelihood without it."""
+        """Smooth the intensity of the last marked day, and mark this one.
+
+        Equation (11) is the likelihood with one more event on the marked day, over the likelihood without it.
+        """
         dates = self._tracks["dates"]
         if marked := self._tracks.get("marked"):
             self._smoothed = (float(day - SMOOTHING_LAG), math.exp(marked.log_likelihood - dates.log_likelihood))
@@ -114,22 +118,22 @@ class SelfExcitingFilter(Filter):
 
     def read(self, day: Day) -> None:
         covariate = self.parameters.covariate
-        if covariate is not None and (level := day.closes.get(covariate.series)) is not None:
-            self._read_covariate(covariate, day.until, level)
+        if covariate is not None and (close := day.closes.get(covariate.series)) is not None:
+            self._read_covariate(covariate, day.until, close)
         if day.spread is not None:
             self._read_spread(day.spread)
 
-    def _read_covariate(self, covariate: Covariate, time: float, level: float) -> None:
-        if not covariate.accepts(level):
+    def _read_covariate(self, covariate: Covariate, time: float, close: float) -> None:
+        if not covariate.accepts(close):
             return
         if self._covariate is not None and (years := (time - self._covariate[0]) / DAYS_PER_YEAR) > 0:
-            moved = float(shock(covariate, self._covariate[1], level, years))
+            moved = float(shock(covariate, self._covariate[1], close, years))
             rates = self._dynamics[:3]
             self._tracks = {
                 name: track.revised(self._now, Posterior.certain(driven(track.posterior.mean, moved, years, *rates)))
                 for name, track in self._tracks.items()
             }
-        self._covariate = (time, level)
+        self._covariate = (time, close)
 
     def _read_spread(self, reading: SpreadReading) -> None:
         intercept, slope = self._dynamics.mean_intensity(SPREAD_TENOR)
@@ -142,6 +146,7 @@ class SelfExcitingFilter(Filter):
         self._retilt(posterior, tilt.informed(float(untilted.dot(posterior.weights)), reading))
 
     def _retilt(self, posterior: Posterior, tilt: Tilt) -> None:
+        """Take on a new tilt, and this law of the intensity rescaled from the old tilt to it."""
         scaled = Posterior(posterior.nodes * (tilt.multiplier / self._tilt.multiplier), posterior.weights)
         self._tracks = {**self._tracks, "spreads": self._belief.revised(self._now, scaled)}
         self._tilt = tilt

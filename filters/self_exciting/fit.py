@@ -31,6 +31,8 @@ SATURATED = 0.5
 
 @dataclass(frozen=True)
 class Fit:
+    """One fitted form of the model, with the history that it was fitted to."""
+
     parameters: SelfExcitingParameters
     estimate: Estimate
     history: EventDays
@@ -60,7 +62,10 @@ class Fit:
 
 
 def unknowns_for(history: EventDays) -> dict[str, Unknown]:
-    """Dates cannot show a memory of less than a few days, nor a history one of more than a third of its length."""
+    """Give the starts and bounds of kappa, c, delta and w.
+
+    Dates cannot show a memory of less than a few days, nor a history one of more than a third of its length.
+    """
     return {
         "kappa": Unknown(1.0, min(max(3 / history.years, 0.02), 1.0), 100.0),
         "c": Unknown(1.0, 1e-3, 1e3),
@@ -70,6 +75,7 @@ def unknowns_for(history: EventDays) -> dict[str, Unknown]:
 
 
 def batch_sizes(history: EventDays) -> dict[str, float]:
+    """Give the share of event days that had each number of defaults, as the settings write it."""
     days = np.bincount(history.counts)
     return {str(size): int(days[size]) / len(history.counts) for size in np.flatnonzero(days).tolist()}
 
@@ -207,5 +213,6 @@ class ModelComparison:
 
 
 def compare(history: EventDays, w: float | None = None) -> ModelComparison:
+    """Fit the model with neither, either and both of contagion and frailty. `w` is estimated unless it is given."""
     fits = fit_contagion(history, w), fit_frailty(history, contagion=False), fit_frailty(history, w)
     return ModelComparison(fit_constant(history), *fits)

@@ -21,15 +21,15 @@ RATE_UNKNOWNS = {
 def fit_covariate(covariate: Covariate, series: CovariateSeries) -> tuple[Covariate, Estimate]:
     """The covariate with its dynamics estimated. A rate's price of risk is kept: one yield cannot tell it."""
     usable = covariate.accepts(series.closes)
-    levels = series.closes[usable]
+    closes = series.closes[usable]
     spans = np.diff(series.days[usable]) / DAYS_PER_YEAR
     if len(spans) < 2:
-        raise ValueError(f"the series {covariate.series!r} needs at least three levels, not {len(levels)}")
+        raise ValueError(f"the series {covariate.series!r} needs at least three levels, not {len(closes)}")
 
     def log_likelihood(values: dict[str, float]) -> float:
         trial = msgspec.structs.replace(covariate, **values)
-        increments = trial.increment(levels[:-1], levels[1:], spans)
-        scales = trial.sensitivity(levels[:-1], levels[1:]) * np.sqrt(2 * math.pi * spans)
+        increments = trial.increment(closes[:-1], closes[1:], spans)
+        scales = trial.sensitivity(closes[:-1], closes[1:]) * np.sqrt(2 * math.pi * spans)
         return float(-np.sum(increments**2 / spans / 2 + np.log(scales)))
 
     estimate = maximise(

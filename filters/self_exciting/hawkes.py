@@ -38,14 +38,14 @@ def _derivatives(point: Floats, gaps: Floats, counts: Floats) -> tuple[float, Fl
         fading_age2 = kept * (fading_age2 + age * (2 * fading_age + age * fading))
         fading_age = kept * (fading_age + age * fading)
         squares_age = kept * (squares_age + age * squares)
-        fading = kept * fading
-        squares = kept * squares
+        fading *= kept
+        squares *= kept
         if k == len(counts):
             break
         intensity = c + delta * fading
         product *= intensity
         if not 1e-200 < product < 1e200:  # One logarithm serves many events.
-            logs = logs + math.log(product)
+            logs += math.log(product)
             product = 1.0
         inverse = 1 / intensity
         slopes = (-delta * fading_age * inverse, c * inverse, fading * inverse, delta * squares * inverse)
@@ -53,15 +53,15 @@ def _derivatives(point: Floats, gaps: Floats, counts: Floats) -> tuple[float, Fl
             score[i] += slopes[i]
             for j in range(4):
                 information[i, j] += slopes[i] * slopes[j]
-        by_age = by_age + fading_age * inverse
-        by_age2 = by_age2 + fading_age2 * inverse
-        by_squares = by_squares + squares * inverse
-        by_squares_age = by_squares_age + squares_age * inverse
+        by_age += fading_age * inverse
+        by_age2 += fading_age2 * inverse
+        by_squares += squares * inverse
+        by_squares_age += squares_age * inverse
         square = counts[k] * counts[k]
         fading = fading + counts[k] + w * square
         all_jumps = all_jumps + counts[k] + w * square
-        squares = squares + square
-        all_squares = all_squares + square
+        squares += square
+        all_squares += square
     # The compensator is base + delta * area.
     base = c * gaps.sum()
     area = (all_jumps - fading) / kappa
@@ -114,7 +114,9 @@ def _climb(
     for _ in range(most_steps):
         for i in range(4):
             free[i] = point[i] < upper[i] if score[i] > 0 else point[i] > lower[i]
-        free[0], free[3] = free[0] and point[2] > 0, free[3] and point[2] > 0
+        if not point[2] > 0:  # Without contagion, kappa and w mean nothing.
+            free[0] = False
+            free[3] = False
         step = _damped_step(score, information, free, damping)
         trial = np.empty(4)
         gain = 0.0
@@ -137,7 +139,10 @@ def _climb(
 
 
 def search(gaps: Floats, counts: Floats, lower: Floats, upper: Floats) -> tuple[Floats, float, Floats, Floats]:
-    """The best point within the bounds, with its log-likelihood, its gradient and minus its Hessian."""
+    """Give the best point within the bounds, with its log-likelihood, its gradient and minus its Hessian.
+
+    `counts` are the events' defaults, and `gaps` the years before each event and after the last.
+    """
     w = min(max(0.25, lower[3]), upper[3])
     mean_jump = (counts.sum() + w * counts.dot(counts)) / len(counts)
     log_half_rate = math.log(len(counts) / gaps.sum() / 2)

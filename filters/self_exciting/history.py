@@ -22,7 +22,7 @@ FORGOTTEN = 16.0
 
 
 class CovariateSeries(NamedTuple):
-    """A covariate's last level on each day that has one, in order."""
+    """A covariate's last close on each day that has one, in order."""
 
     days: Ints
     closes: Floats
@@ -57,12 +57,12 @@ class EventDays:
 
     def shocks(self, covariate: Covariate) -> tuple[Floats, Floats, Floats]:
         """When the covariate moved the frailty, by how many standard deviations, and over how many years."""
-        days, levels = self.covariate or CovariateSeries(np.zeros(0, dtype=np.int64), np.zeros(0))
-        usable = (days >= self.start) & (days < self.end) & covariate.accepts(levels)
+        days, closes = self.covariate or CovariateSeries(np.zeros(0, dtype=np.int64), np.zeros(0))
+        usable = (days >= self.start) & (days < self.end) & covariate.accepts(closes)
         times = np.minimum(days[usable] + 1.0, self.end)
-        levels = levels[usable]
+        closes = closes[usable]
         spans = np.diff(times) / DAYS_PER_YEAR
-        return times[1:], shock(covariate, levels[:-1], levels[1:], spans), spans
+        return times[1:], shock(covariate, closes[:-1], closes[1:], spans), spans
 
 
 def _gaps(start: float, times: Floats, end: float) -> Floats:
@@ -71,7 +71,7 @@ def _gaps(start: float, times: Floats, end: float) -> Floats:
 
 
 class MergedEvents(NamedTuple):
-    """Events and the covariate's shocks, merged. A day's level is read at its end, before a default at midnight."""
+    """Events and the covariate's shocks, merged. A day's close is read at its end, before a default at midnight."""
 
     times: Floats
     counts: Floats
@@ -116,7 +116,7 @@ def log_likelihood(parameters: SelfExcitingParameters, history: EventDays) -> fl
 
 
 def filtered_intensity(parameters: SelfExcitingParameters, history: EventDays, times: Floats) -> Floats:
-    """Equation (10) at ascending times, each just before any default at that very instant."""
+    """Give the filtered intensity (10) at ascending times, each just before any default at that very instant."""
     return np.array([posterior.mean for posterior in _posteriors(parameters, history, times)])
 
 

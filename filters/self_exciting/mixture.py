@@ -33,6 +33,8 @@ THRESHOLDS = 96
 
 
 class PoissonMixture(NamedTuple):
+    """A law of X, and the largest relative error of the tail probabilities that it gives."""
+
     defaults: Floats
     """The values of X."""
     weights: Floats

@@ -47,7 +47,10 @@ class SelfExcitingParameters(Parameters, frozen=True, kw_only=True):
         return float(self.c if self.lambda0 is None else self.lambda0)
 
     def intensity_after(self, years: float) -> float:
-        """The mean so long after the date of `lambda0`. Before that date it is hindsight, and `c` stands in for it."""
+        """Give the mean intensity so many years after the date of `lambda0`, without evidence.
+
+        Before that date `lambda0` would be hindsight, and `c` stands in for it.
+        """
         if years < 0:
             return float(self.c)
         reverted = -math.expm1(-max(self.dynamics.net_decay, 0.0) * years)

@@ -29,6 +29,8 @@ LOWEST_INTENSITY = 1e-12
 
 
 class Posterior(NamedTuple):
+    """A law of the intensity, as nodes and their probabilities."""
+
     nodes: Floats
     weights: Floats
 
@@ -46,9 +48,11 @@ class Posterior(NamedTuple):
         return Posterior(nodes, weights), log_chance
 
     def after_event(self, jump: float) -> "Posterior":
+        """Give the law just after an event whose contagion is `jump`."""
         return Posterior(self.nodes + jump, self.weights * self.nodes / self.mean)
 
     def reweighted(self, log_likelihood: Floats) -> "Posterior":
+        """Give the law after evidence that has this log-likelihood at each node."""
         weights = self.weights * np.exp(np.maximum(log_likelihood - log_likelihood.max(), -100.0))
         return Posterior(self.nodes, weights / weights.sum())
 
@@ -80,7 +84,7 @@ def _shape(nodes: Floats, weights: Floats) -> tuple[float, float, float]:
 
 @kernel
 def _quiet_spell(years: float, kappa: float, c: float, sigma: float) -> tuple[float, float, float]:
-    """From intensity x, no event comes with chance exp(-toll - exposure x), and `kept` x is left on average."""
+    """From intensity x, no event comes with chance exp(-constant - exposure x), and `kept` x is left on average."""
     gamma = math.sqrt(kappa * kappa + 2 * sigma * sigma)
     if gamma < 1e-100:
         return 0.0, years, 1.0
@@ -93,7 +97,7 @@ def _quiet_spell(years: float, kappa: float, c: float, sigma: float) -> tuple[fl
 
 @kernel
 def _central_moments(carried: Floats, weights: Floats, inflow: float, scale: float, mean: float) -> Floats:
-    """Of a mixture of laws whose r-th cumulants are (r - 1)! scale^(r-1) (inflow + r carried).
+    """The central moments of a mixture whose r-th cumulants are (r - 1)! scale^(r-1) (inflow + r carried).
 
     The cumulants are geometric, so the usual sum from cumulants to moments needs only two running totals.
     """
@@ -152,14 +156,17 @@ def _diagonalise(diagonal: Floats, beside: Floats) -> Floats:
             bulge = beside[0]
             for k in range(last):
                 norm = math.sqrt(along * along + bulge * bulge)
-                cos, sin = (along / norm, bulge / norm) if norm > 0 else (1.0, 0.0)
+                cos = along / norm if norm > 0 else 1.0
+                sin = bulge / norm if norm > 0 else 0.0
                 if k:
                     beside[k - 1] = norm
                 mixed = sin * (diagonal[k + 1] - diagonal[k]) + 2 * cos * beside[k]
                 diagonal[k] += sin * mixed
                 diagonal[k + 1] -= sin * mixed
                 along = beside[k] = cos * mixed - beside[k]
-                first[k], first[k + 1] = cos * first[k] + sin * first[k + 1], cos * first[k + 1] - sin * first[k]
+                rotated = cos * first[k] + sin * first[k + 1]
+                first[k + 1] = cos * first[k + 1] - sin * first[k]
+                first[k] = rotated
                 if k + 1 < last:
                     bulge = sin * beside[k + 1]
                     beside[k + 1] *= cos
@@ -189,7 +196,7 @@ def survive(
     """Nodes and weights after a spell with no event, and the log of its probability."""
     if years <= 0:
         return nodes, weights, 0.0
-    toll, exposure, kept = _quiet_spell(years, kappa, c, sigma)
+    constant, exposure, kept = _quiet_spell(years, kappa, c, sigma)
     lowest = math.inf
     total = 0.0
     for node in nodes:
@@ -209,7 +216,7 @@ def survive(
     else:
         for i in range(len(nodes)):
             carried[i] = max(carried[i] + inflow, LOWEST_INTENSITY)
-    return carried, tilted, math.log(total) - exposure * lowest - toll
+    return carried, tilted, math.log(total) - exposure * lowest - constant
 
 
 @kernel
@@ -249,8 +256,8 @@ def follow_observed(
     """The log-likelihood (15). After each gap comes a shock where `spans` is above 0, or an event where it is 0."""
     total = 0.0
     for k in range(len(gaps)):
-        toll, exposure, kept = _quiet_spell(gaps[k], kappa, c, 0.0)
-        total -= toll + exposure * intensity
+        constant, exposure, kept = _quiet_spell(gaps[k], kappa, c, 0.0)
+        total -= constant + exposure * intensity
         intensity = kept * intensity + kappa * c * exposure
         if k < len(spans) and spans[k] > 0:
             intensity = driven(intensity, shocks[k], spans[k], kappa, c, sigma)

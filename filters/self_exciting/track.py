@@ -28,16 +28,17 @@ class Track(NamedTuple):
         return cls(posterior, log_likelihood, time, posterior, log_likelihood)
 
     def quiet_until(self, time: float, rates: tuple[float, float, float]) -> "Track":
-        """`rates` are kappa, c and sigma."""
+        """Give the track at `time`, with no event since its last news. `rates` are kappa, c and sigma."""
         posterior, log_chance = self.news_posterior.after_quiet((time - self.news_time) / DAYS_PER_YEAR, *rates)
         return Track(posterior, self.news_log_likelihood + log_chance, *self[2:])
 
     def after_event(self, time: float, jump: float) -> Self:
+        """Give the track after an event at `time`, which it has reached, whose contagion is `jump`."""
         log_likelihood = self.log_likelihood + math.log(self.posterior.mean)
         return self.starting(time, self.posterior.after_event(jump), log_likelihood)
 
     def revised(self, time: float, posterior: Posterior) -> Self:
-        """After news other than an event."""
+        """Give the track with its law replaced at `time`, after news other than an event."""
         return self.starting(time, posterior, self.log_likelihood)
 
     def save(self) -> PlainData:

@@ -31,7 +31,7 @@ LADDER = np.concatenate([RISING, FALLING])
 
 
 class CountTransform(NamedTuple):
-    """The defaults ahead of one state. `tilt` scales the base level c, and so A alone."""
+    """The defaults ahead of one state. `tilt` scales the base rate c, and so A alone."""
 
     dynamics: Dynamics
     horizon: float
@@ -45,12 +45,12 @@ class CountTransform(NamedTuple):
 
     def log_on_ladder(self) -> Floats:
         """log E[(1 + s)^D] for each s in `LADDER`; infinite where it does not exist."""
-        level, slope = _on_ladder(self.dynamics, self.horizon)
+        intercept, slope = _on_ladder(self.dynamics, self.horizon)
         nodes, weights = self.posterior
         with np.errstate(all="ignore"):
             pivot = np.where(slope > 0, nodes.max(), nodes.min()) * slope
             spread = np.exp(np.multiply.outer(slope, nodes) - pivot[:, None]) @ weights
-            logs = self.tilt * level + pivot + np.log(spread)
+            logs = self.tilt * intercept + pivot + np.log(spread)
         return np.where(np.isfinite(logs), logs, np.inf)
 
     def thinned_law(self, share: float, size: int, damping: float = 1.0) -> Floats:
@@ -58,8 +58,8 @@ class CountTransform(NamedTuple):
 
         The mass beyond `size` wraps around, multiplied by `damping`.
         """
-        level, slope = _on_circle(self.dynamics, self.horizon, share, size, damping)
-        values = _mixed(self.tilt * level, slope, *self.posterior)
+        intercept, slope = _on_circle(self.dynamics, self.horizon, share, size, damping)
+        values = _mixed(self.tilt * intercept, slope, *self.posterior)
         return np.fft.irfft(values, size) * damping ** (-np.arange(size) / size)
 
     def law(self, most: int) -> Floats:
@@ -70,8 +70,8 @@ class CountTransform(NamedTuple):
 
 @lru_cache(maxsize=256)
 def _on_ladder(dynamics: Dynamics, horizon: float) -> tuple[Floats, Floats]:
-    level, slope = _solve(dynamics, horizon, np.log1p(LADDER).astype(complex))
-    return level.real.copy(), slope.real.copy()
+    intercept, slope = _solve(dynamics, horizon, np.log1p(LADDER).astype(complex))
+    return intercept.real.copy(), slope.real.copy()
 
 
 @lru_cache(maxsize=256)
@@ -147,11 +147,11 @@ def _integrate(
 
 
 @kernel
-def _mixed(level: Complexes, slope: Complexes, nodes: Floats, weights: Floats) -> Complexes:
-    values = np.zeros_like(level)
-    for i in range(len(level)):
+def _mixed(intercept: Complexes, slope: Complexes, nodes: Floats, weights: Floats) -> Complexes:
+    values = np.zeros_like(intercept)
+    for i in range(len(intercept)):
         for j in range(len(nodes)):
-            power = level[i] + slope[i] * nodes[j]
+            power = intercept[i] + slope[i] * nodes[j]
             if power.real > -45:
                 values[i] += weights[j] * np.exp(power)
     return values

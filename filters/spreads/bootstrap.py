@@ -30,11 +30,13 @@ TOO_HIGH = -3.0
 
 @kernel
 def coupon_value(hazard: float, rate: float) -> float:
+    """Give what a unit of spread earns for each unit of annuity, at this hazard and discount rate."""
     return ACCRUAL * (1 - rate * COUPON_PERIOD / 2 / (1 + hazard * COUPON_PERIOD / 3))
 
 
 @kernel
 def flat_annuity(decay: float, years: float) -> float:
+    """Give the integral of `exp(-decay t)` over so many years."""
     return years if abs(decay) < 1e-12 else -math.expm1(-decay * years) / decay
 
 

@@ -1,8 +1,8 @@
 """The robust filter that each name and tenor has, at O(1) a quote.
 
-A quote within the gate becomes the series' level. One outside it waits: if the next quote lies nearer to it than to the
-old level, both are taken, and otherwise it was a slip. The gate is `wild_ratio`, widened up to `WIDEST_RATIO` for a
-series that has been volatile or silent.
+A quote within the gate becomes the series' spread. One outside it waits: if the next quote lies nearer to it than to
+the old spread, both are taken, and otherwise it was a slip. The gate is `wild_ratio`, widened up to `WIDEST_RATIO` for
+a series that has been volatile or silent.
 
 Each series also adds its log change since the close of its previous quoted day to sums kept by (day, previous day).
 They are whole numbers, so they add up to the same bits in any order. `filters.spreads.index` chains them.
@@ -22,11 +22,11 @@ SERIES = np.dtype(
         ("tenor", "<f8"),
         ("bp", "<f8"),
         ("recovery", "<f8"),
-        ("time", "<i8"),  # Of the level, in microseconds.
+        ("time", "<i8"),  # Of the spread, in microseconds.
         ("seen", "<i8"),  # Of the newest quote, taken or not.
         ("waiting_bp", "<f8"),  # 0: no quote is waiting.
         ("waiting_recovery", "<f8"),
-        ("close_bp", "<f8"),  # The last level of the previous quoted day; 0 on the first day.
+        ("close_bp", "<f8"),  # The last spread of the previous quoted day; 0 on the first day.
         ("close_day", "<i4"),
         ("name", "<i4"),
         ("next", "<i4"),  # The name's next longer tenor, or -1.
@@ -51,13 +51,13 @@ MOVE_UNIT = 2.0**-30
 USUAL_MOVE = 0.2
 """A log change is summed up to this size as `MOVE`, and beyond it as `RISE` or `FALL`."""
 DISTRESS_BP = 3000.0
-"""Quotes above this, as after a default, are about the name and not about the market: they stay out of the index."""
+"""Quotes above this, as after a default, are about the name and not about the cycle: they stay out of the index."""
 LEAST_WIDENING = 1.25
 """A credit event is at least this ratio too, so that the noise of a wide spread is not one."""
 
 
 def copied(records: Records) -> Records:
-    """As bytes, because numpy copies records field by field."""
+    """Give a copy of the records. It is made as bytes, because numpy's field-by-field copy is slow."""
     return records.view(np.uint8).copy().view(records.dtype)
 
 
@@ -83,6 +83,7 @@ def _series_of(series: Records, first: Ints, size: int, name: int, tenor: float)
 
 @kernel
 def _add_move(one: Any, sign: int, rows: dict[int, int], sums: Ints) -> None:
+    """Add one series' change since its last close to the sums, or with a `sign` of -1 take it out."""
     if one.bp > DISTRESS_BP:
         return
     day = one.time // DAY
@@ -108,6 +109,7 @@ def _add_move(one: Any, sign: int, rows: dict[int, int], sums: Ints) -> None:
 
 @kernel
 def _close_day(one: Any) -> None:
+    """Make the series' spread its close, and update its variance and its usual spread."""
     day = one.time // DAY
     if one.close_bp > 0:
         days = day - one.close_day
@@ -120,6 +122,7 @@ def _close_day(one: Any) -> None:
 
 @kernel
 def _is_wild(one: Any, bp: float, time: int, wild_ratio: float) -> bool:
+    """Whether a quote lies outside the series' gate."""
     ratio = max(bp / one.bp, one.bp / bp)
     if ratio <= wild_ratio:
         return False
@@ -129,7 +132,7 @@ def _is_wild(one: Any, bp: float, time: int, wild_ratio: float) -> bool:
 
 @kernel
 def _take(one: Any, bp: float, recovery: float, time: int, event_bp: float) -> bool:
-    """Make the quote the level, and say whether it confirms a credit event."""
+    """Make the quote the series' spread, and say whether it confirms a credit event."""
     if time // DAY > one.time // DAY:
         _close_day(one)
     one.bp = bp
