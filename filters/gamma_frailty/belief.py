@@ -64,7 +64,7 @@ class Belief(NamedTuple):
     def count_law(self, exposure: float, most: int) -> Floats:
         """The chances of 0 to `most` defaults from so much hazard at factor 1: negative binomial laws."""
         counts = np.arange(most + 1)
-        shapes = (self.shape + np.arange(len(self.mixture)))[:, None]
+        shapes = self.shape + np.arange(len(self.mixture), dtype=np.float64)[:, None]
         if not exposure:
             return (counts == 0).astype(np.float64)
         return np.array(self.mixture) @ np.exp(negative_binomial_logs(counts, shapes, exposure / self.rate))
