@@ -60,7 +60,12 @@ def quotes_a_second(site: Site, db: str, count: int) -> float:
     started = min(datetime.fromisoformat(worker.logged("assigned")[0]["time"]) for worker in workers)
     last = select(checkpoints.c.created_at).where(checkpoints.c.accepted == QUOTES).order_by(checkpoints.c.id)
     with closing(Repository(db)) as repository:
-        ended = until(lambda: repository.rows(last), "the last commit", 600, pause=0.25)[0]["created_at"]
+
+        def committed_at() -> datetime | None:
+            with repository.database.reading() as connection:
+                return connection.scalar(last)
+
+        ended = until(committed_at, "the last commit", 600, pause=0.25)
     for worker in workers:
         worker.stop()
     return QUOTES / (ended - started).total_seconds()

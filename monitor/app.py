@@ -17,12 +17,12 @@ from monitor.settings.setup import Setup
 from monitor.streaming.agents import FaustTransport, add_agents
 from monitor.streaming.alert_topic import AlertTopic
 from monitor.streaming.cluster import connection
-from monitor.streaming.embedded import Embedded
-from monitor.streaming.kafka import OverKafka
+from monitor.streaming.embedded import EmbeddedTransport
+from monitor.streaming.kafka import KafkaTransport
 from monitor.web.access import DEFAULT_LISTEN, Address, require_tokens
 from monitor.web.app import Listener, listening, serving
-from monitor.worker.chores import CHORES
 from monitor.worker.desk_step import DeskStep
+from monitor.worker.retention import thin_snapshots
 from monitor.worker.steps import WorkerSteps
 from monitor.worker.warm_up import warm_up
 from monitor.worker.worker import Worker
@@ -33,7 +33,7 @@ from storage.repository import Repository
 log = logging.getLogger(__name__)
 
 Feeder = Callable[[Worker, str], Awaitable[None]]
-"""Given the monitor and its URL once it is ready. The worker stops when this returns."""
+"""Called with the worker and its URL once it is ready, to submit events. The worker stops when this returns."""
 
 Result = TypeVar("Result")
 
@@ -47,6 +47,8 @@ SWITCH_SECONDS = 0.001
 
 @dataclass(frozen=True)
 class Options:
+    """How to run a worker: the database URL, HTTP address, clock, Kafka brokers (None for embedded) and `--resync`."""
+
     db: str
     listen: str = DEFAULT_LISTEN
     wall_clock: bool = True
@@ -55,7 +57,7 @@ class Options:
 
 
 def run_worker(setup: Setup, options: Options, feeder: Feeder | None = None) -> None:
-    """Returns after SIGTERM or SIGINT, or when the feeder does."""
+    """Runs a worker in this process until SIGTERM or SIGINT, or until `feeder` returns."""
     sys.setswitchinterval(SWITCH_SECONDS)
     _share_one_heap()
 
@@ -69,32 +71,36 @@ def run_worker(setup: Setup, options: Options, feeder: Feeder | None = None) -> 
 
 
 def _share_one_heap() -> None:
-    """glibc gives each thread a heap, and keeps in each the most that it ever held."""
+    """Limits glibc to one heap. Otherwise each thread gets its own, and keeps its peak size."""
     if platform.libc_ver()[0] == "glibc":
         ctypes.CDLL(None).mallopt(M_ARENA_MAX, 1)
 
 
 async def serve(setup: Setup, options: Options, stop: asyncio.Event, feeder: Feeder | None = None) -> None:
+    """Runs a worker until `stop` is set, restarting it from the database whenever it is superseded."""
     address = Address.parse(options.listen)
     require_tokens(address, setup.settings.http)
     if options.kafka is not None:
         connection(options.kafka, setup.settings.kafka)  # Refuses a bad address or certificate.
     # A start that is bound to fail must do so before it has put its settings in force.
-    with listening(address) as listener, closing(await _soon(lambda: Repository(options.db), stop)) as repository:
-        archive = await _soon(lambda: Archive.configure(repository, setup), stop)
+    with (
+        listening(address) as listener,
+        closing(await _retry_at_start(lambda: Repository(options.db), stop)) as repository,
+    ):
+        archive = await _retry_at_start(lambda: Archive.configure(repository, setup), stop)
         log.info("starting", extra={"database": repository.place, **_versions(archive)})
         while not stop.is_set():
             try:
                 await _Application(archive, options, stop).run(listener, feeder)
             except Superseded as error:
-                archive = await _soon(lambda: Archive.in_force(repository, setup.settings), stop)
+                archive = await _retry_at_start(lambda: Archive.in_force(repository, setup.settings), stop)
                 options = replace(options, resync=False)
                 log.warning("starting again from the database", extra={"cause": str(error), **_versions(archive)})
     log.info("stopped")
 
 
-async def _soon(work: Callable[[], Result], stop: asyncio.Event) -> Result:
-    """Gives a database that is starting, or that another worker is preparing, a little time."""
+async def _retry_at_start(work: Callable[[], Result], stop: asyncio.Event) -> Result:
+    """Returns `work()`, retrying a few times while the database starts or another worker migrates it."""
     for _ in range(START_ATTEMPTS - 1):
         try:
             return work()
@@ -111,19 +117,22 @@ def _versions(archive: Archive) -> dict[str, str]:
 
 
 class _Application:
+    """A worker's tasks under one configuration. The first task to fail stops them all."""
+
     def __init__(self, archive: Archive, options: Options, stop: asyncio.Event) -> None:
         senders = http_senders(archive.setup.settings.alerts, Alerts(archive.repository.database))
         if options.kafka is not None and archive.setup.settings.alerts.topic:
             senders["kafka"] = AlertTopic(options.kafka, archive.setup.settings.kafka)
-        self._worker = worker = Worker(archive, wall_clock=options.wall_clock, receivers=tuple(senders))
+        worker = Worker(archive, wall_clock=options.wall_clock, receivers=tuple(senders))
+        self._worker = worker
         self._steps = WorkerSteps(worker)
         self._stop = stop
         self._desk = DeskStep(worker, self._steps.risk, senders)
         self._transport: FaustTransport
         if options.kafka is None:
-            self._transport = Embedded(self._steps)
+            self._transport = EmbeddedTransport(self._steps)
         else:
-            self._transport = OverKafka(self._steps, options.kafka, resync=options.resync)
+            self._transport = KafkaTransport(self._steps, options.kafka, resync=options.resync)
         worker.transport = self._transport
         self._tasks: dict[str, asyncio.Task[None]] = {}
         self._failure: BaseException | None = None
@@ -137,7 +146,7 @@ class _Application:
                 await self._ended.wait()
                 self._worker.health.phase = "stopping"
         finally:
-            await self._wind_down()
+            await self._shut_down()
         if self._failure is not None:
             raise self._failure
 
@@ -145,15 +154,14 @@ class _Application:
         worker = self._worker
         steps = self._steps
         self._spawn("watch", worker.watch())
-        await worker.patiently("the start", lambda: warm_up(worker.archive))
+        await worker.with_retries("the start", lambda: warm_up(worker.archive))
         self._spawn("engine", steps.engine.run())
         self._spawn("risk", steps.risk.run())
         self._spawn("desk", self._desk.run())
         self._spawn("transport", self._transport.run(lambda: add_agents(self._transport, steps, self._fail)))
         if worker.wall_clock:
             self._spawn("tick", steps.engine.tick())
-        for chore in CHORES:
-            self._spawn(chore.__name__, chore(worker))
+        self._spawn("retention", thin_snapshots(worker))
         while not (self._transport.is_joined() and steps.is_loaded()):
             await asyncio.sleep(0.01)
         worker.health.phase = None
@@ -180,8 +188,8 @@ class _Application:
             self._failure = error
             self._ended.set()
 
-    async def _wind_down(self) -> None:
-        """The last commit comes before leaving the group, so that the next owner starts from it."""
+    async def _shut_down(self) -> None:
+        """Commits, then cancels every task. The commit precedes leaving the group, so the next owner starts from it."""
         self._ended.set()
         self._tasks["start"].cancel()
         if self._failure is None and "engine" in self._tasks:

@@ -92,13 +92,13 @@ class Review:
 
 
 class Alerts:
-    """Rows come back as JSON holds them, with times as text."""
+    """Reads and acknowledges alerts. Rows come back ready for JSON, with times as text."""
 
     def __init__(self, database: Database) -> None:
         self._database = database
 
     def page(self, status: Status, offset: int = 0, limit: int | None = None, **wanted: Any) -> tuple[int, list[Row]]:
-        """How many there are, and some of them, newest first. Each of `wanted` that is not None is a column's value."""
+        """Returns the count of matching alerts and a page, newest first. `wanted` filters by column, unless None."""
         chosen = [*_WITH_STATUS[status], *(t.alerts.c[key] == one for key, one in wanted.items() if one is not None)]
         newest_first = t.alerts.c.opened_at.desc(), t.alerts.c.created_at.desc(), t.alerts.c.id
         query = select(t.alerts).where(*chosen).order_by(*newest_first).offset(offset).limit(limit)
@@ -113,7 +113,7 @@ class Alerts:
             return list(map(_plain, connection.execute(query).mappings()))
 
     def acknowledge(self, alert_id: str, author: str, note: str) -> None:
-        """The first acknowledgement stands."""
+        """Records who acknowledged an alert, with a note. It does nothing if the alert is already acknowledged."""
         unseen = select(t.alerts.c.id).where(t.alerts.c.id == alert_id, t.alerts.c.acknowledged_at.is_(None))
         with self._database.writing() as connection:
             if connection.execute(unseen.with_for_update()).first():

@@ -1,4 +1,4 @@
-"""Connections and transactions on SQLite and PostgreSQL, with their failures sorted into ours."""
+"""Connections and transactions on SQLite and PostgreSQL. Driver errors become `Unavailable` or `StorageError`."""
 
 import sqlite3
 import threading
@@ -40,8 +40,8 @@ class Database:
 
     @contextmanager
     def reading(self) -> Iterator[Connection]:
-        """All its queries see the database at one moment."""
-        with self._sorted_failures(), self._read_lock, self._engine.connect() as connection:
+        """Gives a connection whose queries all see the database at one moment."""
+        with self._translated_errors(), self._read_lock, self._engine.connect() as connection:
             if self.is_sqlite:
                 connection.exec_driver_sql("BEGIN")
             else:
@@ -50,8 +50,8 @@ class Database:
 
     @contextmanager
     def writing(self, *, alone: bool = False) -> Iterator[Connection]:
-        """One transaction. With `alone`, it waits for every other that asked to be alone."""
-        with self._sorted_failures(), self._write_lock, self._engine.begin() as connection:
+        """Gives a connection in one transaction. Transactions opened with `alone` run one at a time."""
+        with self._translated_errors(), self._write_lock, self._engine.begin() as connection:
             if self.is_sqlite:
                 connection.exec_driver_sql("BEGIN IMMEDIATE")
             elif alone:
@@ -73,17 +73,17 @@ class Database:
             self._engine.dispose()
 
     @contextmanager
-    def _sorted_failures(self) -> Iterator[None]:
+    def _translated_errors(self) -> Iterator[None]:
         try:
             yield
         except exc.TimeoutError:
             raise Unavailable(f"{self.place}: every connection is busy") from None
         except exc.DBAPIError as error:
             # Class 25 holds a standby's "read-only transaction" and the timeout on an abandoned one.
-            passing = isinstance(error, exc.OperationalError | exc.InterfaceError) or error.connection_invalidated
-            passing = passing or str(getattr(error.orig, "sqlstate", "")).startswith("25")
+            transient = isinstance(error, exc.OperationalError | exc.InterfaceError) or error.connection_invalidated
+            transient = transient or str(getattr(error.orig, "sqlstate", "")).startswith("25")
             cause = " ".join(str(error.orig).split())[:300]
-            raise (Unavailable if passing else StorageError)(f"{self.place}: {cause}") from None
+            raise (Unavailable if transient else StorageError)(f"{self.place}: {cause}") from None
 
 
 def _parsed(url: str) -> URL:

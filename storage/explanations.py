@@ -35,7 +35,7 @@ class Explanations:
         self._database = database
 
     def add(self, entry: ExplanationRow, follows: int | None) -> None:
-        """`follows` is the snapshot of the book's newest entry, as the writer knows it."""
+        """Appends to the book's chain. Raises `Fenced` unless `follows` is the snapshot of the newest entry."""
         if follows is None:
             head = self._database.upsert(t.explained).on_conflict_do_nothing().values(book=entry.book)
         else:
@@ -46,6 +46,7 @@ class Explanations:
             connection.execute(insert(t.explanations), entry._asdict())
 
     def heads(self) -> dict[str, int]:
+        """Returns, by book, the id of the newest explained snapshot."""
         with self._database.reading() as connection:
             return {row.book: row.snapshot_id for row in connection.execute(select(t.explained))}
 
@@ -62,6 +63,7 @@ class Explanations:
         return self._entries(query.order_by(columns.snapshot_id.desc()).limit(1))[0]
 
     def last(self, book: str, before: datetime | None = None) -> ExplanationRow | None:
+        """Returns the book's newest entry, or its newest as of a time earlier than `before`."""
         query = _of(book).order_by(t.explanations.c.snapshot_id.desc()).limit(1)
         return next(iter(self._entries(query.where(t.explanations.c.as_of < before) if before else query)), None)
 

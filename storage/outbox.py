@@ -24,6 +24,7 @@ class Claim(NamedTuple):
 
 
 def add(connection: Connection, receivers: Sequence[str], notice: Row) -> None:
+    """Queues a notice for each receiver, in the caller's transaction."""
     now = datetime.now(UTC)
     for receiver in receivers:
         row = {"receiver": receiver, "notice": notice, "created_at": now, "due_at": now, "attempts": 0}
@@ -31,7 +32,7 @@ def add(connection: Connection, receivers: Sequence[str], notice: Row) -> None:
 
 
 class Outbox:
-    """One receiver's part of it."""
+    """One receiver's queue of notices."""
 
     def __init__(self, database: Database, receiver: str) -> None:
         self._database = database
@@ -49,6 +50,7 @@ class Outbox:
             add(connection, [self._receiver], notice)
 
     def claim(self, seconds: float) -> Claim | None:
+        """Claims the oldest notice for `seconds`. Returns None if there is none, or it is not due."""
         now = datetime.now(UTC)
         oldest = select(func.min(outbox.c.id)).where(self._own).correlate(None)
         statement = update(outbox).where(outbox.c.id == oldest.scalar_subquery(), outbox.c.due_at <= now)
@@ -58,6 +60,7 @@ class Outbox:
             return None if row is None else Claim(*row)
 
     def retry(self, claim: Claim, seconds: float) -> None:
+        """Makes the notice due again in `seconds`, unless it has been claimed again since."""
         still_held = outbox.c.id == claim.id, outbox.c.attempts == claim.attempts
         with self._database.writing() as connection:
             due = datetime.now(UTC) + timedelta(seconds=seconds)

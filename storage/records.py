@@ -60,7 +60,7 @@ class Checkpoint(NamedTuple):
 
 
 class Replacement(NamedTuple):
-    """The market's rows whose `column` is `since` or later (all its rows, if that is None) make way for `rows`."""
+    """The market's rows whose `column` is `since` or later (all its rows, if that is None) are replaced by `rows`."""
 
     table: Table
     column: str

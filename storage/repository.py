@@ -56,14 +56,17 @@ class Repository:
         self.database.close()
 
     def probe(self) -> None:
-        """Fails if a write would."""
+        """Makes a write that changes nothing, to raise `Unavailable` if the database cannot be written."""
         with self.database.writing() as connection:
             connection.execute(update(t.configurations).values(change=t.configurations.c.change))
 
     # Settings and portfolios
 
     def configure(self, settings: Text, portfolio: Text, markets: Iterable[str]) -> Configuration:
-        """Puts these in force, with a record if they are new, and gives each new market the next ledger partition."""
+        """Puts the settings and portfolio in force, and returns the configuration, which is new only if they changed.
+
+        Each new market gets the next ledger partition.
+        """
         with self.database.writing(alone=True) as connection:
             current = _configuration(connection)
             change = _change(current, settings, portfolio)
@@ -80,10 +83,12 @@ class Repository:
             return current
 
     def configuration(self) -> Configuration | None:
+        """Returns the configuration in force, or None in a new database."""
         with self.database.reading() as connection:
             return _configuration(connection)
 
     def texts(self, settings_version: str, portfolio_version: str) -> tuple[str, str]:
+        """Returns the stored text of these versions of the settings and the portfolio."""
         wanted = ((t.settings_versions, settings_version), (t.portfolio_versions, portfolio_version))
         with self.database.reading() as connection:
             settings, portfolio = (
@@ -95,7 +100,7 @@ class Repository:
     # Where the streams stand
 
     def ledger(self) -> str:
-        """A random name, made on first use."""
+        """Returns the current ledger's name, which is random and made on first use."""
         newest = select(t.ledgers.c.name).order_by(t.ledgers.c.id.desc()).limit(1)
         with self.database.reading() as connection:
             if name := connection.scalar(newest):
@@ -103,8 +108,8 @@ class Repository:
         with self.database.writing(alone=True) as connection:
             return connection.scalar(newest) or _new_ledger(connection)
 
-    def start_over(self, topics: Mapping[str, Topic], offsets: Mapping[str, int]) -> None:
-        """Leaves the ledger for a new one, takes these topics as they now are, and moves sources up to `offsets`."""
+    def reset_ledger(self, topics: Mapping[str, Topic], offsets: Mapping[str, int]) -> None:
+        """Starts a new ledger, stores the new ids of `topics`, and moves sources forward to `offsets`."""
         with self.database.writing(alone=True) as connection:
             _new_ledger(connection)
             connection.execute(update(t.markets).values(ledger_offset=0, revision=token_hex(8)))
@@ -115,7 +120,7 @@ class Repository:
                 connection.execute(update(t.source_offsets).where(behind).values(last_offset=offset))
 
     def topics(self, seen: Mapping[str, str]) -> dict[str, Topic]:
-        """Every topic as it was first seen. Those of `seen`, from name to id, are remembered if they are new."""
+        """Stores the ids in `seen`, by topic name, of topics that are new. Returns every stored topic."""
         with self.database.writing() as connection:
             for name, topic_id in sorted(seen.items()):
                 row = {"name": name, "topic_id": topic_id, "incarnation": 1}
@@ -138,7 +143,11 @@ class Repository:
     # Checkpoints
 
     def commit(self, commit: Commit) -> MarketHead:
-        """All of it or nothing. After a failure whose outcome is unknown, the same commit may be given again."""
+        """Writes a market's offsets, rejects and checkpoint in one transaction, and returns its new head.
+
+        Raises `Fenced` if the head is not the expected one, and `Superseded` if the configuration is no longer in
+        force. After a failure whose outcome is unknown, the same commit may be given again.
+        """
         market = commit.expected.name
         with self.database.writing() as connection:
             # 1. Take the market's row, if nobody has written since this worker last did.
@@ -195,7 +204,7 @@ class Repository:
         return checkpoint
 
     def checkpoint(self, checkpoint: int) -> tuple[Checkpoint, dict[str, bytes]] | None:
-        """With its parts by name; None once retention has dropped it."""
+        """Returns the checkpoint with this id and its parts by name, or None once retention has dropped it."""
         with self.database.reading() as connection:
             row = connection.execute(select(t.checkpoints).where(t.checkpoints.c.id == checkpoint)).first()
             if row is None:
@@ -208,6 +217,7 @@ class Repository:
             return Checkpoint(*row), {name: raw for name, raw in connection.execute(content)}  # noqa: C416
 
     def next_milestone(self, market: str, after: int, configuration: Configuration) -> int | None:
+        """Returns the id of the market's first milestone past checkpoint `after` under this configuration, if any."""
         query = select(func.min(t.checkpoints.c.id)).where(
             t.checkpoints.c.market == market,
             t.checkpoints.c.id > after,
@@ -221,7 +231,10 @@ class Repository:
     # Snapshots
 
     def publish(self, checkpoint: int, snapshots: Sequence[NewSnapshot]) -> list[Snapshot]:
-        """Adds a snapshot to each book, if each follows the book's newest and comes from a later checkpoint."""
+        """Stores snapshots of a checkpoint in one transaction, and returns them.
+
+        Raises `Fenced` unless each follows its book's newest snapshot and comes from a later checkpoint.
+        """
         with self.database.writing() as connection:
             query = select(t.checkpoints).where(t.checkpoints.c.id == checkpoint).with_for_update(key_share=True)
             if (row := connection.execute(query).first()) is None:
@@ -273,10 +286,13 @@ class Repository:
         return list(reversed(found.values()))
 
     def thin(self, market: str, keep: retention.Retention, now: datetime | None = None) -> int:
-        """Returns how many snapshots went. It takes several short transactions, so that commits need not wait long."""
+        """Deletes the market's snapshots that `keep` does not cover, and returns how many.
+
+        It takes several short transactions, so that commits need not wait long.
+        """
         now = now or _now()
         with self.database.reading() as connection:
-            groups = retention.crowded_groups(connection, market, keep, now)
+            groups = retention.groups_to_thin(connection, market, keep, now)
         thinned = 0
         for group in groups:
             with self.database.writing() as connection:

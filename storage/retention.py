@@ -17,8 +17,8 @@ class Retention(NamedTuple):
     steps: timedelta
 
 
-def crowded_groups(connection: Connection, market: str, retention: Retention, now: datetime) -> list[list[int]]:
-    """Groups of checkpoints within which each book keeps one snapshot."""
+def groups_to_thin(connection: Connection, market: str, retention: Retention, now: datetime) -> list[list[int]]:
+    """Returns groups of checkpoint ids. Within a group, each book needs to keep only its last snapshot."""
     old = select(checkpoints.c.id, checkpoints.c.created_at, checkpoints.c.as_of).where(
         checkpoints.c.market == market, ~checkpoints.c.pinned, checkpoints.c.created_at < now - retention.everything
     )
@@ -30,6 +30,10 @@ def crowded_groups(connection: Connection, market: str, retention: Retention, no
 
 
 def thin(connection: Connection, group: list[int]) -> int:
+    """Deletes all but each book's last snapshot of these checkpoints, and returns how many went.
+
+    The newest explained snapshot of a book stays, and so do material explanations.
+    """
     in_group = snapshots.c.checkpoint_id.in_(group)
     last = select(func.max(snapshots.c.id)).where(in_group).group_by(snapshots.c.book).correlate(None)
     spare = in_group, snapshots.c.id.not_in(last), snapshots.c.id.not_in(select(explained.c.snapshot_id))
@@ -39,6 +43,7 @@ def thin(connection: Connection, group: list[int]) -> int:
 
 
 def drop_unused(connection: Connection, market: str, retention: Retention, now: datetime) -> None:
+    """Deletes the market's old checkpoints that have no snapshot and await none, and then unused parts."""
     # With the market's row locked, no commit can come to rely on a part that is about to go.
     head = connection.execute(select(markets).where(markets.c.name == market).with_for_update()).one()
     published = {book.name: book.checkpoint_id for book in connection.execute(select(books))}

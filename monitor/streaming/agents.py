@@ -12,6 +12,8 @@ from monitor.worker.transport import Transport
 
 
 class Notice(NamedTuple):
+    """Tells the risk agents that a market has a new checkpoint."""
+
     market: str
     checkpoint: int
 
@@ -23,7 +25,7 @@ class Channels(NamedTuple):
 
 
 class FaustTransport(Transport, Protocol):
-    """Each message on a channel holds many records. The carrier knows their form."""
+    """A transport that feeds Faust agents. A message on a channel holds many records, in the transport's own form."""
 
     channels: Channels
 
@@ -33,9 +35,11 @@ class FaustTransport(Transport, Protocol):
     async def ingest(self, message: Any) -> None:
         """Decodes a message of `channels.inputs`, and appends the result to the ledger."""
 
-    def deliveries(self, message: Any) -> list[Delivery]: ...
+    def deliveries(self, message: Any) -> list[Delivery]:
+        """Unpacks a message of `channels.ledger`."""
 
-    def notices(self, message: Any) -> list[Notice]: ...
+    def notices(self, message: Any) -> list[Notice]:
+        """Unpacks a message of `channels.notices`."""
 
     async def run(self, add_agents: Callable[[], None]) -> None:
         """Starts the app, gives the steps their markets and books, and stops the app when cancelled."""
@@ -45,11 +49,11 @@ class FaustTransport(Transport, Protocol):
 
 
 def add_agents(transport: FaustTransport, steps: WorkerSteps, fail: Callable[[BaseException], None]) -> None:
-    """An agent's error goes to `fail`, which must stop the worker: nothing may be skipped."""
+    """Adds the three agents to the transport's app. An error goes to `fail`, which must stop the worker."""
 
     async def engine(message: Any) -> None:
         for delivery in transport.deliveries(message):
-            steps.make_way(ledger_record for _, ledger_record in delivery.ledger_records)
+            steps.prioritize_defaults(record for _, record in delivery.records)
             await steps.engine.put(delivery)
 
     async def risk(message: Any) -> None:

@@ -7,12 +7,12 @@ import msgspec
 from monitor.alerts.senders import NotSent
 from monitor.domain.errors import InputError
 from monitor.settings.service import KafkaSettings
-from monitor.streaming.cluster import Cluster, Wanted, connected, explained
+from monitor.streaming.cluster import Cluster, TopicSpec, connected, translated_errors
 from storage.records import Row
 
 
 class AlertTopic:
-    """It has a producer of its own, so that trouble with its topic cannot hold up the ledger."""
+    """Sends notices to the alerts topic. It has its own producer, so that it cannot hold up the ledger."""
 
     reminder: Row | None = None
 
@@ -29,7 +29,7 @@ class AlertTopic:
         self._cluster = None
         try:
             cluster = cluster or await self._connect()
-            with explained(self._brokers):
+            with translated_errors(self._brokers):
                 key = notice["alert"]["id"].encode()
                 await cluster.producer.send_and_wait(self._topic, msgspec.json.encode(notice), key)
         except InputError as error:
@@ -42,5 +42,5 @@ class AlertTopic:
     async def _connect(self) -> Cluster:
         await self.close()
         cluster = await self._stack.enter_async_context(connected(self._brokers, self._settings))
-        await cluster.ensure([Wanted(self._topic)])
+        await cluster.ensure([TopicSpec(self._topic)])
         return cluster

@@ -14,7 +14,7 @@ from aiokafka.helpers import create_ssl_context
 from monitor.domain.errors import InputError
 from monitor.settings.document import Settings
 from monitor.settings.service import KafkaSettings
-from monitor.streaming.internals import Described, describe_topics, try_connection
+from monitor.streaming.internals import TopicMetadata, describe_topics, try_connection
 
 log = logging.getLogger(__name__)
 
@@ -23,14 +23,14 @@ TOPIC_SECONDS = 20.0
 CLOSE_SECONDS = 1.0
 BATCH_BYTES = 256_000
 LARGEST_REQUEST = 2**30
-"""The topic's own limit decides."""
+"""So large that only the topic's own limit applies."""
 
 
 class Unreachable(InputError):
     """No broker answers. Trying again may help."""
 
 
-class Wanted(NamedTuple):
+class TopicSpec(NamedTuple):
     """A topic to create if it is missing."""
 
     name: str
@@ -40,14 +40,14 @@ class Wanted(NamedTuple):
     """Whether a topic with fewer partitions is given more."""
 
 
-def input_topics(settings: Settings) -> list[Wanted]:
-    """Quotes are kept for the broker's usual time. The rest is small, and kept for good."""
+def input_topics(settings: Settings) -> list[TopicSpec]:
+    """Returns the input topics. Defaults, index and positions are kept for good; the rest for the broker's default."""
     kafka = settings.kafka
     record_bytes = settings.input_limits.record_bytes
     size = {"max.message.bytes": str(record_bytes + 48_588)}
     rare = {kafka.topic(kind) for kind in ("defaults", "index", "positions")}
     return [
-        Wanted(
+        TopicSpec(
             name,
             kafka.spread_partitions if name == kafka.topic("spreads") else 1,
             size | {"retention.ms": "-1"} if name in rare else size,
@@ -57,7 +57,7 @@ def input_topics(settings: Settings) -> list[Wanted]:
 
 
 def connection(brokers: str, settings: KafkaSettings) -> dict[str, Any]:
-    """Keywords for any aiokafka client."""
+    """Returns the keywords for an aiokafka client, given `HOST:PORT,...`. A bad address or file raises `InputError`."""
     servers = [server.strip().removeprefix("kafka://") for server in brokers.split(",")]
     for server in servers:
         host, _, port = server.rpartition(":")
@@ -94,6 +94,8 @@ def _tls(settings: KafkaSettings) -> ssl.SSLContext:
 
 
 class Cluster:
+    """A producer, and the means to describe and create topics. `connected` gives a started one."""
+
     def __init__(self, brokers: str, settings: KafkaSettings) -> None:
         self.brokers = brokers
         self._settings = settings
@@ -116,27 +118,28 @@ class Cluster:
                 raise Unreachable(f"Kafka at {self.brokers} cannot be reached: {cause}") from None
             raise
 
-    async def describe(self, names: Iterable[str]) -> dict[str, Described]:
-        """Those of the topics that exist."""
+    async def describe(self, names: Iterable[str]) -> dict[str, TopicMetadata]:
+        """Returns the metadata of those named topics that exist."""
         described = await describe_topics(self.producer, list(names))
         for name, topic in described.items():
             if topic.error == errors.TopicAuthorizationFailedError.errno:
                 raise InputError(f"Kafka at {self.brokers} does not allow this user to use the topic {name}")
         return {name: topic for name, topic in described.items() if not topic.error}
 
-    async def ensure(self, wanted: Sequence[Wanted]) -> dict[str, Described]:
-        with explained(self.brokers):
+    async def ensure(self, specs: Sequence[TopicSpec]) -> dict[str, TopicMetadata]:
+        """Creates or grows the topics as needed, and returns their metadata once they can be used."""
+        with translated_errors(self.brokers):
             async with asyncio.timeout(TOPIC_SECONDS):
-                found = await self.describe(topic.name for topic in wanted)
-                if lacking := _lacking(wanted, found):
+                found = await self.describe(topic.name for topic in specs)
+                if lacking := _lacking(specs, found):
                     await self._create(lacking, found)
-                while _lacking(wanted, found):
+                while _lacking(specs, found):
                     await asyncio.sleep(0.05)
-                    found = await self.describe(topic.name for topic in wanted)
-                await asyncio.gather(*(self.producer.partitions_for(topic.name) for topic in wanted))
+                    found = await self.describe(topic.name for topic in specs)
+                await asyncio.gather(*(self.producer.partitions_for(topic.name) for topic in specs))
         return found
 
-    async def _create(self, lacking: list[Wanted], found: Mapping[str, Described]) -> None:
+    async def _create(self, lacking: list[TopicSpec], found: Mapping[str, TopicMetadata]) -> None:
         admin = AIOKafkaAdminClient(**self.options)
         try:
             await admin.start()
@@ -162,15 +165,15 @@ class Cluster:
             await admin.close()
 
 
-def _lacking(wanted: Sequence[Wanted], found: Mapping[str, Described]) -> list[Wanted]:
+def _lacking(specs: Sequence[TopicSpec], found: Mapping[str, TopicMetadata]) -> list[TopicSpec]:
     return [
-        one for one in wanted if one.name not in found or (one.grows and found[one.name].partitions < one.partitions)
+        one for one in specs if one.name not in found or (one.grows and found[one.name].partitions < one.partitions)
     ]
 
 
 @contextmanager
-def explained(brokers: str) -> Iterator[None]:
-    """Turns the client's errors into ones that say whether to try again."""
+def translated_errors(brokers: str) -> Iterator[None]:
+    """Turns aiokafka's errors into `Unreachable` if a retry may help, and into `InputError` otherwise."""
     try:
         yield
     except (TimeoutError, errors.KafkaTimeoutError):
@@ -187,7 +190,7 @@ def explained(brokers: str) -> Iterator[None]:
 async def connected(brokers: str, settings: KafkaSettings) -> AsyncIterator[Cluster]:
     cluster = Cluster(brokers, settings)
     try:
-        with explained(brokers):
+        with translated_errors(brokers):
             async with asyncio.timeout(CONNECT_SECONDS):
                 await cluster.start()
         yield cluster

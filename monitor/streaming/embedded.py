@@ -12,7 +12,7 @@ from monitor.streaming.agents import Channels, Notice
 from monitor.streaming.internals import EmbeddedApp, put, running
 from monitor.worker.ledger import Delivery, LedgerEntry, LedgerRecord
 from monitor.worker.steps import WorkerSteps
-from monitor.worker.transport import Receipt
+from monitor.worker.transport import SubmitResult
 
 Commits = list["asyncio.Future[list[RejectedRecord]]"]
 
@@ -23,7 +23,7 @@ class _Posted(NamedTuple):
     commits: "asyncio.Future[Commits]"
 
 
-class Embedded:
+class EmbeddedTransport:
     redelivers = False
     lag: Mapping[tuple[str, int], int] = {}
 
@@ -44,11 +44,11 @@ class Embedded:
     def is_joined(self) -> bool:
         return self._joined
 
-    async def submit(self, body: bytes) -> Receipt:
+    async def submit(self, body: bytes) -> SubmitResult:
         posted = _Posted(body, time.time(), asyncio.Future())
         await put(self.channels.inputs, posted)
         rejects = [reject for market in await asyncio.gather(*await posted.commits) for reject in market]
-        return Receipt.of(body, rejects)
+        return SubmitResult.of(body, rejects)
 
     async def ingest(self, message: _Posted) -> None:
         batches = await asyncio.to_thread(self._steps.decoder.lines, "http", message.body)
@@ -58,8 +58,8 @@ class Embedded:
         if not message.commits.done():
             message.commits.set_result(commits)
 
-    async def append(self, market: str, ledger_record: LedgerRecord) -> None:
-        await (await self._deliver(market, ledger_record))
+    async def append(self, market: str, record: LedgerRecord) -> None:
+        await (await self._deliver(market, record))
 
     async def announce(self, market: str) -> None:
         await put(self.channels.notices, Notice(market, self._steps.worker.heads[market].checkpoint_id or 0))
@@ -71,15 +71,15 @@ class Embedded:
         return [message]
 
     async def settle(self) -> None:
-        """`submit` has waited for that already."""
+        """Does nothing: `submit` has already waited for the commit."""
 
     def rewind(self) -> None:
-        """Its senders have been told, and will send again."""
+        """Does nothing: there is no log, and the senders of uncommitted events get `NotDurable`."""
 
     def is_caught_up(self) -> bool:
         return True
 
-    async def _deliver(self, market: str, ledger_record: LedgerRecord) -> "asyncio.Future[list[RejectedRecord]]":
+    async def _deliver(self, market: str, record: LedgerRecord) -> "asyncio.Future[list[RejectedRecord]]":
         done: asyncio.Future[list[RejectedRecord]] = asyncio.Future()
-        await put(self.channels.ledger, Delivery(market, [(0, ledger_record)], done=done))
+        await put(self.channels.ledger, Delivery(market, [(0, record)], done=done))
         return done

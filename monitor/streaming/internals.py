@@ -82,23 +82,23 @@ async def running(app: faust.App) -> AsyncIterator[None]:
 
 
 async def put(channel: faust.ChannelT[Any], value: Any) -> None:
-    """Unlike `send`, this does not serialise the value."""
+    """Puts a value on an in-process channel. Unlike Faust's `send`, it does not serialise the value."""
     message = Message("", 0, 0, 0.0, 0, None, None, value, None, 0, 0, generation_id=channel.app.consumer_generation_id)
     await channel.put(channel.app.create_event(None, value, None, message))
 
 
-class Round(NamedTuple):
+class FetchRound(NamedTuple):
     """One message to an agent: what one fetch brought from all the partitions of its topics."""
 
     fetches: list[Fetch]
     behind: frozenset[Partition]
     """Partitions that have more records waiting."""
     seek: int
-    """How many seeks came before it."""
+    """How many seeks came before it. A round from before the latest seek is stale."""
 
 
 class KafkaApp(_App):
-    """Reads in rounds, and only from where `seek` has put it. The carrier has its own producer."""
+    """A Faust app that consumes in fetch rounds, and only from where `seek` has put it. It has no producer."""
 
     logger = _App.logger
 
@@ -124,19 +124,21 @@ class KafkaApp(_App):
             "metadata_max_age_ms": 10_000,
         }
         self.roles: dict[str, int] = {}
+        """By topic: a number for the agent that reads it."""
         self.paced: set[str] = set()
-        """Topics that can wait. Read in fewer and larger fetches, they leave the processor to those that cannot."""
+        """Topics read in fewer, larger fetches, which leaves the processor to urgent ones such as defaults."""
         self.must_seek = asyncio.Event()
         """Set by each rebalance, and by an offset out of range. Nothing is delivered until the next `seek`."""
         self.seeks = 0
         self.positioned = asyncio.Event()
 
     def source(self, *topics: str) -> faust.TopicT:
-        """Faust acknowledges nothing here: the offsets that count are in SQL."""
+        """Returns a channel of fetch rounds from the topics. Faust acknowledges nothing: the offsets are in SQL."""
         self.roles |= dict.fromkeys(topics, len(self.roles))
         return self.topic(*topics, schema=_PassThrough(), acks=False)
 
     def ask_for_seek(self) -> None:
+        """Stops delivery until the next `seek`."""
         self.positioned.clear()
         self.must_seek.set()
 
@@ -148,21 +150,25 @@ class KafkaApp(_App):
         return await self._thread.run(self._thread.note_assignment())
 
     async def seek(self, offsets: Mapping[Partition, int], ends: Mapping[Partition, int]) -> None:
-        """For the partitions that `assignment` last gave. After a further rebalance it does nothing."""
+        """Moves the partitions that `assignment` last gave to `offsets`; `ends` are their end offsets.
+
+        It does nothing if there has been a rebalance since.
+        """
         self.seeks += 1
         if await self._thread.run(self._thread.seek_all(offsets, ends, self.seeks)) and not self.must_seek.is_set():
             self.positioned.set()
 
     async def bounds(self, partitions: Iterable[Partition]) -> dict[Partition, range]:
+        """Returns the range of offsets that the broker holds for each partition."""
         return await self._thread.run(bounds_of(self._thread.client, partitions))
 
-    async def show_offsets(self, offsets: Mapping[Partition, int]) -> None:
-        """Commits to Kafka, for the sake of lag tools."""
+    async def commit_for_lag_tools(self, offsets: Mapping[Partition, int]) -> None:
+        """Commits offsets to Kafka. They are for display only, and are never read back."""
         if offsets:
             await self._thread.run(self._thread.client.commit({TopicPartition(*at): to for at, to in offsets.items()}))
 
     async def check(self) -> None:
-        """Raises what would otherwise leave a live worker that reads nothing."""
+        """Raises any error that has stopped the consumer. Faust would leave the worker alive, reading nothing."""
         for service in (self, self._fetcher, self.consumer):
             if (reason := service.crash_reason) is not None:
                 raise reason
@@ -253,7 +259,7 @@ class _Thread(driver.AIOKafkaConsumerThread):
         if self.client._fetcher.error_future.done():
             self.client._fetcher.error_future.result()
 
-    async def fetch_rounds(self, timeout: float) -> dict[TP, list[Round]]:
+    async def fetch_rounds(self, timeout: float) -> dict[TP, list[FetchRound]]:
         try:
             with self.client._subscription.fetch_context():
                 records = await self.client._fetcher.fetched_records((), timeout)
@@ -267,9 +273,10 @@ class _Thread(driver.AIOKafkaConsumerThread):
         for partition, start in self._cursors.items():
             state = assignment.state_value(partition)
             # Transaction markers and aborted records move the position too.
-            stop = self._cursors[partition] = state.position
+            stop = state.position
+            self._cursors[partition] = stop
             if stop > start:
-                fetch = _stretch(partition, range(start, stop), records.get(partition, []))
+                fetch = _as_fetch(partition, range(start, stop), records.get(partition, []))
                 fetches[self.app.roles[partition.topic]].append(fetch)
             if records and stop < (state.lso or self._ends[partition]):
                 behind.add(partition)
@@ -279,7 +286,7 @@ class _Thread(driver.AIOKafkaConsumerThread):
         # After a quiet second every agent gets a round, so that none holds anything back for a partition that is down.
         first = {self.app.roles[partition.topic]: partition for partition in self._cursors}
         return {
-            TP(*first[role]): [Round(fetches[role], frozenset(behind), self._seek_count)]
+            TP(*first[role]): [FetchRound(fetches[role], frozenset(behind), self._seek_count)]
             for role in (list(fetches) if records else first)
         }
 
@@ -295,7 +302,7 @@ async def bounds_of(consumer: AIOKafkaConsumer, partitions: Iterable[Partition])
     return {Partition(*one): range(firsts[one], ends[one]) for one in wanted}
 
 
-def _stretch(partition: Partition, span: range, records: list[Any]) -> Fetch:
+def _as_fetch(partition: Partition, span: range, records: list[Any]) -> Fetch:
     offsets = span if len(records) == len(span) else [record.offset for record in records]
     return Fetch(partition, span, offsets, [record.value for record in records])
 
@@ -392,7 +399,7 @@ class _MetadataRequest(Request[_MetadataStruct]):
         return request_struct_class(self._topics, False, False, False, {})
 
 
-class Described(NamedTuple):
+class TopicMetadata(NamedTuple):
     error: int
     topic_id: str
     partitions: int
@@ -405,15 +412,16 @@ async def try_connection(options: Mapping[str, Any]) -> None:
     (await create_conn(host.strip("[]"), int(port), **security)).close()
 
 
-async def describe_topics(producer: AIOKafkaProducer, topics: Iterable[str]) -> dict[str, Described]:
-    """Only its id tells a recreated topic from the old one, and aiokafka asks in a form too old to carry it."""
+async def describe_topics(producer: AIOKafkaProducer, topics: Iterable[str]) -> dict[str, TopicMetadata]:
+    """Returns each topic's metadata with its id, which reveals a recreated topic. aiokafka's own request omits it."""
     client = producer.client
     request = _MetadataRequest(topics)
     try:
         found = (await client.send(client.get_random_node(), request)).topics
     except NotImplementedError:  # Before Kafka 2.8, topics had no ids.
         found = (await client.send(client.get_random_node(), MetadataRequest(list(topics), False))).topics
-        return {name: Described(error, "", len(partitions)) for error, name, _, partitions in found}
+        return {name: TopicMetadata(error, "", len(partitions)) for error, name, _, partitions in found}
     return {
-        name: Described(error, topic_id.hex(), len(partitions)) for error, name, topic_id, _, partitions, *_ in found
+        name: TopicMetadata(error, topic_id.hex(), len(partitions))
+        for error, name, topic_id, _, partitions, *_ in found
     }

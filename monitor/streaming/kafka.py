@@ -12,28 +12,30 @@ from aiokafka.errors import KafkaError, KafkaTimeoutError, MessageSizeTooLargeEr
 from monitor.domain.errors import InputError
 from monitor.ingest.batch import Batch, RejectedRecord
 from monitor.streaming.agents import Channels, Notice
-from monitor.streaming.cluster import Unreachable, connected, connection, explained
-from monitor.streaming.internals import KafkaApp, Round, running
+from monitor.streaming.cluster import Unreachable, connected, connection, translated_errors
+from monitor.streaming.internals import FetchRound, KafkaApp, running
 from monitor.streaming.publishing import Router, send
-from monitor.streaming.streams import MissingTopic, Streams, resync
+from monitor.streaming.streams import MissingTopic, StreamTopics, resync
 from monitor.worker.ingest_step import IngestStep
 from monitor.worker.ledger import MARK, Delivery, LedgerEntry, LedgerRecord
 from monitor.worker.sources import Fetch, Partition, check_position, source_name
 from monitor.worker.steps import WorkerSteps
-from monitor.worker.transport import NotDurable, Receipt
+from monitor.worker.transport import NotDurable, SubmitResult
 from storage.errors import Unavailable
 
 log = logging.getLogger(__name__)
 
 KAFKA = "Kafka"
-LOOK_SECONDS = 1.0
+POLL_SECONDS = 1.0
 ANSWER_SECONDS = 5.0
 """A broker that takes longer to say where its partitions end is reported as failing."""
 POST_SECONDS = 20.0
 SETTLE_SECONDS = 2.0
 
 
-class OverKafka:
+class KafkaTransport:
+    """Carries a worker's messages on the Kafka cluster at `brokers`. With `resync`, it starts a new ledger first."""
+
     redelivers = True
     app: KafkaApp
     channels: Channels
@@ -54,9 +56,11 @@ class OverKafka:
 
     async def run(self, add_agents: Callable[[], None]) -> None:
         async with AsyncExitStack() as stack:
-            streams = self._streams = await self._open(stack)
+            streams = await self._open(stack)
+            self._streams = streams
             self._router = Router(self._worker.setup, streams.described)
-            app = self.app = KafkaApp(streams.group, self._connection, self._worker.settings.kafka.session_seconds)
+            app = KafkaApp(streams.group, self._connection, self._worker.settings.kafka.session_seconds)
+            self.app = app
             self.channels = Channels(
                 app.source(*streams.inputs), app.source(streams.ledger), app.source(streams.notices)
             )
@@ -64,15 +68,15 @@ class OverKafka:
                 app.paced = self._worker.settings.kafka.quotes_only
             add_agents()
             log.info("joining", extra={"group": streams.group, "topics": streams.inputs})
-            with explained(self._brokers):
+            with translated_errors(self._brokers):
                 await stack.enter_async_context(running(app))
-            tasks = [asyncio.create_task(work) for work in (self._follow_group(), self._watch(), self._announce())]
+            tasks = [asyncio.create_task(work) for work in (self._follow_group(), self._watch(), self._send_notices())]
             for task in tasks:
                 stack.callback(task.cancel)
             await asyncio.gather(*tasks)
 
-    async def _open(self, stack: AsyncExitStack) -> Streams:
-        """A broker that is not there yet is waited for."""
+    async def _open(self, stack: AsyncExitStack) -> StreamTopics:
+        """Connects and opens the topics, retrying until a broker answers. `stack` closes the connection."""
         worker = self._worker
         while True:
             try:
@@ -81,13 +85,13 @@ class OverKafka:
                     if self._resync:
                         await resync(worker, cluster)
                         self._resync = False
-                    streams = await Streams.open(worker, cluster)
+                    streams = await StreamTopics.open(worker, cluster)
                     stack.push_async_exit(attempt.pop_all())
-                    worker.health.mend(KAFKA)
+                    worker.health.recover(KAFKA)
                     return streams
             except Unreachable as error:
                 worker.health.fail(KAFKA, str(error))
-                await asyncio.sleep(LOOK_SECONDS)
+                await asyncio.sleep(POLL_SECONDS)
 
     # What this worker owns
 
@@ -109,12 +113,12 @@ class OverKafka:
                 self.rewind()
 
     async def _resume(self, assigned: set[Partition]) -> None:
-        """Takes on an assignment, from what is committed. Whatever was read since is read again."""
+        """Takes on the assigned partitions, and seeks each to its offset in SQL. Uncommitted records are read again."""
         worker = self._worker
         streams = self._streams
         # The database is asked first: the ends of the partitions can then only be further on.
-        heads, progress = await worker.patiently("resuming", streams.stored)
-        with explained(self._brokers):
+        heads, progress = await worker.with_retries("resuming", streams.stored)
+        with translated_errors(self._brokers):
             async with asyncio.timeout(ANSWER_SECONDS):
                 await streams.input_partitions()
                 bounds = await self.app.bounds(assigned)
@@ -140,24 +144,24 @@ class OverKafka:
 
     # The agents' messages
 
-    async def ingest(self, message: Round) -> None:
+    async def ingest(self, message: FetchRound) -> None:
         if message.seek != self.app.seeks:
             return
         if not self._ingest.follows(message.fetches):
             self.rewind()
             return
-        ledger_records = self._ingest.ledger_records(message.fetches, message.behind)
-        self._steps.make_way(ledger_record for _, ledger_record in ledger_records)
+        ledger_records = self._ingest.process(message.fetches, message.behind)
+        self._steps.prioritize_defaults(record for _, record in ledger_records)
         await self._append(ledger_records)
 
-    def deliveries(self, message: Round) -> list[Delivery]:
+    def deliveries(self, message: FetchRound) -> list[Delivery]:
         return [
-            Delivery(market, _parcels(market, fetch), fetch.span, fetch.partition in message.behind)
+            Delivery(market, _decode_ledger(market, fetch), fetch.span, fetch.partition in message.behind)
             for fetch in message.fetches
             if message.seek == self.app.seeks and (market := self._ledgers.get(fetch.partition))
         ]
 
-    def notices(self, message: Round) -> list[Notice]:
+    def notices(self, message: FetchRound) -> list[Notice]:
         found = set()
         for fetch in message.fetches:
             for value in fetch.values:
@@ -171,15 +175,15 @@ class OverKafka:
         await self._append([(market, ledger_record)])
 
     async def _append(self, ledger_records: list[tuple[str, LedgerRecord]]) -> None:
-        """Returns once the ledger has them, however long the broker is away. The producer keeps their order."""
+        """Appends each record to its market's ledger, in order, and waits for the broker however long it takes."""
         ledger = self._streams.ledger
         partitions = {market: partition.partition for partition, market in self._ledgers.items()}
-        with explained(self._brokers):
+        with translated_errors(self._brokers):
             try:
                 sent = [
                     await self._enqueue(record, partitions[market])
                     for market, ledger_record in ledger_records
-                    for record in ledger_record.records()
+                    for record in ledger_record.encode()
                 ]
                 await asyncio.gather(*sent)
             except MessageSizeTooLargeError:
@@ -195,8 +199,8 @@ class OverKafka:
         if self._unannounced.qsize() <= len(self._ledgers):
             self._unannounced.put_nowait(market)
 
-    async def _announce(self) -> None:
-        """Apart from the commits, so that these go on while the broker is away."""
+    async def _send_notices(self) -> None:
+        """Sends the queued notices. It is a task of its own, so that commits go on while the broker is down."""
         streams = self._streams
         while True:
             head = self._worker.heads[await self._unannounced.get()]
@@ -206,7 +210,7 @@ class OverKafka:
                     with suppress(KafkaError):
                         await streams.cluster.producer.send(partition.topic, notice, book.encode(), partition.partition)
 
-    async def submit(self, body: bytes) -> Receipt:
+    async def submit(self, body: bytes) -> SubmitResult:
         if self._worker.health.is_failing(KAFKA):
             raise NotDurable(f"Kafka at {self._brokers} is failing; nothing was stored")
         records = await asyncio.to_thread(lambda: list(self._router.records([body])))
@@ -217,7 +221,7 @@ class OverKafka:
             raise NotDurable(f"{cause}; some of the events may yet be stored") from None
         self._posted = self._posted | {at: max(end, self._posted.get(at, 0)) for at, end in ends.items()}
         batches = await asyncio.to_thread(self._steps.decoder.lines, "http", body)
-        return Receipt.of(body, [reject for batch in batches for reject in batch.rejects])
+        return SubmitResult.of(body, [reject for batch in batches for reject in batch.rejects])
 
     async def settle(self) -> None:
         posted = self._posted
@@ -235,17 +239,18 @@ class OverKafka:
         return self._caught_up
 
     async def _watch(self) -> None:
+        """Checks the consumer and the topics every second, and updates health, lag and `is_caught_up`."""
         health = self._worker.health
         awaited = None
         while True:
             health.progress("joining the group", None, waiting=self.app.rebalancing or not self.app.positioned.is_set())
             try:
-                with explained(self._brokers):
+                with translated_errors(self._brokers):
                     await self.app.check()
                     async with asyncio.timeout(ANSWER_SECONDS):
                         inputs = await self._streams.input_partitions()
                         bounds = await self.app.bounds([*inputs, *self._ledgers])
-                health.mend(KAFKA)
+                health.recover(KAFKA)
                 positions = await self._measure_lag(bounds)
                 # Under a steady flow there is always lag, so the test is whether what waited a moment ago is in.
                 ends = {partition: bounds[partition].stop for partition in inputs}
@@ -256,10 +261,10 @@ class OverKafka:
                 health.fail(KAFKA, str(error))
             except Unavailable:
                 self._caught_up = False
-            await asyncio.sleep(LOOK_SECONDS)
+            await asyncio.sleep(POLL_SECONDS)
 
     async def _measure_lag(self, bounds: Mapping[Partition, range]) -> dict[Partition, int]:
-        """Returns the committed position of each partition."""
+        """Updates lag and progress from the partitions' `bounds`, and returns each one's committed position."""
         heads, progress = await asyncio.to_thread(self._streams.stored)
         positions = {
             at: heads[self._ledgers[at]].ledger_offset if at in self._ledgers else progress.resume(at, span)
@@ -273,12 +278,12 @@ class OverKafka:
             position = self._ingest.positions.get(at, positions[at])
             self._worker.health.progress(str(at), position, waiting=at in own and position < bounds[at].stop)
         with suppress(KafkaError, TimeoutError):
-            await asyncio.wait_for(self.app.show_offsets(own), LOOK_SECONDS)
+            await asyncio.wait_for(self.app.commit_for_lag_tools(own), POLL_SECONDS)
         return positions
 
 
-def _parcels(market: str, fetch: Fetch) -> list[tuple[int, LedgerRecord]]:
-    """What another program has written to the ledger is kept as a reject."""
+def _decode_ledger(market: str, fetch: Fetch) -> list[tuple[int, LedgerRecord]]:
+    """Returns the fetch's ledger records with their offsets. One that another program wrote becomes a reject."""
     ledger_records = []
     for offset, value in zip(fetch.offsets, fetch.values, strict=True):
         if value is not None and value.startswith(MARK):
@@ -286,7 +291,6 @@ def _parcels(market: str, fetch: Fetch) -> list[tuple[int, LedgerRecord]]:
         else:
             source = str(fetch.partition)
             reject = RejectedRecord(source, offset, "not a ledger record", repr((value or b"")[:10_000])[2:-1])
-            ledger_records.append(
-                (offset, LedgerRecord([LedgerEntry(Batch(market, source, offset, rejects=[reject]))], time.time()))
-            )
+            entry = LedgerEntry(Batch(market, source, offset, rejects=[reject]))
+            ledger_records.append((offset, LedgerRecord([entry], time.time())))
     return ledger_records

@@ -14,8 +14,8 @@ from monitor.domain.events import Unreadable
 from monitor.domain.times import DAY, parse_instant
 from monitor.recorder.market import PERIOD_DAYS
 from monitor.settings.setup import Setup
-from monitor.streaming.cluster import BATCH_BYTES, Cluster, explained
-from monitor.streaming.internals import Described
+from monitor.streaming.cluster import BATCH_BYTES, Cluster, translated_errors
+from monitor.streaming.internals import TopicMetadata
 from monitor.worker.sources import Partition
 
 KINDS = {
@@ -34,7 +34,7 @@ NO_TIME = -(2**62)
 
 class OutgoingRecord(NamedTuple):
     time: int
-    """The latest that its file has reached."""
+    """The latest event time so far in its file, by which files are merged."""
     partition: Partition
     key: bytes | None
     value: bytes
@@ -58,16 +58,16 @@ def _instant(text: str) -> int:
 
 
 class Router:
-    """All of a name's events of one kind go to one partition, the one that Kafka's Java client would pick."""
+    """Picks each event's topic by its type, and its partition by its name, as Kafka's Java client would."""
 
-    def __init__(self, setup: Setup, topics: Mapping[str, Described]) -> None:
+    def __init__(self, setup: Setup, topics: Mapping[str, TopicMetadata]) -> None:
         self._setup = setup
         self._topics = topics
         self._largest = setup.settings.input_limits.record_bytes
         self._place = lru_cache(maxsize=200_000)(self._find_place)
 
     def records(self, bodies: Iterable[bytes]) -> Iterator[OutgoingRecord]:
-        """Of JSON Lines. A line that is no event goes as it is, to be kept as a reject."""
+        """Yields a record for each event in the JSON Lines. An invalid line is sent as it is, to be rejected."""
         reached = NO_TIME
         for body in bodies:
             for line in body.removeprefix(b"\xef\xbb\xbf").split(b"\n"):
@@ -80,11 +80,11 @@ class Router:
             cause = f"the record has {len(line):,} bytes, over input_limits.record_bytes = {self._largest:,}"
             shown = line[: self._largest // 10].decode(errors="backslashreplace")
             return [(_RoutingFields(), msgspec.json.encode(Unreadable(cause, shown)))]
-        head = _head(line)
+        head = _routing_fields(line)
         if isinstance(head, _RoutingFields):
             return [(head, line)] if head.type or line.strip() else []
         # An array is taken apart, because its names may belong in different partitions.
-        items = [(_head(item), item) for item in map(bytes, head)]
+        items = [(_routing_fields(item), item) for item in map(bytes, head)]
         return [
             (one, item) if isinstance(one, _RoutingFields) else (_RoutingFields(), b"[" + item + b"]")
             for one, item in items
@@ -98,7 +98,7 @@ class Router:
         return Partition(topic, (murmur2(key) & 0x7FFFFFFF) % self._topics[topic].partitions), key
 
 
-def _head(raw: bytes) -> _RoutingFields | list[msgspec.Raw]:
+def _routing_fields(raw: bytes) -> _RoutingFields | list[msgspec.Raw]:
     try:
         return _DECODE(raw)
     except (msgspec.DecodeError, UnicodeDecodeError, RecursionError):
@@ -106,43 +106,43 @@ def _head(raw: bytes) -> _RoutingFields | list[msgspec.Raw]:
 
 
 async def send(cluster: Cluster, records: Iterable[OutgoingRecord]) -> dict[Partition, int]:
-    """Returns, once the brokers have them all, the offset past each partition's last."""
+    """Sends the records and waits for the brokers. Returns, by partition, the offset after the last one sent."""
     partitions = defaultdict(list)
     for record in records:
         partitions[record.partition].append(record)
-    with explained(cluster.brokers):
+    with translated_errors(cluster.brokers):
         ends = await asyncio.gather(*(_send_in_order(cluster.producer, *item) for item in partitions.items()))
     return dict(zip(partitions, ends, strict=True))
 
 
 async def _send_in_order(producer: Any, partition: Partition, records: list[OutgoingRecord]) -> int:
     end = 0
-    for some in _runs(records, BATCH_BYTES // 2):
+    for some in _chunks(records, BATCH_BYTES // 2):
         batch = producer.create_batch()
         for _, _, key, value in some:
             if batch.append(key=key, value=value, timestamp=None) is None:
-                raise AssertionError("a run of records did not fit its batch")
+                raise AssertionError("a chunk of records did not fit its batch")
         first = await (await producer.send_batch(batch, partition.topic, partition=partition.partition))
         end = first.offset + len(some)
     return end
 
 
-def _runs(
+def _chunks(
     records: Iterable[OutgoingRecord], most_bytes: int, period: int | None = None
 ) -> Iterator[list[OutgoingRecord]]:
-    """Each within so many bytes unless it is a single record, and within one period of time if that is given."""
-    run: list[OutgoingRecord] = []
+    """Splits the records into chunks of at most `most_bytes` (or one record), each within one `period` if given."""
+    chunk: list[OutgoingRecord] = []
     size = 0
     for record in records:
         cost = len(record.value) + len(record.key or b"")
-        if run and (size + cost > most_bytes or (period and record.time // period != run[0].time // period)):
-            yield run
-            run = []
+        if chunk and (size + cost > most_bytes or (period and record.time // period != chunk[0].time // period)):
+            yield chunk
+            chunk = []
             size = 0
-        run.append(record)
+        chunk.append(record)
         size += cost + 10
-    if run:
-        yield run
+    if chunk:
+        yield chunk
 
 
 async def publish(
@@ -157,8 +157,8 @@ async def publish(
     One period is acknowledged before the next is sent, so that a running monitor meets the topics in step.
     """
     merged = heapq.merge(*map(router.records, files), key=lambda record: record.time)
-    for run in _runs(merged, BYTES_AT_ONCE, PERIOD_DAYS * DAY):
-        with explained(cluster.brokers):
-            await asyncio.wait_for(send(cluster, run), SEND_SECONDS)
-        sent.update(record.partition.topic for record in run)
+    for chunk in _chunks(merged, BYTES_AT_ONCE, PERIOD_DAYS * DAY):
+        with translated_errors(cluster.brokers):
+            await asyncio.wait_for(send(cluster, chunk), SEND_SECONDS)
+        sent.update(record.partition.topic for record in chunk)
         progress()

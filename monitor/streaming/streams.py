@@ -9,9 +9,9 @@ from typing import Self
 
 from aiokafka import AIOKafkaConsumer
 
-from monitor.streaming.cluster import Cluster, Wanted, explained, input_topics
-from monitor.streaming.internals import Described, bounds_of
-from monitor.worker.sources import Partition, Progress, check_topics, recreated, source_name
+from monitor.streaming.cluster import Cluster, TopicSpec, input_topics, translated_errors
+from monitor.streaming.internals import TopicMetadata, bounds_of
+from monitor.worker.sources import CommittedOffsets, Partition, check_topics, recreated, source_name
 from monitor.worker.worker import Worker
 from storage.errors import Superseded
 from storage.records import MarketHead, Topic
@@ -23,14 +23,17 @@ LEDGER_BYTES_PER_RECORD_BYTE = 8
 
 
 @dataclass(frozen=True)
-class Streams:
-    """The group and its two topics bear a name from the database. So a new database reads every input from its start,
-    and monitors with different databases can share a broker."""
+class StreamTopics:
+    """The topics and the consumer group that a database's workers use.
+
+    The group and its ledger and notices topics are named after the database's ledger. So a new database reads every
+    input from its start, and monitors with different databases can share a broker.
+    """
 
     worker: Worker
     cluster: Cluster
     name: str
-    described: Mapping[str, Described]
+    described: Mapping[str, TopicMetadata]
     known: Mapping[str, Topic]
 
     @classmethod
@@ -38,19 +41,19 @@ class Streams:
         """Creates the topics that are missing. Raises `BrokenStream` if one is not the topic that was read before."""
         repository = worker.repository
         settings = worker.settings
-        name = await worker.patiently("the start", repository.ledger)
-        markets = len(await worker.patiently("the start", repository.heads))
+        name = await worker.with_retries("the start", repository.ledger)
+        markets = len(await worker.with_retries("the start", repository.heads))
         size = LEDGER_BYTES_PER_RECORD_BYTE * max(settings.input_limits.record_bytes, 1_000_000)
         group = f"{settings.kafka.prefix}-{name}"
         own = [
-            Wanted(
+            TopicSpec(
                 f"{group}-ledger", markets, {"max.message.bytes": str(size), "cleanup.policy": "delete"}, grows=True
             ),
-            Wanted(f"{group}-notices", settings.kafka.risk_partitions, {"retention.ms": "3600000"}),
+            TopicSpec(f"{group}-notices", settings.kafka.risk_partitions, {"retention.ms": "3600000"}),
         ]
         described = await cluster.ensure([*input_topics(settings), *own])
         ids = {topic: described[topic].topic_id for topic in (*settings.kafka.inputs, own[0].name)}
-        known = await worker.patiently("the start", partial(repository.topics, ids))
+        known = await worker.with_retries("the start", partial(repository.topics, ids))
         check_topics(known, ids, settings.kafka.inputs)
         return cls(worker, cluster, name, described, known)
 
@@ -71,7 +74,10 @@ class Streams:
         return self.worker.settings.kafka.inputs
 
     def partition_of_book(self, book: str) -> Partition:
-        """The portfolio's books are dealt out in turn, since a hash would spread a few of them badly."""
+        """Returns the notices partition whose consumer owns the book.
+
+        The portfolio's books go round-robin, since a hash would spread a few of them badly. Other books are hashed.
+        """
         number = self._book_numbers[book] if book in self._book_numbers else zlib.crc32(book.encode())
         return Partition(self.notices, number % self.described[self.notices].partitions)
 
@@ -80,7 +86,7 @@ class Streams:
         return {book: number for number, book in enumerate(sorted(set(self.worker.setup.portfolio.book)))}
 
     async def input_partitions(self) -> list[Partition]:
-        """As they are now. Raises `BrokenStream` if a topic has been recreated."""
+        """Returns the input topics' current partitions. Raises `BrokenStream` if a topic has been recreated."""
         names = [*self.inputs, self.ledger]
         described = await self.cluster.describe(names)
         check_topics(self.known, {name: topic.topic_id for name, topic in described.items()}, self.inputs)
@@ -88,26 +94,28 @@ class Streams:
             raise MissingTopic(f"the topic {missing[0]} is missing")
         return _partitions({name: described[name] for name in self.inputs})
 
-    def stored(self) -> tuple[dict[str, MarketHead], Progress]:
-        """Blocks. The heads of this setup's markets, and how far they have read the inputs."""
+    def stored(self) -> tuple[dict[str, MarketHead], CommittedOffsets]:
+        """Reads from SQL the heads of this setup's markets and their input offsets. It blocks."""
         repository = self.worker.repository
         markets = self.worker.setup.markets
         heads, offsets = repository.positions()
         if repository.ledger() != self.name:
             raise Superseded("another worker has started with --resync")
-        return {market: heads[market] for market in markets}, Progress([offsets[one] for one in markets], self.known)
+        return {market: heads[market] for market in markets}, CommittedOffsets(
+            [offsets[one] for one in markets], self.known
+        )
 
 
 class MissingTopic(Exception):
-    """It may only seem so, while a broker starts."""
+    """The broker does not list a topic. This can be temporary, while the broker starts."""
 
 
 async def resync(worker: Worker, cluster: Cluster) -> None:
-    """Leaves the ledger for a new one, and moves the stored offsets past whatever the input topics have lost."""
+    """Starts a new ledger, and moves the stored offsets past whatever the input topics have lost."""
     described = await cluster.ensure(input_topics(worker.settings))
     ids = {name: topic.topic_id for name, topic in described.items()}
-    known = await worker.patiently("the start", partial(worker.repository.topics, ids))
-    _, stored = await worker.patiently("the start", worker.repository.positions)
+    known = await worker.with_retries("the start", partial(worker.repository.topics, ids))
+    _, stored = await worker.with_retries("the start", worker.repository.positions)
     bounds = await _bounds(cluster, _partitions(described))
     renewed = set(recreated(known, ids))
     moved = {}
@@ -124,14 +132,14 @@ async def resync(worker: Worker, cluster: Cluster) -> None:
     for name in renewed:
         log.warning("reading a recreated topic from its start", extra={"topic": name})
     topics = {name: Topic(ids[name], known[name].incarnation + 1) for name in renewed}
-    await worker.patiently("the start", partial(worker.repository.start_over, topics, moved))
+    await worker.with_retries("the start", partial(worker.repository.reset_ledger, topics, moved))
 
 
-def _partitions(described: Mapping[str, Described]) -> list[Partition]:
+def _partitions(described: Mapping[str, TopicMetadata]) -> list[Partition]:
     return [Partition(name, number) for name, topic in described.items() for number in range(topic.partitions)]
 
 
 async def _bounds(cluster: Cluster, partitions: list[Partition]) -> dict[Partition, range]:
-    with explained(cluster.brokers):
+    with translated_errors(cluster.brokers):
         async with AIOKafkaConsumer(**cluster.options) as consumer:
             return await bounds_of(consumer, partitions)

@@ -29,7 +29,7 @@ from storage.records import Snapshot
 log = logging.getLogger(__name__)
 
 BUSY_SHARE = 0.2
-"""While risk is at work, explaining rests in proportion to its own, since the two compete for the interpreter."""
+"""The share of time that explanations may take while risk is publishing: the two compete for the GIL."""
 LONGEST_REST = 5.0
 WATCH_SECONDS = 1.0
 
@@ -45,6 +45,8 @@ HELP = {
 
 
 class DeskStep:
+    """Explains the snapshots that `risk` publishes, and relays the outbox to `senders`, given by receiver name."""
+
     def __init__(self, worker: Worker, risk: RiskStep, senders: Mapping[str, Sender]) -> None:
         self._worker = worker
         self._risk = risk
@@ -81,22 +83,27 @@ class DeskStep:
             if not (behind := [one for one in self._risk.published() if self._explained.get(one.book) is not one]):
                 await worker.changed(version)
                 continue
-            worked = await worker.patiently("the desk", partial(self._follow, behind), self._thread)
+            worked = await worker.with_retries("the desk", partial(self._explain_next, behind), self._thread)
             worker.note_change()
-            if seen != (seen := [one.id for one in self._risk.published()]):
+            published = [one.id for one in self._risk.published()]
+            if published != seen:
+                seen = published
                 await asyncio.sleep(min(worked * (1 / BUSY_SHARE - 1), LONGEST_REST))
 
-    def _follow(self, snapshots: list[Snapshot]) -> float:
-        """One explanation a book, so that books in step share the states in between. Returns its processor time."""
+    def _explain_next(self, snapshots: list[Snapshot]) -> float:
+        """Writes one explanation for each snapshot's book, and returns the processor seconds used.
+
+        One at a time, so that books at the same checkpoint share the intermediate states.
+        """
         started = time.thread_time()
         for snapshot in snapshots:
             left = self._risk.explainer.explain_next(snapshot.book)
-            self._book_samples = self._book_samples | {snapshot.book: list(self._measured(snapshot, left))}
+            self._book_samples = self._book_samples | {snapshot.book: list(self._measure_book(snapshot, left))}
             if not left:
                 self._explained = self._explained | {snapshot.book: snapshot}
         return time.thread_time() - started
 
-    def _measured(self, snapshot: Snapshot, unexplained: int) -> Iterator[MetricSample]:
+    def _measure_book(self, snapshot: Snapshot, unexplained: int) -> Iterator[MetricSample]:
         archive = self._worker.archive
         labels = {"market": snapshot.market, "book": snapshot.book}
         yield MetricSample("unexplained_snapshots", labels, unexplained)
@@ -107,22 +114,22 @@ class DeskStep:
             yield MetricSample("quoted_exposure_ratio", {**labels, "quotes": quotes}, share)
         if archive.setup.settings.limits:
             for row in limit_use(committed.state, committed.results(snapshot.book)):
-                yield MetricSample("limit_use_ratio", {**labels, "limit": row["limit"]}, row["use"])
-                yield MetricSample(
-                    "limit_warning_ratio", {**labels, "limit": row["limit"]}, row["warning"] / row["breach"]
-                )
+                limit_labels = {**labels, "limit": row["limit"]}
+                yield MetricSample("limit_use_ratio", limit_labels, row["use"])
+                yield MetricSample("limit_warning_ratio", limit_labels, row["warning"] / row["breach"])
 
     async def _watch(self) -> None:
-        """Follows the explanations and acknowledgements that other workers write."""
+        """Polls SQL for the explanations and acknowledgements that other workers write."""
         worker = self._worker
-        database = self._worker.repository.database
+        database = worker.repository.database
         seen = None
         while True:
             with suppress(Unavailable):  # The steps report a database that is away.
                 _, alerts = await asyncio.to_thread(Alerts(database).page, "open")
                 heads = await asyncio.to_thread(Explanations(database).heads)
                 self._open = Counter((alert["market"], alert["kind"], alert["severity"]) for alert in alerts)
-                if seen != (seen := (alerts, heads)):
+                if (alerts, heads) != seen:
+                    seen = (alerts, heads)
                     worker.note_change()
             await asyncio.sleep(WATCH_SECONDS)
 

@@ -22,49 +22,58 @@ from storage.errors import Fenced, Superseded, Unavailable
 
 log = logging.getLogger(__name__)
 
-INBOX = 8
-SENDERS_PATIENCE = 5.0
+INBOX_SIZE = 8
+SENDER_RETRY_SECONDS = 5.0
 """Seconds for which a commit is tried while a sender waits for it. What came from a ledger topic is tried for ever."""
 
 
-class _Skipped(Exception):
+class _OffsetGap(Exception):
     """A delivery starts past the market's position: a rebalance dropped some, or another worker has moved it on."""
 
 
 @dataclass
-class _Lane:
+class _LoadedMarket:
     """A market that is loaded, and what waits for its next commit."""
 
     recorder: MarketRecorder
     due: float = 0.0
-    """The time by which news must be committed."""
+    """The monotonic time by which applied events must be committed."""
     waiting: list[tuple["asyncio.Future[list[RejectedRecord]]", list[RejectedRecord]]] = field(default_factory=list)
+    """Each sender that waits for the next commit, with the rejects to give it."""
     milestone: int = 0
+    """The checkpoint of the last milestone."""
 
 
 class EngineStep:
+    """Applies deliveries to the owned markets on one thread, and commits each market at intervals."""
+
     def __init__(self, worker: Worker, assessed: Callable[[str, int], Awaitable[None]]) -> None:
-        """`assessed` waits until this worker's books in a market have been assessed up to a checkpoint."""
+        """`assessed(market, checkpoint)` waits until this worker's books have been assessed up to that checkpoint."""
         self._worker = worker
         self._assessed = assessed
         self._interval = worker.settings.worker.commit_seconds
-
-        self._lanes: dict[str, _Lane] = {}
-        self._inbox: asyncio.Queue[Delivery | None] = asyncio.Queue(INBOX)
+        self._loaded: dict[str, _LoadedMarket] = {}
+        self._inbox: asyncio.Queue[Delivery | None] = asyncio.Queue(INBOX_SIZE)
         self._thread = ThreadPoolExecutor(1, "engine")
         self._stopping = False
 
     def own(self, markets: Iterable[str]) -> None:
+        """Sets the markets that this worker owns. `run` loads the new ones and drops the rest."""
         self._worker.owned_markets = frozenset(markets)
         self._wake()
 
     def committed(self) -> list[Committed]:
-        return [lane.recorder.committed for market, lane in self._lanes.items() if market in self._worker.owned_markets]
+        """Returns the last committed state of each owned market that is loaded."""
+        return [
+            loaded.recorder.committed for market, loaded in self._loaded.items() if market in self._worker.owned_markets
+        ]
 
     def is_loaded(self) -> bool:
+        """Whether every owned market is loaded, with a checkpoint under the settings in force."""
         return sum(committed.as_stored for committed in self.committed()) == len(self._worker.owned_markets)
 
     async def put(self, delivery: Delivery) -> None:
+        """Queues a delivery, waiting while the inbox is full."""
         await self._inbox.put(delivery)
 
     def stop(self) -> None:
@@ -76,9 +85,11 @@ class EngineStep:
         try:
             while not self._stopping:
                 deliveries = await self._next_deliveries()
-                self._lanes = {market: lane for market, lane in self._lanes.items() if self._is_current(market, lane)}
+                self._loaded = {
+                    market: loaded for market, loaded in self._loaded.items() if self._is_current(market, loaded)
+                }
                 for market in sorted(self._worker.owned_markets):
-                    await self._serve(market, [delivery for delivery in deliveries if delivery.market == market])
+                    await self._process(market, [delivery for delivery in deliveries if delivery.market == market])
         finally:
             self._thread.shutdown(wait=False, cancel_futures=True)
 
@@ -90,18 +101,17 @@ class EngineStep:
             for market in self._worker.owned_markets:
                 due = time.monotonic() - sent.get(market, -math.inf) >= self._worker.settings.worker.tick_seconds
                 if due and transport.is_caught_up():
+                    tick = LedgerEntry(Batch.tick(market, wall_clock()))
                     with suppress(NotDurable):
-                        await transport.append(
-                            market, LedgerRecord([LedgerEntry(Batch.tick(market, wall_clock()))], time.time())
-                        )
+                        await transport.append(market, LedgerRecord([tick], time.time()))
                         sent[market] = time.monotonic()
             await asyncio.sleep(0.2)
 
-    def _is_current(self, market: str, lane: _Lane) -> bool:
-        """Not if the market is another worker's now, or has been in the meantime."""
+    def _is_current(self, market: str, loaded: _LoadedMarket) -> bool:
+        """Whether the market is still owned and no other worker has committed it since. If one has, this rewinds."""
         known = self._worker.heads.get(market)
-        loaded = lane.recorder.head
-        overtaken = known is not None and (known.checkpoint_id or 0) > (loaded.checkpoint_id or 0)
+        head = loaded.recorder.head
+        overtaken = known is not None and (known.checkpoint_id or 0) > (head.checkpoint_id or 0)
         if overtaken:
             self._worker.transport.rewind()
         return market in self._worker.owned_markets and not overtaken
@@ -111,11 +121,12 @@ class EngineStep:
             self._inbox.put_nowait(None)
 
     async def _next_deliveries(self) -> list[Delivery]:
-        """All that wait, so that one commit can serve them all; or none, once a commit is due."""
-        dues = [lane.due for lane in self._lanes.values() if lane.recorder.has_news]
-        pause = (
-            min(dues, default=math.inf) - time.monotonic() if self._lanes.keys() >= self._worker.owned_markets else 0.1
-        )
+        """Waits for deliveries and returns all that are queued, to share one commit. Returns none if a commit falls
+        due.
+        """
+        dues = [loaded.due for loaded in self._loaded.values() if loaded.recorder.has_news]
+        all_loaded = self._loaded.keys() >= self._worker.owned_markets
+        pause = min(dues, default=math.inf) - time.monotonic() if all_loaded else 0.1
         found = []
         with suppress(TimeoutError):
             async with asyncio.timeout(min(pause, 60.0)):
@@ -123,24 +134,25 @@ class EngineStep:
         found += [self._inbox.get_nowait() for _ in range(self._inbox.qsize())]
         return [delivery for delivery in found if delivery is not None]
 
-    async def _serve(self, market: str, deliveries: list[Delivery]) -> None:
+    async def _process(self, market: str, deliveries: list[Delivery]) -> None:
+        """Applies a market's deliveries and commits if due. After a failure, the market is loaded again from SQL."""
         senders = [delivery.done for delivery in deliveries if delivery.done is not None]
-        patience = math.inf if self._worker.transport.redelivers else SENDERS_PATIENCE
+        retry_seconds = math.inf if self._worker.transport.redelivers else SENDER_RETRY_SECONDS
         try:
-            lane = self._lanes.get(market) or await self._load(market, patience)
+            loaded = self._loaded.get(market) or await self._load(market, retry_seconds)
             if deliveries:
-                applying = self._applying(lane, deliveries)
+                applying = self._applying(loaded, deliveries)
                 loop = asyncio.get_running_loop()
                 while await loop.run_in_executor(self._thread, any, applying):
-                    await self._commit(market, lane, patience)
-            if lane.recorder.has_news and (self._stopping or time.monotonic() >= lane.due):
-                await self._commit(market, lane, patience)
-            self._answer(lane)
-        except _Skipped:
-            self._lanes.pop(market, None)
+                    await self._commit(market, loaded, retry_seconds)
+            if loaded.recorder.has_news and (self._stopping or time.monotonic() >= loaded.due):
+                await self._commit(market, loaded, retry_seconds)
+            self._acknowledge(loaded)
+        except _OffsetGap:
+            self._loaded.pop(market, None)
             self._worker.transport.rewind()
         except (Fenced, Unavailable) as error:
-            self._lanes.pop(market, None)
+            self._loaded.pop(market, None)
             for sender in senders:
                 if not sender.done():
                     sender.set_exception(NotDurable(f"the events were not committed: {error}"))
@@ -151,79 +163,80 @@ class EngineStep:
                 self._worker.metrics.refused_writes.labels("engine").inc()
                 self._worker.transport.rewind()
 
-    async def _load(self, market: str, patience: float) -> _Lane:
+    async def _load(self, market: str, retry_seconds: float) -> _LoadedMarket:
         worker = self._worker
-        recorder = await worker.patiently(
+        recorder = await worker.with_retries(
             "the engine",
             lambda: MarketRecorder(
                 worker.archive, market, milestones=not worker.wall_clock, receivers=worker.receivers
             ),
             self._thread,
-            patience,
+            retry_seconds,
         )
         log.info("market loaded", extra={"market": market, "checkpoint": recorder.head.checkpoint_id})
-        lane = self._lanes[market] = _Lane(recorder)
-        return lane
+        self._loaded[market] = _LoadedMarket(recorder)
+        return self._loaded[market]
 
-    def _applying(self, lane: _Lane, deliveries: list[Delivery]) -> Iterator[bool]:
-        """Applies them on the engine's thread, and pauses with True wherever a milestone must be committed first."""
-        recorder = lane.recorder
+    def _applying(self, loaded: _LoadedMarket, deliveries: list[Delivery]) -> Iterator[bool]:
+        """Applies the deliveries as it is iterated, yielding True wherever a milestone must be committed first."""
+        recorder = loaded.recorder
         for delivery in deliveries:
             span = delivery.span
             if span is not None and span.start > recorder.ledger_offset:
-                raise _Skipped
+                raise _OffsetGap
             rejects = []
-            for offset, ledger_record in delivery.ledger_records:
+            for offset, record in delivery.records:
                 if span is not None and offset < recorder.ledger_offset:
                     continue
-                if any(recorder.must_commit_before(entry.batch) for entry in ledger_record.entries):
+                if any(recorder.must_commit_before(entry.batch) for entry in record.entries):
                     yield True
-                applied = _apply(recorder, ledger_record)
+                applied = _apply(recorder, record)
                 rejects += applied.rejects
                 if delivery.done is not None or (applied.urgent and not delivery.more_waiting):
-                    lane.due = 0.0
+                    loaded.due = 0.0
                 if span is not None:
                     recorder.ledger_offset = offset + 1
             if span is not None:
                 recorder.ledger_offset = max(recorder.ledger_offset, span.stop)
             if delivery.done is not None:
-                lane.waiting.append((delivery.done, rejects))
+                loaded.waiting.append((delivery.done, rejects))
 
-    async def _commit(self, market: str, lane: _Lane, patience: float) -> None:
-        """The commit order. A crash between any two of its steps loses nothing and repeats nothing."""
+    async def _commit(self, market: str, loaded: _LoadedMarket, retry_seconds: float) -> None:
+        """Commits a market. A crash between any two of these steps loses nothing and repeats nothing."""
         worker = self._worker
         # 1. The checkpoint, its offsets and its rejects, in one fenced transaction.
         with worker.metrics.commit_seconds.time():
-            committed = await worker.patiently("the engine", lane.recorder.commit, self._thread, patience)
-        lane.due = time.monotonic() + self._interval
+            committed = await worker.with_retries("the engine", loaded.recorder.commit, self._thread, retry_seconds)
+        loaded.due = time.monotonic() + self._interval
         # 2. Only then is anyone told. Risk also looks at the database by itself, so a lost notice only delays it.
-        self._answer(lane)
+        self._acknowledge(loaded)
         if committed is not None:
-            worker.note_change(lane.recorder.head)
+            worker.note_change(loaded.recorder.head)
             await worker.transport.announce(market)
         # 3. Stay at most one milestone ahead of risk, so that it finds each in memory.
         if committed is not None and committed.milestone:
-            await self._assessed(market, lane.milestone)
-            lane.milestone = committed.checkpoint
+            await self._assessed(market, loaded.milestone)
+            loaded.milestone = committed.checkpoint
 
-    def _answer(self, lane: _Lane) -> None:
-        for sender, rejects in lane.waiting:
+    def _acknowledge(self, loaded: _LoadedMarket) -> None:
+        for sender, rejects in loaded.waiting:
             if not sender.done():
                 sender.set_result(rejects)
-        lane.waiting.clear()
+        loaded.waiting.clear()
 
 
-def _apply(recorder: MarketRecorder, ledger_record: LedgerRecord) -> Applied:
+def _apply(recorder: MarketRecorder, record: LedgerRecord) -> Applied:
+    """Applies a ledger record's batches. Raises `BrokenStream` if a source's offsets have a gap."""
     rejects = []
     urgent = False
-    for batch, after in ledger_record.entries:
+    for batch, after in record.entries:
         if after > recorder.sources.get(batch.source, after):
             raise BrokenStream(
                 f"the ledger of market {batch.market!r} lacks {batch.source} from offset "
                 f"{recorder.sources[batch.source] + 1} to {after}, so the broker has lost records. {READ_AGAIN}"
             )
         if len(batch) and recorder.received_at is None:
-            recorder.received_at = datetime.fromtimestamp(ledger_record.received, UTC)
+            recorder.received_at = datetime.fromtimestamp(record.received, UTC)
         applied = recorder.apply(batch)
         rejects += applied.rejects
         urgent |= applied.urgent

@@ -32,31 +32,34 @@ class BrokenStream(InputError):
 class LedgerEntry(NamedTuple):
     batch: Batch
     after: int = -1
-    """The last offset of the entry before it from its source, by which the engine can tell that none is missing."""
+    """The last offset of the source's previous entry. The engine uses it to detect a gap."""
 
 
 @dataclass(frozen=True)
 class LedgerRecord:
-    """One ledger record."""
+    """Batches for one market, which are appended to its ledger together."""
 
     entries: Sequence[LedgerEntry]
     received: float
     """When its oldest event reached the monitor, in seconds since 1970."""
 
-    def records(self, most: int = RECORD_BYTES) -> Iterator[bytes]:
-        """As one record, or as several if one would be too large."""
+    def encode(self, most: int = RECORD_BYTES) -> Iterator[bytes]:
+        """Yields the Kafka record value, or several if one would exceed `most` bytes.
+
+        What cannot be split further is compressed instead.
+        """
         body = msgspec.msgpack.encode((self.received, [(entry.after, entry.batch.encode()) for entry in self.entries]))
         if len(body) <= most:
             yield MARK + PLAIN + body
         elif halves := _halves(self.entries):
             for half in halves:
-                yield from LedgerRecord(half, self.received).records(most)
+                yield from LedgerRecord(half, self.received).encode(most)
         else:
             yield MARK + DEFLATED + zlib.compress(body)
 
     @classmethod
     def decode(cls, raw: bytes) -> Self:
-        """`raw` starts with `MARK`."""
+        """Reads a value that starts with `MARK`. Raises `BrokenStream` if it is damaged or from a newer release."""
         form = raw[len(MARK) : len(MARK) + 1]
         body = memoryview(raw)[len(MARK) + 1 :]
         try:
@@ -70,21 +73,24 @@ class LedgerRecord:
 
 @dataclass(frozen=True)
 class Delivery:
-    """Parcels for one market: a stretch of its ledger partition, or else one that its sender waits for."""
+    """Ledger records for one market's engine: a fetch of its ledger partition or, without Kafka, a single record."""
 
     market: str
-    ledger_records: Sequence[tuple[int, LedgerRecord]]
-    """With their ledger offsets."""
+    records: Sequence[tuple[int, LedgerRecord]]
+    """Each with its ledger offset."""
     span: range | None = None
+    """The offsets that the fetch covers. None without Kafka."""
     more_waiting: bool = False
+    """Whether the partition has further records, so that an urgent commit may as well wait for them."""
     done: "asyncio.Future[list[RejectedRecord]] | None" = None
-    """Set, to the parcel's rejects, once it is committed."""
+    """Without Kafka: resolved with the record's rejects once it is committed."""
 
 
 _DECODE = msgspec.msgpack.Decoder(tuple[float, list[tuple[int, bytes]]]).decode
 
 
 def _halves(entries: Sequence[LedgerEntry]) -> list[Sequence[LedgerEntry]]:
+    """Splits the entries in two, or a single entry at its middle offset. Returns nothing if it has one offset."""
     if len(entries) > 1:
         return [entries[: len(entries) // 2], entries[len(entries) // 2 :]]
     batch, after = entries[0]

@@ -62,7 +62,10 @@ class _Repeats(logging.Filter):
 
 
 def configure_logging(form: str | None = None, level: str = "info", secrets: Iterable[str | None] = ()) -> None:
-    """Libraries stay at warnings whatever the level: their debug logs hold requests, credentials included."""
+    """Sends logs to standard error, with `secrets` masked. `form` is "json", "text", or None for text on a terminal.
+
+    Libraries stay at warnings whatever the level: their debug logs hold requests, credentials included.
+    """
     handler = logging.StreamHandler()
     handler.setFormatter(_Formatter(form == "json" or (form is None and not sys.stderr.isatty()), secrets))
     handler.addFilter(_Repeats())

@@ -48,7 +48,8 @@ class MetricSample(NamedTuple):
 class Metrics:
     def __init__(self) -> None:
         disable_created_metrics()
-        self.registry = registry = CollectorRegistry()
+        registry = CollectorRegistry()
+        self.registry = registry
         ProcessCollector(registry=registry)
 
         def histogram(name: str, meaning: str) -> Histogram:

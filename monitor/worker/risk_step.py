@@ -15,23 +15,27 @@ log = logging.getLogger(__name__)
 
 
 class RiskStep:
+    """Assesses the owned books on one thread. It skips to the newest checkpoint, but never past a milestone."""
+
     def __init__(self, worker: Worker) -> None:
         self._worker = worker
         self._recorder = BookRecorder(worker.archive, worker.receivers)
         self.explainer = self._recorder.explainer
         self._owns: Callable[[str], bool] = lambda book: False
         self._must_reload = True
-        self._passed: dict[str, int] = {}
-        """By book: the last checkpoint that gave no snapshot, so that it is not tried again."""
+        self._attempted: dict[str, int] = {}
+        """By book: the last checkpoint tried, so that one that gave no snapshot is not tried again."""
         self._faults: dict[str, str] = {}
         self._thread = ThreadPoolExecutor(1, "risk")
 
     def own(self, owns: Callable[[str], bool]) -> None:
+        """Sets the test of whether this worker owns a book, given its name."""
         self._owns = owns
         self._must_reload = True
         self._worker.note_change()
 
     def published(self) -> list[Snapshot]:
+        """Returns the newest snapshot of each owned book."""
         books = {book for head in self._heads() for book in head.books if self._owns(book)}
         return [snapshot for book, snapshot in self._recorder.last.items() if book in books]
 
@@ -45,9 +49,10 @@ class RiskStep:
         return all(book in last for head in self._heads() for book in head.books if self._owns(book))
 
     async def notice(self, market: str, checkpoint: int) -> None:
+        """Handles word of a market's checkpoint: if it is new to this worker, reads the heads from SQL."""
         worker = self._worker
         if market not in worker.heads or checkpoint > (worker.heads[market].checkpoint_id or 0):
-            worker.note_change(*(await worker.patiently("risk notices", worker.repository.heads)).values())
+            worker.note_change(*(await worker.with_retries("risk notices", worker.repository.heads)).values())
 
     async def assessed(self, market: str, checkpoint: int) -> None:
         """Waits until every book of this worker in the market has got as far as the checkpoint."""
@@ -61,10 +66,10 @@ class RiskStep:
                 version = worker.version
                 if self._must_reload:
                     self._must_reload = False
-                    await worker.patiently("risk", lambda: self._recorder.reload(self._owns), self._thread)
+                    await worker.with_retries("risk", lambda: self._recorder.reload(self._owns), self._thread)
                     worker.note_change()
                 for head in self._heads():
-                    await self._serve(head.name)
+                    await self._process(head.name)
                 await worker.changed(version)
         finally:
             self._thread.shutdown(wait=False, cancel_futures=True)
@@ -76,14 +81,14 @@ class RiskStep:
         """For each of this worker's books: the checkpoint up to which nothing is left to do."""
         last = self._recorder.last
         return {
-            book: max(first - 1, self._passed.get(book, 0), last[book].checkpoint_id if book in last else 0)
+            book: max(first - 1, self._attempted.get(book, 0), last[book].checkpoint_id if book in last else 0)
             for book, first in head.books.items()
             if self._owns(book)
         }
 
-    async def _serve(self, market: str) -> None:
+    async def _process(self, market: str) -> None:
         worker = self._worker
-        head = self._worker.heads[market]
+        head = worker.heads[market]
         newest = head.checkpoint_id or 0
         positions = self._positions(head)
         oldest = min(positions.values(), default=newest)
@@ -91,7 +96,7 @@ class RiskStep:
         if oldest >= newest:
             return
         try:
-            await worker.patiently("risk", lambda: self._publish_next(market, positions, newest), self._thread)
+            await worker.with_retries("risk", lambda: self._publish_next(market, positions, newest), self._thread)
         except Fenced as error:
             log.warning("write refused", extra={"market": market, "cause": str(error)})
             worker.metrics.refused_writes.labels("risk").inc()
@@ -99,11 +104,11 @@ class RiskStep:
         if faults := [f"{book}: {cause}" for book, cause in self._faults.items() if self._owns(book)]:
             worker.health.fail("the risk of a book", faults[0])
         else:
-            worker.health.mend("the risk of a book")
+            worker.health.recover("the risk of a book")
         worker.note_change()
 
     def _publish_next(self, market: str, positions: dict[str, int], newest: int) -> None:
-        """Of the next milestone, if one waits, and otherwise of the newest checkpoint."""
+        """Publishes snapshots of the next milestone, if one waits, and otherwise of the `newest` checkpoint."""
         archive = self._worker.archive
         metrics = self._worker.metrics
         oldest = min(positions.values())
@@ -119,10 +124,13 @@ class RiskStep:
                 self._recorder.publish(committed, filter(None, snapshots))
             if committed.received_at is not None:
                 metrics.event_to_risk_seconds.observe((datetime.now(UTC) - committed.received_at).total_seconds())
-        self._passed |= dict.fromkeys(books, number)
+        self._attempted |= dict.fromkeys(books, number)
 
     def _prepare(self, committed: Committed, book: str) -> NewSnapshot | None:
-        """One book that cannot be assessed must not stop the others, nor the event that mends it."""
+        """Returns the book's new snapshot, if any. A book that cannot be assessed is recorded as a fault.
+
+        It must not stop the other books, nor the event that corrects it.
+        """
         try:
             snapshot = self._recorder.prepare(committed, book)
         except StorageError:

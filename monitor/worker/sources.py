@@ -31,13 +31,16 @@ class Fetch(NamedTuple):
 
 
 def source_name(partition: Partition, topics: Mapping[str, Topic]) -> str:
-    """A recreated topic is another source, since its offsets start again."""
+    """Returns the name under which a partition's offsets are stored.
+
+    A recreated topic gets a new name, since its offsets start again.
+    """
     incarnation = topics[partition.topic].incarnation
     return str(partition) if incarnation == 1 else f"{partition}#{incarnation}"
 
 
 @dataclass(frozen=True)
-class Progress:
+class CommittedOffsets:
     """How far the markets have committed each input partition."""
 
     offsets: Sequence[Mapping[str, int]]
@@ -45,13 +48,15 @@ class Progress:
     topics: Mapping[str, Topic]
 
     def resume(self, partition: Partition, bounds: range) -> int:
-        """The first offset that some market has yet to take. A market that is new takes all that the broker has."""
+        """Returns the first offset that some market has yet to commit. A new market starts at the start of `bounds`."""
         return min(bounds.start if position is None else position for position in self._positions(partition))
 
     def covers(self, ends: Mapping[Partition, int]) -> bool:
+        """Whether every market has committed each partition up to its offset in `ends`."""
         return all((position or 0) >= end for at, end in ends.items() for position in self._positions(at))
 
     def check(self, partition: Partition, bounds: range) -> None:
+        """Raises `BrokenStream` if a market's position is outside `bounds`, the offsets that the broker holds."""
         for position in self._positions(partition):
             if position is not None:
                 check_position(partition, position, bounds, ACCEPT_LOSS)
@@ -62,6 +67,7 @@ class Progress:
 
 
 def check_position(partition: Partition, position: int, bounds: range, remedy: str = READ_AGAIN) -> None:
+    """Raises `BrokenStream`, ending with `remedy`, if reading cannot resume at `position` within `bounds`."""
     if position < bounds.start:
         raise BrokenStream(
             f"{partition}: retention has deleted offsets {position} to {bounds.start - 1}, "
@@ -75,11 +81,12 @@ def check_position(partition: Partition, position: int, bounds: range, remedy: s
 
 
 def recreated(known: Mapping[str, Topic], ids: Mapping[str, str]) -> list[str]:
-    """A broker that gives no ids cannot tell."""
+    """Returns the topics whose id in `ids` differs from the stored one. Topics without ids are never among them."""
     return [name for name, now in ids.items() if name in known and now and known[name].topic_id not in ("", now)]
 
 
 def check_topics(known: Mapping[str, Topic], ids: Mapping[str, str], inputs: Iterable[str]) -> None:
+    """Raises `BrokenStream` if a topic has been recreated. The remedy depends on whether it is one of `inputs`."""
     if names := recreated(known, ids):
         remedy = ACCEPT_LOSS if set(names) & set(inputs) else READ_AGAIN
         raise BrokenStream(

@@ -9,7 +9,8 @@ from monitor.worker.metrics import MetricSample, book_samples, build_sample, mar
 from monitor.worker.risk_step import RiskStep
 from monitor.worker.worker import Worker
 
-RIGHT_OF_WAY_SECONDS = 0.08
+DEFAULT_PRIORITY_SECONDS = 0.08
+"""How long explanations pause when a default arrives."""
 
 
 class WorkerSteps:
@@ -21,16 +22,11 @@ class WorkerSteps:
         self._build = build_sample(worker.setup.settings_version, worker.setup.portfolio.version)
         worker.metrics.add(self._samples)
 
-    def make_way(self, ledger_records: Iterable[LedgerRecord]) -> None:
-        """Holds explanations back while a default among these goes through the steps."""
-        events = (
-            item.event
-            for ledger_record in ledger_records
-            for entry in ledger_record.entries
-            for item in entry.batch.events
-        )
+    def prioritize_defaults(self, records: Iterable[LedgerRecord]) -> None:
+        """Pauses explanations briefly if the records hold a default, so that its risk is published sooner."""
+        events = (item.event for record in records for entry in record.entries for item in entry.batch.events)
         if any(isinstance(event, Default) for event in events):
-            self.risk.explainer.hold(RIGHT_OF_WAY_SECONDS)
+            self.risk.explainer.hold(DEFAULT_PRIORITY_SECONDS)
 
     def is_loaded(self) -> bool:
         return self.engine.is_loaded() and self.risk.is_loaded()

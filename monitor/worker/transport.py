@@ -7,15 +7,15 @@ from monitor.ingest.batch import RejectedRecord
 from monitor.worker.ledger import LedgerRecord
 
 
-class Receipt(NamedTuple):
-    """For events that are now durable."""
+class SubmitResult(NamedTuple):
+    """The outcome of submitting events that are now durable: how many records there were, and the rejects."""
 
     records: int
     rejects: list[RejectedRecord]
     """Their offsets are line numbers."""
 
     @classmethod
-    def of(cls, body: bytes, rejects: list[RejectedRecord]) -> "Receipt":
+    def of(cls, body: bytes, rejects: list[RejectedRecord]) -> "SubmitResult":
         return cls(sum(1 for line in body.split(b"\n") if line.strip()), sorted(rejects, key=lambda one: one.offset))
 
 
@@ -25,15 +25,15 @@ class NotDurable(Exception):
 
 class Transport(Protocol):
     redelivers: bool
-    """Whether what is not committed can be had again. If not, a sender waits for each commit."""
+    """Whether uncommitted records can be delivered again. If not, a sender waits for each commit."""
     lag: Mapping[tuple[str, int], int]
     """Records waiting, by topic and partition, for those that this worker reads."""
 
-    async def submit(self, body: bytes) -> Receipt:
-        """Returns once these JSON Lines are durable."""
+    async def submit(self, body: bytes) -> SubmitResult:
+        """Takes events as JSON Lines, and returns once they are durable. Raises `NotDurable` otherwise."""
 
     async def append(self, market: str, ledger_record: LedgerRecord) -> None:
-        """Adds to the market's ledger."""
+        """Appends a record to the market's ledger."""
 
     async def announce(self, market: str) -> None:
         """Tells the workers that have the market's books of a new checkpoint."""
@@ -42,7 +42,7 @@ class Transport(Protocol):
         """Waits a short while for what `submit` has taken to be committed."""
 
     def rewind(self) -> None:
-        """Has everything that is not yet committed delivered again."""
+        """Asks for all uncommitted records to be delivered again."""
 
     def is_caught_up(self) -> bool:
-        """Whether nothing waits that could be older than a tick of the wall clock."""
+        """Whether the input backlog is committed, so that a tick of the wall clock cannot overtake older events."""

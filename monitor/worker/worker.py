@@ -15,7 +15,7 @@ from monitor.engine.report import Document, market_report
 from monitor.ingest.decoder import FUTURE_DAYS_UNDER_WALL_CLOCK, Decoder
 from monitor.worker.health import Health
 from monitor.worker.metrics import Metrics
-from monitor.worker.transport import NotDurable, Receipt, Transport
+from monitor.worker.transport import NotDurable, SubmitResult, Transport
 from storage.errors import Superseded, Unavailable
 from storage.records import MarketHead
 
@@ -27,7 +27,10 @@ DATABASE = "the database"
 
 
 class Worker:
-    """Use it from the event loop. Every method works on any worker, whichever markets and books that one owns."""
+    """What the steps and HTTP handlers of one process share: the archive, settings, health, metrics and transport.
+
+    Use it from the event loop. Every method works on any worker, whichever markets and books that one owns.
+    """
 
     transport: Transport
     simulated = False
@@ -35,7 +38,7 @@ class Worker:
 
     def __init__(self, archive: Archive, *, wall_clock: bool, receivers: tuple[str, ...] = ()) -> None:
         self.receivers = receivers
-        """Those that get alerts."""
+        """The names of the receivers that get alerts."""
         self.archive = archive
         self.repository = archive.repository
         self.setup = archive.setup
@@ -45,7 +48,7 @@ class Worker:
         self.health = Health(self.settings.worker.stall_seconds)
         self.metrics = Metrics()
         self.heads: Mapping[str, MarketHead] = {}
-        """Where each market stood at the last look."""
+        """Each market's head, as last read or written by this worker."""
         self.owned_markets: frozenset[str] = frozenset()
         self.version = 0
         """Grows with every checkpoint and snapshot, on whichever worker."""
@@ -53,16 +56,20 @@ class Worker:
         self._reader = ThreadPoolExecutor(2, "reader")
 
     async def newest(self, market: str = MAIN) -> Committed:
+        """Returns the market's newest committed state, after a short wait for events posted to this worker."""
         await self.settled()
         return await asyncio.to_thread(self.last_committed, market)
 
     async def settled(self) -> None:
-        """A reader calls it first, so that it sees the events that were posted to this worker."""
+        """Waits briefly for the events posted to this worker to be committed, so that a read sees them."""
         with suppress(Unavailable):
             await self.transport.settle()
 
     def last_committed(self, market: str) -> Committed:
-        """It blocks, and any thread may call it. While the database is away, the last that this worker has seen."""
+        """Returns the market's newest committed state, or the last one seen if the database is unavailable.
+
+        It blocks, and any thread may call it.
+        """
         try:
             return self.archive.newest(market)
         except Unavailable:
@@ -71,6 +78,7 @@ class Worker:
             return remembered
 
     async def report(self, market: str = MAIN, *, names: bool = True) -> Document:
+        """Returns the report on the market's newest state. With `names`, it has a row for each name."""
         committed = await self.newest(market)
 
         def reported() -> Document:
@@ -80,10 +88,10 @@ class Worker:
         return await self.compute(reported)
 
     async def compute(self, work: Callable[[], Result]) -> Result:
-        """Runs a reader's heavy work off the event loop, where no number of readers can crowd out the steps."""
+        """Returns `work()`, run on the readers' own threads so that requests cannot starve the steps."""
         return await asyncio.get_running_loop().run_in_executor(self._reader, work)
 
-    async def submit(self, body: bytes) -> Receipt:
+    async def submit(self, body: bytes) -> SubmitResult:
         """Returns once these JSON Lines are durable, or raises `NotDurable`."""
         if self.health.phase in ("starting", "stopping"):
             raise NotDurable(f"the worker is {self.health.phase}; nothing was stored")
@@ -96,6 +104,7 @@ class Worker:
         return self.version
 
     def note_change(self, *heads: MarketHead) -> None:
+        """Records any newer market heads, and wakes everything that waits in `changed`."""
         for head in heads:
             known = self.heads.get(head.name)
             if known is None or (head.checkpoint_id or 0) >= (known.checkpoint_id or 0):
@@ -104,10 +113,13 @@ class Worker:
         self._changed.set()
         self._changed = asyncio.Event()
 
-    async def patiently(
+    async def with_retries(
         self, part: str, work: Callable[[], Result], thread: Executor | None = None, seconds: float = float("inf")
     ) -> Result:
-        """Runs database work off the event loop, again and again while the database is unavailable."""
+        """Returns `work()`, run on `thread` and retried with backoff while the database is unavailable.
+
+        Meanwhile the health check shows `part` as failing. After `seconds`, `Unavailable` is raised.
+        """
         deadline = time.monotonic() + seconds
         pause = 0.05
         try:
@@ -123,23 +135,25 @@ class Worker:
                 await asyncio.sleep(pause)
                 pause = min(2 * pause, LONGEST_PAUSE)
         finally:
-            self.health.mend(part)
+            self.health.recover(part)
 
     async def watch(self) -> None:
-        """Follows what other workers write. Raises `Superseded` once what this one has in memory is void."""
+        """Polls SQL for what other workers write. Raises `Superseded` if the settings change or SQL is restored."""
         seen = None
         while True:
             with suppress(Unavailable):
-                heads, books = await self.patiently(DATABASE + " watch", self._look, seconds=0)
-                self.health.mend(DATABASE)
-                if seen != (seen := ([head.checkpoint_id for head in heads.values()], books)):
+                heads, books = await self.with_retries(DATABASE + " watch", self._read_heads, seconds=0)
+                self.health.recover(DATABASE)
+                latest = ([head.checkpoint_id for head in heads.values()], books)
+                if latest != seen:
+                    seen = latest
                     self.note_change(*heads.values())
             await asyncio.sleep(WATCH_SECONDS)
 
     def close(self) -> None:
         self._reader.shutdown(wait=False, cancel_futures=True)
 
-    def _look(self) -> tuple[dict[str, MarketHead], object]:
+    def _read_heads(self) -> tuple[dict[str, MarketHead], object]:
         if self.health.is_failing(DATABASE):
             self.repository.probe()
         configuration = self.repository.configuration()

@@ -24,9 +24,9 @@ async def eventually(condition):
 
 
 def test_an_error_in_an_agent_stops_the_worker_and_is_not_skipped(monkeypatch):
-    async def feeder(monitor, url):
+    async def feeder(worker, url):
         monkeypatch.setattr(Decoder, "lines", Mock(side_effect=ZeroDivisionError))
-        await monitor.submit(b"{}")
+        await worker.submit(b"{}")
 
     with pytest.raises(ZeroDivisionError):
         run(setup_of(), feeder)
@@ -41,12 +41,12 @@ def test_a_book_that_cannot_be_assessed_holds_up_nothing_else(monkeypatch):
             raise OverflowError("too large")
         return assess(self, book, outlook)
 
-    async def feeder(monitor, url):
+    async def feeder(worker, url):
         for day, exposure in ((1, 2e9), (2, 5.0)):
-            await monitor.submit(json.dumps(event("position", day, "N1", book="odd", exposure=exposure)).encode())
-            await eventually(lambda exposure=exposure: bool(monitor.health.unready()) == (exposure > 1e9))
-            heads = monitor.repository.books()
-            seen.append((monitor.health.unready(), heads["main"].checkpoint_id - heads["odd"].checkpoint_id))
+            await worker.submit(json.dumps(event("position", day, "N1", book="odd", exposure=exposure)).encode())
+            await eventually(lambda exposure=exposure: bool(worker.health.unready()) == (exposure > 1e9))
+            heads = worker.repository.books()
+            seen.append((worker.health.unready(), heads["main"].checkpoint_id - heads["odd"].checkpoint_id))
 
     monkeypatch.setattr(Assessor, "assess", picky)
     run(setup_of([*rows(), Row("N1", 1.0, 0.02, 0.6, "odd")]), feeder)
@@ -56,15 +56,15 @@ def test_a_book_that_cannot_be_assessed_holds_up_nothing_else(monkeypatch):
 def test_retention_runs_beside_the_commits():
     counts = []
 
-    async def feeder(monitor, url):
+    async def feeder(worker, url):
         for minute in range(10):
-            await monitor.submit(json.dumps(event("clock", 1, clock=f"00:0{minute}:00")).encode())
+            await worker.submit(json.dumps(event("clock", 1, clock=f"00:0{minute}:00")).encode())
             await eventually(
-                lambda: monitor.repository.books()["main"].checkpoint_id == monitor.heads["main"].checkpoint_id
+                lambda: worker.repository.books()["main"].checkpoint_id == worker.heads["main"].checkpoint_id
             )
 
-        await eventually(lambda: len(monitor.repository.snapshots()) <= 3)
-        counts.append(monitor.repository.snapshots()[-1].as_of.minute)
+        await eventually(lambda: len(worker.repository.snapshots()) <= 3)
+        counts.append(worker.repository.snapshots()[-1].as_of.minute)
 
     run(setup_of(retention={"all_minutes": 0.02}), feeder)
 

@@ -160,7 +160,8 @@ class Site:
         self.kafka = kafka
         self.db = f"sqlite:///{self.folder / 'monitor.db'}"
         self.prefix = f"t{secrets.token_hex(4)}"
-        self.portfolio, self.config = self.folder / "portfolio.csv", self.folder / "settings.toml"
+        self.portfolio = self.folder / "portfolio.csv"
+        self.config = self.folder / "settings.toml"
         rows = (f"N{name},{100 + name % 50},0.02,0.6,{BOOKS[name % len(BOOKS)]}\n" for name in range(names))
         self.portfolio.write_text("name,exposure,pd,lgd,book\n" + "".join(rows))
         self.settings = {

@@ -30,18 +30,16 @@ def ingest(starts, by_time=False):
     return IngestStep(Decoder(SETUP), ["main"], {at: (str(at), start) for at, start in starts.items()}, by_time=by_time)
 
 
-def stretch(start, stop, partition=ONE):
+def fetch(start, stop, partition=ONE):
     return Fetch(partition, range(start, stop), range(start, stop), VALUES[start:stop])
 
 
 def records(start, stop, most=10**6):
     """What an ingest that starts at this offset writes to the ledger."""
-    return [
-        raw for _, one in ingest({ONE: start}).ledger_records([stretch(start, stop)], ()) for raw in one.records(most)
-    ]
+    return [raw for _, one in ingest({ONE: start}).process([fetch(start, stop)], ()) for raw in one.encode(most)]
 
 
-class Link:
+class FakeTransport:
     redelivers = True
     rewinds = 0
 
@@ -52,21 +50,21 @@ class Link:
         self.rewinds += 1
 
 
-def fold(ledger, stretches):
-    """The report after these stretches of the ledger have been delivered, and how often a rewind was asked for."""
+def fold(ledger, spans):
+    """The report after these spans of the ledger have been delivered, and how often a rewind was asked for."""
 
     async def run(repository):
-        monitor = Worker(Archive.configure(repository, SETUP), wall_clock=True)
-        monitor.transport = Link()
-        step = EngineStep(monitor, None)
+        worker = Worker(Archive.configure(repository, SETUP), wall_clock=True)
+        worker.transport = FakeTransport()
+        step = EngineStep(worker, None)
         step.own(["main"])
-        for span in stretches:
+        for span in spans:
             await step.put(Delivery("main", [(offset, LedgerRecord.decode(ledger[offset])) for offset in span], span))
         running = asyncio.create_task(step.run())
         await asyncio.sleep(0)
         step.stop()
         await running
-        return Replay(SETUP, {"main": monitor.archive.newest("main").state}).report(), monitor.transport.rewinds
+        return Replay(SETUP, {"main": worker.archive.newest("main").state}).report(), worker.transport.rewinds
 
     with closing(Repository("sqlite://")) as repository:
         return asyncio.run(run(repository))
@@ -120,9 +118,9 @@ def test_a_sparse_partition_waits_for_a_dense_one_that_is_behind():
         batches = (entry.batch for _, ledger_record in ledger_records for entry in ledger_record.entries)
         return [getattr(item.event, "name", None) for batch in batches for item in batch.events]
 
-    assert "LATE" not in names(step.ledger_records([stretch(0, 100), Fetch(TWO, range(1), [0], [late])], {ONE}))
-    assert not step.follows([stretch(101, 200)])
-    assert "LATE" in names(step.ledger_records([stretch(100, len(VALUES))], ()))
+    assert "LATE" not in names(step.process([fetch(0, 100), Fetch(TWO, range(1), [0], [late])], {ONE}))
+    assert not step.follows([fetch(101, 200)])
+    assert "LATE" in names(step.process([fetch(100, len(VALUES))], ()))
 
 
 def test_lag_is_unhealthy_only_without_progress(monkeypatch):
