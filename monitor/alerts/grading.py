@@ -1,7 +1,7 @@
 """From figures to findings, with hysteresis, and without a flood."""
 
 from collections.abc import Callable, Iterable, Iterator
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from storage.alerts import Finding, Open, Severity
 
@@ -12,7 +12,7 @@ class Reading(NamedTuple):
     warning: float
     breach: float
 
-    def severity(self, was: Severity | None, kept: float) -> Severity | None:
+    def severity(self, was: Severity | None, kept: float) -> Literal["warning", "breach"] | None:
         """A level that has been reached holds until the value falls below the share `kept` of it.
 
         >>> [Reading("VaR", 97, 80, 100).severity(was, 0.95) for was in (None, "warning", "breach")]

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from typing import Literal, TypedDict
 
 import numpy as np
 
@@ -11,13 +12,31 @@ from monitor.desk.view import BookView
 from monitor.domain.figures import AVERAGE, MEASURES, NO_HORIZON, NO_LEVEL, BookMeasure, TailMeasure, level_key
 from monitor.domain.money import format_money
 from monitor.domain.results import BookResults
-from monitor.engine.report import Document
 from monitor.engine.state import MarketState
 from monitor.settings.alerts import AlertSettings, Limit, chosen_figure
 from monitor.settings.setup import Setup
 from storage.alerts import Finding, Open, Severity
 
 KIND = "limit"
+
+
+class LimitRow(TypedDict):
+    """`horizon` and `level` are null for a measure that has none."""
+
+    limit: str
+    book: str
+    measure: str
+    horizon: str | None
+    level: str | None
+    by: str | None
+    of: str | None
+    share: bool
+    value: float
+    warning: float
+    breach: float
+    use: float
+    status: Literal["ok", "warning", "breach"]
+    over_warning: int
 
 
 @dataclass(frozen=True)
@@ -94,9 +113,9 @@ def gauges(state: MarketState, results: BookResults) -> list[Gauge]:
     return list(found.values())
 
 
-def limit_use(state: MarketState, results: BookResults) -> list[Document]:
+def limit_use(state: MarketState, results: BookResults) -> list[LimitRow]:
     """A row for each limit, and for one on each name, sector or rating, that of the largest. It has no hysteresis."""
-    rows = []
+    rows: list[LimitRow] = []
     for gauge in gauges(state, results):
         limit = gauge.limit
         place = int(np.argmax(gauge.values))

@@ -1,11 +1,11 @@
 """Reading and acknowledging alerts."""
 
-from typing import Literal
+from typing import Any, Literal, TypedDict, cast
 
-from monitor.desk.paging import Page, Request, Text
+from monitor.desk.paging import Page, Paged, Request, Text
 from monitor.domain.errors import InputError
-from monitor.engine.report import Document
-from storage.alerts import Alerts, Status
+from monitor.engine.report import Timestamp
+from storage.alerts import Alerts, Severity, Status
 from storage.repository import Repository
 
 Kind = Literal["limit", "regime", "market_spreads", "spread_jump", "drift", "silent_feed"]
@@ -24,22 +24,47 @@ class Acknowledgement(Request, frozen=True, kw_only=True):
     note: Text = ""
 
 
-def list_alerts(repository: Repository, query: AlertQuery) -> Document:
+class AlertRow(TypedDict):
+    """`opened_at` and `resolved_at` are in the market's time. `book` is empty for an alert about a whole market."""
+
+    id: str
+    market: str
+    book: str
+    kind: Kind
+    subject: str
+    severity: Severity
+    message: str
+    value: float
+    threshold: float
+    revision: int
+    created_at: Timestamp
+    opened_at: Timestamp
+    resolved_at: Timestamp | None
+    acknowledged_at: Timestamp | None
+    acknowledged_by: str | None
+
+
+class AlertDetail(AlertRow):
+    history: list[dict[str, Any]]
+
+
+def list_alerts(repository: Repository, query: AlertQuery) -> Paged[AlertRow]:
+    """A page of the alerts that match the query, newest first."""
     total, rows = Alerts(repository.database).page(
         query.status, query.offset, query.limit, market=query.market, book=query.book, kind=query.kind
     )
-    return {"total": total, "offset": query.offset, "rows": rows}
+    return {"total": total, "offset": query.offset, "rows": cast(list[AlertRow], rows)}
 
 
-def alert_history(repository: Repository, alert_id: str) -> Document:
+def alert_history(repository: Repository, alert_id: str) -> AlertDetail:
     """The alert, with every change to it under `history`."""
     alerts = Alerts(repository.database)
     if not alert_id.isalnum() or not (found := alerts.page("all", id=alert_id)[1]):
         raise InputError(f"there is no alert {alert_id[:40]!r}")
-    return {**found[0], "history": alerts.history(alert_id)}
+    return {**cast(AlertRow, found[0]), "history": alerts.history(alert_id)}
 
 
-def acknowledge(repository: Repository, alert_id: str, request: Acknowledgement) -> Document:
+def acknowledge(repository: Repository, alert_id: str, request: Acknowledgement) -> AlertDetail:
     """It holds until the alert escalates."""
     alert_history(repository, alert_id)
     Alerts(repository.database).acknowledge(alert_id, request.by, request.note)

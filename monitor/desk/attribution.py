@@ -2,11 +2,11 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import Literal, get_args
+from typing import Literal, TypedDict, cast, get_args
 
-from monitor.domain.figures import AVERAGE, MEASURES, Figure, figures_of, nested
+from monitor.domain.figures import AVERAGE, MEASURES, BookMeasure, Figure, figures_of, nested
 from monitor.domain.results import BookResults
-from monitor.engine.report import Document
+from monitor.engine.report import at_horizon, with_measures
 from storage.records import FigureRow
 
 Cause = Literal[
@@ -24,6 +24,25 @@ CAUSES: tuple[Cause, ...] = get_args(Cause)
 
 Figures = Mapping[str, float]
 """By their path in the report, like `1y/expected_loss` and `1y/var/0.99`. One that is absent counts as 0."""
+
+
+class FigureChange(TypedDict):
+    """The parts sum to the change."""
+
+    before: float
+    after: float
+    change: float
+    parts: dict[Cause, float]
+
+
+@with_measures(lambda measure: at_horizon(measure, FigureChange) if measure.explained else None)
+class HorizonChanges(TypedDict):
+    """A measure that has a confidence level is keyed by it."""
+
+
+@with_measures(lambda measure: FigureChange if measure.explained and isinstance(measure, BookMeasure) else None)
+class BookChanges(TypedDict):
+    horizons: dict[str, HorizonChanges]
 
 
 def explained_figures(figures: Iterable[Figure | FigureRow]) -> Figures:
@@ -62,11 +81,12 @@ class Split:
         sizes = {key: max(after, self.before.get(key, 0.0)) for key, after in self.after.items()}
         return max((abs(move.get(key, 0.0)) / size for move in moves for key, size in sizes.items() if size), default=0)
 
-    def changes(self) -> Document:
+    def changes(self) -> BookChanges:
         """Each figure's change and its parts, nested as the report nests the figures."""
-        return {"horizons": {}} | nested((_path(key), self._change(key)) for key in self.after)
+        changes = nested((_path(key), self._change(key)) for key in self.after)
+        return cast(BookChanges, {"horizons": {}} | changes)
 
-    def _change(self, key: str) -> Document:
+    def _change(self, key: str) -> FigureChange:
         before = self.before.get(key, 0.0)
         parts = {cause: self.parts.get(cause, {}).get(key, 0.0) for cause in CAUSES}
         return {"before": before, "after": self.after[key], "change": self.after[key] - before, "parts": parts}

@@ -4,17 +4,28 @@ A typical name of the sector defaults in a fork of the engine, so the rise holds
 contagion, learning about the cycle, links, and the move of quoted names between their quotes.
 """
 
+from typing import TypedDict
+
 import numpy as np
 
 from filters.numerics.arrays import Ints
 from monitor.desk.what_if import fork
-from monitor.engine.report import Document
 from monitor.engine.state import MarketState
 
 MOST_SECTORS = 24
 
 
-def sector_contagion(state: MarketState, book: str) -> list[Document]:
+class ContagionRow(TypedDict):
+    """`name` is the one that was made to default. `hazard_rise` is relative, and `loss_rate_change` is money a year."""
+
+    default_in: str
+    name: str
+    sector: str
+    hazard_rise: float
+    loss_rate_change: float
+
+
+def sector_contagion(state: MarketState, book: str) -> list[ContagionRow]:
     """For the sectors in which the book expects to lose most, largest first. Names weigh by their expected loss."""
     held = state.book(book)
     holdings = state.holdings
@@ -25,7 +36,7 @@ def sector_contagion(state: MarketState, book: str) -> list[Document]:
     before = at_stake * state.hazard[held.obligors]
     sizes = np.bincount(own, before, len(labels))
     shown = [place for place in np.argsort(-sizes, kind="stable")[:MOST_SECTORS] if sizes[place] > 0]
-    rows = []
+    rows: list[ContagionRow] = []
     for source in shown:
         obligor = _typical(state, np.flatnonzero(holdings.alive & (sector == source)))
         default = {"type": "default", "name": holdings.names[obligor], "market": state.market}

@@ -1,14 +1,15 @@
 """A book's risk by sector and by rating, and how much of the book rests on old quotes."""
 
+from typing import Any
+
 import numpy as np
 
 from monitor.desk.paging import rows_at
-from monitor.desk.view import BookView, Grouping
-from monitor.engine.report import Document
+from monitor.desk.view import BookView, FigureTable, Grouping
 from monitor.engine.state import MarketState
 
 
-def by_group(view: BookView, by: Grouping) -> Document:
+def by_group(view: BookView, by: Grouping) -> FigureTable[Any]:
     """Largest first. Euler's contributions add up, so the rows sum to the book's ES and expected loss."""
     labels, group = view.groups(by)
     figures = {

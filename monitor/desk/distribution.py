@@ -1,17 +1,26 @@
 """A book's loss distribution in equal steps, for charts and exports."""
 
+from typing import TypedDict
+
 import numpy as np
 
 from filters.numerics.arrays import Floats
 from monitor.desk.paging import rows_at
-from monitor.desk.view import BookView
-from monitor.engine.report import Document
+from monitor.desk.view import BookView, FigureTable
 
 TAIL_SHOWN = 0.1
 ROUNDING = 1e-9
 
 
-def loss_distribution(view: BookView, bins: int) -> Document:
+class LossRow(TypedDict):
+    """`probability` is of a loss above the previous row's and up to `loss`; `exceedance` is of a greater one."""
+
+    loss: float
+    probability: float
+    exceedance: float
+
+
+def loss_distribution(view: BookView, bins: int) -> FigureTable[LossRow]:
     """At most `bins` steps, after a first row for the chance of losing nothing."""
     losses = view.risk.losses
     survival = np.maximum(1 - np.cumsum(view.risk.probabilities), 0.0)

@@ -17,20 +17,30 @@ from typing import NamedTuple
 
 import numpy as np
 
-from monitor.desk.attribution import Cause, Figures, Split, explained_results
-from monitor.desk.headline import headline
+from monitor.desk.attribution import BookChanges, Cause, Figures, Split, explained_results
+from monitor.desk.headline import Headline, headline
 from monitor.domain.books import Book
 from monitor.domain.events import Default, NamedEvent, Retraction
 from monitor.domain.times import format_instant
 from monitor.engine import checkpoint
 from monitor.engine.assessment import assess_book
 from monitor.engine.quotes import QuoteTable
-from monitor.engine.report import Document
+from monitor.engine.report import Document, Timestamp
 from monitor.engine.state import MarketState, derive
 from monitor.risk.assess import Assessor
 from monitor.settings.setup import Setup
 
 Named = Mapping[str, tuple[NamedEvent, ...]]
+
+
+class Explanation(BookChanges):
+    """`realized_loss` is the loss from defaults between the two times."""
+
+    book: str
+    since: Timestamp | None
+    as_of: Timestamp | None
+    realized_loss: float
+    headline: Headline
 
 
 class _Stop(NamedTuple):
@@ -121,13 +131,13 @@ class Walk:
             yield _Stop(cause, state, weights)
 
 
-def explanation(book: str, before: MarketState, after: MarketState, split: Split) -> Document:
-    since, until = (state.moment and format_instant(state.as_of) for state in (before, after))
+def explanation(book: str, before: MarketState, after: MarketState, split: Split) -> Explanation:
+    """The document that explains a book's change between two states, given its attribution to causes."""
     lost = [state.holdings.realized_losses.get(book, 0.0) for state in (before, after)]
     return {
         "book": book,
-        "since": since,
-        "as_of": until,
+        "since": format_instant(before.as_of) if before.moment else None,
+        "as_of": format_instant(after.as_of) if after.moment else None,
         **split.changes(),
         "realized_loss": lost[1] - lost[0],
         "headline": headline(book, before, after),

@@ -1,11 +1,17 @@
 """The names behind a change: who defaulted, what was dealt, and whose hazard moved most."""
 
+from collections.abc import Iterable, Sequence
+from heapq import nlargest
+from itertools import chain
+from operator import itemgetter
+from typing import Any, TypedDict
+
 import numpy as np
 
 from filters.numerics.arrays import Floats
 from monitor.domain.events import PositionChange
 from monitor.domain.times import format_instant
-from monitor.engine.report import Document
+from monitor.engine.report import Timestamp
 from monitor.engine.state import MarketState
 
 MOST_LISTED = 20
@@ -14,26 +20,78 @@ LEAST_MOVE = 1e-3
 """A smaller relative change in a hazard is the clock's doing, and no news."""
 
 
-def headline(book: str, before: MarketState, after: MarketState) -> Document:
-    """Each list holds its largest entries, and `counts` says how many there were."""
-    lists = {
-        "defaults": _defaults_only_in(after, before, book),
-        "retractions": _defaults_only_in(before, after, book),
-        "dealings": _dealings(book, before, after),
-    }
+class ListedDefault(TypedDict):
+    name: str
+    time: Timestamp
+    loss: float
+
+
+class ListedPositionChange(TypedDict):
+    name: str
+    type: str
+    exposure: float
+
+
+class Mover(TypedDict):
+    """`loss_rate_change` is the change in hazard times the loss on default, in money a year."""
+
+    name: str
+    hazard_before: float
+    hazard: float
+    loss_rate_change: float
+
+
+class Headline(TypedDict):
+    """Each list holds its largest entries, and `counts` says how many there were. `dealings` are position changes."""
+
+    defaults: list[ListedDefault]
+    retractions: list[ListedDefault]
+    dealings: list[ListedPositionChange]
+    counts: dict[str, int]
+    movers: list[Mover]
+
+
+def headline(book: str, before: MarketState, after: MarketState) -> Headline:
+    """What happened to a book's names between two states."""
+    defaults = _defaults_only_in(after, before, book)
+    retractions = _defaults_only_in(before, after, book)
+    position_changes = _position_changes(book, before, after)
     return {
-        **{kind: entries[:MOST_LISTED] for kind, entries in lists.items()},
-        "counts": {kind: len(entries) for kind, entries in lists.items()},
+        "defaults": defaults[:MOST_LISTED],
+        "retractions": retractions[:MOST_LISTED],
+        "dealings": position_changes[:MOST_LISTED],
+        "counts": {"defaults": len(defaults), "retractions": len(retractions), "dealings": len(position_changes)},
         "movers": _movers(book, before, after),
     }
 
 
-def _defaults_only_in(state: MarketState, other: MarketState, book: str) -> list[Document]:
+def merged_headline(headlines: Sequence[Headline]) -> Headline:
+    """One headline for consecutive changes, from theirs, oldest first."""
+
+    def largest(lists: Iterable[list[Any]], size: str) -> list[Any]:
+        return nlargest(MOST_LISTED, chain.from_iterable(lists), key=itemgetter(size))
+
+    movers: dict[str, Mover] = {}
+    for mover in chain.from_iterable(one["movers"] for one in headlines):
+        merged = movers.setdefault(mover["name"], {**mover, "loss_rate_change": 0.0})
+        merged["hazard"] = mover["hazard"]
+        merged["loss_rate_change"] += mover["loss_rate_change"]
+    kinds = ("defaults", "retractions", "dealings")
+    return {
+        "defaults": largest((one["defaults"] for one in headlines), "loss"),
+        "retractions": largest((one["retractions"] for one in headlines), "loss"),
+        "dealings": largest((one["dealings"] for one in headlines), "exposure"),
+        "counts": {kind: sum(one["counts"][kind] for one in headlines) for kind in kinds},
+        "movers": nlargest(MOST_MOVERS, movers.values(), key=lambda mover: abs(mover["loss_rate_change"])),
+    }
+
+
+def _defaults_only_in(state: MarketState, other: MarketState, book: str) -> list[ListedDefault]:
     """By a name's number of defaults, since a report with an earlier date moves a default and adds none."""
     if state.holdings is other.holdings:
         return []
     known = other.holdings.histories
-    found: list[Document] = [
+    found: list[ListedDefault] = [
         {"name": default.name, "time": format_instant(default.time), "loss": default.losses.get(book, 0.0)}
         for key, history in state.holdings.histories.items()
         for default in history.defaults[len(known[key].defaults) if key in known else 0 :]
@@ -41,7 +99,7 @@ def _defaults_only_in(state: MarketState, other: MarketState, book: str) -> list
     return sorted(found, key=lambda entry: entry["loss"], reverse=True)
 
 
-def _dealings(book: str, before: MarketState, after: MarketState) -> list[Document]:
+def _position_changes(book: str, before: MarketState, after: MarketState) -> list[ListedPositionChange]:
     old = before.facts.named
     new = after.facts.named
     found = [
@@ -51,10 +109,10 @@ def _dealings(book: str, before: MarketState, after: MarketState) -> list[Docume
         if isinstance(event, PositionChange) and event.book == book
     ]
     found.sort(key=lambda event: -event.exposure)
-    return [{"name": one.name, "type": one.__struct_config__.tag, "exposure": one.exposure} for one in found]
+    return [{"name": one.name, "type": str(one.__struct_config__.tag), "exposure": one.exposure} for one in found]
 
 
-def _movers(book: str, before: MarketState, after: MarketState) -> list[Document]:
+def _movers(book: str, before: MarketState, after: MarketState) -> list[Mover]:
     """By the change in hazard times the loss on default: what the name adds to expected loss a year."""
     held = after.books[book]
     old = _hazards_as_numbered_in(after, before)[held.obligors]

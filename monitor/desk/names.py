@@ -1,16 +1,16 @@
 """A book's names as a table, and all that is known about one of them."""
 
-from typing import Literal
+from typing import Literal, TypedDict
 
 import numpy as np
 
 from filters.numerics.arrays import Ints
-from monitor.desk.paging import Columns, Page, Text, page_of, rows_at
-from monitor.desk.view import BookView
+from monitor.desk.paging import Columns, Page, Paged, Text, page_of, rows_at
+from monitor.desk.view import BookView, FigureHeading, FigurePage
 from monitor.domain.errors import InputError
 from monitor.domain.figures import level_key
 from monitor.domain.times import format_instant, format_term, parse_term, to_date
-from monitor.engine.report import Document
+from monitor.engine.report import Timestamp
 from monitor.engine.state import MarketState
 
 Sort = Literal[
@@ -40,7 +40,74 @@ class NameQuery(Page, frozen=True, kw_only=True):
     rating: Text | None = None
 
 
-def name_table(view: BookView, query: NameQuery) -> Document:
+class NameRow(TypedDict):
+    name: str
+    sector: str
+    rating: str
+    exposure: float
+    loss_on_default: float
+    expected_loss: float
+    es_contribution: float
+    es_share: float
+    pd: float
+    hazard: float
+    implied_hazard: float | None
+    spread_bp: float | None
+    day_change_bp: float | None
+    quote_age_days: float | None
+    stale: bool
+
+
+class NameAtHorizon(TypedDict):
+    pd: float
+    risk_neutral_pd: float | None
+    expected_loss: float
+    es_contribution: dict[str, float]
+
+
+class PositionRow(TypedDict):
+    exposure: float
+    lgd: float
+    maturity: str | None
+
+
+class HeldName(NameRow):
+    """`rank` is by ES contribution, from 1."""
+
+    rank: int
+    horizons: dict[str, NameAtHorizon]
+    positions: list[PositionRow]
+
+
+class PastDefault(TypedDict):
+    time: Timestamp
+    recovery: float | None
+    loss: float
+
+
+class TenorRow(TypedDict):
+    tenor: str
+    years: float
+    bp: float
+    recovery: float
+    time: Timestamp
+    close_bp: float | None
+    usual_bp: float
+    waiting_bp: float | None
+    pd: float | None
+    risk_neutral_pd: float | None
+
+
+class NameDetail(FigureHeading):
+    name: str
+    alive: bool
+    defaults: list[PastDefault]
+    held: HeldName | None
+    curve: list[TenorRow]
+    curve_error: str | None
+
+
+def name_table(view: BookView, query: NameQuery) -> FigurePage[NameRow]:
     """Names that lack the sorted figure come last in either direction."""
     columns = name_columns(view)
     kept = np.ones(len(view.names), dtype=np.bool_)
@@ -56,7 +123,8 @@ def name_table(view: BookView, query: NameQuery) -> Document:
         order = np.array(sorted(range(len(texts)), key=texts.__getitem__, reverse=query.descending), dtype=np.int64)
     else:
         order = np.argsort(-keys if query.descending else keys, kind="stable")
-    return {**view.heading(), **page_of(columns, places[order], query)}
+    page: Paged[NameRow] = page_of(columns, places[order], query)
+    return {**view.heading(), **page}
 
 
 def name_columns(view: BookView) -> Columns:
@@ -83,7 +151,7 @@ def name_columns(view: BookView) -> Columns:
     }
 
 
-def name_page(view: BookView, name: str) -> Document:
+def name_page(view: BookView, name: str) -> NameDetail:
     """For any name that the market knows. `held` is None unless it is alive and in this book."""
     state = view.state
     key = view.state.setup.name_key(name)
@@ -113,10 +181,10 @@ def name_page(view: BookView, name: str) -> Document:
     }
 
 
-def _holding(view: BookView, places: Ints) -> Document:
+def _holding(view: BookView, places: Ints) -> HeldName:
     book = view.book
     place = int(places[0])
-    horizons = {
+    horizons: dict[str, NameAtHorizon] = {
         horizon: {
             "pd": float(risk.default_probability()[place]),
             "risk_neutral_pd": _market_pds(view.state, int(book.obligors[place]), parse_term(horizon))[1],
@@ -126,16 +194,17 @@ def _holding(view: BookView, places: Ints) -> Document:
         for horizon, risk in view.risks.items()
     }
     rows = slice(book.first_row[place], book.first_row[place + 1])
-    positions = [
+    positions: list[PositionRow] = [
         {"exposure": exposure, "lgd": lgd, "maturity": to_date(int(day)).isoformat() if np.isfinite(day) else None}
         for exposure, lgd, day in np.column_stack([book.exposure[rows], book.lgd[rows], book.maturity[rows]]).tolist()
     ]
     rank = 1 + int(np.count_nonzero(view.es_contribution > view.es_contribution[place]))
-    return {**rows_at(name_columns(view), places)[0], "rank": rank, "horizons": horizons, "positions": positions}
+    row: NameRow = rows_at(name_columns(view), places)[0]
+    return {**row, "rank": rank, "horizons": horizons, "positions": positions}
 
 
-def _curve(state: MarketState, quoted: int, obligor: int | None) -> list[Document]:
-    curve = []
+def _curve(state: MarketState, quoted: int, obligor: int | None) -> list[TenorRow]:
+    curve: list[TenorRow] = []
     for one in state.facts.quotes.curve(quoted):
         physical, risk_neutral = _market_pds(state, obligor, float(one["tenor"]))
         curve.append(

@@ -7,17 +7,18 @@ leader is then evaluated exactly, which corrects the screen, and so on until no 
 """
 
 from dataclasses import dataclass, field, replace
+from typing import TypedDict
 
 import msgspec
 import numpy as np
 
 from filters import evidence
 from filters.numerics.arrays import Floats, Ints
-from monitor.desk.view import BookView
+from monitor.desk.paging import Rows, RowT
+from monitor.desk.view import BookView, FigureHeading
 from monitor.desk.what_if import fork
 from monitor.domain.errors import InputError
 from monitor.domain.times import DAY, parse_term
-from monitor.engine.report import Document
 from monitor.risk.assess import Assessor
 
 MOST_RANKED = 50
@@ -27,7 +28,27 @@ SPARE = 5
 """At most twice the names that were asked for are evaluated, and so many more."""
 
 
-def worst_defaults(view: BookView, count: int = 10) -> Document:
+class DefaultImpact(TypedDict):
+    """`hurt` is the name's own `loss` plus `es_change`."""
+
+    name: str
+    sector: str
+    rating: str
+    hazard: float
+    hurt: float
+    loss: float
+    es_change: float
+    var_change: float
+    expected_loss_change: float
+
+
+class WorstDefaults(FigureHeading, Rows[RowT]):
+    """`es` is the book's before any of the defaults."""
+
+    es: float
+
+
+def worst_defaults(view: BookView, count: int = 10) -> WorstDefaults[DefaultImpact]:
     """Over all the market's living names: one that the book does not hold can hurt it too."""
     if not 1 <= count <= MOST_RANKED:
         raise InputError(f"count must be from 1 to {MOST_RANKED}, not {count}")
@@ -40,7 +61,7 @@ def worst_defaults(view: BookView, count: int = 10) -> Document:
     screen = _Screen(own - relief + _linked(view, contribution), _learned(view), state.holdings.segment)
     waiting = state.holdings.alive.copy()
     assessor = Assessor()
-    rows = list[Document]()
+    rows: list[DefaultImpact] = []
     while waiting.any() and len(rows) < 2 * count + SPARE:
         estimates = np.where(waiting, screen.estimates(), -np.inf)
         obligor = int(np.argmax(estimates))
@@ -125,7 +146,7 @@ def _linked(view: BookView, contribution: Floats) -> Floats:
     return rises
 
 
-def _evaluated(view: BookView, obligor: int, assessor: Assessor) -> Document:
+def _evaluated(view: BookView, obligor: int, assessor: Assessor) -> DefaultImpact:
     before = view.state
     book = view.book.name
     name = view.state.holdings.names[obligor]
@@ -138,7 +159,8 @@ def _evaluated(view: BookView, obligor: int, assessor: Assessor) -> Document:
     es_change = float(new.es[view.level] - view.es)
     return {
         "name": name,
-        **segment._asdict(),
+        "sector": segment.sector,
+        "rating": segment.rating,
         "hazard": float(before.hazard[obligor]),
         "hurt": loss + es_change,
         "loss": loss,

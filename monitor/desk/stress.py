@@ -1,22 +1,22 @@
 """A stress of the live state: the books before and after it, and the change split by cause."""
 
 from collections.abc import Iterator
-from typing import Annotated, Any
+from typing import Annotated, Any, TypedDict
 
 import msgspec
 
 from filters.evidence import MAIN_INDEX
 from monitor.desk.attribution import Cause, explained_results
-from monitor.desk.explanation import Walk, explanation
+from monitor.desk.explanation import Explanation, Walk, explanation
 from monitor.desk.overlays import Widen, in_regime, under_regime_model, widened
 from monitor.desk.paging import Request, Text
-from monitor.desk.what_if import Events, fork
+from monitor.desk.what_if import Events, RejectedEvent, fork
 from monitor.domain.errors import InputError
 from monitor.domain.portfolio import MAIN
 from monitor.domain.times import format_instant
 from monitor.engine.assessment import AssessedState, assess_book
 from monitor.engine.replay import dated
-from monitor.engine.report import Document, market_report
+from monitor.engine.report import Report, build_report
 from monitor.engine.state import MarketState
 from monitor.ingest.decoder import Decoder
 from monitor.risk.assess import Assessor
@@ -40,7 +40,15 @@ class Stress(Request, frozen=True, kw_only=True):
     """Those to report on. Unset: all of the market's."""
 
 
-def stress(current: AssessedState, request: Stress, decoder: Decoder | None = None) -> Document:
+class StressReport(TypedDict):
+    before: Report
+    after: Report
+    explanations: dict[str, Explanation]
+    rejects: list[RejectedEvent]
+    notes: list[str]
+
+
+def stress(current: AssessedState, request: Stress, decoder: Decoder | None = None) -> StressReport:
     """The report before and after the stress, and each book's change by cause. `current` is left as it was."""
     state = current.state
     before = current if state.moment else AssessedState(dated(state))
@@ -65,8 +73,8 @@ def stress(current: AssessedState, request: Stress, decoder: Decoder | None = No
         stressed[book] = results
         explanations[book] = explanation(book, before.state, after, split)
     return {
-        "before": market_report(before.state, unstressed, names=False),
-        "after": market_report(after, stressed, names=False),
+        "before": build_report(before.state, unstressed, names=False),
+        "after": build_report(after, stressed, names=False),
         "explanations": explanations,
         "rejects": rejects,
         "notes": list(_notes(told, request)),

@@ -1,21 +1,48 @@
 """One book at one horizon and level, as columns with an entry for each of its names."""
 
 from functools import cached_property
-from typing import Literal
+from typing import Literal, TypedDict
 
 import numpy as np
 
 from filters.numerics.arrays import Floats, Ints
 from monitor.desk.moves import SpreadMoves
+from monitor.desk.paging import Paged, Rows, RowT
 from monitor.domain.errors import InputError
 from monitor.domain.figures import level_key
 from monitor.domain.results import BookResults
 from monitor.domain.times import DAY, format_instant
-from monitor.engine.report import Document
+from monitor.engine.report import Timestamp
 from monitor.engine.state import MarketState
 from monitor.settings.alerts import chosen_figure
 
 Grouping = Literal["sector", "rating"]
+
+
+class BookHeading(TypedDict):
+    book: str
+    as_of: Timestamp
+
+
+class FigureHeading(BookHeading):
+    horizon: str
+    level: str
+
+
+class BookTable(BookHeading, Rows[RowT]):
+    """A table about one book."""
+
+
+class FigureTable(FigureHeading, Rows[RowT]):
+    """A table about one book at one horizon and confidence level."""
+
+
+class FigurePage(FigureHeading, Paged[RowT]):
+    """A page of a table about one book at one horizon and confidence level."""
+
+
+def book_heading(state: MarketState, book: str) -> BookHeading:
+    return {"book": book, "as_of": format_instant(state.as_of)}
 
 
 class BookView:
@@ -35,10 +62,9 @@ class BookView:
         self.risk = results.horizons[self.horizon]
         self.es = float(self.risk.measures.es[self.level])
 
-    def heading(self) -> Document:
+    def heading(self) -> FigureHeading:
         """What every answer about this view starts with."""
-        when = format_instant(self.state.as_of)
-        return {"book": self.book.name, "as_of": when, "horizon": self.horizon, "level": level_key(self.level)}
+        return {**book_heading(self.state, self.book.name), "horizon": self.horizon, "level": level_key(self.level)}
 
     @cached_property
     def names(self) -> list[str]:

@@ -6,19 +6,32 @@ import numpy as np
 from numpy.typing import NDArray
 
 from filters.numerics.arrays import Floats
-from monitor.desk.names import name_columns
-from monitor.desk.paging import Page, page_of
-from monitor.desk.view import BookView
-from monitor.engine.report import Document
+from monitor.desk.names import NameRow, name_columns
+from monitor.desk.paging import Page, Paged, RowT, page_of
+from monitor.desk.view import BookView, FigureHeading
 
 FEWEST_PEERS = 5
 
+WatchedBy = Literal["level", "change"]
+
 
 class WatchQuery(Page, frozen=True, kw_only=True):
-    by: Literal["level", "change"] = "change"
+    by: WatchedBy = "change"
 
 
-def watchlist(view: BookView, query: WatchQuery) -> Document:
+class WatchRow(NameRow):
+    peers: str
+    times_peers: float | None
+    usual_bp: float
+    times_usual: float
+    deviations: float
+
+
+class Watchlist(FigureHeading, Paged[RowT]):
+    by: WatchedBy
+
+
+def watchlist(view: BookView, query: WatchQuery) -> Watchlist[WatchRow]:
     """By level, the names above their peers' median hazard. By change, those above their own usual spread."""
     hazard = view.state.curves.implied_hazard[view.book.obligors]
     peers, median = _peers(view, hazard)

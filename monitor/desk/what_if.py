@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
-from typing import Annotated, Any, NamedTuple
+from typing import Annotated, Any, NamedTuple, NotRequired, TypedDict, cast
 
 import msgspec
 
@@ -10,7 +10,7 @@ from monitor.desk.paging import Request
 from monitor.domain.errors import InputError
 from monitor.domain.times import format_instant
 from monitor.engine.replay import Replay, dated
-from monitor.engine.report import Document
+from monitor.engine.report import Report, build_report
 from monitor.engine.state import MarketState
 from monitor.ingest.decoder import Decoder
 
@@ -25,17 +25,30 @@ class WhatIf(Request, frozen=True, kw_only=True):
     events: Events = []
 
 
+class RejectedEvent(TypedDict):
+    """`event` counts from 1."""
+
+    event: int
+    cause: str
+
+
+class WhatIfReport(Report):
+    rejects: NotRequired[list[RejectedEvent]]
+
+
 class Fork(NamedTuple):
     replay: Replay
-    rejects: list[Document]
-    """Each names its event by its place in the request, from 1."""
+    rejects: list[RejectedEvent]
 
 
-def what_if(state: MarketState, request: WhatIf, decoder: Decoder | None = None, names: bool = True) -> Document:
+def what_if(state: MarketState, request: WhatIf, decoder: Decoder | None = None, names: bool = True) -> WhatIfReport:
     """Give the monitor's own decoder, if it has one: its limit on future dates depends on its clock."""
     replay, rejects = fork(state, request.events, decoder)
-    report = replay.report(state.market, names)
-    return {**report, "rejects": rejects} if rejects else report
+    assessed = replay.assessed(state.market)
+    report = cast(WhatIfReport, build_report(assessed.state, assessed.all_results(), names))
+    if rejects:
+        report["rejects"] = rejects
+    return report
 
 
 def fork(state: MarketState, events: Sequence[Any], decoder: Decoder | None = None) -> Fork:

@@ -1,20 +1,123 @@
 """The report: one JSON document for a market."""
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Callable, Mapping
+from typing import Annotated, Any, Literal, NotRequired, TypedDict, TypeVar, cast
 
 import numpy as np
+from msgspec import Meta
 
-from monitor.domain.figures import figures_of, level_key, nested
+from monitor.domain.figures import MEASURES, BookMeasure, Measure, TailMeasure, figures_of, level_key, nested
 from monitor.domain.results import BookResults, HorizonRisk
 from monitor.domain.times import format_instant
 from monitor.engine.state import MarketState
 
 Document = dict[str, Any]
+Timestamp = Annotated[str, Meta(extra_json_schema={"format": "date-time"})]
+
+
+Shape = TypeVar("Shape", bound=type)
+
+
+def with_measures(field_type: Callable[[Measure], Any]) -> Callable[[Shape], Shape]:
+    """Decorates a TypedDict, adding a field for each declared measure.
+
+    `field_type` gives the type of a measure's field, or None to leave it out. Subclasses, the OpenAPI description and
+    the headers of CSV see the added fields; mypy does not.
+    """
+
+    def extend(shape: Any) -> Any:
+        fields = {name: kind for name, measure in MEASURES.items() if (kind := field_type(measure)) is not None}
+        shape.__annotations__ = {**shape.__annotations__, **fields}
+        shape.__required_keys__ |= frozenset(fields)
+        return shape
+
+    return extend
+
+
+def at_horizon(measure: Measure, value: Any) -> Any:
+    """The type of a measure's field within a horizon, given that of one value. None if the measure has no horizon."""
+    if isinstance(measure, BookMeasure):
+        return None
+    return dict[str, value] if isinstance(measure, TailMeasure) else value
+
+
+@with_measures(lambda measure: at_horizon(measure, float))
+class HorizonFigures(TypedDict):
+    """A measure that has a confidence level is keyed by it."""
+
+
+class WorstModel(TypedDict):
+    model: str
+    var: float
+
+
+class HorizonReport(HorizonFigures):
+    """`error` is the relative numerical error of VaR and ES by source; the total is the sum."""
+
+    worst: dict[str, WorstModel]
+    models: dict[str, HorizonFigures]
+    error: dict[str, float | None]
+
+
+class NameReport(TypedDict):
+    exposure: float
+    hazard: float
+    implied_hazard: float | None
+    pd: dict[str, float]
+    es_contribution: dict[str, dict[str, float]]
+    curve_error: NotRequired[str]
+
+
+@with_measures(lambda measure: float if isinstance(measure, BookMeasure) else None)
+class BookFigures(TypedDict):
+    horizons: dict[str, HorizonReport]
+
+
+class BookReport(BookFigures):
+    names: NotRequired[dict[str, NameReport]]
+
+
+class ModelReport(TypedDict):
+    """Each model adds fields of its own, such as `beliefs` or `intensity`."""
+
+    weight: float
+    factor: float
+    score: float
+    drift: float
+
+
+class MarketSummary(TypedDict):
+    as_of: Timestamp
+    market: str
+    settings_version: str
+    portfolio_version: str
+    events: dict[Literal["accepted", "duplicate", "rejected"], int]
+    defaults: int
+    quotes: dict[str, float | None]
+    models: dict[str, ModelReport]
+
+
+class Report(MarketSummary):
+    books: dict[str, BookReport]
 
 
 def market_report(state: MarketState, results: Mapping[str, BookResults], names: bool = True) -> Document:
+    """`build_report` as a plain dict, for callers that pass the report on as JSON."""
+    return dict(build_report(state, results, names))
+
+
+def build_report(state: MarketState, results: Mapping[str, BookResults], names: bool = True) -> Report:
     """The report on a state, with the books of `results`. Without `names`, the books do not list their names."""
+    books: dict[str, BookReport] = {}
+    for book in filter(results.__contains__, state.books):
+        books[book] = cast(BookReport, book_figures(state, results[book]))
+        if names:
+            books[book]["names"] = _names(state, results[book])
+    return {**market_summary(state), "books": books}
+
+
+def market_summary(state: MarketState) -> MarketSummary:
+    """The report without its books."""
     counts = state.counts
     quotes = state.facts.quotes
     index = state.timeline.spread_index
@@ -31,33 +134,34 @@ def market_report(state: MarketState, results: Mapping[str, BookResults], names:
             "late": counts.late_quotes,
             "index": float(np.exp(index[next(reversed(index))].log_index)) if index else None,
         },
-        "models": state.ensemble.summary(),
-        "books": {book: book_report(state, results[book], names) for book in state.books if book in results},
+        "models": cast(dict[str, ModelReport], state.ensemble.summary()),
     }
 
 
-def book_report(state: MarketState, results: BookResults, names: bool = True) -> Document:
+def book_figures(state: MarketState, results: BookResults) -> BookFigures:
+    """A book's entry of the report, without its names."""
     report = nested((figure.path, figure.value) for figure in figures_of(results))
     for horizon, risk in results.horizons.items():
         report["horizons"][horizon] |= {"worst": _worst_models(risk, state.ensemble.weights), "error": errors_of(risk)}
-    return {**report, "names": _names(state, results)} if names else report
+    return cast(BookFigures, report)
 
 
 def errors_of(risk: HorizonRisk) -> dict[str, float]:
+    """The relative numerical error of VaR and ES, by source."""
     return {source: float(size) for source, size in risk.error.items()}
 
 
-def _worst_models(risk: HorizonRisk, weights: Mapping[str, float]) -> Document:
+def _worst_models(risk: HorizonRisk, weights: Mapping[str, float]) -> dict[str, WorstModel]:
     # A benchmark is only there to compare with. A model whose weight has run out is still one of the desk's models.
     rivals = [model for model in risk.by_model if weights[model] > 0] or list(risk.by_model)
-    worst = {}
+    worst: dict[str, WorstModel] = {}
     for level in risk.measures.var:
         model = max(rivals, key=lambda model: risk.by_model[model].var[level])
         worst[level_key(level)] = {"model": model, "var": float(risk.by_model[model].var[level])}
     return worst
 
 
-def _names(state: MarketState, results: BookResults) -> Document:
+def _names(state: MarketState, results: BookResults) -> dict[str, NameReport]:
     risk = results.horizons
     obligors = results.book.obligors
     curves = state.curves
@@ -69,7 +173,7 @@ def _names(state: MarketState, results: BookResults) -> Document:
     }
     columns = (results.exposures, state.hazard[obligors], curves.implied_hazard[obligors], curves.quoted[obligors])
     rows = zip(obligors.tolist(), *(column.tolist() for column in columns), strict=True)
-    names = {
+    names: dict[str, NameReport] = {
         labels[obligor]: {
             "exposure": exposure,
             "hazard": hazard,

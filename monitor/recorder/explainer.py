@@ -96,7 +96,7 @@ class Explainer:
         self._starts[book] = later.checkpoint_id, after
         material = _is_material(split, document["headline"]["counts"].values()) or bool(document["realized_loss"])
         return _opening(later)._replace(
-            from_snapshot_id=earlier.id, material=material, totals=totals, explanation=document
+            from_snapshot_id=earlier.id, material=material, totals=totals, explanation=dict(document)
         )
 
     def _state(self, snapshot: Snapshot) -> MarketState:

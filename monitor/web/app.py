@@ -12,7 +12,7 @@ from monitor.domain.errors import InputError
 from monitor.web import core, dashboard
 from monitor.web.access import Address, guard
 from monitor.web.api.serving import Api
-from monitor.web.exchange import HELD, WORKER, Held, json_response
+from monitor.web.exchange import HELD, WORKER, ErrorAnswer, Held, json_response
 from monitor.worker.transport import NotDurable
 from monitor.worker.worker import Worker
 from storage.errors import Unavailable
@@ -67,7 +67,7 @@ async def _errors_in_json(request: web.Request, handler: Handler) -> web.StreamR
         return await handler(request)
     except web.HTTPError as error:
         status = error.status
-        cause = error.text
+        cause = error.text or error.reason
         headers = {key: value for key, value in error.headers.items() if key != hdrs.CONTENT_TYPE}
     except (InputError, web.RequestPayloadError) as error:
         status = 400
@@ -76,7 +76,7 @@ async def _errors_in_json(request: web.Request, handler: Handler) -> web.StreamR
         status = 503
         cause = str(error)
         headers = {hdrs.RETRY_AFTER: "1"}
-    response = json_response({"error": cause}, status)
+    response = json_response(ErrorAnswer(error=cause), status)
     response.headers.update(headers)
     return response
 

@@ -1,5 +1,7 @@
 """Health, metrics, and taking events."""
 
+from typing import TypedDict
+
 from aiohttp import hdrs, web
 from prometheus_client.exposition import CONTENT_TYPE_PLAIN_0_0_4, generate_latest
 
@@ -9,6 +11,19 @@ from monitor.web.exchange import WORKER, body_of, json_response
 REJECTS_SHOWN = 100
 
 routes = web.RouteTableDef()
+
+
+class RejectedLine(TypedDict):
+    line: int
+    cause: str
+
+
+class EventsAnswer(TypedDict):
+    """`rejected` counts all refused records, and `rejects` lists the first of them."""
+
+    records: int
+    rejected: int
+    rejects: list[RejectedLine]
 
 
 @routes.get("/healthz")
@@ -33,8 +48,8 @@ async def metrics(request: web.Request) -> web.Response:
 async def events(request: web.Request) -> web.Response:
     async with body_of(request) as body:
         receipt = await request.app[WORKER].submit(body)
-    shown = [{"line": reject.offset, "cause": reject.cause} for reject in receipt.rejects[:REJECTS_SHOWN]]
-    return json_response({"records": receipt.records, "rejected": len(receipt.rejects), "rejects": shown})
+    shown = [RejectedLine(line=reject.offset, cause=reject.cause) for reject in receipt.rejects[:REJECTS_SHOWN]]
+    return json_response(EventsAnswer(records=receipt.records, rejected=len(receipt.rejects), rejects=shown))
 
 
 def _verdict(request: web.Request, quality: str, problems: list[str]) -> web.Response:

@@ -3,7 +3,7 @@
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypedDict
 
 import msgspec
 from aiohttp import web
@@ -12,6 +12,10 @@ from monitor.worker.worker import Worker
 
 BODIES_AT_ONCE = 4
 """All bodies in memory together may be as large as so many of the largest."""
+
+
+class ErrorAnswer(TypedDict):
+    error: str
 
 
 @dataclass

@@ -1,26 +1,23 @@
 """Routes about one book at one time."""
 
-from typing import Annotated
+from typing import Annotated, TypedDict
 
 from aiohttp import web
 from msgspec import Meta
 
-from monitor.alerts.limits import limit_use
+from monitor.alerts.limits import LimitRow, limit_use
 from monitor.desk import names as name_tables
 from monitor.desk import watchlist as watchlists
-from monitor.desk.contagion import sector_contagion
+from monitor.desk.contagion import ContagionRow, sector_contagion
 from monitor.desk.contributions import by_group, quote_cover
-from monitor.desk.distribution import loss_distribution
+from monitor.desk.distribution import LossRow, loss_distribution
 from monitor.desk.paging import Request, Text
-from monitor.desk.ranking import MOST_RANKED
+from monitor.desk.ranking import MOST_RANKED, DefaultImpact, WorstDefaults
 from monitor.desk.ranking import worst_defaults as ranked
-from monitor.desk.view import Grouping
+from monitor.desk.view import BookHeading, BookTable, FigurePage, FigureTable, Grouping, book_heading
 from monitor.domain.errors import InputError
-from monitor.domain.times import format_instant
-from monitor.engine.report import Document, book_report
-from monitor.web.api import shapes
+from monitor.engine.report import BookFigures, book_figures
 from monitor.web.api.endpoint import Endpoints
-from monitor.web.api.shapes import BookTable, FigureTable, NamePage
 from monitor.web.api.source import BookAt, HorizonAndLevel, Source
 
 endpoints = Endpoints()
@@ -42,42 +39,61 @@ class Bins(Request, frozen=True, kw_only=True):
     bins: Annotated[int, Meta(ge=2, le=10_000, description="The most steps of loss to give.")] = 100
 
 
-@endpoints.get("/book", shapes.Book)
-def book(source: Source, scope: BookAt) -> Document:
+class BookSummary(BookHeading, BookFigures):
+    """`quoted_exposure` has the shares of exposure that are `fresh`, `stale` and `unquoted`."""
+
+    market: str
+    living_names: int
+    quoted_exposure: dict[str, float]
+
+
+class GroupRow(TypedDict):
+    group: str
+    names: int
+    exposure: float
+    expected_loss: float
+    es_contribution: float
+    es_share: float
+
+
+@endpoints.get("/book")
+def book(source: Source, scope: BookAt) -> BookSummary:
     """The book's entry of the report without its names, and the shares of its exposure by the state of their quotes."""
     committed = source.holding(scope)
     state = committed.state
     return {
-        **_heading(committed.state.as_of, scope),
+        **book_heading(committed.state, scope.book),
         "market": state.market,
-        **book_report(state, committed.results(scope.book), names=False),
+        **book_figures(state, committed.results(scope.book)),
         "living_names": len(state.books[scope.book].obligors),
         "quoted_exposure": quote_cover(state, scope.book),
     }
 
 
-@endpoints.get("/limits", BookTable[shapes.LimitRow])
-def limits(source: Source, scope: BookAt) -> Document:
+@endpoints.get("/limits")
+def limits(source: Source, scope: BookAt) -> BookTable[LimitRow]:
     """The use of each limit. One on each name, sector or rating shows the largest."""
     committed = source.holding(scope)
     rows = limit_use(committed.state, committed.results(scope.book))
-    return {**_heading(committed.state.as_of, scope), "rows": rows}
+    return {**book_heading(committed.state, scope.book), "rows": rows}
 
 
-@endpoints.get("/distribution", FigureTable[shapes.LossRow])
-def distribution(source: Source, scope: BookAt, figure: HorizonAndLevel, bins: Bins) -> Document:
+@endpoints.get("/distribution")
+def distribution(source: Source, scope: BookAt, figure: HorizonAndLevel, bins: Bins) -> FigureTable[LossRow]:
     """The physical distribution of loss, out to a tenth of the tail beyond the highest level."""
     return loss_distribution(source.view(scope, figure), bins.bins)
 
 
-@endpoints.get("/names", NamePage[shapes.NameRow])
-def names(source: Source, scope: BookAt, figure: HorizonAndLevel, query: name_tables.NameQuery) -> Document:
+@endpoints.get("/names")
+def names(
+    source: Source, scope: BookAt, figure: HorizonAndLevel, query: name_tables.NameQuery
+) -> FigurePage[name_tables.NameRow]:
     """The book's living names, with their risk and their quotes."""
     return name_tables.name_table(source.view(scope, figure), query)
 
 
-@endpoints.get("/name", shapes.Name)
-def name(source: Source, named: Named, scope: BookAt, figure: HorizonAndLevel) -> Document:
+@endpoints.get("/name")
+def name(source: Source, named: Named, scope: BookAt, figure: HorizonAndLevel) -> name_tables.NameDetail:
     """All that is known of one name. It need not be alive, or in the book."""
     view = source.view(scope, figure)
     try:
@@ -86,31 +102,32 @@ def name(source: Source, named: Named, scope: BookAt, figure: HorizonAndLevel) -
         raise web.HTTPNotFound(text=str(error)) from None
 
 
-@endpoints.get("/contributions", FigureTable[shapes.GroupRow])
-def contributions(source: Source, scope: BookAt, figure: HorizonAndLevel, grouped: Grouped) -> Document:
+@endpoints.get("/contributions")
+def contributions(source: Source, scope: BookAt, figure: HorizonAndLevel, grouped: Grouped) -> FigureTable[GroupRow]:
     """Exposure, expected loss and ES by sector or by rating, largest first. The rows sum to the book's."""
     table = by_group(source.view(scope, figure), grouped.by)
-    return {**table, "rows": [{"group": row.pop(grouped.by), **row} for row in table["rows"]]}
+    table["rows"] = [{"group": row.pop(grouped.by), **row} for row in table["rows"]]
+    return table
 
 
-@endpoints.get("/watchlist", NamePage[shapes.WatchRow])
-def watchlist(source: Source, scope: BookAt, figure: HorizonAndLevel, query: watchlists.WatchQuery) -> Document:
+@endpoints.get("/watchlist")
+def watchlist(
+    source: Source, scope: BookAt, figure: HorizonAndLevel, query: watchlists.WatchQuery
+) -> watchlists.Watchlist[watchlists.WatchRow]:
     """Quoted names that trade wide of their peers (by level), or of their own usual spread (by change)."""
     return watchlists.watchlist(source.view(scope, figure), query)
 
 
-@endpoints.get("/worst-defaults", FigureTable[shapes.HurtRow], "slow")
-def worst_defaults(source: Source, scope: BookAt, figure: HorizonAndLevel, ranking: Ranked) -> Document:
+@endpoints.get("/worst-defaults", "slow")
+def worst_defaults(
+    source: Source, scope: BookAt, figure: HorizonAndLevel, ranking: Ranked
+) -> WorstDefaults[DefaultImpact]:
     """The names whose default would hurt most: their own loss, plus the change in the ES of what is left."""
     return ranked(source.view(scope, figure), ranking.count)
 
 
-@endpoints.get("/contagion", BookTable[shapes.ContagionRow], "slow")
-def contagion(source: Source, scope: BookAt) -> Document:
+@endpoints.get("/contagion", "slow")
+def contagion(source: Source, scope: BookAt) -> BookTable[ContagionRow]:
     """How far a default in each sector would raise the physical hazards of the book's names in each sector."""
     state = source.holding(scope).state
-    return {**_heading(state.as_of, scope), "rows": sector_contagion(state, scope.book)}
-
-
-def _heading(as_of: int, scope: BookAt) -> Document:
-    return {"book": scope.book, "as_of": format_instant(as_of)}
+    return {**book_heading(state, scope.book), "rows": sector_contagion(state, scope.book)}

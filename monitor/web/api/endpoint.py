@@ -4,13 +4,12 @@ import inspect
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Literal, TypeVar, get_origin, get_type_hints
+from typing import Any, Literal, TypeVar, get_args, get_origin, get_type_hints
 
 import msgspec
 
 from monitor.desk.paging import LARGEST_PAGE, Request
 from monitor.domain.errors import InputError
-from monitor.web.api.shapes import Table
 
 PREFIX = "/api/v1"
 BODY = "body"
@@ -26,12 +25,15 @@ class Format(Request, frozen=True, kw_only=True):
 
 @dataclass(frozen=True)
 class Endpoint:
-    """`answer` takes a `Source`, then structs that share out the query between them, and for a POST a `body`."""
+    """A route and the function that answers it.
+
+    `answer` takes a `Source`, then structs whose fields are the route's parameters, and for a POST a `body`. Its return
+    annotation and its docstring describe the route.
+    """
 
     method: str
     path: str
     answer: Callable[..., Any]
-    shape: Any
     cost: Cost
     writes: bool
 
@@ -41,9 +43,20 @@ class Endpoint:
         return {name: hints[name] for name in list(inspect.signature(self.answer).parameters)[1:]}
 
     @cached_property
-    def row(self) -> type[msgspec.Struct] | None:
-        """The shape of a row, if the answer is a table."""
-        return self.shape.__args__[0] if issubclass(get_origin(self.shape) or object, Table) else None
+    def shape(self) -> Any:
+        """The type of the answer."""
+        return get_type_hints(self.answer, include_extras=True)["return"]
+
+    @cached_property
+    def row(self) -> Any:
+        """The type of a row if the answer is a table, like `Paged[AlertRow]`. Otherwise None."""
+        table = get_origin(self.shape)
+        return get_args(self.shape)[0] if table and "rows" in get_type_hints(table) else None
+
+    @cached_property
+    def columns(self) -> list[str]:
+        """The fields of a table's rows."""
+        return list(get_type_hints(self.row))
 
     @cached_property
     def parameters(self) -> dict[str, msgspec.structs.FieldInfo]:
@@ -64,15 +77,15 @@ class Endpoint:
 
 
 class Endpoints(list[Endpoint]):
-    def get(self, path: str, shape: Any, cost: Cost = "figures") -> Callable[[Answerer], Answerer]:
-        return self._adding("GET", path, shape, cost, writes=False)
+    def get(self, path: str, cost: Cost = "figures") -> Callable[[Answerer], Answerer]:
+        return self._adding("GET", path, cost, writes=False)
 
-    def post(self, path: str, shape: Any, cost: Cost, *, writes: bool = False) -> Callable[[Answerer], Answerer]:
-        return self._adding("POST", path, shape, cost, writes)
+    def post(self, path: str, cost: Cost, *, writes: bool = False) -> Callable[[Answerer], Answerer]:
+        return self._adding("POST", path, cost, writes)
 
-    def _adding(self, method: str, path: str, shape: Any, cost: Cost, writes: bool) -> Callable[[Answerer], Answerer]:
+    def _adding(self, method: str, path: str, cost: Cost, writes: bool) -> Callable[[Answerer], Answerer]:
         def add(answer: Answerer) -> Answerer:
-            self.append(Endpoint(method, PREFIX + path, answer, shape, cost, writes))
+            self.append(Endpoint(method, PREFIX + path, answer, cost, writes))
             return answer
 
         return add

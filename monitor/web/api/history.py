@@ -1,22 +1,21 @@
 """Routes that read what has been recorded. Tables come newest first."""
 
-from typing import Annotated
+from datetime import date, datetime
+from typing import Annotated, Any, TypedDict
 
 from aiohttp import web
 from msgspec import Meta
 
 from monitor.alerts import register
 from monitor.desk import journal
-from monitor.desk.paging import Page, Request, Text
+from monitor.desk.paging import Page, Paged, Request, Text
 from monitor.domain.errors import InputError
 from monitor.domain.figures import AVERAGE
-from monitor.engine.report import Document
+from monitor.engine.report import with_measures
 from monitor.settings.alerts import chosen_figure
-from monitor.web.api import shapes
 from monitor.web.api.endpoint import Endpoints
-from monitor.web.api.shapes import Paged
 from monitor.web.api.source import HorizonAndLevel, InBook, InMarket, Period, Source
-from storage.history import MarketTableName, RowRange
+from storage.history import MarketTableName, RowPage, RowRange
 
 endpoints = Endpoints()
 
@@ -34,10 +33,66 @@ class OneAlert(Request, frozen=True, kw_only=True):
     id: Text
 
 
-@endpoints.get("/snapshots", Paged[shapes.SnapshotRow], "sql")
+@with_measures(lambda measure: float)
+class SnapshotRow(TypedDict):
+    """`error` is the total relative numerical error of VaR and ES."""
+
+    snapshot: int
+    as_of: datetime | None
+    created_at: datetime
+    error: float
+    settings_version: str
+    portfolio_version: str
+
+
+class BeliefRow(TypedDict):
+    day: date
+    model: str
+    weight: float | None
+    factor: float | None
+    intensity: float | None
+    summary: dict[str, Any]
+
+
+class ScoreRow(TypedDict):
+    month: date
+    model: str
+    defaults: int
+    weight: float
+    probability: float
+    probability_below: float
+
+
+class EvidenceRow(TypedDict):
+    day: date
+    defaults: int
+    shocks: int
+    universe_hazard: float
+    spread_index: float | None
+    index_level: float | None
+    levels: dict[str, float]
+
+
+class DefaultRow(TypedDict):
+    name: str
+    time: datetime
+    recovery: float | None
+    sector: str | None
+
+
+class RejectRow(TypedDict):
+    id: int
+    created_at: datetime
+    source: str
+    source_offset: int
+    cause: str
+    record: str
+
+
+@endpoints.get("/snapshots", "sql")
 def snapshots(
     source: Source, scope: InBook, figure: HorizonAndLevel, of: OfModel, period: Period, page: Page
-) -> Document:
+) -> Paged[SnapshotRow]:
     """The book's figures as they were published: those of the average of the models, unless one is named."""
     try:
         horizon, level = chosen_figure(source.worker.settings.risk, figure.horizon, figure.level)
@@ -48,17 +103,17 @@ def snapshots(
     )
     for row in found.rows:
         row["error"] = sum(filter(None, row.pop("numerical_error")[horizon].values()))
-    return {"total": found.total, "offset": page.offset, "rows": found.rows}
+    return _paged(found, page)
 
 
-@endpoints.get("/explanations", shapes.Table[shapes.Move], "sql")
-def explanations(source: Source, scope: InBook, query: journal.MoveQuery) -> Document:
+@endpoints.get("/explanations", "sql")
+def explanations(source: Source, scope: InBook, query: journal.MoveQuery) -> journal.Moves[journal.Move]:
     """Each change in the book's figures, split by cause. For the next page, give the last `snapshot` as `before`."""
     return journal.moves(source.repository, source.recorded_book(scope), query)
 
 
-@endpoints.get("/explanation", shapes.Explanation)
-def explanation(source: Source, scope: InBook, period: Period, between: Between) -> Document:
+@endpoints.get("/explanation")
+def explanation(source: Source, scope: InBook, period: Period, between: Between) -> journal.SnapshotExplanation:
     """The change over a period, split by cause. Unset, the period runs from the start of the market's day until now."""
     book = source.recorded_book(scope)
     ids = (between.from_snapshot, between.snapshot)
@@ -71,44 +126,44 @@ def explanation(source: Source, scope: InBook, period: Period, between: Between)
     return found
 
 
-@endpoints.get("/beliefs", Paged[shapes.BeliefRow], "sql")
-def beliefs(source: Source, scope: InMarket, of: OfModel, period: Period, page: Page) -> Document:
+@endpoints.get("/beliefs", "sql")
+def beliefs(source: Source, scope: InMarket, of: OfModel, period: Period, page: Page) -> Paged[BeliefRow]:
     """What each model believed at the end of each day, given all that is now known of that day and earlier ones."""
     return _of_market(source, scope, "beliefs", period, page, of.model)
 
 
-@endpoints.get("/scores", Paged[shapes.ScoreRow], "sql")
-def scores(source: Source, scope: InMarket, of: OfModel, period: Period, page: Page) -> Document:
+@endpoints.get("/scores", "sql")
+def scores(source: Source, scope: InMarket, of: OfModel, period: Period, page: Page) -> Paged[ScoreRow]:
     """The probability that each model gave, at a month's start, to the count of defaults that the month then had."""
     return _of_market(source, scope, "scores", period, page, of.model)
 
 
-@endpoints.get("/evidence", Paged[shapes.EvidenceRow], "sql")
-def evidence(source: Source, scope: InMarket, period: Period, page: Page) -> Document:
+@endpoints.get("/evidence", "sql")
+def evidence(source: Source, scope: InMarket, period: Period, page: Page) -> Paged[EvidenceRow]:
     """What the models were told of each day."""
     return _of_market(source, scope, "evidence", period, page)
 
 
-@endpoints.get("/defaults", Paged[shapes.DefaultRow], "sql")
-def defaults(source: Source, scope: InMarket, period: Period, page: Page) -> Document:
+@endpoints.get("/defaults", "sql")
+def defaults(source: Source, scope: InMarket, period: Period, page: Page) -> Paged[DefaultRow]:
     """The defaults that stand, whether or not their names are in a book."""
     return _of_market(source, scope, "defaults", period, page)
 
 
-@endpoints.get("/rejects", Paged[shapes.RejectRow], "sql")
-def rejects(source: Source, scope: InMarket, period: Period, page: Page) -> Document:
+@endpoints.get("/rejects", "sql")
+def rejects(source: Source, scope: InMarket, period: Period, page: Page) -> Paged[RejectRow]:
     """Records that were refused, each with its cause. The period is in wall-clock time."""
     return _of_market(source, scope, "rejects", period, page)
 
 
-@endpoints.get("/alerts", Paged[shapes.AlertRow], "sql")
-def alerts(source: Source, query: register.AlertQuery) -> Document:
+@endpoints.get("/alerts", "sql")
+def alerts(source: Source, query: register.AlertQuery) -> Paged[register.AlertRow]:
     """Alerts of every market and book: the open ones, unless another status is asked for."""
     return register.list_alerts(source.repository, query)
 
 
-@endpoints.get("/alerts/{id}", shapes.Alert, "sql")
-def alert(source: Source, one: OneAlert) -> Document:
+@endpoints.get("/alerts/{id}", "sql")
+def alert(source: Source, one: OneAlert) -> register.AlertDetail:
     """An alert, with every change to it."""
     try:
         return register.alert_history(source.repository, one.id)
@@ -116,8 +171,8 @@ def alert(source: Source, one: OneAlert) -> Document:
         raise web.HTTPNotFound(text=str(error)) from None
 
 
-@endpoints.post("/alerts/{id}/acknowledge", shapes.Alert, "sql", writes=True)
-def acknowledge(source: Source, one: OneAlert, body: register.Acknowledgement) -> Document:
+@endpoints.post("/alerts/{id}/acknowledge", "sql", writes=True)
+def acknowledge(source: Source, one: OneAlert, body: register.Acknowledgement) -> register.AlertDetail:
     """Records that someone has seen the alert. The first acknowledgement stands until the alert escalates."""
     alert(source, one)
     return register.acknowledge(source.repository, one.id, body)
@@ -125,8 +180,12 @@ def acknowledge(source: Source, one: OneAlert, body: register.Acknowledgement) -
 
 def _of_market(
     source: Source, scope: InMarket, table: MarketTableName, period: Period, page: Page, model: str | None = None
-) -> Document:
+) -> Paged[Any]:
     found = source.history.market_rows(table, source.market(scope), _range(period, page), model)
+    return _paged(found, page)
+
+
+def _paged(found: RowPage, page: Page) -> Paged[Any]:
     return {"total": found.total, "offset": page.offset, "rows": found.rows}
 
 

@@ -1,8 +1,9 @@
 """Routes about the monitor and a whole market: its report, and what it would be after events that have not happened."""
 
 import hashlib
+from datetime import datetime
 from importlib.metadata import version
-from typing import Annotated
+from typing import Annotated, Literal, TypedDict, cast
 
 import msgspec
 
@@ -11,10 +12,9 @@ from monitor.desk import what_if as what_ifs
 from monitor.desk.paging import Request
 from monitor.domain.figures import level_key
 from monitor.domain.times import format_instant, parse_term, wall_clock
-from monitor.engine.report import Document, market_report
+from monitor.engine.report import MarketSummary, Report, Timestamp, build_report, market_summary
 from monitor.pricing.quote import price as priced
 from monitor.pricing.requests import AnyRequest
-from monitor.web.api import shapes
 from monitor.web.api.endpoint import Endpoints
 from monitor.web.api.source import MarketAt, Source
 
@@ -27,14 +27,45 @@ class Detail(Request, frozen=True, kw_only=True):
     names: Annotated[bool, msgspec.Meta(description="Whether each book lists its names.")] = True
 
 
-@endpoints.get("/status", shapes.Status, "sql")
-def status(source: Source) -> Document:
+class MarketStatus(TypedDict):
+    books: list[str]
+    as_of: datetime | None
+    committed_at: datetime | None
+
+
+class MonitorStatus(TypedDict):
+    """`revision` changes with every checkpoint, snapshot, explanation and alert, and is the same on every worker."""
+
+    version: str
+    revision: str
+    now: Timestamp
+    clock: Literal["wall", "events"]
+    simulated: bool
+    ready: bool
+    horizons: list[str]
+    levels: list[str]
+    markets: dict[str, MarketStatus]
+
+
+class MarketDetail(MarketSummary):
+    newest: dict[str, Timestamp]
+
+
+class PriceAnswer(TypedDict):
+    """The other fields depend on `kind`. `measures` says which of them are physical and which risk-neutral."""
+
+    kind: str
+    measures: str
+
+
+@endpoints.get("/status", "sql")
+def status(source: Source) -> MonitorStatus:
     """What there is to ask about, and whether anything has changed. It is cheap enough to poll."""
     worker = source.worker
     heads = source.repository.heads()
     risk = worker.settings.risk
     times = source.history.checkpoint_times([head.checkpoint_id for head in heads.values()])
-    markets = {
+    markets: dict[str, MarketStatus] = {
         market: {
             "books": list(heads[market].books),
             "as_of": times[market][0] if market in times else None,
@@ -55,39 +86,39 @@ def status(source: Source) -> Document:
     }
 
 
-def _revision(source: Source, markets: Document) -> str:
+def _revision(source: Source, markets: dict[str, MarketStatus]) -> str:
     """From the database alone, so that every worker gives the same."""
     return hashlib.sha256(repr((markets, source.history.change_marks())).encode()).hexdigest()[:16]
 
 
-@endpoints.get("/report", shapes.Report)
-def report(source: Source, scope: MarketAt, detail: Detail) -> Document:
+@endpoints.get("/report")
+def report(source: Source, scope: MarketAt, detail: Detail) -> Report:
     """The market's models and every book, as `aftershock replay --json` prints them."""
     committed = source.dated(scope)
-    return market_report(committed.state, committed.all_results(), detail.names)
+    return build_report(committed.state, committed.all_results(), detail.names)
 
 
-@endpoints.get("/market", shapes.Market)
-def market(source: Source, scope: MarketAt) -> Document:
+@endpoints.get("/market")
+def market(source: Source, scope: MarketAt) -> MarketDetail:
     """The report without its books, and the time of the newest event of each type."""
     state = source.dated(scope).state
     newest = {kind: format_instant(instant) for kind, instant in sorted(state.facts.newest.items())}
-    return {key: value for key, value in market_report(state, {}).items() if key != "books"} | {"newest": newest}
+    return {**market_summary(state), "newest": newest}
 
 
-@endpoints.post("/what-if", shapes.WhatIfReport, "slow")
-def what_if(source: Source, scope: MarketAt, detail: Detail, body: what_ifs.WhatIf) -> Document:
+@endpoints.post("/what-if", "slow")
+def what_if(source: Source, scope: MarketAt, detail: Detail, body: what_ifs.WhatIf) -> what_ifs.WhatIfReport:
     """The report as if these events had arrived. Nothing changes. An event without a `time` happens now."""
     return what_ifs.what_if(source.committed(scope).state, body, source.worker.decoder, detail.names)
 
 
-@endpoints.post("/stress", shapes.Stressed, "slow")
-def stress(source: Source, scope: MarketAt, body: stresses.Stress) -> Document:
+@endpoints.post("/stress", "slow")
+def stress(source: Source, scope: MarketAt, body: stresses.Stress) -> stresses.StressReport:
     """The books before and after a stress, with the change split by cause. Nothing changes."""
     return stresses.stress(source.committed(scope), body, source.worker.decoder)
 
 
-@endpoints.post("/price", shapes.Priced, "slow")
-def price(source: Source, scope: MarketAt, body: AnyRequest) -> Document:
+@endpoints.post("/price", "slow")
+def price(source: Source, scope: MarketAt, body: AnyRequest) -> PriceAnswer:
     """Spread curves, baskets, tranches and risk premia, as `aftershock price` gives them. Nothing changes."""
-    return priced(body, source.dated(scope).state)
+    return cast(PriceAnswer, priced(body, source.dated(scope).state))

@@ -7,9 +7,10 @@ from typing import Any
 import msgspec
 
 from monitor.engine.report import Document
-from monitor.web.api import shapes
 from monitor.web.api.endpoint import BODY, PREFIX, Endpoint
 from monitor.web.api.markets import VERSION
+from monitor.web.core import EventsAnswer
+from monitor.web.exchange import ErrorAnswer
 
 ABOUT = (
     "Money is in the portfolio's currency and times are UTC. Probabilities and hazards are physical, except where a "
@@ -31,7 +32,7 @@ class _Schemas:
 
 
 def description(endpoints: Sequence[Endpoint]) -> Document:
-    types = [shapes.Error, shapes.Receipt]
+    types = [ErrorAnswer, EventsAnswer]
     for endpoint in endpoints:
         types += [endpoint.shape, *(field.type for field in endpoint.parameters.values())]
         types += [endpoint.takes[BODY]] if BODY in endpoint.takes else []
@@ -76,7 +77,7 @@ def _operation(name: str, summary: str, access: str | None, content: Document, s
     responses = {"200": {"description": "The answer.", "content": content}}
     if access is not None:
         security = [*security, {}]
-        responses["default"] = {"description": "What went wrong.", "content": schemas.json(shapes.Error)}
+        responses["default"] = {"description": "What went wrong.", "content": schemas.json(ErrorAnswer)}
     return {"operationId": name, "summary": summary, "security": security, "responses": responses}
 
 
@@ -84,7 +85,7 @@ def _plain_routes(schemas: _Schemas) -> Document:
     """Those that take no parameters, and whose bodies are not one typed JSON document."""
     anything = {"application/json": {"schema": {"type": "object"}}}
     taking = "Takes events as JSON Lines. It answers 200 only once they are durable."
-    events = _operation("events", taking, "write", schemas.json(shapes.Receipt), schemas)
+    events = _operation("events", taking, "write", schemas.json(EventsAnswer), schemas)
     paths = {f"{PREFIX}/events": {"post": events | {"requestBody": {"content": {"application/x-ndjson": TEXT}}}}}
     for path, name, summary, access, content in (
         (f"{PREFIX}/openapi.json", "openapi", "This description.", None, anything),

@@ -58,7 +58,7 @@ class Api:
         document = endpoint.answer(self._source, **endpoint.arguments(given, body))
         if endpoint.row is None or not endpoint.wants_csv(given):
             return encode(document), {hdrs.CONTENT_TYPE: "application/json"}
-        return to_csv(document["rows"], endpoint.row.__struct_fields__), {
+        return to_csv(document["rows"], endpoint.columns), {
             hdrs.CONTENT_TYPE: "text/csv; charset=utf-8",
             hdrs.CONTENT_DISPOSITION: f'attachment; filename="{endpoint.path.rpartition("/")[2]}.csv"',
             "X-Total-Count": str(document.get("total", len(document["rows"]))),

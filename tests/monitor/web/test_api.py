@@ -2,6 +2,8 @@ import csv
 import io
 import json
 import re
+import subprocess
+import sys
 from concurrent.futures import ThreadPoolExecutor
 
 import msgspec
@@ -41,11 +43,48 @@ def test_each_answer_has_its_described_shape_and_each_table_exports_the_same_row
     answer = Api(api.worker, "writer")(path, body, **query)
     msgspec.convert(answer, ROUTES[route].shape)
     if row := ROUTES[route].row:
-        assert {key for one in answer["rows"] for key in one} == set(row.__struct_fields__)
+        assert {key for one in answer["rows"] for key in one} == set(row.__annotations__)
         exported = list(csv.DictReader(io.StringIO(api.raw(path, format="csv", **query)[1].decode("utf-8-sig"))))
         assert len(exported) == answer.get("total", len(answer["rows"]))
         numbers = {key: value for key, value in answer["rows"][0].items() if isinstance(value, float)}
         assert {key: float(exported[0][key]) for key in numbers} == numbers
+
+
+def undeclared(answer, declared, path=()):
+    """The paths of the fields that conversion to the declared type has dropped."""
+    if isinstance(answer, list):
+        for pair in zip(answer, declared, strict=True):
+            yield from undeclared(*pair, path)
+    elif isinstance(answer, dict):
+        for key, value in answer.items():
+            yield from undeclared(value, declared[key], (*path, key)) if key in declared else [(*path, key)]
+
+
+@pytest.mark.parametrize("route", sorted(ROUTES.keys() - {"price"}))
+def test_no_answer_has_an_undeclared_field_except_a_model_s_own(api, route):
+    path, body, query = usual(api, route)
+    answer = Api(api.worker, "writer")(path, body, **query)
+    found = undeclared(answer, msgspec.convert(answer, ROUTES[route].shape))
+    assert [field for field in found if field[-3:-2] != ("models",) or "horizons" in field] == []
+
+
+def test_a_new_measure_reaches_the_description():
+    script = """
+import json
+from monitor.domain.figures import MEASURES, BookMeasure, TailMeasure
+MEASURES["size"] = BookMeasure("size", "size", "Size", lambda results: 1.0)
+MEASURES["excess"] = TailMeasure("excess", "excess", "Excess", lambda losses, level: 1.0)
+from monitor.web.api.openapi import description
+from monitor.web.api.serving import ENDPOINTS
+print(json.dumps(description(ENDPOINTS)["components"]["schemas"]))
+"""
+    schemas = json.loads(subprocess.check_output([sys.executable, "-c", script]))
+    having = {
+        measure: {name for name, schema in schemas.items() if measure in schema.get("required", ())}
+        for measure in ("size", "excess")
+    }
+    assert having["size"] >= {"BookReport", "BookSummary", "Move", "SnapshotRow"}
+    assert having["excess"] == {"HorizonReport", "HorizonFigures", "HorizonChanges", "SnapshotRow"}
 
 
 @pytest.mark.parametrize("route", ROUTES)
