@@ -1,22 +1,46 @@
-"""The models that the settings can name."""
+"""The models that the settings can name. A model is registered here, and nowhere else."""
 
-from importlib import import_module
+from pkgutil import resolve_name
+from typing import TYPE_CHECKING, NamedTuple
 
 from filters.base import Filter
 
-# Imported on demand, so that start-up pays only for the models in use.
-_CLASSES = {
-    "regime": ("filters.regime", "RegimeFilter"),
-    "self_exciting": ("filters.self_exciting", "SelfExcitingFilter"),
-    "gamma_frailty": ("filters.gamma_frailty", "GammaFrailtyFilter"),
-    "market": ("filters.market", "MarketFilter"),
-    "network": ("filters.network", "NetworkFilter"),
-    "gaussian": ("filters.gaussian", "GaussianFilter"),
-}
+if TYPE_CHECKING:
+    from filters.fitters.base import Fitter
 
-MODEL_NAMES = tuple(_CLASSES)
+
+class RegisteredModel(NamedTuple):
+    """Classes are named as `module:Class` and imported on demand, so that start-up pays only for the models in use."""
+
+    filter: str
+    colour: str
+    """In a backtest's plots."""
+    fitter: str | None = None
+    """A `filters.fitters.base.Fitter`. Without one, the model runs with its given or default parameters."""
+
+
+MODELS = {
+    "regime": RegisteredModel("filters.regime:RegimeFilter", "#2266b3", "filters.fitters.regime:RegimeFitter"),
+    "self_exciting": RegisteredModel(
+        "filters.self_exciting:SelfExcitingFilter", "#e0821f", "filters.fitters.self_exciting:SelfExcitingFitter"
+    ),
+    "gamma_frailty": RegisteredModel(
+        "filters.gamma_frailty:GammaFrailtyFilter", "#2e9469", "filters.fitters.gamma_frailty:GammaFrailtyFitter"
+    ),
+    "market": RegisteredModel("filters.market:MarketFilter", "#8a5cb8", "filters.fitters.market:MarketFitter"),
+    "network": RegisteredModel("filters.network:NetworkFilter", "#b5527e", "filters.fitters.network:NetworkFitter"),
+    "gaussian": RegisteredModel("filters.gaussian:GaussianFilter", "#7b6a4f"),
+}
+MODEL_NAMES = MODELS.keys()
 
 
 def filter_class(model: str) -> type[Filter]:
-    module, name = _CLASSES[model]
-    return getattr(import_module(module), name)
+    """Import the filter of the model with this name."""
+    found: type[Filter] = resolve_name(MODELS[model].filter)
+    return found
+
+
+def fitter_of(model: str) -> "Fitter | None":
+    """Import and make the fitter of the model with this name, if it has one."""
+    name = MODELS[model].fitter
+    return resolve_name(name)() if name else None

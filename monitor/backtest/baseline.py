@@ -7,11 +7,11 @@ A month's count has the mean `level + persistence * (news * last count + (1 - ne
 from collections.abc import Mapping
 
 import numpy as np
-from scipy.special import gammaln
 
 from filters.ensemble import SMALLEST_PROBABILITY, CountScore
 from filters.estimation.likelihood import Estimate, Unknown, maximise
 from filters.numerics.arrays import Floats, Ints
+from filters.numerics.count_laws import negative_binomial_logs
 
 FIRST_MONTHS = 12
 """The first mean is the average of so many months."""
@@ -35,8 +35,7 @@ def fit_ingarch(counts: Ints) -> Estimate:
     def log_likelihood(values: dict[str, float]) -> float:
         means = monthly_means(values, counts, first)
         size = values["size"]
-        ways = gammaln(counts + size) - gammaln(size) - gammaln(counts + 1)
-        return float(ways.sum() - counts @ np.log1p(size / means) - size * np.log1p(means / size).sum())
+        return float(negative_binomial_logs(counts, size, means / size).sum())
 
     mean = max(float(counts.mean()), first)
     unknowns = {
@@ -50,11 +49,11 @@ def fit_ingarch(counts: Ints) -> Estimate:
 
 def ingarch_verdicts(counts: Ints, fitted: int) -> list[CountScore]:
     """On the months after the first `fitted`, with the parameters of those."""
-    from scipy.stats import nbinom
-
     values = fit_ingarch(counts[:fitted]).values
     means = monthly_means(values, counts, first_mean(counts[:fitted]))[fitted:]
     size = values["size"]
-    law = nbinom(size, size / (size + means))
-    probabilities = np.maximum(law.pmf(counts[fitted:]), SMALLEST_PROBABILITY)
-    return list(map(CountScore, probabilities.tolist(), law.cdf(counts[fitted:] - 1).tolist()))
+    scores = []
+    for count, mean in zip(counts[fitted:].tolist(), means.tolist(), strict=True):
+        law = np.exp(negative_binomial_logs(np.arange(count + 1), size, mean / size))
+        scores.append(CountScore(max(float(law[-1]), SMALLEST_PROBABILITY), float(law[:-1].sum())))
+    return scores

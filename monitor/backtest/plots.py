@@ -2,29 +2,22 @@
 
 import html
 from collections.abc import Iterator, Sequence
+from itertools import cycle
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from filters.base import PlainData
+from filters.registry import MODELS
 from monitor.backtest.scoring import BASELINE
 from monitor.backtest.summary import label
-from monitor.fit.running import AVERAGE
+from monitor.domain.figures import AVERAGE
 
 INK = "#1c2733"
 GREY = "#aab4bf"
 RED = "#c8372d"
 BLUE = "#2266b3"
-COLOURS = {
-    "regime": BLUE,
-    "self_exciting": "#e0821f",
-    "gamma_frailty": "#2e9469",
-    "market": "#8a5cb8",
-    "network": "#b5527e",
-    "gaussian": "#7b6a4f",
-    AVERAGE: INK,
-    BASELINE: GREY,
-}
+HORIZON_COLOURS = (BLUE, "#e0821f", "#2e9469", "#8a5cb8", "#b5527e", "#7b6a4f")
 MOST_BOOKS = 12
 
 
@@ -63,13 +56,17 @@ def plots(document: PlainData) -> Iterator[Plot]:
             "At the last fit. The filtered intensity knows only the past, and the smoothed one the whole history.",
             [
                 _line(path["dates"], path["filtered"], "filtered", GREY),
-                _line(path["dates"], path["smoothed"], "smoothed", COLOURS["self_exciting"]),
+                _line(path["dates"], path["smoothed"], "smoothed", _colour("self_exciting")),
             ],
             y_title="days with defaults a year",
         )
     yield from _books(document)
     if study := document["event_study"]:
         yield _event_study(study)
+
+
+def _colour(model: str) -> str:
+    return {AVERAGE: INK, BASELINE: GREY}.get(model) or MODELS[model].colour
 
 
 def _line(x: Sequence[Any], y: Any, name: str, colour: str, dash: str = "solid", **more: Any) -> PlainData:
@@ -95,17 +92,17 @@ def _monthly(months: PlainData) -> Iterator[Plot]:
         yield Plot(
             "Log score against the baseline",
             "Summed over time. A line rises in the months that its model forecast better than the INGARCH.",
-            [_line(dates, gain, name, COLOURS[name]) for name, gain in gains.items() if name != BASELINE],
+            [_line(dates, gain, name, _colour(name)) for name, gain in gains.items() if name != BASELINE],
         )
     weights = [
-        _line(dates, own, name, COLOURS[name], stackgroup="all") for name, own in months["weights"].items() if any(own)
+        _line(dates, own, name, _colour(name), stackgroup="all") for name, own in months["weights"].items() if any(own)
     ]
     yield Plot("Weights of the models", "As they stood at each month's start.", weights)
 
 
 def _pit(histograms: PlainData) -> Plot:
     tenths = [f"≤{tenth * 10 + 10}%" for tenth in range(10)]
-    bars = [_bars(tenths, shares, label(name), COLOURS[name]) for name, shares in histograms.items()]
+    bars = [_bars(tenths, shares, label(name), _colour(name)) for name, shares in histograms.items()]
     caption = "Where each month's count fell in its forecast. A U shape means forecasts too narrow, and a slope a bias."
     return Plot(
         "PIT histograms", caption, [*bars, _line(tenths, [0.1] * 10, "ideal", RED, "dot")], y_title="share of months"
@@ -132,7 +129,7 @@ def _books(document: PlainData) -> Iterator[Plot]:
     if document["ranking"]:
         curves = [
             _line(range(len(one["curve"])), np.multiply(one["curve"], 100).tolist(), f"{horizon} PD", colour)
-            for (horizon, one), colour in zip(document["ranking"].items(), COLOURS.values(), strict=False)
+            for (horizon, one), colour in zip(document["ranking"].items(), cycle(HORIZON_COLOURS), strict=False)
         ]
         traces = [*curves, _line([0, 100], [0, 100], "no power", GREY, "dot")]
         caption = "How many of the defaults had a PD as high as the riskiest survivors'."

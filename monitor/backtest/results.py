@@ -10,14 +10,15 @@ from scipy.special import pdtr
 from filters.base import PlainData
 from filters.ensemble import CountScore, Ensemble
 from filters.evidence import DAYS_PER_YEAR
+from filters.fitters.self_exciting import SelfExcitingFitter
 from filters.numerics.arrays import Floats
 from monitor.backtest.books import book_results
 from monitor.backtest.calibration import coverage, mean_with_error, pit_histogram
 from monitor.backtest.event_study import event_study
 from monitor.backtest.scoring import BASELINE, Backtest
+from monitor.domain.figures import AVERAGE
 from monitor.domain.times import DAY, to_date
-from monitor.fit.command import intensities
-from monitor.fit.running import AVERAGE, log_scores, time_changes, verdicts_of
+from monitor.fit.running import log_scores, time_changes, verdicts_of
 
 COUNT_LEVEL = 0.99
 NEGLIGIBLE_WEIGHT = 1e-5
@@ -51,7 +52,7 @@ def backtest_document(backtest: Backtest) -> PlainData:
         **(book_results(backtest) if history.holdings.names else {"loss_var": {}, "ranking": {}}),
         "event_study": event_study(index, event_days),
         "by_month": _by_month(backtest, verdicts),
-        "intensity": intensities(contagion).get("intensity") if contagion else None,
+        "intensity": SelfExcitingFitter().paths(contagion).get("intensity") if contagion else None,
         "fit": {place: part.document() for place, part in first.fitted.parts.items()},
         "warnings": list(_warnings(backtest)),
     }

@@ -16,7 +16,7 @@ from monitor.domain.money import format_money
 from monitor.engine.replay import Replay, event_files, play_files
 from monitor.engine.report import Document
 from monitor.engine.state import MarketState
-from monitor.pricing.quote import WITH_STATE, price
+from monitor.pricing.pricer import WITH_STATE, price
 from monitor.pricing.requests import KINDS, PriceRequest, parse_request
 from monitor.readers.options import ReadOptions
 

@@ -6,9 +6,9 @@ from datetime import date
 
 import numpy as np
 
+from filters.fitters.base import FittedTable
 from filters.regime.fit_cohorts import Cohorts, fit_yearly_frailty, fit_yearly_regimes
 from monitor.domain.errors import InputError
-from monitor.fit.part import FittedTable
 from monitor.readers.meanings.counts import Cohort
 
 FEWEST_YEARS = 10

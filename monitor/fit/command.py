@@ -3,28 +3,22 @@
 import dataclasses
 from collections.abc import Sequence
 
-import numpy as np
-
 from filters.base import PlainData
-from filters.ensemble import Ensemble, is_month_start
-from filters.numerics.arrays import Floats, Ints
-from filters.self_exciting.history import filtered_intensity, smoothed_intensity
+from filters.fitters.base import FittedTable
+from filters.fitters.network import calibrate_to_spreads
+from filters.registry import fitter_of
 from monitor.domain.errors import InputError
+from monitor.domain.figures import AVERAGE
 from monitor.domain.portfolio import Portfolio
 from monitor.domain.times import to_date
 from monitor.fit.cohorts import cohort_parts
 from monitor.fit.fitting import Fitted, fit_sample, models_for, with_priors
 from monitor.fit.history import Inputs, load_history
-from monitor.fit.network import spread_moments
-from monitor.fit.part import FittedTable
-from monitor.fit.running import AVERAGE, ensemble_for, log_scores, run, time_changes, verdicts_of
+from monitor.fit.running import ensemble_for, log_scores, run, time_changes, verdicts_of
 from monitor.fit.sample import EstimationSample
 from monitor.fit.weights import reweighted
 from monitor.readers.options import ReadOptions
 from monitor.settings.document import Settings
-
-SMALLEST_BELIEF = 1e-9
-"""No state is ruled out in a prior."""
 
 
 def fit_inputs(
@@ -45,14 +39,15 @@ def fit_inputs(
     history = load_history(inputs, settings, portfolio, reading, end)
     sample = EstimationSample(history)
     names = models_for(history, models)
-    if sample.daily.counts.any():
+    if sample.observed.daily.counts.any():
         fitted = _replayed(fit_sample(sample, names), sample)
     else:
         # These files are no record of defaults, so their silence says nothing of the cycle or of the universe's size.
-        fitted = yearly or fit_sample(sample, [name for name in names if name != "self_exciting"])
-    if "network" not in names and (moments := spread_moments(history)):
+        able = [name for name in names if not ((fitter := fitter_of(name)) and fitter.needs_defaults)]
+        fitted = yearly or fit_sample(sample, able)
+    if "network" not in names and (moments := calibrate_to_spreads(sample.observed.quoted_rates)):
         notes = [*moments.notes, "Fit with --model network, beside the others, to run that model."]
-        fitted = fitted.with_parts({"models.network": dataclasses.replace(moments, table=None, notes=notes)})
+        fitted = fitted.with_parts({"models.network": dataclasses.replace(moments, entries=None, notes=notes)})
     return fitted.with_parts({"ratings": yearly.parts["ratings"]}) if yearly else fitted
 
 
@@ -70,27 +65,22 @@ def _replayed(fitted: Fitted, sample: EstimationSample) -> Fitted:
     for name in ensemble.filters:
         part = fitted.parts[f"models.{name}"]
         findings = {"log_score": scores.get(name), "time_change": checks.get(name), "weight": ensemble.weights[name]}
+        entries = part.entries or {}
+        if fitter := fitter_of(name):
+            entries = entries | fitter.starting_values(part, ensemble.filters[name].summary())
+            findings |= fitter.paths(part)
         parts[f"models.{name}"] = dataclasses.replace(
             part,
-            table=(part.table or {}) | _starting_values(ensemble, name, part),
+            entries=entries,
             notes=part.notes + _fit_notes(scores.get(name), checks.get(name)),
-            findings=part.findings | findings | (intensities(part) if name == "self_exciting" else {}),
+            findings=part.findings | findings,
         )
     weights = ", ".join(f"{name} {weight:.1%}" for name, weight in ensemble.weights.items())
     notes = [f"Weights at the end: {weights}.", *_fit_notes(scores.get(AVERAGE), None)]
     priors = fitted.parts["averaging"]
-    table = (priors.table or {}) | {"scores": ensemble.scores}
+    table = (priors.entries or {}) | {"scores": ensemble.scores}
     parts["averaging"] = FittedTable(table, notes=priors.notes + notes, findings={"log_score": scores.get(AVERAGE)})
     return fitted.with_parts(parts)
-
-
-def _starting_values(ensemble: Ensemble, name: str, part: FittedTable) -> PlainData:
-    summary = ensemble.filters[name].summary()
-    if name == "regime" and part.table and part.table.get("switching"):
-        return {"prior": {state: max(belief, SMALLEST_BELIEF) for state, belief in summary["beliefs"].items()}}
-    if name == "self_exciting" and not summary["explosive"]:  # There lambda0 is the unit of the factor.
-        return {"lambda0": min(summary["intensity"], 1e4)}
-    return {}
 
 
 def _fit_notes(score: float | None, check: PlainData | None) -> list[str]:
@@ -101,19 +91,3 @@ def _fit_notes(score: float | None, check: PlainData | None) -> list[str]:
             f"p = {check['ks_p_value']:.2g}, Prahl's statistic {check['prahl_deviations']:+.1f} deviations out."
         )
     return notes
-
-
-def intensities(part: FittedTable) -> PlainData:
-    """The self-exciting model's filtered and smoothed intensity, at each month's start in the history of its fit."""
-    if part.kept is None:
-        return {}
-    fit = part.kept.fit
-    days: Ints = np.array([day for day in range(fit.history.start, int(fit.history.end)) if is_month_start(day)])
-    times: Floats = days.astype(float)
-    return {
-        "intensity": {
-            "dates": [str(to_date(day)) for day in days.tolist()],
-            "filtered": filtered_intensity(fit.parameters, fit.history, times).tolist(),
-            "smoothed": smoothed_intensity(fit.parameters, fit.history, times).tolist(),
-        }
-    }

@@ -12,26 +12,25 @@ import numpy as np
 
 from filters.base import PlainData
 from filters.ensemble import Ensemble, ScoredMonth
-from filters.evidence import MAIN_INDEX
+from filters.fitters.base import FittedTable, UnusableParameter
 from filters.regime.fit import RegimeFit
 from filters.regime.fit_reading import fit_noise
 from filters.regime.forward import forward
-from filters.registry import MODEL_NAMES
+from filters.registry import MODEL_NAMES, fitter_of
+from monitor.domain.errors import InputError
 from monitor.domain.names import name_key
 from monitor.domain.times import DAY, to_date
 from monitor.fit.history import History
-from monitor.fit.models import FITTERS
-from monitor.fit.network import spread_moments
-from monitor.fit.part import FEWEST_EVENT_DAYS, FittedTable
 from monitor.fit.recoveries import fit_recoveries, yearly_average
 from monitor.fit.sample import EstimationSample
 from monitor.fit.weights import fit_priors
 from monitor.settings.core import CoreSettings
 from monitor.settings.default_models import default_models, rounded
 from monitor.settings.document import Settings
-from monitor.settings.loading import settings_from
+from monitor.settings.loading import model_parameters, settings_from
 
-USUAL_MODELS = ("regime", "self_exciting", "gamma_frailty")
+FEWEST_EVENT_DAYS = 30
+"""With fewer, nothing about the cycle is estimated, and the default models stand."""
 SHORTEST_CYCLE_YEARS = 10
 FEWEST_READINGS = 60
 FEWEST_RECOVERIES = 30
@@ -55,11 +54,11 @@ class Fitted:
         }
         document.get("averaging", {}).pop("scores", None)
         for place, part in self.parts.items():
-            if part.table is not None:
+            if part.entries is not None:
                 table = document
                 for key in place.split("."):
                     table = table.setdefault(key, {})
-                table.update(rounded(copy.deepcopy(part.table)))
+                table.update(rounded(copy.deepcopy(part.entries)))
         return document
 
     @cached_property
@@ -76,9 +75,9 @@ class Fitted:
 
 def models_for(history: History, asked: Sequence[str]) -> list[str]:
     """Those asked for, or else those that the settings name, or else the usual ones that the history can feed."""
-    has_index = any(MAIN_INDEX in day.closes for day in history.days)
-    names = asked or history.settings.models or (*USUAL_MODELS, *["market"] * has_index)
-    return [name for name in MODEL_NAMES if name in names]
+    if named := asked or history.settings.models:
+        return [name for name in MODEL_NAMES if name in named]
+    return [name for name in MODEL_NAMES if (fitter := fitter_of(name)) and fitter.is_usual(history.days)]
 
 
 def fit_sample(sample: EstimationSample, models: Sequence[str], earlier: Fitted | None = None) -> Fitted:
@@ -88,11 +87,11 @@ def fit_sample(sample: EstimationSample, models: Sequence[str], earlier: Fitted 
     parts = {"universe": _universe(sample)}
     for name in models:
         parts[f"models.{name}"] = _model(sample, name, known.get(f"models.{name}"))
-    if all(parts[f"models.{name}"].table is None for name in models):
+    if all(parts[f"models.{name}"].entries is None for name in models):
         parts["models.regime"] = _model(sample, "regime", known.get("models.regime"))
     recoveries = sum(default.recovery is not None for default in history.defaults)
-    if sample.daily.event_days >= FEWEST_EVENT_DAYS and (recoveries or history.spread_index):
-        regimes = (parts.get("models.regime") or _model(sample, "regime", None)).kept.best
+    if sample.observed.daily.event_days >= FEWEST_EVENT_DAYS and (recoveries or history.spread_index):
+        regimes = (parts.get("models.regime") or _model(sample, "regime", None)).result.best
         if history.spread_index:
             parts["spreads"] = _noise(sample, regimes)
         if recoveries:
@@ -120,7 +119,7 @@ def with_priors(fitted: Fitted, ensemble: Ensemble, months: Sequence[ScoredMonth
 
 def _universe(sample: EstimationSample) -> FittedTable:
     history = sample.history
-    daily = sample.daily
+    daily = sample.observed.daily
     defaults = int(daily.counts.sum())
     notes = [
         f"{defaults:,} defaults on {daily.event_days:,} days, from {to_date(history.start)} to "
@@ -146,17 +145,24 @@ def _universe(sample: EstimationSample) -> FittedTable:
 
 
 def _model(sample: EstimationSample, name: str, earlier: FittedTable | None) -> FittedTable:
+    """Fit one model. Without a fitter or enough defaults, its given or default parameters stand."""
     given = (sample.history.settings.models or {}).get(name)
-    if name not in FITTERS:
-        return FittedTable(given or {}, notes=["It learns nothing, so it is kept as given."])
-    if (days := sample.daily.event_days) >= FEWEST_EVENT_DAYS:
-        return FITTERS[name](sample, earlier)
+    if (fitter := fitter_of(name)) is None:
+        return FittedTable(given or {}, notes=["It has no fitter, so it is kept as given."])
+    if (days := sample.observed.daily.event_days) >= FEWEST_EVENT_DAYS:
+        parameters = None if given is None else model_parameters({name: given})[name]
+        try:
+            return fitter.fit(sample.observed, parameters, earlier)
+        except UnusableParameter as error:
+            raise InputError(f"models.{name}.{error}") from None
     shortage = f"Too little data: {days} days with defaults, of {FEWEST_EVENT_DAYS} needed."
-    if name == "network" and (moments := spread_moments(sample.history)):
-        return dataclasses.replace(moments, warnings=[*moments.warnings, f"{shortage} Contagion is not estimated."])
-    table = default_models(sample.size).get(name) if given is None else given
-    outcome = "It is left out." if table is None else f"The {'default' if given is None else 'given'} parameters stand."
-    return FittedTable(table, warnings=[f"{shortage} {outcome}"])
+    if fitted := fitter.fit_with_few_defaults(sample.observed, shortage):
+        return fitted
+    if given is not None:
+        return FittedTable(given, warnings=[f"{shortage} The given parameters stand."])
+    if (usual := default_models(sample.size).get(name)) is not None:
+        return FittedTable(usual, warnings=[f"{shortage} The default parameters stand."])
+    return FittedTable(None, warnings=[f"{shortage} It is left out."])
 
 
 def _noise(sample: EstimationSample, regimes: RegimeFit) -> FittedTable:
@@ -165,7 +171,7 @@ def _noise(sample: EstimationSample, regimes: RegimeFit) -> FittedTable:
         return FittedTable(
             None, warnings=[f"Too little data: {len(index)} days with quotes, of {FEWEST_READINGS} needed."]
         )
-    estimate = fit_noise(regimes, sample.daily, index)
+    estimate = fit_noise(regimes, sample.observed.daily, index)
     gain = estimate.log_likelihood - regimes.estimate.log_likelihood
     notes = [f"At this noise, spreads change the log-likelihood of the defaults by {gain:+.1f}."]
     return FittedTable(dict(estimate.values), estimate, notes=notes, findings={"gain": gain})
@@ -176,7 +182,7 @@ def _recoveries(sample: EstimationSample, regimes: RegimeFit) -> FittedTable:
     known = [(one, 1 - one.recovery) for one in history.defaults if one.recovery is not None]
     if len(known) < FEWEST_RECOVERIES:
         return FittedTable(None, warnings=[f"Too little data: {len(known)} recoveries, of {FEWEST_RECOVERIES} needed."])
-    cycle = yearly_average(forward(regimes.ladder, regimes.burstiness, sample.daily).factors)
+    cycle = yearly_average(forward(regimes.ladder, regimes.burstiness, sample.observed.daily).factors)
     listed = dict(zip(map(name_key, history.portfolio.name), history.portfolio.lgd.tolist(), strict=True))
     rows = [
         (loss, cycle[one.time // DAY - history.start], listed.get(name_key(one.name), np.nan)) for one, loss in known

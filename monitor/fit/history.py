@@ -12,7 +12,7 @@ import numpy as np
 
 from filters.ensemble import is_month_start
 from filters.evidence import DAYS_PER_YEAR, Context, Day
-from filters.numerics.arrays import Floats, Ints
+from filters.numerics.arrays import Floats
 from monitor.domain.errors import InputError
 from monitor.domain.portfolio import MAIN, Portfolio
 from monitor.domain.times import DAY, to_date
@@ -91,11 +91,6 @@ class History:
     @cached_property
     def spread_index(self) -> dict[int, float]:
         return {day.day: day.spread.log_index for day in self.days if day.spread}
-
-    def series(self, name: str) -> tuple[Ints, Floats]:
-        """The days on which an observed series has a level, and those levels."""
-        days = [day for day in self.days if name in day.closes]
-        return np.array([day.day for day in days], dtype=np.int64), np.array([day.closes[name] for day in days])
 
     def before(self, end: int) -> Self:
         return dataclasses.replace(self, days=self.days[: end - self.start], unlisted=self.unlisted[: end - self.start])

@@ -10,12 +10,11 @@ from filters.ensemble import Averaging, CountScore, Ensemble, ScoredMonth, is_mo
 from filters.estimation.time_change import FEWEST_GAPS, changed_gaps, check_gaps
 from filters.evidence import Day
 from filters.numerics.arrays import Floats
+from monitor.domain.figures import AVERAGE
 from monitor.domain.times import DAY, to_instant
 from monitor.fit.history import History
 from monitor.settings.document import Settings
 from monitor.settings.loading import model_parameters
-
-AVERAGE = "average"
 
 
 @dataclass

@@ -5,9 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
-from filters.estimation.daily import DailyCounts
-from filters.evidence import DAYS_PER_YEAR, Day
+from filters.evidence import DAYS_PER_YEAR, Context
+from filters.fitters.base import Observations
 from monitor.fit.history import History
+from monitor.fit.quoted_rates import quoted_rates
 from monitor.settings.default_models import rounded
 
 SHORTEST_YEARS = 1 / 12
@@ -39,14 +40,12 @@ class EstimationSample:
         return self.other_defaults / float(self.history.unlisted[-1])
 
     @cached_property
-    def days(self) -> list[Day]:
-        return list(self.history.evidence(self.unlisted_hazard, self.history.settings.spreads.noise))
-
-    @cached_property
-    def daily(self) -> DailyCounts:
-        return DailyCounts.of(self.days)
+    def observed(self) -> Observations:
+        history = self.history
+        days = list(history.evidence(self.unlisted_hazard, history.settings.spreads.noise))
+        return Observations(Context(history.start, history.holdings.segments), days, quoted_rates(history))
 
     @property
     def size(self) -> float:
         """The defaults a year that the universe expects at factor 1, at the end."""
-        return float(np.sum(self.days[-1].universe))
+        return float(np.sum(self.observed.days[-1].universe))

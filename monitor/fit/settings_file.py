@@ -7,8 +7,8 @@ import tomli_w
 
 from filters.base import PlainData
 from filters.estimation.likelihood import Estimate
+from filters.fitters.base import FittedTable
 from monitor.fit.fitting import Fitted
-from monitor.fit.part import FittedTable
 from monitor.readers.account import printable
 
 WIDTH = 110

@@ -4,7 +4,7 @@ from filters.numerics.arrays import Floats
 from filters.regime import RegimeFilter
 from filters.regime.fragile import PremiumSplit
 from filters.regime.production import BBB_HAZARD, DEFAULT_LOSS, FIRMS, EconomyBound, equilibrium
-from monitor.pricing.domain import LONGEST_MATURITY, require_within
+from monitor.pricing.bounds import LONGEST_MATURITY, require_within
 
 
 def premium_split(

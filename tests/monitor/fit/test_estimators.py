@@ -19,11 +19,11 @@ from filters.regime.forward import forward
 from filters.regime.ladder import Ladder, ladder
 from filters.self_exciting.fit import fit_contagion
 from filters.self_exciting.fit_tied import fit_tied
-from filters.self_exciting.simulate import simulate
 from monitor.fit.recoveries import fit_recoveries, yearly_average
 from tests.support import histories
 from tests.support.histories import CYCLE, DAY, TWO_STATES, days_of, regime_history
 from tests.support.self_exciting import HAWKES
+from tests.support.self_exciting_simulator import simulate
 
 THREE_STATES = Ladder(np.array([0.2, 1.0, 6.0]), np.array([0.5, 0.3]), np.array([0.4, 1.0]))
 FRIDAYS = (0.35, 0.35, 0.35, 1.4, 4.48, 0.035, 0.035)
@@ -147,7 +147,7 @@ def test_the_tied_fit_has_the_historys_mean_and_the_true_contagion():
 def test_the_trend_of_a_steady_index_is_exact():
     days = np.arange(7000, 9000, 3)
     trend = fit_trend(days, 50 * np.exp(0.07 * days / DAYS_PER_YEAR))
-    assert (math.exp(trend.log_level), trend.growth) == pytest.approx((50, 0.07))
+    assert (math.exp(trend.logs(0)), trend.growth) == pytest.approx((50, 0.07))
 
 
 def test_recoveries_at_the_edges_and_names_own_lgds_do_not_bias_the_concentration():

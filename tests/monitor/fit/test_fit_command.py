@@ -9,9 +9,9 @@ import numpy as np
 import pytest
 
 from filters.self_exciting import SelfExcitingParameters
-from filters.self_exciting.simulate import simulate
 from tests.support.histories import START, default_events, market_history, write_events
 from tests.support.needs import shared
+from tests.support.self_exciting_simulator import simulate
 
 BOOK = "name,exposure,pd,lgd\n" + "".join(f"N{number},1000000,0.0001,0.6\n" for number in range(20))
 

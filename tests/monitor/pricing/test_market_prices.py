@@ -9,7 +9,7 @@ import pytest
 from filters.evidence import MAIN_INDEX, Context, Day
 from filters.market import MarketFilter, MarketParameters
 from monitor.domain.errors import InputError
-from monitor.pricing.market import market_prices
+from monitor.pricing.market_model import market_prices
 
 BULL = 1.3
 NORMAL = 1.0

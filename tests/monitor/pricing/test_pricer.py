@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 from monitor.domain.errors import InputError
-from monitor.pricing.quote import price
+from monitor.pricing.pricer import price
 from monitor.pricing.requests import KINDS, Basket, parse_request
 from tests.support.cds import par_spread_bp
 from tests.support.monitors import event, fed, feed, rows
