@@ -21,13 +21,13 @@ UNKNOWNS = {"volatility": Unknown(0.2, 1e-4, 5.0), "sensitivity": Unknown(0.5, 0
 class Trend(NamedTuple):
     """A straight line in the log of the index, which rises by `growth` a year."""
 
-    log_level: float
+    log_intercept: float
     """On day 0, 1970-01-01."""
     growth: float
 
     def logs(self, days: Floats | Ints | int) -> Floats:
         """Give the log of the trend on these days."""
-        return np.asarray(self.log_level + self.growth * days / DAYS_PER_YEAR)
+        return np.asarray(self.log_intercept + self.growth * days / DAYS_PER_YEAR)
 
 
 def fit_trend(days: Ints, closes: Floats) -> Trend:

@@ -7,7 +7,7 @@ from scipy.special import pdtrc
 from filters.evidence import MAIN_INDEX, Context, Day
 from filters.market import MarketFilter, MarketParameters
 from filters.market.diffusion import GRID, expectations, rise
-from monitor.pricing.market import market_prices
+from monitor.pricing.market_model import market_prices
 
 
 def after(days, levels, **parameters):

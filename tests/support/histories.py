@@ -10,6 +10,7 @@ from scipy.special import expit, logit
 
 from filters.estimation.daily import DailyCounts
 from filters.evidence import DAYS_PER_YEAR, UNLISTED, Context, Day, ObservedDefault
+from filters.fitters.network import fit_contagion
 from filters.gamma_frailty import GammaFrailtyFilter, GammaFrailtyParameters
 from filters.gamma_frailty.fit import BLOCK, fit_gamma_frailty
 from filters.market.fit import Trend, fit_market
@@ -21,7 +22,6 @@ from filters.regime.fit_reading import fit_noise
 from filters.regime.ladder import Ladder, ladder
 from filters.regime.parameters import RegimeParameters
 from monitor.backtest.baseline import fit_ingarch
-from monitor.fit.network import fit_contagion
 from monitor.fit.recoveries import fit_recoveries
 
 DAY = 1 / DAYS_PER_YEAR
