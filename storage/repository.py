@@ -263,18 +263,15 @@ class Repository:
         *,
         ids: Sequence[int] | None = None,
         book: str | None = None,
-        since: datetime | None = None,
         until: datetime | None = None,
         last: int | None = None,
     ) -> list[Snapshot]:
-        """Oldest first, with their figures. `since` and `until` bound `as_of`, and `last` keeps the newest so many."""
+        """Returns snapshots with their figures, oldest first. `until` bounds `as_of`; `last` keeps only the newest."""
         query = select(t.snapshots).order_by(t.snapshots.c.id.desc()).limit(last)
         if ids is not None:
             query = query.where(t.snapshots.c.id.in_(ids))
         if book is not None:
             query = query.where(t.snapshots.c.book == book)
-        if since is not None:
-            query = query.where(t.snapshots.c.as_of >= since)
         if until is not None:
             query = query.where(t.snapshots.c.as_of <= until)
         with self.database.reading() as connection:
