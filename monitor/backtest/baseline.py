@@ -1,7 +1,8 @@
 """The baseline that the models must beat: a negative-binomial INGARCH(1,1) on monthly counts (Zhu, 2011).
 
-A month's count has the mean `level + persistence * (news * last count + (1 - news) * last mean)`, and the variance
-`mean + mean^2 / size`. The persistence is at most 1, so the mean cannot explode.
+A month's count has the mean `intercept + persistence * (news * last count + (1 - news) * last mean)`, and the variance
+`mean + mean^2 / size`. The persistence is at most 1, so the mean cannot explode. The estimate keeps the
+intercept under the key `level`.
 """
 
 from collections.abc import Mapping
@@ -26,10 +27,12 @@ def monthly_means(values: Mapping[str, float], counts: Ints, first: float) -> Fl
 
 
 def first_mean(counts: Ints) -> float:
+    """Give the mean of the first month: the average of the first year's counts, kept above 0."""
     return max(float(counts[:FIRST_MONTHS].sum()), 0.5) / len(counts[:FIRST_MONTHS])
 
 
 def fit_ingarch(counts: Ints) -> Estimate:
+    """Estimate the baseline from monthly counts, by maximum likelihood."""
     first = first_mean(counts)
 
     def log_likelihood(values: dict[str, float]) -> float:
@@ -47,8 +50,8 @@ def fit_ingarch(counts: Ints) -> Estimate:
     return maximise(log_likelihood, unknowns, len(counts))
 
 
-def ingarch_verdicts(counts: Ints, fitted: int) -> list[CountScore]:
-    """On the months after the first `fitted`, with the parameters of those."""
+def ingarch_scores(counts: Ints, fitted: int) -> list[CountScore]:
+    """Fit the baseline on the first `fitted` monthly counts, and score each later one."""
     values = fit_ingarch(counts[:fitted]).values
     means = monthly_means(values, counts, first_mean(counts[:fitted]))[fitted:]
     size = values["size"]

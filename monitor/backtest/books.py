@@ -1,4 +1,4 @@
-"""The books in a backtest: each quarter, the monitor's loss VaR and name PDs against what then happened.
+"""The books in a backtest: each quarter, their figures, and their loss VaR and PDs against what then happened.
 
 A loss is that of the book as it stood at the forecast, so later trades do not blur the test.
 """
@@ -18,8 +18,10 @@ from filters.numerics.arrays import Flags, Floats
 from monitor.backtest.calibration import coverage
 from monitor.backtest.scoring import Backtest
 from monitor.domain.books import Book
+from monitor.domain.figures import AVERAGE, NO_LEVEL, Figure, figures_of
 from monitor.domain.portfolio import MAIN
 from monitor.domain.times import DAY, parse_term, to_date
+from monitor.engine.assessment import assess_book
 from monitor.engine.facts import Facts
 from monitor.engine.quotes import QuoteTable
 from monitor.engine.state import MarketState, derive
@@ -31,38 +33,84 @@ QUARTERS_A_YEAR = 4
 CURVE_POINTS = 101
 
 
-class Window(NamedTuple):
+class BookQuarter(NamedTuple):
+    """A book at a quarter's start."""
+
     date: str
-    loss: float
-    expected_loss: float
-    var: dict[float, float]
+    figures: list[Figure]
+    """Those of the models' average."""
+    losses: dict[str, float]
+    """What the book then lost, by each horizon that ended within the history."""
+
+    def values(self, measure: str, horizon: str) -> dict[float, float]:
+        """Give a measure's figures at one horizon, by level."""
+        return {one.level: one.value for one in self.figures if (one.measure, one.horizon) == (measure, horizon)}
 
 
 def book_results(backtest: Backtest) -> PlainData:
-    """`loss_var` by book and horizon, and `ranking` of one-year PDs (or of the longest horizon that has ended)."""
+    """Give the backtest's `figures` by book, its `loss_var` by book and horizon, and its `ranking` by horizon."""
     history = backtest.history
     assessors = defaultdict[str, Assessor](Assessor)
-    windows: dict[tuple[str, str], list[Window]] = defaultdict(list)
+    quarters: dict[str, list[BookQuarter]] = defaultdict(list)
     rankings: dict[str, list[tuple[Floats, Flags]]] = defaultdict(list)
-    for state in _quarterly_states(backtest):
+    for state in _quarterly_states(backtest) if history.holdings.names else ():
+        date = str(to_date(state.as_of // DAY))
         ended = [one for one in history.settings.risk.horizons if _last_day(state, one) <= history.end]
         outcomes = {horizon: _defaults_within(history, state, horizon) for horizon in ended}
         pds = {horizon: np.full(len(state.holdings.names), np.nan) for horizon in ended}
-        for name, book in state.books.items() if ended else ():
-            for horizon, risk in assessors[name].assess(book, state.outlook).items():
-                if horizon in ended:
-                    loss = _loss(book, *outcomes[horizon])
-                    date = str(to_date(state.as_of // DAY))
-                    windows[name, horizon].append(Window(date, loss, risk.measures.expected_loss, risk.measures.var))
-                    pds[horizon][book.obligors] = risk.default_probability()
+        for name, book in state.books.items():
+            results = assess_book(state, book, assessors[name])
+            figures = [figure for figure in figures_of(results) if figure.model == AVERAGE]
+            losses = {horizon: _loss(book, *outcomes[horizon]) for horizon in ended}
+            quarters[name].append(BookQuarter(date, figures, losses))
+            for horizon in ended:
+                pds[horizon][book.obligors] = results.horizons[horizon].default_probability()
         for horizon, by_name in pds.items():
             held = ~np.isnan(by_name)
-            rankings[horizon].append((by_name[held], np.isfinite(outcomes[horizon][0][held])))
-    loss_var: PlainData = defaultdict(dict)
-    for (name, horizon), series in windows.items():
-        loss_var[name][horizon] = _loss_var(series, _overlap(horizon))
+            default_days, _ = outcomes[horizon]
+            rankings[horizon].append((by_name[held], np.isfinite(default_days[held])))
     ranked = {horizon: ranking(dates[:: _overlap(horizon)]) for horizon, dates in rankings.items()}
-    return {"loss_var": dict(loss_var), "ranking": {horizon: found for horizon, found in ranked.items() if found}}
+    return {
+        "figures": {name: _figure_series(series) for name, series in quarters.items()},
+        "loss_var": {
+            name: {horizon: _loss_var(series, horizon) for horizon in series[0].losses}
+            for name, series in quarters.items()
+            if series[0].losses
+        },
+        "ranking": {horizon: found for horizon, found in ranked.items() if found},
+    }
+
+
+def _figure_series(quarters: list[BookQuarter]) -> PlainData:
+    """Give the dates, and for each of the book's figures its value on each date."""
+    series = [
+        {
+            "risk": first.risk,
+            "measure": first.measure,
+            "horizon": first.horizon or None,
+            "level": first.level or None,
+            "values": [quarter.figures[place].value for quarter in quarters],
+        }
+        for place, first in enumerate(quarters[0].figures)
+    ]
+    return {"dates": [quarter.date for quarter in quarters], "series": series}
+
+
+def _loss_var(quarters: list[BookQuarter], horizon: str) -> PlainData:
+    """Test a book's VaR at each level against its losses, in the quarters whose horizon has ended."""
+    ended = [quarter for quarter in quarters if horizon in quarter.losses]
+    losses = np.array([quarter.losses[horizon] for quarter in ended])
+    by_level = {}
+    for level in ended[0].values("var", horizon):
+        var = np.array([quarter.values("var", horizon)[level] for quarter in ended])
+        # A loss that is an atom of its law equals the VaR, but for rounding.
+        by_level[str(level)] = coverage(losses > var * (1 + 1e-9), level, _overlap(horizon)) | {"var": var.tolist()}
+    return {
+        "dates": [quarter.date for quarter in ended],
+        "loss": losses.tolist(),
+        "expected_loss": [quarter.values("expected_loss", horizon)[NO_LEVEL] for quarter in ended],
+        "levels": by_level,
+    }
 
 
 def ranking(dates: list[tuple[Floats, Flags]]) -> PlainData | None:
@@ -93,18 +141,20 @@ def ranking(dates: list[tuple[Floats, Flags]]) -> PlainData | None:
 
 
 def _quarterly_states(backtest: Backtest) -> Iterator[MarketState]:
+    """Give the state that a monitor with each period's fit would have had at each quarter's start."""
     history = backtest.history
-    quarters = list(backtest.scored.openings)[:: 12 // QUARTERS_A_YEAR]
-    for stretch in backtest.stretches:
-        settings = msgspec.structs.replace(stretch.fitted.settings, start=to_date(stretch.start))
+    quarters = list(backtest.scored.month_starts)[:: 12 // QUARTERS_A_YEAR]
+    for period in backtest.periods:
+        settings = msgspec.structs.replace(period.fitted.settings, start=to_date(period.replay_start))
         setup = Setup(settings, history.portfolio)
         state = None
-        for day in (day for day in quarters if stretch.first <= day < stretch.end):
+        for day in (day for day in quarters if period.first <= day < period.end):
             state = derive(setup, MAIN, _known_before(history, day), state)
             yield state
 
 
 def _known_before(history: History, day: int) -> Facts:
+    """Give the history's facts that are dated before this day."""
     facts = history.facts
     instant = day * DAY
     named = {key: tuple(event for event in events if event.instant < instant) for key, events in facts.named.items()}
@@ -123,6 +173,7 @@ def _last_day(state: MarketState, horizon: str) -> int:
 
 
 def _overlap(horizon: str) -> int:
+    """Give the number of quarters from a window of this horizon to the next that does not overlap it."""
     return math.ceil(parse_term(horizon) * QUARTERS_A_YEAR)
 
 
@@ -139,17 +190,7 @@ def _defaults_within(history: History, state: MarketState, horizon: str) -> tupl
 
 
 def _loss(book: Book, days: Floats, lgds: Floats) -> float:
+    """Give what the book lost, from each obligor's day of default and LGD. Rows that matured first lose nothing."""
     obligors = np.repeat(book.obligors, np.diff(book.first_row))
     lost = np.isfinite(days[obligors]) & (days[obligors] <= book.maturity)
     return float(book.exposure[lost] @ np.where(np.isnan(lgds[obligors]), book.lgd, lgds[obligors])[lost])
-
-
-def _loss_var(series: list[Window], overlap: int) -> PlainData:
-    losses = np.array([window.loss for window in series])
-    by_level = {}
-    for level in series[0].var:
-        var = np.array([window.var[level] for window in series])
-        # A loss that is an atom of its law equals the VaR, but for rounding.
-        by_level[str(level)] = coverage(losses > var * (1 + 1e-9), level, overlap) | {"var": var.tolist()}
-    dates, _, expected, _ = map(list, zip(*series, strict=True))
-    return {"dates": dates, "loss": losses.tolist(), "expected_loss": expected, "levels": by_level}

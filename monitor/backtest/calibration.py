@@ -13,26 +13,27 @@ from filters.numerics.arrays import Flags, Floats
 PIT_BINS = 10
 
 
-def pit_histogram(verdicts: Sequence[CountScore]) -> list[float]:
+def pit_histogram(scores: Sequence[CountScore]) -> list[float]:
     """The share of outcomes in each tenth of their forecasts; even if these were right.
 
-    A count spans a stretch of its forecast, and is spread evenly over it (Czado, Gneiting and Held, 2009).
+    A count spans an interval of its forecast, and is spread evenly over it (Czado, Gneiting and Held, 2009).
 
     >>> pit_histogram([CountScore(probability=0.25, below=0.75)])[6:]
     [0.0, 0.2, 0.4, 0.4]
     """
-    probability, below = np.array(verdicts).T[:, :, None]
+    probability, below = np.array(scores).T[:, :, None]
     inner_edges = np.arange(1, PIT_BINS) / PIT_BINS
     reached = np.clip((inner_edges - below) / probability, 0.0, 1.0).mean(axis=0)
     return np.diff(reached, prepend=0.0, append=1.0).round(12).tolist()
 
 
 def coverage(exceeded: Flags, level: float, overlap: int = 1) -> PlainData:
-    """Each window overlaps the next `overlap - 1`, so the tests take only every `overlap`-th, from the first.
+    """Count and test the exceptions to a VaR at `level`, given whether it was exceeded in each window.
 
-    `binomial` is the exact chance of so many exceptions or more. `kupiec` (1995) tests their rate both ways, and
-    `independence` is Christoffersen's (1998) test that one does not make the next likelier. A count's VaR is a whole
-    number, and so is exceeded somewhat less often than its level says.
+    Each window overlaps the next `overlap - 1`, so the tests take only every `overlap`-th, from the first. `binomial`
+    is the exact chance of so many exceptions or more. `kupiec` (1995) tests their rate both ways, and `independence` is
+    Christoffersen's (1998) test that one does not make the next likelier. A count's VaR is a whole number, and so is
+    exceeded somewhat less often than its level says.
     """
     apart = exceeded[::overlap]
     trials = len(apart)

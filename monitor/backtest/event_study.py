@@ -1,6 +1,6 @@
 """The spread index around credit events: Collin-Dufresne, Goldstein and Helwege (2010), section 6.
 
-Days are those on which the index has a level, and an event falls on the first of them at or after its date. Moves are
+Days are those on which the index has a value, and an event falls on the first of them at or after its date. Moves are
 net of the index's average move. The test compares the move on events' days with that on all others (Welch's t-test).
 """
 
@@ -15,19 +15,22 @@ from filters.base import PlainData
 WINDOW = 10
 FEWEST_EVENTS = 3
 LONGEST_WAIT = 7
-"""An event with no level of the index within so many days is left out."""
+"""An event with no value of the index within so many days is left out."""
 
 
 def event_study(index: Mapping[int, float], event_days: Sequence[int]) -> PlainData | None:
-    """`index` is the log level by day, in order. None if too few events have a whole window."""
+    """Give the index's mean path around the events, and the test of its move on their days.
+
+    `index` is the log of the spread index by day, in order. The result is None if too few events have a whole window.
+    """
     days = np.array(list(index))
-    levels = np.array(list(index.values()))
+    logs = np.array(list(index.values()))
     places = np.searchsorted(days, event_days)
     inside = (places > WINDOW) & (places < len(days) - WINDOW)
     places = np.unique(places[inside][days[places[inside]] - np.array(event_days)[inside] <= LONGEST_WAIT])
     if len(places) < FEWEST_EVENTS or len(days) - len(places) <= FEWEST_EVENTS:
         return None
-    moves = np.diff(levels, prepend=np.nan)
+    moves = np.diff(logs, prepend=np.nan)
     offsets = np.arange(-WINDOW, WINDOW + 1)
     paths = np.cumsum(moves[places[:, None] + offsets] - np.nanmean(moves), axis=1)
     paths -= paths[:, WINDOW - 1 : WINDOW]

@@ -25,17 +25,18 @@ th { color: #566473; font-weight: 600 }
 ul { margin: 0; padding-left: 20px; font-size: 13px; overflow-wrap: anywhere }
 """
 SCRIPT = """
-const figures = JSON.parse(document.getElementById("figures").textContent);
+const plots = JSON.parse(document.getElementById("plots").textContent);
 document.querySelectorAll(".plot").forEach((place, number) =>
-    Plotly.newPlot(place, figures[number].data, figures[number].layout, {responsive: true, displayModeBar: false}));
+    Plotly.newPlot(place, plots[number].data, plots[number].layout, {responsive: true, displayModeBar: false}));
 """
 
 
 def backtest_page(document: PlainData) -> str:
+    """Give the HTML of a backtest's document, with plotly.js inside it."""
     from plotly.offline import get_plotlyjs
 
     drawn = list(plots(document))
-    figures = json.dumps([plot.figure for plot in drawn]).replace("<", "\\u003c")
+    plots_data = json.dumps([plot.for_plotly for plot in drawn]).replace("<", "\\u003c")
     return f"""<!doctype html>
 <html lang="en"><head><meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">
 <meta http-equiv="Content-Security-Policy" content="{POLICY}">
@@ -43,7 +44,7 @@ def backtest_page(document: PlainData) -> str:
 <body><h1>Aftershock backtest</h1><p>{escape(headline(document))}</p>
 <main>{"".join(map(_table, tables(document)))}{_warnings(document["warnings"])}</main>
 <main>{"".join(map(_plot, drawn))}</main>
-<script type="application/json" id="figures">{figures}</script>
+<script type="application/json" id="plots">{plots_data}</script>
 <script>{get_plotlyjs()}</script><script>{SCRIPT}</script></body></html>
 """
 

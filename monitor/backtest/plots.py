@@ -10,7 +10,7 @@ import numpy as np
 from filters.base import PlainData
 from filters.registry import MODELS
 from monitor.backtest.scoring import BASELINE
-from monitor.backtest.summary import label
+from monitor.backtest.summary import label, percent
 from monitor.domain.figures import AVERAGE
 
 INK = "#1c2733"
@@ -29,7 +29,7 @@ class Plot(NamedTuple):
     y_title: str = ""
 
     @property
-    def figure(self) -> PlainData:
+    def for_plotly(self) -> PlainData:
         def axis(title: str) -> PlainData:
             return {"title": {"text": title}, "gridcolor": "#eceff3", "zerolinecolor": GREY, "automargin": True}
 
@@ -45,6 +45,7 @@ class Plot(NamedTuple):
 
 
 def plots(document: PlainData) -> Iterator[Plot]:
+    """Give every plot that a backtest's document has the data for."""
     yield from _monthly(document["by_month"])
     yield _pit(document["pit"])
     if yearly := document["count_var"]["1y"]:
@@ -110,9 +111,10 @@ def _pit(histograms: PlainData) -> Plot:
 
 
 def _against_var(dates: list[str], outcomes: list[float], var: dict[str, list[float]], name: str) -> list[PlainData]:
+    """Give the traces of the outcomes, of the VaR at each level, and of the exceptions to the lowest."""
     dashes = ("solid", "dash", "dot")
     lines = [
-        _line(dates, values, f"{float(level) * 100:.10g}% VaR", BLUE, dashes[place % len(dashes)])
+        _line(dates, values, f"{percent(float(level))} VaR", BLUE, dashes[place % len(dashes)])
         for place, (level, values) in enumerate(var.items())
     ]
     over = np.flatnonzero(np.greater(outcomes, np.min(list(var.values()), axis=0))).tolist()

@@ -18,7 +18,7 @@ from monitor.backtest.event_study import event_study
 from monitor.backtest.scoring import BASELINE, Backtest
 from monitor.domain.figures import AVERAGE
 from monitor.domain.times import DAY, to_date
-from monitor.fit.running import log_scores, time_changes, verdicts_of
+from monitor.fit.running import count_scores, log_scores, time_changes
 
 COUNT_LEVEL = 0.99
 NEGLIGIBLE_WEIGHT = 1e-5
@@ -26,40 +26,44 @@ MOST_DEFAULTS = 2**40
 
 
 def backtest_document(backtest: Backtest) -> PlainData:
+    """Give a backtest's results as `--json` prints them. The tables and the page are made from this."""
     history = backtest.history
-    first = backtest.stretches[0]
-    last = backtest.stretches[-1]
-    verdicts = backtest.verdicts()
+    first = backtest.periods[0]
+    last = backtest.periods[-1]
+    scores = backtest.count_scores()
     months = backtest.scored.months
     in_sample = backtest.in_sample.months
-    index = {day: level for day, level in history.spread_index.items() if day >= first.first}
+    index = {day: value for day, value in history.spread_index.items() if day >= first.first}
     event_days = [day.day for day in history.days if day.defaults and day.day >= first.first]
-    monthly = np.array([verdict.below >= COUNT_LEVEL for verdict in verdicts[AVERAGE]])
-    contagion = last.fitted.parts.get("models.self_exciting")
+    exceeded = np.array([score.below >= COUNT_LEVEL for score in scores[AVERAGE]])
+    contagion = last.fitted.tables.get("models.self_exciting")
     return {
         "fitted": [str(to_date(history.start)), str(first.fitted.as_of)],
         "scored": [str(to_date(first.first)), str(to_date(last.end - 1))],
         "months": len(months),
         "defaults": sum(month.defaults for month in months),
-        "refits": len(backtest.stretches) - 1,
-        "log_score": log_scores(verdicts),
-        "log_score_without_refits": log_scores(backtest.verdicts(refits=False)),
-        "log_score_in_sample": log_scores(verdicts_of(in_sample)) if in_sample else {},
-        "gain_over_baseline": _gain(verdicts[AVERAGE], verdicts[BASELINE]) if BASELINE in verdicts else None,
-        "pit": {name: pit_histogram(said) for name, said in verdicts.items()},
-        "count_var": {"1m": coverage(monthly, COUNT_LEVEL), "1y": _yearly_count_var(backtest)},
+        "refits": len(backtest.periods) - 1,
+        "log_score": log_scores(scores),
+        "log_score_without_refits": log_scores(backtest.count_scores(refits=False)),
+        "log_score_in_sample": log_scores(count_scores(in_sample)) if in_sample else {},
+        "gain_over_baseline": _gain(scores[AVERAGE], scores[BASELINE]) if BASELINE in scores else None,
+        "pit": {name: pit_histogram(own) for name, own in scores.items()},
+        "count_var": {"1m": coverage(exceeded, COUNT_LEVEL), "1y": _yearly_count_var(backtest)},
         "time_change": {"in_sample": time_changes(backtest.in_sample), "out_of_sample": time_changes(backtest.scored)},
-        **(book_results(backtest) if history.holdings.names else {"loss_var": {}, "ranking": {}}),
+        **book_results(backtest),
         "event_study": event_study(index, event_days),
-        "by_month": _by_month(backtest, verdicts),
+        "by_month": _by_month(backtest, scores),
         "intensity": SelfExcitingFitter().paths(contagion).get("intensity") if contagion else None,
-        "fit": {place: part.document() for place, part in first.fitted.parts.items()},
+        "fit": {place: table.document() for place, table in first.fitted.tables.items()},
         "warnings": list(_warnings(backtest)),
     }
 
 
 def count_var(ensemble: Ensemble, universe: Floats, horizon: float, level: float) -> int:
-    """The quantile of the universe's count of defaults, in the very scenarios that a book's VaR comes from."""
+    """Give the quantile at `level` of the universe's count of defaults within `horizon` years.
+
+    It comes from the same scenarios as a book's VaR.
+    """
     weights = []
     means = []
     for name, weight in ensemble.weights.items():
@@ -74,45 +78,46 @@ def count_var(ensemble: Ensemble, universe: Floats, horizon: float, level: float
 
 
 def _yearly_count_var(backtest: Backtest) -> PlainData | None:
-    """From each month's start, for the twelve months that follow."""
+    """Test the count's VaR from each month's start over the next twelve. None with fewer than twelve."""
     months = backtest.scored.months
     if len(months) < 12:
         return None
     counts = np.convolve([month.defaults for month in months], np.ones(12, dtype=int), "valid")
     starts = [month.first_day for month in months[: len(counts)]]
-    var = np.array([count_var(*backtest.scored.openings[day], 1.0, COUNT_LEVEL) for day in starts])
+    var = np.array([count_var(*backtest.scored.month_starts[day], 1.0, COUNT_LEVEL) for day in starts])
     series = {"dates": [str(to_date(day)) for day in starts], "defaults": counts.tolist(), "var": var.tolist()}
     return coverage(counts > var, COUNT_LEVEL, overlap=12) | series
 
 
 def _gain(ours: Sequence[CountScore], theirs: Sequence[CountScore]) -> PlainData:
+    """Give the mean monthly gain in log score of `ours` over `theirs`, and its standard error."""
     gains = np.log([one.probability / other.probability for one, other in zip(ours, theirs, strict=True)])
     return dict(zip(("mean", "standard_error"), mean_with_error(gains), strict=True))
 
 
-def _by_month(backtest: Backtest, verdicts: dict[str, list[CountScore]]) -> PlainData:
+def _by_month(backtest: Backtest, scores: dict[str, list[CountScore]]) -> PlainData:
     months = backtest.scored.months
-    openings = backtest.scored.openings
-    spans = np.diff([month.first_day for month in months], append=backtest.stretches[-1].end) / DAYS_PER_YEAR
+    month_starts = backtest.scored.month_starts
+    spans = np.diff([month.first_day for month in months], append=backtest.periods[-1].end) / DAYS_PER_YEAR
     names = dict.fromkeys(name for month in months for name in month.weights)
     return {
         "dates": [str(to_date(month.first_day)) for month in months],
         "defaults": [month.defaults for month in months],
         "expected": [
             float(ensemble.mean_factor(span) @ universe) * span
-            for (ensemble, universe), span in zip(openings.values(), spans.tolist(), strict=True)
+            for (ensemble, universe), span in zip(month_starts.values(), spans.tolist(), strict=True)
         ],
         "weights": {name: [month.weights.get(name, 0.0) for month in months] for name in names},
-        "log_probability": {name: [math.log(one.probability) for one in said] for name, said in verdicts.items()},
+        "log_probability": {name: [math.log(one.probability) for one in own] for name, own in scores.items()},
     }
 
 
 def _warnings(backtest: Backtest) -> Iterator[str]:
-    yield from backtest.stretches[0].fitted.warnings
-    for stretch in backtest.stretches[1:]:
-        for place, part in stretch.fitted.parts.items():
-            if part.estimate and not part.estimate.converged:
-                yield f"{place}: The refit of {to_date(stretch.first)} did not converge."
+    yield from backtest.periods[0].fitted.warnings
+    for period in backtest.periods[1:]:
+        for place, table in period.fitted.tables.items():
+            if table.estimate and not table.estimate.converged:
+                yield f"{place}: The refit of {to_date(period.first)} did not converge."
     history = backtest.history
     latest = max(history.facts.newest.values()) // DAY
     if history.end - latest > DAYS_PER_YEAR:

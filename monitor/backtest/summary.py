@@ -5,9 +5,13 @@ from typing import NamedTuple
 
 from filters.base import PlainData
 from monitor.backtest.scoring import BASELINE
+from monitor.domain.figures import MEASURES
+from monitor.domain.money import format_money
 
 
 class TextTable(NamedTuple):
+    """The first `text_columns` columns hold text, and the rest numbers."""
+
     title: str
     headers: list[str]
     rows: list[list[str]]
@@ -18,20 +22,24 @@ def label(model: str) -> str:
     return f"{model} (baseline)" if model == BASELINE else model
 
 
+def percent(level: float) -> str:
+    return f"{level * 100:.10g}%"
+
+
 def headline(document: PlainData) -> str:
+    """Say in a line or two what was fitted and scored, and how the average did against the baseline."""
     text = (
         f"Fitted on {' to '.join(document['fitted'])}. Scored on {' to '.join(document['scored'])}: "
         f"{document['months']:,} months, {document['defaults']:,} defaults, {document['refits']} refits."
     )
     if (gain := document["gain_over_baseline"]) and gain["standard_error"] is not None:
-        text += " The average less the baseline: {mean:+.3f} a month (standard error {standard_error:.3f}).".format(
-            **gain
-        )
+        error = gain["standard_error"]
+        text += f" The average less the baseline: {gain['mean']:+.3f} a month (standard error {error:.3f})."
     return text
 
 
 def tables(document: PlainData) -> list[TextTable]:
-    """Those that have rows."""
+    """Give the tables of a backtest's document, without those that have no rows."""
     every = (
         TextTable(
             "Mean log score of the monthly count (higher is better)",
@@ -52,40 +60,31 @@ def tables(document: PlainData) -> list[TextTable]:
         TextTable(
             "Ranking power of name PDs",
             ["Horizon", "Defaults", "AUC", "Standard error", "Accuracy ratio"],
-            [
-                [
-                    horizon,
-                    f"{one['defaults']:,}",
-                    *(_figure(one[key]) for key in ("auc", "standard_error", "accuracy_ratio")),
-                ]
-                for horizon, one in document["ranking"].items()
-            ],
+            list(_rankings(document)),
         ),
         TextTable(
             "The spread index on the days of credit events",
             ["Days", "Move beyond other days'", "Standard error", "p"],
-            [
-                [
-                    f"{one['events']:,}",
-                    f"{one['excess_move']:+.2%}",
-                    f"{one['standard_error']:.2%}",
-                    f"{one['p_value']:.2g}",
-                ]
-                for one in filter(None, [document["event_study"]])
-            ],
+            list(_event_study(document)),
+        ),
+        TextTable(
+            "The books' figures at the quarters' starts",
+            ["Book", "Measure", "Horizon", "Level", "Lowest", "Highest", "Last"],
+            list(_book_figures(document)),
+            text_columns=2,
         ),
     )
     return [table for table in every if table.rows]
 
 
-def _figure(value: float | None) -> str:
+def _decimal(value: float | None) -> str:
     return "" if value is None else f"{value:.3f}"
 
 
 def _scores(document: PlainData) -> Iterator[list[str]]:
     keys = ("log_score", "log_score_without_refits", "log_score_in_sample")
     for model in document["log_score"]:
-        yield [label(model), *(_figure(document[key].get(model)) for key in keys)]
+        yield [label(model), *(_decimal(document[key].get(model)) for key in keys)]
 
 
 def _exceptions(document: PlainData) -> Iterator[list[str]]:
@@ -94,7 +93,7 @@ def _exceptions(document: PlainData) -> Iterator[list[str]]:
         tests += [(f"Loss of {book}, {key}", test) for key, one in horizons.items() for test in one["levels"].values()]
     for name, test in tests:
         yield [
-            f"{name}, {test['level'] * 100:.10g}%",
+            f"{name}, {percent(test['level'])}",
             f"{test['exceeded']} of {test['windows']}",
             f"{test['separate_exceeded']} of {test['separate_windows']}",
             *(f"{p_value:.2g}" for p_value in test["p_values"].values()),
@@ -104,5 +103,26 @@ def _exceptions(document: PlainData) -> Iterator[list[str]]:
 def _time_changes(document: PlainData) -> Iterator[list[str]]:
     for sample, checks in document["time_change"].items():
         for model, check in checks.items():
-            figures = f"{check['mean_gap']:.2f}", f"{check['ks_p_value']:.2g}", f"{check['prahl_deviations']:+.1f}"
-            yield [model, sample.replace("_", " "), *figures, "yes" if check["rejected"] else "no"]
+            numbers = [f"{check['mean_gap']:.2f}", f"{check['ks_p_value']:.2g}", f"{check['prahl_deviations']:+.1f}"]
+            yield [model, sample.replace("_", " "), *numbers, "yes" if check["rejected"] else "no"]
+
+
+def _rankings(document: PlainData) -> Iterator[list[str]]:
+    for horizon, ranking in document["ranking"].items():
+        numbers = (_decimal(ranking[key]) for key in ("auc", "standard_error", "accuracy_ratio"))
+        yield [horizon, f"{ranking['defaults']:,}", *numbers]
+
+
+def _event_study(document: PlainData) -> Iterator[list[str]]:
+    if study := document["event_study"]:
+        move = f"{study['excess_move']:+.2%}"
+        yield [f"{study['events']:,}", move, f"{study['standard_error']:.2%}", f"{study['p_value']:.2g}"]
+
+
+def _book_figures(document: PlainData) -> Iterator[list[str]]:
+    for book, figures in document["figures"].items():
+        for series in figures["series"]:
+            level = percent(series["level"]) if series["level"] else ""
+            values = series["values"]
+            amounts = map(format_money, (min(values), max(values), values[-1]))
+            yield [book, MEASURES[series["measure"]].title, series["horizon"] or "", level, *amounts]

@@ -53,8 +53,8 @@ def command(
     if inputs.cohorts:
         raise InputError("a backtest scores months, so it needs dated defaults; yearly counts by rating are for `fit`")
     settings = load_settings(config)
-    book = fitting.optional_portfolio(portfolio, reading)
-    history = load_history(inputs, settings, book, reading, None if until is None else fitting.end_day(until))
+    listed = fitting.optional_portfolio(portfolio, reading)
+    history = load_history(inputs, settings, listed, reading, None if until is None else fitting.end_day(until))
     document = backtest_document(
         run_backtest(history, fitting.end_day(fit_until), models, refit=refit, on_fit=_progress)
     )

@@ -6,9 +6,10 @@ import click
 
 from monitor.cli import fitting, options
 from monitor.cli.reading import reading_options
-from monitor.cli.tables import plain, table, wide_console
+from monitor.cli.tables import plain, wide_console
+from monitor.cli.tables import table as terminal_table
 from monitor.fit.command import fit_inputs
-from monitor.fit.fitting import Fitted
+from monitor.fit.fitting import FittedSettings
 from monitor.fit.history import Inputs
 from monitor.fit.settings_file import ESTIMATE_HEADERS, estimate_rows, settings_file
 from monitor.readers.options import ReadOptions
@@ -43,13 +44,13 @@ def command(
     """
     path = fitting.output_path(output, USUAL_OUTPUT, force)
     settings = load_settings(config)
-    book = fitting.optional_portfolio(portfolio, reading)
+    listed = fitting.optional_portfolio(portfolio, reading)
     end = None if until is None else fitting.end_day(until)
-    fitted = fit_inputs(Inputs.of(files, reading), settings, book, reading, end, models)
+    fitted = fit_inputs(Inputs.of(files, reading), settings, listed, reading, end, models)
     if as_json:
-        parts = {place: part.document() for place, part in fitted.parts.items()}
+        tables = {place: table.document() for place, table in fitted.tables.items()}
         options.print_json(
-            {"output": str(path), "settings": fitted.document, "fit": parts, "warnings": fitted.warnings}
+            {"output": str(path), "settings": fitted.document, "fit": tables, "warnings": fitted.warnings}
         )
     else:
         _print(fitted)
@@ -57,12 +58,12 @@ def command(
     fitting.write(path, settings_file(fitted))
 
 
-def _print(fitted: Fitted) -> None:
+def _print(fitted: FittedSettings) -> None:
     console = wide_console()
-    for place, part in fitted.parts.items():
-        if part.estimate:
-            console.print(table(place, ESTIMATE_HEADERS, estimate_rows(part.estimate)))
-        elif part.notes:
+    for place, table in fitted.tables.items():
+        if table.estimate:
+            console.print(terminal_table(place, ESTIMATE_HEADERS, estimate_rows(table.estimate)))
+        elif table.notes:
             console.print(plain(place), style="italic")
-        if part.notes:
-            console.print(*map(plain, part.notes), "", sep="\n")
+        if table.notes:
+            console.print(*map(plain, table.notes), "", sep="\n")

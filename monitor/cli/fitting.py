@@ -23,6 +23,7 @@ until_help = "Where the history ends. Unset: with the day of its last event."
 
 
 def output_options(usual: str) -> Callable[[Command], Command]:
+    """Give the decorator of `--output` and `--force`, for a command that otherwise writes the file `usual`."""
     path = click.Path(dir_okay=False, path_type=Path)
     output = click.option("--output", type=path, help=f"The file to write. Unset: {usual}, numbered if that exists.")
     force = click.option("--force", is_flag=True, help="Replace the file if it exists.")
@@ -30,7 +31,7 @@ def output_options(usual: str) -> Callable[[Command], Command]:
 
 
 def output_path(given: Path | None, usual: str, force: bool) -> Path:
-    """Settled before the work begins, so that none is lost to a bad path."""
+    """Choose the file to write. Call it before the work begins, so that none is lost to a bad path."""
     path = given or Path(usual)
     if not path.parent.is_dir():
         raise InputError(f"--output {path}: there is no folder {path.parent}")
@@ -50,7 +51,7 @@ def write(path: Path, text: str) -> None:
 
 
 def end_day(instant: int) -> int:
-    """The day after the last whole one. A month's last day is taken in, so 2023-12-31 means all of 2023."""
+    """Give the day after the last whole one. A month's last day is taken in: 2023-12-31 means all of 2023."""
     day = instant // DAY
     return day + 1 if is_month_start(day + 1) else day
 

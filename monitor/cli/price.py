@@ -50,6 +50,7 @@ _STATE_OPTIONS = (
 
 
 def _flags(kind: type[PriceRequest]) -> Iterator[click.Option]:
+    """Give a flag for each field of a kind of request."""
     for field in msgspec.structs.fields(kind):
         if field.name != "given":
             inner, *notes = get_args(field.type)
@@ -63,11 +64,12 @@ def _flags(kind: type[PriceRequest]) -> Iterator[click.Option]:
 
 
 def _holds_names(field: str) -> bool:
-    """A name may have a comma in it."""
+    """Say whether a field lists names, which are not split at commas since they may contain one."""
     return field in ("names", "if_default")
 
 
 def _document(kind: str, flags: dict[str, Any]) -> Document:
+    """Turn the flags' values into a request for `parse_request`, without those that are unset."""
     document: Document = {"kind": kind}
     for field, value in flags.items():
         if isinstance(value, tuple) and not _holds_names(field):
@@ -83,6 +85,8 @@ def _document(kind: str, flags: dict[str, Any]) -> Document:
 
 
 def _subcommand(kind: str) -> click.Command:
+    """Build the subcommand of one kind of request."""
+
     def run(as_json: bool, **flags: Any) -> None:
         fields = {field: flags.pop(field) for field in KINDS[kind].__struct_fields__ if field != "given"}
         document = _document(kind, fields)
@@ -104,6 +108,7 @@ def _subcommand(kind: str) -> click.Command:
 
 
 def _given(kind: str, flags: dict[str, Any]) -> Document | None:
+    """Take `--pd`, `--size` and `--lgd` out of the flags, and give the request's `given`. None: a state is priced."""
     given = {key: value for key in ("pd", "size", "lgd") if (value := flags.pop(key)) is not None}
     if flags["portfolio"] or flags["files"]:
         if given:
@@ -129,6 +134,7 @@ def _state(
     market: str,
     reading: ReadOptions,
 ) -> MarketState:
+    """Give the market's state: the database's newest, or else that of a replay of the files."""
     if db:
         typed = click.get_current_context().get_parameter_source("config") is click.core.ParameterSource.COMMANDLINE
         if files or portfolio or typed or until is not None:

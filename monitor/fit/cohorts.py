@@ -14,10 +14,13 @@ from monitor.readers.meanings.counts import Cohort
 FEWEST_YEARS = 10
 
 
-def cohort_parts(rows: Sequence[Cohort]) -> tuple[date, dict[str, FittedTable]]:
-    """The day after the last year, and the parts. That of `ratings` has no table: pds belong to the portfolio."""
-    cohorts, spotless = _arranged(rows)
-    (regimes, table) = fit_yearly_regimes(cohorts)
+def cohort_tables(rows: Sequence[Cohort]) -> tuple[date, dict[str, FittedTable]]:
+    """Fit yearly counts, and give the day after their last year and the fitted tables by place.
+
+    `ratings` has no entries, since pds belong to the portfolio.
+    """
+    cohorts, without_defaults = _arranged(rows)
+    regimes, entries = fit_yearly_regimes(cohorts)
     frailty = fit_yearly_frailty(cohorts)
     hazards = cohorts.hazards(regimes.values)
     years = int(cohorts.obligors.any(axis=1).sum())
@@ -28,11 +31,11 @@ def cohort_parts(rows: Sequence[Cohort]) -> tuple[date, dict[str, FittedTable]]:
         "universe": FittedTable({"other_defaults_per_year": float(cohorts.obligors[-1] @ hazards)}),
         "ratings": FittedTable(
             None,
-            warnings=[f"{rating!r} has no defaults, so no pd is estimated for it." for rating in spotless],
+            warnings=[f"{rating!r} has no defaults, so no pd is estimated for it." for rating in without_defaults],
             notes=pd_notes + [f"{rating},{pd:.4g}" for rating, pd in pds.items()],
             findings={"pd": pds},
         ),
-        "models.regime": FittedTable(table, regimes, short),
+        "models.regime": FittedTable(entries, regimes, short),
         "models.gamma_frailty": FittedTable(
             {"shape": frailty.values["shape"], "forgetting": 1.0},
             frailty,
@@ -43,7 +46,7 @@ def cohort_parts(rows: Sequence[Cohort]) -> tuple[date, dict[str, FittedTable]]:
 
 
 def _arranged(rows: Sequence[Cohort]) -> tuple[Cohorts, list[str]]:
-    """Rows for one year and rating add up. Ratings without any default are set apart."""
+    """Give the counts by year and rating, and apart from them the ratings without a default. Like rows add up."""
     first = min(row.year for row in rows)
     last = max(row.year for row in rows)
     if not 1900 <= first <= last < 2199:

@@ -11,10 +11,10 @@ from monitor.domain.errors import InputError
 from monitor.domain.figures import AVERAGE
 from monitor.domain.portfolio import Portfolio
 from monitor.domain.times import to_date
-from monitor.fit.cohorts import cohort_parts
-from monitor.fit.fitting import Fitted, fit_sample, models_for, with_priors
+from monitor.fit.cohorts import cohort_tables
+from monitor.fit.fitting import FittedSettings, fit_sample, models_for, with_priors
 from monitor.fit.history import Inputs, load_history
-from monitor.fit.running import ensemble_for, log_scores, run, time_changes, verdicts_of
+from monitor.fit.running import count_scores, ensemble_for, log_scores, run_ensemble, time_changes
 from monitor.fit.sample import EstimationSample
 from monitor.fit.weights import reweighted
 from monitor.readers.options import ReadOptions
@@ -28,12 +28,15 @@ def fit_inputs(
     reading: ReadOptions | None = None,
     end: int | None = None,
     models: Sequence[str] = (),
-) -> Fitted:
-    """Dated defaults decide the models. Yearly counts decide them where there are none, and else only give pds."""
+) -> FittedSettings:
+    """Fit the models to a command's files, up to the day `end`, and give the settings that result.
+
+    Dated defaults decide the models. Yearly counts decide them where there are none, and otherwise only give pds.
+    """
     cohorts = [row for row in inputs.cohorts if end is None or row.year < to_date(end).year]
     if not inputs.events and not cohorts:
         raise InputError("there is nothing to fit: give dated defaults, or yearly counts of obligors and defaults")
-    yearly = Fitted(settings, *cohort_parts(cohorts)) if cohorts else None
+    yearly = FittedSettings(settings, *cohort_tables(cohorts)) if cohorts else None
     if yearly and not inputs.events:
         return yearly
     history = load_history(inputs, settings, portfolio, reading, end)
@@ -47,43 +50,47 @@ def fit_inputs(
         fitted = yearly or fit_sample(sample, able)
     if "network" not in names and (moments := calibrate_to_spreads(sample.observed.quoted_rates)):
         notes = [*moments.notes, "Fit with --model network, beside the others, to run that model."]
-        fitted = fitted.with_parts({"models.network": dataclasses.replace(moments, entries=None, notes=notes)})
-    return fitted.with_parts({"ratings": yearly.parts["ratings"]}) if yearly else fitted
+        fitted = fitted.with_tables({"models.network": dataclasses.replace(moments, entries=None, notes=notes)})
+    return fitted.with_tables({"ratings": yearly.tables["ratings"]}) if yearly else fitted
 
 
-def _replayed(fitted: Fitted, sample: EstimationSample) -> Fitted:
-    """With the tests of fit in sample, and the starting values of a monitor that begins where the history ends."""
+def _replayed(fitted: FittedSettings, sample: EstimationSample) -> FittedSettings:
+    """Replay the sample under its fit, and add the tests in sample, the weights and the starting values.
+
+    The starting values are for a monitor that begins where the history ends.
+    """
     history = sample.history
     settings = fitted.settings
     ensemble = ensemble_for(settings, history)
-    record = run(ensemble, history.evidence(sample.unlisted_hazard, settings.spreads.noise))
+    record = run_ensemble(ensemble, history.evidence(sample.unlisted_hazard, settings.spreads.noise))
     fitted, ensemble = with_priors(fitted, ensemble, record.months)
     months = reweighted(record.months, ensemble.priors, settings.averaging.forgetting)
     checks = time_changes(record)
-    scores = log_scores(verdicts_of(months)) if months else {}
-    parts = {}
+    scores = log_scores(count_scores(months)) if months else {}
+    tables = {}
     for name in ensemble.filters:
-        part = fitted.parts[f"models.{name}"]
+        table = fitted.tables[f"models.{name}"]
         findings = {"log_score": scores.get(name), "time_change": checks.get(name), "weight": ensemble.weights[name]}
-        entries = part.entries or {}
+        entries = table.entries or {}
         if fitter := fitter_of(name):
-            entries = entries | fitter.starting_values(part, ensemble.filters[name].summary())
-            findings |= fitter.paths(part)
-        parts[f"models.{name}"] = dataclasses.replace(
-            part,
+            entries = entries | fitter.starting_values(table, ensemble.filters[name].summary())
+            findings |= fitter.paths(table)
+        tables[f"models.{name}"] = dataclasses.replace(
+            table,
             entries=entries,
-            notes=part.notes + _fit_notes(scores.get(name), checks.get(name)),
-            findings=part.findings | findings,
+            notes=table.notes + _fit_notes(scores.get(name), checks.get(name)),
+            findings=table.findings | findings,
         )
     weights = ", ".join(f"{name} {weight:.1%}" for name, weight in ensemble.weights.items())
     notes = [f"Weights at the end: {weights}.", *_fit_notes(scores.get(AVERAGE), None)]
-    priors = fitted.parts["averaging"]
-    table = (priors.entries or {}) | {"scores": ensemble.scores}
-    parts["averaging"] = FittedTable(table, notes=priors.notes + notes, findings={"log_score": scores.get(AVERAGE)})
-    return fitted.with_parts(parts)
+    priors = fitted.tables["averaging"]
+    entries = (priors.entries or {}) | {"scores": ensemble.scores}
+    tables["averaging"] = FittedTable(entries, notes=priors.notes + notes, findings={"log_score": scores.get(AVERAGE)})
+    return fitted.with_tables(tables)
 
 
 def _fit_notes(score: float | None, check: PlainData | None) -> list[str]:
+    """Put a model's mean log score and its time-change test into sentences."""
     notes = [] if score is None else [f"Mean log score of the monthly counts, in sample: {score:.3f}."]
     if check is not None:
         notes.append(

@@ -38,11 +38,13 @@ FAR_FROM_ONE = 1.5
 
 
 @dataclass(frozen=True, eq=False)
-class Fitted:
+class FittedSettings:
+    """The user's settings, and the tables that were fitted over them."""
+
     given: Settings
     as_of: date
     """The day that the starting values describe."""
-    parts: Mapping[str, FittedTable]
+    tables: Mapping[str, FittedTable]
     """By the settings table that each belongs to, such as `models.regime`."""
 
     @cached_property
@@ -53,12 +55,12 @@ class Fitted:
             "models": {},
         }
         document.get("averaging", {}).pop("scores", None)
-        for place, part in self.parts.items():
-            if part.entries is not None:
-                table = document
+        for place, table in self.tables.items():
+            if table.entries is not None:
+                section = document
                 for key in place.split("."):
-                    table = table.setdefault(key, {})
-                table.update(rounded(copy.deepcopy(part.entries)))
+                    section = section.setdefault(key, {})
+                section.update(rounded(copy.deepcopy(table.entries)))
         return document
 
     @cached_property
@@ -67,42 +69,52 @@ class Fitted:
 
     @property
     def warnings(self) -> list[str]:
-        return [f"{place}: {warning}" for place, part in self.parts.items() for warning in part.all_warnings]
+        return [f"{place}: {warning}" for place, table in self.tables.items() for warning in table.all_warnings]
 
-    def with_parts(self, parts: Mapping[str, FittedTable]) -> "Fitted":
-        return dataclasses.replace(self, parts={**self.parts, **parts})
+    def with_tables(self, tables: Mapping[str, FittedTable]) -> "FittedSettings":
+        return dataclasses.replace(self, tables={**self.tables, **tables})
 
 
 def models_for(history: History, asked: Sequence[str]) -> list[str]:
-    """Those asked for, or else those that the settings name, or else the usual ones that the history can feed."""
+    """Give the models to fit: those asked for, or else those of the settings, or else the usual ones."""
     if named := asked or history.settings.models:
         return [name for name in MODEL_NAMES if name in named]
     return [name for name in MODEL_NAMES if (fitter := fitter_of(name)) and fitter.is_usual(history.days)]
 
 
-def fit_sample(sample: EstimationSample, models: Sequence[str], earlier: Fitted | None = None) -> Fitted:
-    """`earlier`, a fit on the first part of the same history, saves work."""
+def fit_sample(
+    sample: EstimationSample, models: Sequence[str], earlier: FittedSettings | None = None
+) -> FittedSettings:
+    """Fit the universe and the named models, and the spreads' noise and the LGD's law where there are data.
+
+    `earlier`, a fit on the start of the same history, saves work.
+    """
     history = sample.history
-    known = earlier.parts if earlier else {}
-    parts = {"universe": _universe(sample)}
+    known = earlier.tables if earlier else {}
+    tables = {"universe": _universe(sample)}
     for name in models:
-        parts[f"models.{name}"] = _model(sample, name, known.get(f"models.{name}"))
-    if all(parts[f"models.{name}"].entries is None for name in models):
-        parts["models.regime"] = _model(sample, "regime", known.get("models.regime"))
+        tables[f"models.{name}"] = _model(sample, name, known.get(f"models.{name}"))
+    if all(tables[f"models.{name}"].entries is None for name in models):
+        tables["models.regime"] = _model(sample, "regime", known.get("models.regime"))
     recoveries = sum(default.recovery is not None for default in history.defaults)
     if sample.observed.daily.event_days >= FEWEST_EVENT_DAYS and (recoveries or history.spread_index):
-        regimes = (parts.get("models.regime") or _model(sample, "regime", None)).result.best
+        regimes = (tables.get("models.regime") or _model(sample, "regime", None)).result.best
         if history.spread_index:
-            parts["spreads"] = _noise(sample, regimes)
+            tables["spreads"] = _noise(sample, regimes)
         if recoveries:
-            parts["risk"] = _recoveries(sample, regimes)
-    return Fitted(history.settings, to_date(history.end - 1), parts)
+            tables["risk"] = _recoveries(sample, regimes)
+    return FittedSettings(history.settings, to_date(history.end - 1), tables)
 
 
-def with_priors(fitted: Fitted, ensemble: Ensemble, months: Sequence[ScoredMonth]) -> tuple[Fitted, Ensemble]:
-    """Both with the prior weights that would have served best in these months, unless the settings give their own."""
+def with_priors(
+    fitted: FittedSettings, ensemble: Ensemble, months: Sequence[ScoredMonth]
+) -> tuple[FittedSettings, Ensemble]:
+    """Give the fit and the ensemble with the prior weights that would have served best in these months.
+
+    Priors that the settings give are kept.
+    """
     if fitted.given.averaging.priors:
-        return fitted.with_parts({"averaging": FittedTable({})}), ensemble
+        return fitted.with_tables({"averaging": FittedTable({})}), ensemble
     weighted = [name for name, prior in ensemble.priors.items() if prior]
     notes = []
     if "regime" in weighted and "gamma_frailty" in weighted:
@@ -114,10 +126,11 @@ def with_priors(fitted: Fitted, ensemble: Ensemble, months: Sequence[ScoredMonth
     priors = dict.fromkeys(ensemble.filters, 0.0) | rounded(
         fit_priors(known, weighted, fitted.given.averaging.forgetting)
     )
-    return fitted.with_parts({"averaging": FittedTable({"priors": priors}, notes=notes)}), ensemble.with_priors(priors)
+    return fitted.with_tables({"averaging": FittedTable({"priors": priors}, notes=notes)}), ensemble.with_priors(priors)
 
 
 def _universe(sample: EstimationSample) -> FittedTable:
+    """Give the unlisted universe's default rate, with notes and warnings on the history as a whole."""
     history = sample.history
     daily = sample.observed.daily
     defaults = int(daily.counts.sum())
@@ -166,6 +179,7 @@ def _model(sample: EstimationSample, name: str, earlier: FittedTable | None) -> 
 
 
 def _noise(sample: EstimationSample, regimes: RegimeFit) -> FittedTable:
+    """Estimate the noise with which the spread index reads the fitted regimes."""
     index = sample.history.spread_index
     if len(index) < FEWEST_READINGS:
         return FittedTable(
@@ -178,6 +192,7 @@ def _noise(sample: EstimationSample, regimes: RegimeFit) -> FittedTable:
 
 
 def _recoveries(sample: EstimationSample, regimes: RegimeFit) -> FittedTable:
+    """Estimate how LGD scatters, and how it moves with the cycle that the fitted regimes see."""
     history = sample.history
     known = [(one, 1 - one.recovery) for one in history.defaults if one.recovery is not None]
     if len(known) < FEWEST_RECOVERIES:
@@ -193,11 +208,13 @@ def _recoveries(sample: EstimationSample, regimes: RegimeFit) -> FittedTable:
 
 
 def _core(settings: Settings) -> PlainData:
+    """Give the settings that decide the numbers, as plain data."""
     fields = {field: getattr(settings, field) for field in CoreSettings.__struct_fields__}
     return msgspec.to_builtins(fields, builtin_types=(date,), str_keys=True)
 
 
 def _changed(table: PlainData, usual: PlainData) -> PlainData:
+    """Give the entries of a nested table that differ from the usual ones."""
     return {
         key: _changed(value, usual.get(key) or {}) if isinstance(value, dict) else value
         for key, value in table.items()

@@ -56,7 +56,7 @@ class Inputs:
 
 @dataclass(frozen=True, eq=False)
 class History:
-    """The main market. Each default stands as it was finally corrected."""
+    """The main market's history, day by day. Each default stands as it was finally corrected."""
 
     settings: Settings
     """As the user gave them."""
@@ -93,9 +93,11 @@ class History:
         return {day.day: day.spread.log_index for day in self.days if day.spread}
 
     def before(self, end: int) -> Self:
+        """Give the history without the day `end` and those after it."""
         return dataclasses.replace(self, days=self.days[: end - self.start], unlisted=self.unlisted[: end - self.start])
 
     def since(self, start: int) -> Self:
+        """Give the history without the days before `start`."""
         first = start - self.start
         return dataclasses.replace(self, days=self.days[first:], unlisted=self.unlisted[first:])
 
@@ -118,7 +120,7 @@ class History:
 def load_history(
     inputs: Inputs, settings: Settings, portfolio: Portfolio, reading: ReadOptions | None = None, end: int | None = None
 ) -> History:
-    """Up to the day `end`, or else through the day of the last event."""
+    """Replay the files into a history that stops before the day `end`, or else after the last event's day."""
     listed_only = Setup(
         msgspec.structs.replace(settings, universe=UniverseSettings(other_defaults_per_year=0.0)), portfolio
     )
@@ -170,7 +172,10 @@ def _month_starts(after: int, through: int) -> Iterator[int]:
 
 
 def _sizes(files: Sequence[Mapping[int, int]], start: int, end: int) -> Floats:
-    """A year that a file lacks takes the figure of the last year before it, or else of the first."""
+    """Give the unlisted universe's size on each day, from files of obligors by year.
+
+    A year that a file lacks takes the size of the last year before it, or else of the first.
+    """
     years = np.arange(start, end).astype("datetime64[D]").astype("datetime64[Y]").astype(int) + 1970
     total = np.zeros(end - start)
     for sizes in filter(None, files):
@@ -181,6 +186,7 @@ def _sizes(files: Sequence[Mapping[int, int]], start: int, end: int) -> Floats:
 def _notices(
     rejects: list[RejectedRecord], holdings: Holdings, sizes: Sequence[Mapping[int, int]], start: int, end: int
 ) -> Iterator[str]:
+    """Warn of the records, defaults and years that the history leaves out or fills in."""
     if rejects:
         yield f"Records left out: {len(rejects):,}. The first, in {rejects[0].source}: {rejects[0].cause}"
     if holdings.repeats:

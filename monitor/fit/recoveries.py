@@ -25,7 +25,10 @@ def yearly_average(factors: Floats) -> Floats:
 
 
 def fit_recoveries(losses: Floats, cycles: Floats, listed_lgd: Floats) -> Estimate:
-    """`listed_lgd` is the portfolio's figure, or NaN. Only its differences between names are used."""
+    """Estimate `lgd`, `lgd_cycle` and `lgd_concentration` from each default's LGD and the factor around it.
+
+    `listed_lgd` is the portfolio's LGD of each, or NaN. Only its differences between names are used.
+    """
     offsets = np.zeros(len(losses))
     known = ~np.isnan(listed_lgd)
     if known.any():

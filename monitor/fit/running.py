@@ -1,4 +1,4 @@
-"""The live monitor's own ensemble, run over a history with what it said kept."""
+"""The live monitor's own ensemble, run over a history with its forecasts kept."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -19,59 +19,62 @@ from monitor.settings.loading import model_parameters
 
 @dataclass
 class ForecastRecord:
+    """What an ensemble forecast over a run of days, and what happened."""
+
     months: list[ScoredMonth] = field(default_factory=list)
-    openings: dict[int, tuple[Ensemble, Floats]] = field(default_factory=dict)
+    month_starts: dict[int, tuple[Ensemble, Floats]] = field(default_factory=dict)
     """The ensemble and the universe as each month began."""
     chances: list[dict[str, float]] = field(default_factory=list)
     """By day: each model's chance of any default."""
-    happened: list[bool] = field(default_factory=list)
+    had_defaults: list[bool] = field(default_factory=list)
 
     def extend(self, later: "ForecastRecord") -> None:
         self.months += later.months
-        self.openings |= later.openings
+        self.month_starts |= later.month_starts
         self.chances += later.chances
-        self.happened += later.happened
+        self.had_defaults += later.had_defaults
 
 
 def ensemble_for(settings: Settings, history: History) -> Ensemble:
-    """As `run` would build it, to replay the history."""
+    """Build the ensemble that a monitor with these settings would have at the history's start."""
     as_of = history.start if settings.priors_as_of is None else to_instant(settings.priors_as_of) // DAY
     averaging = Averaging(settings.averaging.forgetting, settings.averaging.priors, settings.averaging.scores)
     return Ensemble(model_parameters(settings.models or {}), history.context(as_of), averaging)
 
 
-def run(ensemble: Ensemble, days: Iterable[Day]) -> ForecastRecord:
-    """Steps the ensemble through the days."""
+def run_ensemble(ensemble: Ensemble, days: Iterable[Day]) -> ForecastRecord:
+    """Step the ensemble through the days, which changes it, and give what it forecast on the way."""
     record = ForecastRecord()
     for day in days:
         if is_month_start(day.day):
-            record.openings[day.day] = ensemble.clone(), day.universe
+            record.month_starts[day.day] = ensemble.clone(), day.universe
         ensemble.step(day)
         record.chances.append(ensemble.chances)
-        record.happened.append(bool(day.defaults))
+        record.had_defaults.append(bool(day.defaults))
         if ensemble.scored is not None:
             record.months.append(ensemble.scored)
     return record
 
 
-def verdicts_of(months: Sequence[ScoredMonth]) -> dict[str, list[CountScore]]:
-    """The average, and the models that ran in every one of the months."""
+def count_scores(months: Sequence[ScoredMonth]) -> dict[str, list[CountScore]]:
+    """Give each month's score for the average, and for each model that ran in all the months."""
     names = [name for name in months[0].verdicts if all(name in month.verdicts for month in months)]
     by_model = {name: [month.verdicts[name] for month in months] for name in names}
     return by_model | {AVERAGE: [month.average for month in months]}
 
 
-def log_scores(verdicts: Mapping[str, Sequence[CountScore]]) -> dict[str, float]:
-    return {name: float(np.log([one.probability for one in said]).mean()) for name, said in verdicts.items()}
+def log_scores(scores: Mapping[str, Sequence[CountScore]]) -> dict[str, float]:
+    """Give each model's mean log probability of the counts."""
+    return {name: float(np.log([one.probability for one in monthly]).mean()) for name, monthly in scores.items()}
 
 
 def time_changes(record: ForecastRecord) -> dict[str, PlainData]:
-    """The tests of each model that ran throughout; none if there were too few days with defaults."""
-    happened = np.array(record.happened)
-    if happened.sum() < FEWEST_GAPS:
+    """Give the time-change test of each model that ran throughout; none with too few days with defaults."""
+    had_defaults = np.array(record.had_defaults)
+    if had_defaults.sum() < FEWEST_GAPS:
         return {}
     names = [name for name in record.chances[0] if all(name in day for day in record.chances)]
     checks = {
-        name: check_gaps(changed_gaps(np.array([day[name] for day in record.chances]), happened)) for name in names
+        name: check_gaps(changed_gaps(np.array([day[name] for day in record.chances]), had_defaults)) for name in names
     }
     return {name: check._asdict() | {"rejected": bool(check.rejected)} for name, check in checks.items()}

@@ -36,7 +36,7 @@ class EstimationSample:
 
     @property
     def unlisted_hazard(self) -> float:
-        """Of one unit of `History.unlisted`."""
+        """The base hazard of one unit of `History.unlisted`."""
         return self.other_defaults / float(self.history.unlisted[-1])
 
     @cached_property

@@ -21,10 +21,13 @@ USUAL_SPREAD = 3.0
 
 
 def fit_priors(months: Sequence[ScoredMonth], names: Sequence[str], forgetting: float) -> dict[str, float]:
-    """For the named models, which the months must all have scored. The largest is 1."""
+    """Estimate the named models' prior weights from months that scored them all. The largest is 1.
+
+    `forgetting` is the share of a score that is kept from one month to the next.
+    """
     if len(names) < 2 or len(months) < FEWEST_MONTHS:
         return dict.fromkeys(names, 1.0)
-    probabilities, scores = _record(months, names, forgetting)
+    probabilities, scores = _probabilities_and_scores(months, names, forgetting)
 
     def log_score(priors: dict[str, float]) -> float:
         weights = softmax(scores + np.log(list(priors.values())), axis=1)
@@ -42,13 +45,15 @@ def reweighted(months: Sequence[ScoredMonth], priors: Mapping[str, float], forge
     if not months:
         return []
     logs = [math.log(prior) if prior else -math.inf for prior in priors.values()]
-    weights = softmax(_record(months, list(priors), forgetting)[1] + logs, axis=1).tolist()
+    weights = softmax(_probabilities_and_scores(months, list(priors), forgetting)[1] + logs, axis=1).tolist()
     return [
         month._replace(weights=dict(zip(priors, row, strict=True))) for month, row in zip(months, weights, strict=True)
     ]
 
 
-def _record(months: Sequence[ScoredMonth], names: Sequence[str], forgetting: float) -> tuple[Floats, Floats]:
+def _probabilities_and_scores(
+    months: Sequence[ScoredMonth], names: Sequence[str], forgetting: float
+) -> tuple[Floats, Floats]:
     """By month and model: the probability given to the count, and the score as the month began."""
     from scipy.signal import lfilter
 

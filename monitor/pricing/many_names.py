@@ -21,7 +21,7 @@ from monitor.engine.state import MarketState
 from monitor.pricing.curves import Curves, cumulative, fair_spread, knots_for
 from monitor.pricing.requests import Basket, Surface, Tranches
 from monitor.pricing.single_name import BASIS_POINTS
-from monitor.pricing.view import living, outlook_of, unit_book, years_of
+from monitor.pricing.view import living_obligors, outlook_of, unit_book, years_of
 from monitor.risk.assess import Assessor
 from monitor.risk.inputs import Outlook
 
@@ -31,17 +31,20 @@ FAR_LEVEL = 0.999999
 
 
 def _risk(book: Book, outlook: Outlook, years: float, levels: tuple[float, ...] = (FAR_LEVEL,)) -> HorizonRisk:
+    """Assess the book at one horizon of so many years."""
     horizon = f"{years:.12f}y"
     settings = msgspec.structs.replace(outlook.settings, horizons=(horizon,), levels=levels)
     return Assessor().assess(book, replace(outlook, settings=settings))[horizon]
 
 
 def _exceeding(risk: HorizonRisk, losses: Floats) -> Floats:
+    """Give the chance of losing more than each of these losses."""
     above = np.append(np.cumsum(risk.probabilities[::-1])[::-1], 0.0)
     return np.minimum(above[np.searchsorted(risk.losses, losses, side="right")], 1.0)
 
 
 def _method(outlook: Outlook, risk: HorizonRisk) -> Document:
+    """Give the result's fields that say how it was computed."""
     return {
         "models": dict(outlook.weights),
         "simulated_paths": outlook.settings.paths if "sampling" in risk.error else 0,
@@ -49,14 +52,18 @@ def _method(outlook: Outlook, risk: HorizonRisk) -> Document:
 
 
 def price_basket(request: Basket, state: MarketState) -> Document:
+    """Give the probabilities and the fair spread of the first, second, ... default among the request's names."""
     (years,) = years_of("maturity", [request.maturity])
     obligors = _members(request, state)
     book = unit_book(state, obligors)
     knots = knots_for([years])
     outlook = outlook_of(state, request.model, book, years)
-    priced = Curves.of(state, outlook, obligors, [years]).as_quotes(outlook)
+    risk_neutral_outlook = Curves.of(state, outlook, obligors, [years]).as_quotes(outlook)
     ranks = np.arange(min(request.up_to, len(obligors)), dtype=np.float64) + 1
-    by_knot = [np.zeros(len(ranks)), *(_exceeding(_risk(book, priced, knot), ranks - 0.5) for knot in knots[1:])]
+    by_knot = [
+        np.zeros(len(ranks)),
+        *(_exceeding(_risk(book, risk_neutral_outlook, knot), ranks - 0.5) for knot in knots[1:]),
+    ]
     risk = _risk(book, outlook, years)
     rate = state.setup.settings.spreads.discount_rate
     rows = [
@@ -73,13 +80,14 @@ def price_basket(request: Basket, state: MarketState) -> Document:
 
 
 def _members(request: Basket, state: MarketState) -> Ints:
-    obligors = living(state, request.names) if request.names else np.flatnonzero(state.holdings.alive)
+    obligors = living_obligors(state, request.names) if request.names else np.flatnonzero(state.holdings.alive)
     if not 0 < len(obligors) <= MOST_BASKET_NAMES:
         raise InputError(f"names: the market has {len(obligors):,} living names; choose 1 to {MOST_BASKET_NAMES}")
     return obligors
 
 
 def price_tranches(request: Tranches, state: MarketState) -> Document:
+    """Give each tranche's expected loss at the maturity, physical and risk-neutral."""
     (years,) = years_of("maturity", [request.maturity])
     book = state.book(request.book)
     points = request.points
@@ -88,8 +96,8 @@ def price_tranches(request: Tranches, state: MarketState) -> Document:
     if not (exposure := float(book.exposures(state.today).sum())):
         raise InputError(f"book {request.book!r} has no exposure")
     outlook = outlook_of(state, request.model, book, years)
-    priced = Curves.of(state, outlook, book.obligors, [years]).as_quotes(outlook)
-    risks = [_risk(book, view, years) for view in (outlook, priced)]
+    risk_neutral_outlook = Curves.of(state, outlook, book.obligors, [years]).as_quotes(outlook)
+    risks = [_risk(book, one, years) for one in (outlook, risk_neutral_outlook)]
     physical, risk_neutral = (_tranche_losses(risk, exposure, points).tolist() for risk in risks)
     rows = [
         {"from": low, "to": high, "physical_expected_loss": real, "risk_neutral_expected_loss": neutral}
@@ -100,12 +108,13 @@ def price_tranches(request: Tranches, state: MarketState) -> Document:
 
 
 def _tranche_losses(risk: HorizonRisk, exposure: float, points: tuple[float, ...]) -> Floats:
-    """As shares of each tranche's size."""
+    """Give the expected loss between each two points, as a share of that tranche's size."""
     beyond = [risk.stop_loss(point * exposure) / exposure if point < 1 else 0.0 for point in points]
     return np.clip(-np.diff(beyond) / np.diff(points), 0.0, 1.0)
 
 
 def price_surface(request: Surface, state: MarketState) -> Document:
+    """Give a book's expected loss, VaR and ES at each horizon, and its chance of exceeding a range of losses."""
     book = state.book(request.book)
     terms = years_of("horizons", request.horizons)
     own = state.outlook.settings

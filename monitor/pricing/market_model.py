@@ -23,7 +23,7 @@ MOST_INTEGRATED_HAZARD = 50.0
 TIME_GRID = np.linspace(0.0, 1.0, 201) ** 2
 
 
-class Scenario(NamedTuple):
+class IndexDependence(NamedTuple):
     """Which of the three follow the index. The others stay at their values at trend."""
 
     intensity: bool
@@ -31,12 +31,12 @@ class Scenario(NamedTuple):
     volatility: bool
 
 
-SCENARIOS = {n + 1: Scenario(bool(n & 4), bool(n & 2), bool(n & 1)) for n in range(8)}
-"""Table 2: in 1 nothing follows the index, and in 8 everything."""
+DEPENDENCE = {n + 1: IndexDependence(bool(n & 4), bool(n & 2), bool(n & 1)) for n in range(8)}
+"""By the number of the "scenario" in the paper's table 2: in 1 nothing follows the index, and in 8 everything."""
 
 
 @dataclass(frozen=True)
-class MarketPrice:
+class MarketModelPrice:
     maturity: float
     short_spread: float
     forward_spread: float
@@ -55,14 +55,17 @@ def market_prices(
     lgd: float = 0.5,
     rate: float = 0.05,
     scenario: int = 8,
-) -> list[MarketPrice]:
-    """For a name with this hazard and LGD when the index is at its trend, at a constant risk-free rate."""
-    if scenario not in SCENARIOS:
+) -> list[MarketModelPrice]:
+    """Give a name's spreads and prices at each maturity, in years, at a constant risk-free `rate`.
+
+    `hazard` and `lgd` are the name's when the index is at its trend. `scenario` is a key of `DEPENDENCE`.
+    """
+    if scenario not in DEPENDENCE:
         raise InputError(f"scenario must be a whole number from 1 to 8, not {scenario!r}")
     require_within("hazard", hazard, 0, 1e4)
     require_within("lgd", lgd, 0, 1)
     require_within("rate", rate, -1, 1)
-    follows = SCENARIOS[scenario]
+    follows = DEPENDENCE[scenario]
     parameters = model.parameters
     factor = model.factor * rise(GRID, parameters.sensitivity) if follows.intensity else np.ones_like(GRID)
     depression = model.depression / GRID
@@ -71,7 +74,8 @@ def market_prices(
     return [_price(maturity, variance, hazard * factor, hazard * factor * loss, rate) for maturity in maturities]
 
 
-def _price(maturity: float, variance: Floats, intensity: Floats, spread: Floats, rate: float) -> MarketPrice:
+def _price(maturity: float, variance: Floats, intensity: Floats, spread: Floats, rate: float) -> MarketModelPrice:
+    """Price one maturity, from the index's variance, the intensity and the short spread at each point of `GRID`."""
     require_within("maturity", maturity, 0, LONGEST_MATURITY)
     if intensity[TODAY] * maturity > MOST_INTEGRATED_HAZARD:
         raise InputError(f"maturity {maturity:g}: at a hazard of {intensity[TODAY]:g} the name cannot last so long")
@@ -81,7 +85,7 @@ def _price(maturity: float, variance: Floats, intensity: Floats, spread: Floats,
     discount = math.exp(-rate * maturity)
     # The digital by parts: 1 paid at the maturity after a default, plus interest from the default until then.
     interest = rate * running_integral(np.exp(-rate * times) * (1 - alive), times)[-1]
-    return MarketPrice(
+    return MarketModelPrice(
         maturity=maturity,
         short_spread=float(losing[0]),
         forward_spread=float(losing[-1] / kept[-1]),

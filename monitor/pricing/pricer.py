@@ -23,7 +23,11 @@ from monitor.pricing.view import given_state, years_of
 
 
 def price(request: PriceRequest, state: MarketState | None = None) -> Document:
-    """Changes nothing, and may take seconds. A request that cannot be priced raises InputError."""
+    """Price a request in a market's state, and give the result as `--json` prints it.
+
+    The kinds in `WITHOUT_STATE` need no state. Pricing changes nothing, and may take seconds. A request that cannot be
+    priced raises InputError.
+    """
     document = msgspec.to_builtins(request)
     request = parse_request(document)  # A request built in Python has met no bound yet.
     kind = document["kind"]
@@ -37,7 +41,7 @@ def price(request: PriceRequest, state: MarketState | None = None) -> Document:
         result = {"as_of": format_instant(state.as_of), "market": state.market, **WITH_STATE[kind](request, state)}
     if not _finite(result):
         raise InputError("these parameters make a price infinite; try a shorter maturity")
-    return {"kind": kind, **result, "measures": MEASURES[kind]}
+    return {"kind": kind, **result, "measures": PROBABILITY_NOTES[kind]}
 
 
 def _finite(value: Any) -> bool:
@@ -46,7 +50,7 @@ def _finite(value: Any) -> bool:
     return not isinstance(value, float) or math.isfinite(value)
 
 
-def _market(request: Market, state: MarketState) -> Document:
+def _price_market_model(request: Market, state: MarketState) -> Document:
     model = _moved(state.model("market", MarketFilter), request.index_change)
     years = years_of("tenors", request.tenors)
     prices = market_prices(model, years, request.hazard, request.mean_lgd, request.rate, request.scenario)
@@ -55,19 +59,22 @@ def _market(request: Market, state: MarketState) -> Document:
 
 
 def _moved(model: MarketFilter, index_change: float) -> MarketFilter:
-    """Only the trend over the index matters, so the index is taken to have been 1."""
+    """Give a copy of the market model with its index multiplied by `index_change`.
+
+    Only the trend over the index matters, so the index is taken to have been 1.
+    """
     moved = MarketFilter(msgspec.structs.replace(model.parameters, trend=model.depression), Context(start=0))
     moved.read(Day(0, 0, np.zeros(1), closes={MAIN_INDEX: index_change}))
     moved.tilt = model.tilt
     return moved
 
 
-def _economy(request: Economy) -> Document:
+def _price_economy(request: Economy) -> Document:
     given = (request.excess_return, request.risk_aversion, request.default_loss, request.intensity, request.firms)
     return asdict(production_economy(*given))
 
 
-def _pair(request: Pair) -> Document:
+def _price_pair(request: Pair) -> Document:
     if request.ago > request.now:
         raise InputError(f"ago must be at most now, {request.now:g}, not {request.ago:g}")
     pair: FlatPair | ProportionalPair
@@ -97,11 +104,16 @@ WITH_STATE: dict[str, Callable[[Any, MarketState], Document]] = {
     "surface": many_names.price_surface,
     "network": surprise.price_network,
     "joint": surprise.price_joint,
-    "market": _market,
+    "market": _price_market_model,
 }
-WITHOUT_STATE: dict[str, Callable[[Any], Document]] = {"economy": _economy, "pair": _pair, "pool": surprise.price_pool}
+WITHOUT_STATE: dict[str, Callable[[Any], Document]] = {
+    "economy": _price_economy,
+    "pair": _price_pair,
+    "pool": surprise.price_pool,
+}
 
-MEASURES = {
+# Which numbers are physical and which risk-neutral. A result has this under `measures`.
+PROBABILITY_NOTES = {
     "curve": "Spreads are risk-neutral. The expected loss is the same CDS at physical probabilities.",
     "premium": "The expected loss is physical. The premia take it to the risk-neutral total.",
     "basket": "Spreads rest on each name's risk-neutral curve, with the models' physical dependence.",

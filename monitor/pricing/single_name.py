@@ -12,13 +12,14 @@ from monitor.engine.state import MarketState
 from monitor.pricing.curves import Curves, fair_spread
 from monitor.pricing.premia import premium_split
 from monitor.pricing.requests import Curve, Premium
-from monitor.pricing.view import living, outlook_of, unit_book, years_of
+from monitor.pricing.view import living_obligors, outlook_of, unit_book, years_of
 
 BASIS_POINTS = 1e4
 
 
 def price_curve(request: Curve, state: MarketState) -> Document:
-    obligor = living(state, [request.name])[0]
+    """Give a name's PDs and fair spreads by tenor, and the same after the defaults in `if_default`."""
+    obligor = living_obligors(state, [request.name])[0]
     rows, premium = _curve(request, state)
     result = {
         "name": state.holdings.names[obligor],
@@ -38,9 +39,10 @@ def price_curve(request: Curve, state: MarketState) -> Document:
 
 
 def _curve(request: Curve, state: MarketState) -> tuple[list[Document], float]:
+    """Give a row for each tenor, and the name's ratio of risk-neutral to physical hazard."""
     years = years_of("tenors", request.tenors)
     rate = state.setup.settings.spreads.discount_rate
-    book = unit_book(state, living(state, [request.name]))
+    book = unit_book(state, living_obligors(state, [request.name]))
     curves = Curves.of(state, outlook_of(state, request.model, book, max(years)), book.obligors, years)
     physical = curves.physical[0]
     risk_neutral = curves.risk_neutral[0]
@@ -58,12 +60,15 @@ def _curve(request: Curve, state: MarketState) -> tuple[list[Document], float]:
 
 
 def _after_defaults(request: Curve, state: MarketState) -> tuple[MarketState, list[Document]]:
-    """A name that no book holds may default too. The result says so, since it may be a slip of the pen."""
+    """Give the state after the defaults in `if_default`, and a row for each of them.
+
+    A name that no book holds may default too. Its row says so, since it may be a typing mistake.
+    """
     key = state.setup.name_key
     if key(request.name) in map(key, request.if_default):
         raise InputError(f"if_default: {request.name!r} has no curve after its own default")
     listed = [name for name in request.if_default if key(name) in state.holdings.numbers]
-    living(state, listed)
+    living_obligors(state, listed)
     replay, rejects = fork(
         state, [{"type": "default", "name": name, "market": state.market} for name in request.if_default]
     )
@@ -73,8 +78,9 @@ def _after_defaults(request: Curve, state: MarketState) -> tuple[MarketState, li
 
 
 def price_premium(request: Premium, state: MarketState) -> Document:
+    """Split a name's spread at each tenor into expected loss and premia, under the regime model."""
     model = state.model("regime", RegimeFilter)
-    obligor = living(state, [request.name])[0]
+    obligor = living_obligors(state, [request.name])[0]
     segment = int(state.holdings.segment[obligor])
     hazard = float(state.holdings.base_hazard[obligor])
     if state.curves.quoted[obligor]:
@@ -84,5 +90,5 @@ def price_premium(request: Premium, state: MarketState) -> Document:
     for tenor, years in zip(request.tenors, years_of("tenors", request.tenors), strict=True):
         split = asdict(premium_split(model, hazard, years, 1 - request.recovery, segment))
         rate = split.pop("risk_free_rate")
-        rows.append({"tenor": tenor, **{f"{part}_bp": BASIS_POINTS * value for part, value in split.items()}})
+        rows.append({"tenor": tenor, **{f"{component}_bp": BASIS_POINTS * value for component, value in split.items()}})
     return {"name": state.holdings.names[obligor], "risk_free_rate": rate, "split": rows}

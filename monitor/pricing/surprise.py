@@ -11,20 +11,23 @@ from monitor.domain.errors import InputError
 from monitor.engine.report import Document
 from monitor.engine.state import MarketState
 from monitor.pricing.requests import Joint, Network, Pool
-from monitor.pricing.view import living, years_of
+from monitor.pricing.view import living_obligors, years_of
 from monitor.risk.margins import calibrated_base
+
+JOINT_COLUMNS = ("physical_probability", "standard_price", "price")
 
 
 def price_network(request: Network, state: MarketState) -> Document:
+    """Give each sector's price of default by component, and its response to a default in each sector."""
     model = state.model("network", NetworkFilter)
     (years,) = years_of("maturity", [request.maturity])
     split = split_prices(model, years)
     responses = model.responses(years)
     sectors = model.sectors.names
-    parts = {**split._asdict(), "price": split.price}
+    components = {**split._asdict(), "price": split.price}
     prices = [
         {"sector": sector, "base_hazard": float(model.network.sizes[j])}
-        | {part: float(parts[part][j]) for part in parts}
+        | {component: float(components[component][j]) for component in components}
         for j, sector in enumerate(sectors)
     ]
     effects = [
@@ -43,9 +46,10 @@ def price_network(request: Network, state: MarketState) -> Document:
 
 
 def price_joint(request: Joint, state: MarketState) -> Document:
+    """Give the probability and the price of each name's default, and of the default of all of them."""
     model = state.model("network", NetworkFilter)
     (years,) = years_of("maturity", [request.maturity])
-    obligors = living(state, request.names)
+    obligors = living_obligors(state, request.names)
     hazards = state.holdings.base_hazard[obligors]
     sectors = model.sectors.of_segment[state.holdings.segment[obligors]]
     for place in np.flatnonzero(state.curves.quoted[obligors]):
@@ -55,16 +59,14 @@ def price_joint(request: Joint, state: MarketState) -> Document:
     groups = [[place] for place in range(len(names))] + [list(range(len(names)))] * (len(names) > 1)
     rows = [
         {"names": " and ".join(names[place] for place in group)}
-        | dict(zip(_JOINT, joint_default(model, hazards[group], sectors[group], years), strict=True))
+        | dict(zip(JOINT_COLUMNS, joint_default(model, hazards[group], sectors[group], years), strict=True))
         for group in groups
     ]
     return {"maturity": request.maturity, "defaults": rows}
 
 
-_JOINT = ("physical_probability", "standard_price", "price")
-
-
 def price_pool(request: Pool) -> Document:
+    """Give a pool's long-run yields and spreads, and the price of a joint default, by tenor."""
     parameters = request.parameters
     months = [max(round(years * MONTHS), 1) for years in years_of("tenors", request.tenors)]
     if request.joint > parameters.names:
@@ -77,9 +79,8 @@ def price_pool(request: Pool) -> Document:
     for place, (tenor, term) in enumerate(zip(request.tenors, months, strict=True)):
         if not np.isfinite(np.array(moments)[:, place]).all():
             raise InputError(f"tenors: under these parameters a bond's price is infinite at {tenor}")
-        standard = homogeneous.forward_counts(pool, homogeneous.projected(pool, discount), term).at(
-            frailties, np.zeros(1)
-        )
+        counts = homogeneous.forward_counts(pool, homogeneous.projected(pool, discount), term)
+        standard = counts.at(frailties, np.zeros(1))
         joint = homogeneous.joint_default_price(parameters, discount, frailties, term, request.joint)
         rows.append(
             {"tenor": tenor}

@@ -28,7 +28,7 @@ MOST_PATHS = 16_384
 USUAL_DRAWS = 1e7
 MOST_DRAWS = 5e7
 """Defaults over all paths of one simulation. Each takes up to a microsecond."""
-LONGEST_MODELS = 4096
+MOST_MODEL_BYTES = 4096
 
 
 def given_state(given: Given, state: MarketState) -> MarketState:
@@ -36,8 +36,8 @@ def given_state(given: Given, state: MarketState) -> MarketState:
     settings = state.setup.settings
     own = settings.markets.get(state.market, settings)
     if given.models is not None:
-        if len(msgspec.json.encode(given.models)) > LONGEST_MODELS:
-            raise InputError(f"given.models must be at most {LONGEST_MODELS} bytes of JSON")
+        if len(msgspec.json.encode(given.models)) > MOST_MODEL_BYTES:
+            raise InputError(f"given.models must be at most {MOST_MODEL_BYTES} bytes of JSON")
         model_parameters(given.models, "given.models")
     settings = msgspec.structs.replace(settings, models=given.models or own.models, universe=own.universe, markets={})
     rows = [Row(f"N{number + 1}", 1.0, given.pd, given.lgd) for number in range(given.size)]
@@ -45,6 +45,7 @@ def given_state(given: Given, state: MarketState) -> MarketState:
 
 
 def years_of(key: str, terms: Sequence[str]) -> list[float]:
+    """Give terms such as `6m` in years. An error names the request's field `key`."""
     try:
         years = [parse_term(term) for term in terms]
     except ValueError as error:
@@ -54,7 +55,7 @@ def years_of(key: str, terms: Sequence[str]) -> list[float]:
     return years
 
 
-def living(state: MarketState, names: Sequence[str]) -> Ints:
+def living_obligors(state: MarketState, names: Sequence[str]) -> Ints:
     """The obligor numbers of these names, which must differ."""
     numbers: list[int] = []
     for name in names:
@@ -70,8 +71,10 @@ def living(state: MarketState, names: Sequence[str]) -> Ints:
 
 
 def unit_book(state: MarketState, obligors: Ints) -> Book:
-    """Its loss is the number of these names that default."""
-    obligors, ones, holdings = np.sort(obligors), np.ones(len(obligors)), state.holdings
+    """Give a book of these obligors whose loss is the number of them that default."""
+    obligors = np.sort(obligors)
+    ones = np.ones(len(obligors))
+    holdings = state.holdings
     first_row = np.arange(len(obligors) + 1)
     return Book(
         "", obligors, holdings.base_hazard[obligors], holdings.segment[obligors], first_row, ones, ones, ones * np.inf
@@ -79,7 +82,10 @@ def unit_book(state: MarketState, obligors: Ints) -> Book:
 
 
 def outlook_of(state: MarketState, model: str, book: Book, years: float) -> Outlook:
-    """With the models that have weight, or the one named. A name defaults at most once."""
+    """Give the outlook in which to price a book over so many years: of the named model, or else the average.
+
+    In it a name defaults at most once.
+    """
     outlook = state.outlook
     weights = {model: 1.0} if model else {name: weight for name, weight in outlook.weights.items() if weight}
     filters = {name: state.model(name, Filter) for name in weights}  # type: ignore[type-abstract]
@@ -89,7 +95,10 @@ def outlook_of(state: MarketState, model: str, book: Book, years: float) -> Outl
 
 
 def _paths(outlook: Outlook, book: Book, years: float) -> int:
-    """Twice the book's hazard allows for the premium. A default elsewhere in a network costs a tenth of its own."""
+    """Give the number of paths that keeps a simulation of the book near `USUAL_DRAWS` defaults.
+
+    Twice the book's hazard allows for the premium. A default elsewhere in a network costs a tenth of its own.
+    """
     if not any(needs_paths(model, book, outlook) for model in outlook.filters.values()):
         return MOST_PATHS
     factor = max(float(model.mean_factor(years).max()) for model in outlook.filters.values())

@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 from filters.ensemble import CountScore, ScoredMonth
-from monitor.backtest.baseline import fit_ingarch, ingarch_verdicts
+from monitor.backtest.baseline import fit_ingarch, ingarch_scores
 from monitor.backtest.books import ranking
 from monitor.backtest.calibration import coverage, mean_with_error, pit_histogram
 from monitor.backtest.event_study import event_study
@@ -81,7 +81,7 @@ def test_the_baselines_forecasts_match_a_plain_recursion():
     for count in counts:
         expected.append(stats.nbinom.pmf(count, values["size"], values["size"] / (values["size"] + mean)))
         mean = values["level"] + values["persistence"] * (values["news"] * count + (1 - values["news"]) * mean)
-    assert [verdict.probability for verdict in ingarch_verdicts(counts, 96)] == pytest.approx(expected[96:])
+    assert [verdict.probability for verdict in ingarch_scores(counts, 96)] == pytest.approx(expected[96:])
 
 
 def test_prior_weights_favour_the_model_that_was_right_and_rule_none_out():
