@@ -12,9 +12,9 @@ import numpy as np
 from filters.evidence import DAYS_PER_YEAR
 from filters.self_exciting.covariate import IndexCovariate
 from filters.self_exciting.fit import fit_contagion, fit_frailty, fit_observed
-from filters.self_exciting.simulate import simulate
 from tests.support import histories
 from tests.support.self_exciting import FRAILTY, HAWKES
+from tests.support.self_exciting_simulator import simulate
 
 EVENT_DAYS = 909
 """Each self-exciting history is long enough to expect as many as Azizpour and Giesecke had."""

@@ -14,8 +14,8 @@ from filters.numerics.arrays import Floats
 from filters.self_exciting import SelfExcitingParameters
 from filters.self_exciting.fit import fit_contagion
 from filters.self_exciting.history import EventDays, log_likelihood
-from filters.self_exciting.simulate import simulate
 from tests.support.self_exciting import FRAILTY, HAWKES, exact_log_likelihood
+from tests.support.self_exciting_simulator import simulate
 
 CELLS = 1000
 CELL_WIDTH = 0.2
