@@ -33,6 +33,8 @@ class RowPage(NamedTuple):
 
 
 class RecordedHistory:
+    """The queries behind the API's routes about the past. It only reads."""
+
     def __init__(self, database: Database) -> None:
         self._database = database
 
@@ -62,6 +64,7 @@ class RecordedHistory:
         return page._replace(rows=[row | values[row["snapshot"]] for row in page.rows])
 
     def market_rows(self, name: MarketTableName, market: str, wanted: RowRange, model: str | None = None) -> RowPage:
+        """A page of a market's rows in the table `name`, of one model if `model` is given."""
         table = t.metadata.tables[name]
         time = table.c[_TIME_COLUMNS[name]]
         query = select(*(column for column in table.c if column.name != "market")).where(table.c.market == market)
@@ -93,9 +96,13 @@ class RecordedHistory:
 
 
 def _within(query: Select[Any], column: Column[Any], wanted: RowRange) -> Select[Any]:
-    since, until = (end.date() if end and isinstance(column.type, Date) else end for end in wanted[:2])
-    query = query if since is None else query.where(column >= since)
-    return query if until is None else query.where(column <= until)
+    """The query, narrowed to rows whose `column` is in the wanted period, both ends included."""
+    by_day = isinstance(column.type, Date)
+    if since := wanted.since:
+        query = query.where(column >= (since.date() if by_day else since))
+    if until := wanted.until:
+        query = query.where(column <= (until.date() if by_day else until))
+    return query
 
 
 def _page(connection: Connection, query: Select[Any], wanted: RowRange) -> RowPage:

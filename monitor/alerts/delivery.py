@@ -25,7 +25,7 @@ POLL_SECONDS = 1.0
 
 
 class OutboxRelay:
-    """Every worker runs one for each receiver. It shares nothing with the others but the database."""
+    """Delivers one receiver's notices. Every worker runs one for each receiver; they share only the database."""
 
     def __init__(self, receiver: str, sender: Sender, outbox: Outbox) -> None:
         self.receiver = receiver
@@ -36,7 +36,11 @@ class OutboxRelay:
         self._reminded = -math.inf
 
     async def run(self, news: Callable[[], Awaitable[object]], reminds: Callable[[], bool]) -> None:
-        """`news` returns when the outbox may have grown, and `reminds` is true on one worker only."""
+        """Delivers notices until cancelled.
+
+        `news` returns when the outbox may have grown. `reminds` says whether this worker is the one that sends
+        reminders.
+        """
         try:
             while True:
                 pause = POLL_SECONDS

@@ -6,28 +6,32 @@ from typing import Literal, NamedTuple
 from storage.alerts import Finding, Open, Severity
 
 
-class Reading(NamedTuple):
+class ThresholdCheck(NamedTuple):
+    """A subject's value, with the thresholds at which it warns and breaches."""
+
     subject: str
     value: float
     warning: float
     breach: float
 
     def severity(self, was: Severity | None, kept: float) -> Literal["warning", "breach"] | None:
-        """A level that has been reached holds until the value falls below the share `kept` of it.
+        """The severity now, given that of the open alert, if any.
 
-        >>> [Reading("VaR", 97, 80, 100).severity(was, 0.95) for was in (None, "warning", "breach")]
+        A threshold that has been reached holds until the value falls below the share `kept` of it.
+
+        >>> [ThresholdCheck("VaR", 97, 80, 100).severity(was, 0.95) for was in (None, "warning", "breach")]
         ['warning', 'warning', 'breach']
         """
         if self.value >= self.breach * (kept if was == "breach" else 1):
             return "breach"
         return "warning" if self.value >= self.warning * (kept if was else 1) else None
 
-    def level(self, severity: Severity) -> float:
+    def threshold(self, severity: Severity) -> float:
         return self.breach if severity == "breach" else self.warning
 
 
 class AlertGroup(NamedTuple):
-    """Many subjects under one rule. The worst get alerts of their own, and the rest share the subject `rest`."""
+    """Many subjects under one rule. The `most` worst get alerts of their own, and others share the subject `rest`."""
 
     kind: str
     rest: str
@@ -37,17 +41,23 @@ class AlertGroup(NamedTuple):
     most: int
 
     def findings(
-        self, readings: Iterable[Reading], open_: Open, describe: Callable[[Reading, Severity], Finding]
+        self,
+        checks: Iterable[ThresholdCheck],
+        open_alerts: Open,
+        describe: Callable[[ThresholdCheck, Severity], Finding],
     ) -> Iterator[Finding]:
-        """`readings` come worst first. While the shared alert is open, only a breach is taken out of it."""
-        shared = open_.get((self.kind, self.rest))
+        """The findings for `checks`, which come worst first. `describe` makes that of one subject.
+
+        While the shared alert is open, only a breach is taken out of it.
+        """
+        shared = open_alerts.get((self.kind, self.rest))
         rest: list[Severity] = []
-        for rank, reading in enumerate(readings):
-            was = open_.get((self.kind, reading.subject))
-            severity = reading.severity(was, self.kept)
+        for rank, check in enumerate(checks):
+            was = open_alerts.get((self.kind, check.subject))
+            severity = check.severity(was, self.kept)
             if severity and (was or (rank < self.most and (not shared or severity == "breach"))):
-                yield describe(reading, severity)
-            elif not was and (severity := reading.severity(shared, self.kept)):
+                yield describe(check, severity)
+            elif not was and (severity := check.severity(shared, self.kept)):
                 rest.append(severity)
         if rest:
             worst: Severity = "breach" if "breach" in rest else "warning"

@@ -7,7 +7,7 @@ from typing import Literal, TypedDict
 import numpy as np
 
 from filters.numerics.arrays import Floats
-from monitor.alerts.grading import AlertGroup, Reading
+from monitor.alerts.grading import AlertGroup, ThresholdCheck
 from monitor.desk.view import BookView
 from monitor.domain.figures import AVERAGE, MEASURES, NO_HORIZON, NO_LEVEL, BookMeasure, TailMeasure, level_key
 from monitor.domain.money import format_money
@@ -40,7 +40,7 @@ class LimitRow(TypedDict):
 
 
 @dataclass(frozen=True)
-class Gauge:
+class LimitUse:
     """One limit on one book. A limit on contributions has a value for each member; any other has one, named ''."""
 
     limit: Limit
@@ -49,14 +49,10 @@ class Gauge:
     values: Floats
 
     def subject(self, member: str) -> str:
-        """It names the figure and not the levels, so that an alert lives on when they are changed."""
+        """The subject of a member's alert. It omits the thresholds, so that an alert outlives a change to them."""
         limit = self.limit
-        words = [
-            limit.measure,
-            self.horizon,
-            level_key(self.level) if self.level else "",
-            "share" if limit.share else "",
-        ]
+        level = level_key(self.level) if self.level else ""
+        words = [limit.measure, self.horizon, level, "share" if limit.share else ""]
         return " ".join(filter(None, words)) + (f" {self.by}: {member}" if self.by else "")
 
     @property
@@ -71,42 +67,45 @@ class Gauge:
     def by(self) -> str | None:
         return (self.limit.by or "name") if self.limit.measure == "contribution" else None
 
-    def reading(self, place: int) -> Reading:
+    def check(self, place: int) -> ThresholdCheck:
+        """The value of the member at `place`, against the limit's thresholds."""
         subject = self.subject(self.members[place])
-        return Reading(subject, float(self.values[place]), self.limit.warning_level, self.limit.breach)
+        return ThresholdCheck(subject, float(self.values[place]), self.limit.warning_level, self.limit.breach)
 
-    def findings(self, settings: AlertSettings, open_: Open) -> Iterable[Finding]:
+    def findings(self, settings: AlertSettings, open_alerts: Open) -> Iterable[Finding]:
         kept = 1 - settings.hysteresis
         if self.by is None or self.limit.of is not None:
-            reading = self.reading(0)
-            severity = reading.severity(open_.get((KIND, reading.subject)), kept)
-            return [self._finding(reading, severity)] if severity else []
+            check = self.check(0)
+            severity = check.severity(open_alerts.get((KIND, check.subject)), kept)
+            return [self._finding(check, severity)] if severity else []
         near = np.flatnonzero(self.values >= kept * self.limit.warning_level)
-        readings = map(self.reading, near[np.argsort(-self.values[near], kind="stable")].tolist())
+        checks = map(self.check, near[np.argsort(-self.values[near], kind="stable")].tolist())
         rest = f"contributions by {self.by} to book {self.view.book.name} are over their warning level"
         group = AlertGroup(KIND, self.subject("").removesuffix(": ") + ", others", rest, kept, settings.most_at_once)
-        return group.findings(readings, open_, self._finding)
+        return group.findings(checks, open_alerts, self._finding)
 
-    def _finding(self, reading: Reading, severity: Severity) -> Finding:
+    def _finding(self, check: ThresholdCheck, severity: Severity) -> Finding:
         limit = self.limit
         view = self.view
         title = "ES contribution" if self.by else MEASURES[limit.measure].title
         figure = " ".join(filter(None, [self.horizon, f"{self.level * 100:g}%" if self.level else "", title]))
-        member = f" of {reading.subject.removeprefix(self.subject(''))}" if self.by else ""
-        value, breach = (_amount(one, limit.share) for one in (reading.value, limit.breach))
+        member = f" of {check.subject.removeprefix(self.subject(''))}" if self.by else ""
+        value = _amount(check.value, limit.share)
+        breach = _amount(limit.breach, limit.share)
         message = (
             f"{figure}{member} in book {view.book.name} is {value}: "
-            f"{reading.value / limit.breach:.0%} of its limit of {breach}"
+            f"{check.value / limit.breach:.0%} of its limit of {breach}"
         )
-        return Finding(KIND, reading.subject, severity, message, reading.value, reading.level(severity))
+        return Finding(KIND, check.subject, severity, message, check.value, check.threshold(severity))
 
 
-def gauges(state: MarketState, results: BookResults) -> list[Gauge]:
-    found: dict[tuple[str, str], Gauge] = {}
+def measure_limits(state: MarketState, results: BookResults) -> list[LimitUse]:
+    """The use of each limit that applies to the book. One that names its book or member overrides a general one."""
+    found: dict[tuple[str, str], LimitUse] = {}
     for limit in sorted(state.setup.settings.limits, key=lambda limit: limit.book is not None):
         if limit.book in (None, results.book.name) and _is_published(state, limit):
-            gauge = _gauge(limit, BookView(state, results, limit.horizon, limit.level))
-            found[gauge.subject(""), "" if limit.of is None else gauge.members[0]] = gauge
+            use = _measure_limit(limit, BookView(state, results, limit.horizon, limit.level))
+            found[use.subject(""), "" if limit.of is None else use.members[0]] = use
     for figure, member in found:
         if member and (general := found.get((figure, ""))) and member in general.members:
             general.values[general.members.index(member)] = 0.0
@@ -114,35 +113,35 @@ def gauges(state: MarketState, results: BookResults) -> list[Gauge]:
 
 
 def limit_use(state: MarketState, results: BookResults) -> list[LimitRow]:
-    """A row for each limit, and for one on each name, sector or rating, that of the largest. It has no hysteresis."""
+    """A row for each of the book's limits, without hysteresis. One on contributions shows its largest member."""
     rows: list[LimitRow] = []
-    for gauge in gauges(state, results):
-        limit = gauge.limit
-        place = int(np.argmax(gauge.values))
-        reading = gauge.reading(place)
+    for use in measure_limits(state, results):
+        limit = use.limit
+        place = int(np.argmax(use.values))
+        check = use.check(place)
         rows.append(
             {
-                "limit": gauge.subject("" if limit.of is None else gauge.members[0]).removesuffix(": "),
+                "limit": use.subject("" if limit.of is None else use.members[0]).removesuffix(": "),
                 "book": results.book.name,
                 "measure": limit.measure,
-                "horizon": gauge.horizon,
-                "level": level_key(gauge.level) if gauge.level else None,
-                "by": gauge.by,
-                "of": gauge.members[place] or None,
+                "horizon": use.horizon,
+                "level": level_key(use.level) if use.level else None,
+                "by": use.by,
+                "of": use.members[place] or None,
                 "share": limit.share,
-                "value": reading.value,
-                "warning": reading.warning,
-                "breach": reading.breach,
-                "use": reading.value / reading.breach,
-                "status": reading.severity(None, 1.0) or "ok",
-                "over_warning": int(np.count_nonzero(gauge.values >= reading.warning)),
+                "value": check.value,
+                "warning": check.warning,
+                "breach": check.breach,
+                "use": check.value / check.breach,
+                "status": check.severity(None, 1.0) or "ok",
+                "over_warning": int(np.count_nonzero(use.values >= check.warning)),
             }
         )
     return rows
 
 
 def idle_limits(setup: Setup) -> Iterator[str]:
-    """Limits on something that the portfolio file lacks. Events may yet bring it, so this is no error."""
+    """A warning for each limit on something that the portfolio file lacks. Events may yet bring it."""
     portfolio = setup.portfolio
     for place, limit in enumerate(setup.settings.limits):
         if limit.book is not None and limit.book not in portfolio.book:
@@ -154,7 +153,7 @@ def idle_limits(setup: Setup) -> Iterator[str]:
 
 
 def _is_published(state: MarketState, limit: Limit) -> bool:
-    """A worker keeps its own limits when it follows another's horizons and levels."""
+    """Whether the state has the limit's horizon and level. It may not, if another worker's settings made it."""
     try:
         chosen_figure(state.setup.settings.risk, limit.horizon, limit.level)
     except ValueError:
@@ -162,7 +161,7 @@ def _is_published(state: MarketState, limit: Limit) -> bool:
     return True
 
 
-def _gauge(limit: Limit, view: BookView) -> Gauge:
+def _measure_limit(limit: Limit, view: BookView) -> LimitUse:
     if limit.measure != "contribution":
         value = next(
             figure.value
@@ -171,20 +170,20 @@ def _gauge(limit: Limit, view: BookView) -> Gauge:
             and figure.horizon in (view.horizon, NO_HORIZON)
             and figure.level in (view.level, NO_LEVEL)
         )
-        return Gauge(limit, view, [""], np.array([value / (view.exposure.sum() or 1.0) if limit.share else value]))
+        return LimitUse(limit, view, [""], np.array([value / (view.exposure.sum() or 1.0) if limit.share else value]))
     values = view.es_contribution / ((view.es or 1.0) if limit.share else 1.0)
     if limit.by in ("sector", "rating"):
         members, group = view.groups(limit.by)
         values = np.bincount(group, values, len(members)).astype(np.float64)
         if limit.of is None:  # Names without a label are no concentration.
-            return Gauge(limit, view, members, np.where(list(map(bool, members)), values, 0.0))
+            return LimitUse(limit, view, members, np.where(list(map(bool, members)), values, 0.0))
         places = [place for place, label in enumerate(members) if label.casefold() == limit.of.casefold()]
     else:
         members = view.names
         if limit.of is None:
-            return Gauge(limit, view, members or [""], values if members else np.zeros(1))
+            return LimitUse(limit, view, members or [""], values if members else np.zeros(1))
         places = np.flatnonzero(view.book.obligors == view.state.obligor(limit.of)).tolist()
-    return Gauge(limit, view, [members[places[0]] if places else limit.of], np.array([values[places].sum()]))
+    return LimitUse(limit, view, [members[places[0]] if places else limit.of], np.array([values[places].sum()]))
 
 
 def _amount(value: float, share: bool) -> str:

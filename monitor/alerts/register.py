@@ -65,7 +65,7 @@ def alert_history(repository: Repository, alert_id: str) -> AlertDetail:
 
 
 def acknowledge(repository: Repository, alert_id: str, request: Acknowledgement) -> AlertDetail:
-    """It holds until the alert escalates."""
+    """Records who has seen an alert, and gives the alert. The acknowledgement holds until the alert escalates."""
     alert_history(repository, alert_id)
     Alerts(repository.database).acknowledge(alert_id, request.by, request.note)
     return alert_history(repository, alert_id)

@@ -20,7 +20,7 @@ _SEVERITIES = {"info": "info", "warning": "warning", "breach": "critical"}
 
 
 class NotSent(Exception):
-    """Trying again may help."""
+    """A notice did not reach its receiver. Trying again may help."""
 
 
 class Refused(NotSent):
@@ -38,6 +38,8 @@ class Sender(Protocol):
 
 
 class Webhook:
+    """Posts each notice as JSON to a URL."""
+
     reminder: Row | None = None
 
     def __init__(self, url: str) -> None:
@@ -64,7 +66,10 @@ class Webhook:
 
 
 class Alertmanager(Webhook):
-    """It keeps nothing for long, so it is reminded of all open alerts, as they stand when the reminder's turn comes."""
+    """Posts alerts to Prometheus Alertmanager.
+
+    It forgets alerts that are not repeated, so a reminder sends it all that are open when the reminder's turn comes.
+    """
 
     reminder: Row | None = {"id": "reminder"}
 
@@ -88,6 +93,7 @@ class Alertmanager(Webhook):
 
 
 def http_senders(settings: AlertSettings, alerts: Alerts) -> dict[str, Sender]:
+    """The senders that the settings give a URL for, by the name of their receiver."""
     senders: dict[str, Sender] = {}
     if settings.webhook_url:
         senders["webhook"] = Webhook(settings.webhook_url)
@@ -97,6 +103,7 @@ def http_senders(settings: AlertSettings, alerts: Alerts) -> dict[str, Sender]:
 
 
 def _postable(alert: Row, *, ended: bool = False) -> Row:
+    """An alert in the form that Alertmanager's API takes."""
     now = datetime.now(UTC)
     labels = {key: alert[key] for key in ("market", "book", "subject") if alert[key]}
     name = "Aftershock" + alert["kind"].title().replace("_", "")

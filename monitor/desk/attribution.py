@@ -55,25 +55,27 @@ def explained_figures(figures: Iterable[Figure | FigureRow]) -> Figures:
 
 
 def explained_results(results: BookResults | None) -> Figures:
-    """None stands for a book that does not exist in the state."""
+    """The explained figures of a book's results. None, for a book that a state lacks, gives no figures."""
     return explained_figures(figures_of(results)) if results else {}
 
 
 def combined(one: Figures, other: Figures, sign: float = 1.0) -> Figures:
+    """`one` plus `sign` times `other`, figure by figure."""
     return {key: one.get(key, 0.0) + sign * other.get(key, 0.0) for key in {**one, **other}}
 
 
 @dataclass(frozen=True)
-class Split:
-    """The way from `before` to `after`. Each part is a difference between two stops on it, so none is left over."""
+class Attribution:
+    """A change in figures from `before` to `after`, with a part for each cause. The parts sum to the change."""
 
     before: Figures
     after: Figures
     parts: Mapping[str, Figures] = field(default_factory=dict)
 
-    def then(self, cause: Cause, reached: Figures) -> "Split":
+    def then(self, cause: Cause, reached: Figures) -> "Attribution":
+        """Extends the change to the figures `reached`, and charges the extension to `cause`."""
         part = combined(self.parts.get(cause, {}), combined(reached, self.after, -1))
-        return Split(self.before, reached, {**self.parts, cause: part})
+        return Attribution(self.before, reached, {**self.parts, cause: part})
 
     def largest_share(self) -> float:
         """The largest change or part, relative to its figure."""
@@ -93,5 +95,6 @@ class Split:
 
 
 def _path(key: str) -> list[str]:
+    """Where the figure with this key of `Figures` stands in a book's entry of the report."""
     starts_with_horizon = key.lstrip()[0].isdigit()
     return ["horizons", *key.split("/")] if starts_with_horizon else key.split("/")

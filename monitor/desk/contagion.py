@@ -26,15 +26,18 @@ class ContagionRow(TypedDict):
 
 
 def sector_contagion(state: MarketState, book: str) -> list[ContagionRow]:
-    """For the sectors in which the book expects to lose most, largest first. Names weigh by their expected loss."""
+    """A row for each pair of sectors: how a default in one raises the book's hazards in the other.
+
+    It covers the sectors in which the book expects to lose most, largest first. Names weigh by their expected loss.
+    """
     held = state.book(book)
     holdings = state.holdings
     labels, of_segment = np.unique([segment.sector for segment in holdings.segments], return_inverse=True)
     sector = of_segment[holdings.segment]
-    at_stake = held.losses_on_default(state.today)
-    own = sector[held.obligors]
-    before = at_stake * state.hazard[held.obligors]
-    sizes = np.bincount(own, before, len(labels))
+    loss_on_default = held.losses_on_default(state.today)
+    held_sector = sector[held.obligors]
+    loss_rate = loss_on_default * state.hazard[held.obligors]
+    sizes = np.bincount(held_sector, loss_rate, len(labels))
     shown = [place for place in np.argsort(-sizes, kind="stable")[:MOST_SECTORS] if sizes[place] > 0]
     rows: list[ContagionRow] = []
     for source in shown:
@@ -42,7 +45,8 @@ def sector_contagion(state: MarketState, book: str) -> list[ContagionRow]:
         default = {"type": "default", "name": holdings.names[obligor], "market": state.market}
         hazard = fork(state, [default]).replay.state(state.market).hazard[held.obligors]
         others = held.obligors != obligor
-        old, new = (np.bincount(own[others], rate[others], len(labels)) for rate in (before, at_stake * hazard))
+        old = np.bincount(held_sector[others], loss_rate[others], len(labels))
+        new = np.bincount(held_sector[others], (loss_on_default * hazard)[others], len(labels))
         rows += [
             {
                 "default_in": str(labels[source]),
@@ -57,5 +61,5 @@ def sector_contagion(state: MarketState, book: str) -> list[ContagionRow]:
 
 
 def _typical(state: MarketState, obligors: Ints) -> int:
-    """The one with the median base hazard."""
+    """Of these obligors, the one with the median base hazard."""
     return int(obligors[np.argsort(state.holdings.base_hazard[obligors], kind="stable")[len(obligors) // 2]])

@@ -10,7 +10,10 @@ from monitor.engine.state import MarketState
 
 
 def by_group(view: BookView, by: Grouping) -> FigureTable[Any]:
-    """Largest first. Euler's contributions add up, so the rows sum to the book's ES and expected loss."""
+    """A row for each sector or rating, with its label under the key `by`, largest ES contribution first.
+
+    Euler's contributions add up, so the rows sum to the book's ES and expected loss.
+    """
     labels, group = view.groups(by)
     figures = {
         "exposure": view.exposure,

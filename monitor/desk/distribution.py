@@ -21,7 +21,7 @@ class LossRow(TypedDict):
 
 
 def loss_distribution(view: BookView, bins: int) -> FigureTable[LossRow]:
-    """At most `bins` steps, after a first row for the chance of losing nothing."""
+    """The book's loss distribution in at most `bins` equal steps, after a first row for losing nothing."""
     losses = view.risk.losses
     survival = np.maximum(1 - np.cumsum(view.risk.probabilities), 0.0)
     beyond = TAIL_SHOWN * (1 - max(view.risk.measures.var))
@@ -33,9 +33,13 @@ def loss_distribution(view: BookView, bins: int) -> FigureTable[LossRow]:
 
 
 def _edges(losses: Floats, bins: int) -> Floats:
-    """A step is a whole number of the law's own, or steps would hold unequal numbers of those and look ragged."""
+    """The edges of at most `bins` equal steps that cover `losses`, from 0.
+
+    A step is a multiple of the spacing of `losses`. Otherwise steps would hold unequal numbers of them, and look
+    ragged.
+    """
     if len(losses) < 2:
         return losses
-    own = np.quantile(np.diff(losses), 0.5, method="lower")
-    step = own * np.ceil(losses[-1] / own / bins * (1 - ROUNDING))
+    spacing = np.quantile(np.diff(losses), 0.5, method="lower")
+    step = spacing * np.ceil(losses[-1] / spacing / bins * (1 - ROUNDING))
     return step * np.arange(np.ceil(losses[-1] / step * (1 - ROUNDING)) + 1)

@@ -5,8 +5,8 @@ rest of the earlier. Causes are substituted one at a time, in the order of `CAUS
 that it makes. Risk is not additive, so what two causes do only together goes to the later one. Time comes before the
 events because they are dated within it.
 
-Two stops are not states. `realized_defaults` takes the defaulted names out of the book under the beliefs of before,
-which leaves the rest of their effect to `contagion_and_learning`. And every stop keeps the earlier model weights, so
+Two steps are not states. `realized_defaults` takes the defaulted names out of the book under the beliefs of before,
+which leaves the rest of their effect to `contagion_and_learning`. And every step keeps the earlier model weights, so
 that a late default which rescores a month shows that under `model_weights`.
 """
 
@@ -17,7 +17,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from monitor.desk.attribution import BookChanges, Cause, Figures, Split, explained_results
+from monitor.desk.attribution import Attribution, BookChanges, Cause, Figures, explained_results
 from monitor.desk.headline import Headline, headline
 from monitor.domain.books import Book
 from monitor.domain.events import Default, NamedEvent, Retraction
@@ -30,7 +30,7 @@ from monitor.engine.state import MarketState, derive
 from monitor.risk.assess import Assessor
 from monitor.settings.setup import Setup
 
-Named = Mapping[str, tuple[NamedEvent, ...]]
+EventsByName = Mapping[str, tuple[NamedEvent, ...]]
 
 
 class Explanation(BookChanges):
@@ -43,14 +43,17 @@ class Explanation(BookChanges):
     headline: Headline
 
 
-class _Stop(NamedTuple):
+class _WaterfallStep(NamedTuple):
+    """A state to assess, with the model weights to use, and the cause that is charged with reaching it."""
+
     cause: Cause
     state: MarketState
     weights: Mapping[str, float]
     survivors: MarketState | None = None
-    """The state whose rows are held, where that is another one."""
+    """The later state whose positions are assessed in place of `state`'s, to take defaulted names out."""
 
     def book(self, name: str) -> Book | None:
+        """The book to assess at this step, or None if it does not exist yet."""
         book = (self.survivors or self.state).books.get(name)
         if book is None or self.survivors is None:
             return book
@@ -62,37 +65,41 @@ class _Stop(NamedTuple):
         return replace(book, base_hazard=hazard, segment=segment)
 
 
-class Walk:
-    """The stops between two states of a market. They are derived once, and serve all its books."""
+class Waterfall:
+    """The steps from one state of a market to a later one. They are derived once and serve all its books."""
 
     def __init__(self, before: MarketState, after: MarketState) -> None:
         self.before = before
         self.after = after
 
-    def split(self, book: str, before: Figures, after: Figures, assessor: Assessor) -> Split:
-        """`before` and `after` are the two states' own figures, so a lone cause needs no assessment at all."""
-        split = Split(before, before)
-        stops = self._stops
-        for stop in stops[:-1]:
-            held = stop.book(book)
-            if stop.survivors is None or not _same_rows(held, stop.state.books.get(book)):
-                results = assess_book(stop.state, held, assessor, stop.weights) if held else None
-                split = split.then(stop.cause, explained_results(results))
+    def attribute(self, book: str, before: Figures, after: Figures, assessor: Assessor) -> Attribution:
+        """Splits the change in a book's figures by cause.
+
+        `before` and `after` are its figures in the two states. Only the steps between them are assessed, so a change
+        with one cause needs no assessment.
+        """
+        attribution = Attribution(before, before)
+        steps = self._steps
+        for step in steps[:-1]:
+            held = step.book(book)
+            if step.survivors is None or not _same_rows(held, step.state.books.get(book)):
+                results = assess_book(step.state, held, assessor, step.weights) if held else None
+                attribution = attribution.then(step.cause, explained_results(results))
         # With the same facts and settings, only another release can give other figures.
-        return split.then(stops[-1].cause if stops else "settings", after)
+        return attribution.then(steps[-1].cause if steps else "settings", after)
 
     @cached_property
-    def _stops(self) -> list[_Stop]:
+    def _steps(self) -> list[_WaterfallStep]:
         if self.before.market != self.after.market:
             return []
-        stops = list(self._restarted())
-        start = stops[-1].state if stops else self.before
-        stops += self._substituted(start)
+        steps = list(self._setup_steps())
+        start = steps[-1].state if steps else self.before
+        steps += self._fact_steps(start)
         if start.ensemble.weights != (weights := self.after.ensemble.weights):
-            stops.append(_Stop("model_weights", self.after, weights))
-        return stops
+            steps.append(_WaterfallStep("model_weights", self.after, weights))
+        return steps
 
-    def _restarted(self) -> Iterator[_Stop]:
+    def _setup_steps(self) -> Iterator[_WaterfallStep]:
         """The earlier facts under the later settings, and then under the later portfolio file."""
         old = self.before.setup
         new = self.after.setup
@@ -102,22 +109,27 @@ class Walk:
             setups.insert(0, ("settings", Setup(new.settings, old.portfolio) if other_portfolio else new))
         for cause, setup in setups:
             state = checkpoint.decode(checkpoint.encode(self.before), setup, self.after.market, refilter=True)
-            yield _Stop(cause, state, state.ensemble.weights)
+            yield _WaterfallStep(cause, state, state.ensemble.weights)
 
-    def _substituted(self, state: MarketState) -> Iterator[_Stop]:
+    def _fact_steps(self, state: MarketState) -> Iterator[_WaterfallStep]:
+        """Replaces the facts of `state` by the later state's, with a step for each kind of fact that differs."""
         old = state.facts
         new = self.after.facts
         weights = state.ensemble.weights
-        dealt = _with_dealings(old.named, new.named)
-        news = dealt is not new.named or old.shocks != new.shocks
+        before_defaults = _without_new_defaults(old.named, new.named)
+        defaults_changed = before_defaults is not new.named or old.shocks != new.shocks
         changes: list[tuple[Cause, bool, Document]] = [
             (
                 "time",
                 (state.as_of, state.holdings.start) != (self.after.as_of, self.after.holdings.start),
                 {"earliest": new.earliest, "latest": new.latest},
             ),
-            ("positions", dealt is not old.named and dealt != old.named, {"named": dealt}),
-            ("contagion_and_learning", news, {"named": new.named, "shocks": new.shocks}),
+            (
+                "positions",
+                before_defaults is not old.named and before_defaults != old.named,
+                {"named": before_defaults},
+            ),
+            ("contagion_and_learning", defaults_changed, {"named": new.named, "shocks": new.shocks}),
             ("market_index", old.closes is not new.closes and old.closes != new.closes, {"closes": new.closes}),
             ("spreads", not _same_quotes(old.quotes, new.quotes), {"quotes": new.quotes}),
         ]
@@ -127,25 +139,26 @@ class Walk:
             is_last = cause == due[-1][0]
             state = self.after if is_last else derive(state.setup, state.market, replace(state.facts, **facts), state)
             if cause == "contagion_and_learning":
-                yield _Stop("realized_defaults", earlier, weights, survivors=state)
-            yield _Stop(cause, state, weights)
+                yield _WaterfallStep("realized_defaults", earlier, weights, survivors=state)
+            yield _WaterfallStep(cause, state, weights)
 
 
-def explanation(book: str, before: MarketState, after: MarketState, split: Split) -> Explanation:
+def explanation(book: str, before: MarketState, after: MarketState, attribution: Attribution) -> Explanation:
     """The document that explains a book's change between two states, given its attribution to causes."""
-    lost = [state.holdings.realized_losses.get(book, 0.0) for state in (before, after)]
+    lost_before = before.holdings.realized_losses.get(book, 0.0)
+    lost_after = after.holdings.realized_losses.get(book, 0.0)
     return {
         "book": book,
         "since": format_instant(before.as_of) if before.moment else None,
         "as_of": format_instant(after.as_of) if after.moment else None,
-        **split.changes(),
-        "realized_loss": lost[1] - lost[0],
+        **attribution.changes(),
+        "realized_loss": lost_after - lost_before,
         "headline": headline(book, before, after),
     }
 
 
-def _with_dealings(old: Named, new: Named) -> Named:
-    """The later events, without the defaults and retractions that are new. `new` itself if there are none."""
+def _without_new_defaults(old: EventsByName, new: EventsByName) -> EventsByName:
+    """The events of `new`, less the defaults and retractions that `old` lacks. `new` itself if there are none."""
     if old is new:
         return new
     held_back = {}

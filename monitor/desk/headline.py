@@ -1,4 +1,4 @@
-"""The names behind a change: who defaulted, what was dealt, and whose hazard moved most."""
+"""The names behind a change: who defaulted, which positions changed, and whose hazard moved most."""
 
 from collections.abc import Iterable, Sequence
 from heapq import nlargest
@@ -17,7 +17,7 @@ from monitor.engine.state import MarketState
 MOST_LISTED = 20
 MOST_MOVERS = 5
 LEAST_MOVE = 1e-3
-"""A smaller relative change in a hazard is the clock's doing, and no news."""
+"""A smaller relative change in a hazard comes from the passing of time, and is not listed."""
 
 
 class ListedDefault(TypedDict):
@@ -87,7 +87,11 @@ def merged_headline(headlines: Sequence[Headline]) -> Headline:
 
 
 def _defaults_only_in(state: MarketState, other: MarketState, book: str) -> list[ListedDefault]:
-    """By a name's number of defaults, since a report with an earlier date moves a default and adds none."""
+    """The defaults that `state` has and `other` lacks, largest loss to the book first.
+
+    Each name's defaults are counted and not compared, since a report with an earlier date moves a default and adds
+    none.
+    """
     if state.holdings is other.holdings:
         return []
     known = other.holdings.histories
@@ -100,6 +104,7 @@ def _defaults_only_in(state: MarketState, other: MarketState, book: str) -> list
 
 
 def _position_changes(book: str, before: MarketState, after: MarketState) -> list[ListedPositionChange]:
+    """The book's position changes that only `after` has, largest first."""
     old = before.facts.named
     new = after.facts.named
     found = [
@@ -113,7 +118,7 @@ def _position_changes(book: str, before: MarketState, after: MarketState) -> lis
 
 
 def _movers(book: str, before: MarketState, after: MarketState) -> list[Mover]:
-    """By the change in hazard times the loss on default: what the name adds to expected loss a year."""
+    """The names whose change in hazard moves the book's expected loss a year most."""
     held = after.books[book]
     old = _hazards_as_numbered_in(after, before)[held.obligors]
     new = after.hazard[held.obligors]
@@ -132,7 +137,7 @@ def _movers(book: str, before: MarketState, after: MarketState) -> list[Mover]:
 
 
 def _hazards_as_numbered_in(after: MarketState, before: MarketState) -> Floats:
-    """NaN for a name that is new."""
+    """The hazards of `before`, by obligor of `after`. NaN for a name that is new."""
     old = before.holdings
     new = after.holdings
     if old.names is new.names or old.names == new.names:

@@ -31,6 +31,8 @@ MOST_REJECTS = 1000
 
 @dataclass
 class Findings:
+    """What was found in one file. `refused` is the cause if it cannot be read."""
+
     file: str
     kind: str | None = None
     refused: str | None = None
@@ -45,6 +47,8 @@ class Findings:
 
 @dataclass
 class NameFindings:
+    """How many names the feeds have, how many of those are in a book, and the likely misspellings."""
+
     in_feeds: int
     in_books: int
     near_misses: list[NearMiss]
@@ -59,8 +63,9 @@ class Inspection:
 def inspect_files(
     paths: Sequence[Path], portfolio: Path | None, settings: Settings, options: ReadOptions
 ) -> Inspection:
+    """Reads the files without storing anything. Their events are replayed over the first portfolio."""
     inspector = _Inspector(settings, options)
-    files = [inspector.inspect(path, is_portfolio=True) for path in [portfolio] if path is not None]
+    files = [] if portfolio is None else [inspector.inspect(portfolio, is_portfolio=True)]
     files += [inspector.inspect(path, is_portfolio=False) for path in paths]
     inspector.replay_events()
     return Inspection(files, inspector.name_findings())
@@ -98,8 +103,8 @@ class _Inspector(ReplayObserver):
             return None
         names = (self._feed_names, self._book_names, self._settings.names.aliases)
         count = len(set(map(self._setup.name_key, self._feed_names)))
-        strangers = len(set(map(self._setup.name_key, unmatched(*names))))
-        return NameFindings(count, count - strangers, near_misses(*names))
+        in_no_book = len(set(map(self._setup.name_key, unmatched(*names))))
+        return NameFindings(count, count - in_no_book, near_misses(*names))
 
     def _table(self, table: Table, findings: Findings, is_portfolio: bool) -> None:
         if is_portfolio or holds_portfolio(table):
@@ -170,7 +175,7 @@ class _Tally:
         self.names: dict[str, None] = {}
         self._types: Counter[str] = Counter()
         self._tenors: set[float] = set()
-        self._ends: dict[str, tuple[Any, Any]] = {}
+        self._ranges: dict[str, tuple[Any, Any]] = {}
         self._chunk_names: list[str] = []
         self._counted_quotes = np.zeros(0, dtype=np.bool_)
         self._counted_events: dict[int, RareEvent] = {}
@@ -182,19 +187,22 @@ class _Tally:
             self.names |= dict.fromkeys(batch.names[at] for at in np.unique(quotes["name"]).tolist())
             self._tenors.update(np.unique(quotes["tenor"]).tolist())
             for key in ("time", "bp"):
-                self._reach(key, quotes[key].min().item(), quotes[key].max().item())
+                self._extend_range(key, quotes[key].min().item(), quotes[key].max().item())
         for event in events:
             self._types[str(event.__struct_config__.tag)] += 1
-            self._reach("time", event.instant)
+            self._extend_range("time", event.instant)
             if isinstance(event, Index):
-                self._reach("level", event.level)
+                self._extend_range("level", event.level)
             elif name := getattr(event, "name", None):
                 self.names[name] = None
             if (recovery := getattr(event, "recovery", None)) is not None:
-                self._reach("recovery", recovery)
+                self._extend_range("recovery", recovery)
 
     def _not_yet_counted(self, batch: Batch) -> tuple[Records, list[RareEvent]]:
-        """One event may go to several markets. Their batches of one chunk share its `names` and its event objects."""
+        """The batch's quotes and other events that no earlier batch has had.
+
+        One event may go to several markets, whose batches of one chunk share its `names` and its event objects.
+        """
         if batch.names is not self._chunk_names:
             self._chunk_names = batch.names
             self._counted_quotes = np.zeros(len(batch.names), dtype=np.bool_)
@@ -205,15 +213,16 @@ class _Tally:
         self._counted_events |= {id(event): event for event in events}
         return quotes, events
 
-    def _reach(self, key: str, *values: float) -> None:
-        values += self._ends.get(key, ())
-        self._ends[key] = (min(values), max(values))
+    def _extend_range(self, key: str, *values: float) -> None:
+        """Widens the range of values seen under `key` to include these."""
+        values += self._ranges.get(key, ())
+        self._ranges[key] = (min(values), max(values))
 
     def summary(self) -> dict[str, Any]:
         summary: dict[str, Any] = {"events": dict(self._types), "names": len(self.names)}
         if self._tenors:
             summary["tenors"] = list(map(format_term, sorted(self._tenors)))
-        for key, ends in sorted(self._ends.items()):
+        for key, ends in sorted(self._ranges.items()):
             summary[key] = dict(zip(("from", "to"), map(format_instant, ends) if key == "time" else ends, strict=True))
         return summary
 

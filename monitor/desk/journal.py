@@ -6,8 +6,8 @@ from typing import Annotated, cast
 import msgspec
 
 from monitor.archive.archive import Archive
-from monitor.desk.attribution import Split, combined, explained_figures
-from monitor.desk.explanation import Explanation, Walk, explanation
+from monitor.desk.attribution import Attribution, combined, explained_figures
+from monitor.desk.explanation import Explanation, Waterfall, explanation
 from monitor.desk.headline import merged_headline
 from monitor.desk.paging import Request, Rows, RowT
 from monitor.domain.errors import InputError
@@ -17,7 +17,7 @@ from storage.explanations import Explanations
 from storage.repository import Repository
 
 MOVES_READ = 500
-"""A period's headline comes from its newest so many material moves."""
+"""The most material moves, counted from the newest, that a period's headline is made from."""
 
 
 class MoveQuery(Request, frozen=True, kw_only=True):
@@ -41,7 +41,7 @@ class Moves(Rows[RowT]):
 
 
 def moves(repository: Repository, book: str, query: MoveQuery) -> Moves[Move]:
-    """Newest first."""
+    """The stored explanations of a book's changes, newest first."""
     stored = Explanations(repository.database)
     entries = stored.newest(book, material=query.material, limit=query.limit, before=query.before)
     rows: list[Move] = [
@@ -63,7 +63,8 @@ def period(
 
     Unset, `until` is now and `since` is the start of that UTC day. The answer names the snapshots that it runs between.
     """
-    since, until = (moment and to_datetime(to_instant(moment)) for moment in (since, until))
+    since = since and to_datetime(to_instant(since))
+    until = until and to_datetime(to_instant(until))
     if since and until and since > until:
         raise InputError("since must not be later than until")
     stored = Explanations(repository.database)
@@ -81,20 +82,20 @@ def period(
         "book": book,
         "since": msgspec.to_builtins(first.as_of),
         "as_of": msgspec.to_builtins(last.as_of),
-        **Split(first.figures, last.figures, parts).changes(),
+        **Attribution(first.figures, last.figures, parts).changes(),
         "realized_loss": last.realized_loss - first.realized_loss,
         "headline": merged_headline([entry.explanation["headline"] for entry in reversed(within)]),
     }
 
 
 def between(archive: Archive, book: str, earlier: int, later: int) -> SnapshotExplanation:
-    """Any two snapshots that are still kept, explained afresh in one step."""
+    """Explains afresh, as one change, the move between two of a book's snapshots, given by their ids."""
     found = archive.repository.snapshots(ids=[earlier, later], book=book) if 0 < earlier < later < 2**62 else []
     states = [committed.state for one in found if (committed := archive.as_it_was(one.checkpoint_id))]
     if len(states) != 2:
         raise InputError(f"{earlier} and {later} must be an earlier and a later snapshot of book {book[:200]!r}")
     before, after = states
-    split = Walk(before, after).split(
+    attribution = Waterfall(before, after).attribute(
         book, explained_figures(found[0].figures), explained_figures(found[1].figures), Assessor()
     )
-    return {"from_snapshot": earlier, "snapshot": later, **explanation(book, before, after, split)}
+    return {"from_snapshot": earlier, "snapshot": later, **explanation(book, before, after, attribution)}

@@ -108,7 +108,7 @@ class NameDetail(FigureHeading):
 
 
 def name_table(view: BookView, query: NameQuery) -> FigurePage[NameRow]:
-    """Names that lack the sorted figure come last in either direction."""
+    """A page of the book's living names, filtered and sorted. Names that lack the sorted figure come last."""
     columns = name_columns(view)
     kept = np.ones(len(view.names), dtype=np.bool_)
     for label, wanted in (("sector", query.sector), ("rating", query.rating)):
@@ -128,7 +128,7 @@ def name_table(view: BookView, query: NameQuery) -> FigurePage[NameRow]:
 
 
 def name_columns(view: BookView) -> Columns:
-    """`pd` and `hazard` are physical, and `implied_hazard` is risk-neutral."""
+    """The fields of `NameRow` as columns. `pd` and `hazard` are physical, and `implied_hazard` is risk-neutral."""
     state = view.state
     obligors = view.book.obligors
     labels = np.array(state.holdings.segments, dtype=object)[view.book.segment]
@@ -152,10 +152,13 @@ def name_columns(view: BookView) -> Columns:
 
 
 def name_page(view: BookView, name: str) -> NameDetail:
-    """For any name that the market knows. `held` is None unless it is alive and in this book."""
+    """All that the market knows of a name. `held` is None unless it is alive and in this book.
+
+    Raises InputError for a name that is in no book and has neither quotes nor events.
+    """
     state = view.state
-    key = view.state.setup.name_key(name)
-    obligor = view.state.obligor(name)
+    key = state.setup.name_key(name)
+    obligor = state.obligor(name)
     history = state.history(name)
     quoted = state.facts.quotes.numbers.get(key)
     if obligor is not None:
@@ -182,12 +185,13 @@ def name_page(view: BookView, name: str) -> NameDetail:
 
 
 def _holding(view: BookView, places: Ints) -> HeldName:
+    """The risk and the positions of the book's name at `places`, which has one entry."""
     book = view.book
     place = int(places[0])
     horizons: dict[str, NameAtHorizon] = {
         horizon: {
             "pd": float(risk.default_probability()[place]),
-            "risk_neutral_pd": _market_pds(view.state, int(book.obligors[place]), parse_term(horizon))[1],
+            "risk_neutral_pd": _quoted_pds(view.state, int(book.obligors[place]), parse_term(horizon))[1],
             "expected_loss": float(risk.expected_losses()[place]),
             "es_contribution": {level_key(one): float(risk.es_contributions(one)[place]) for one in risk.measures.es},
         }
@@ -204,9 +208,10 @@ def _holding(view: BookView, places: Ints) -> HeldName:
 
 
 def _curve(state: MarketState, quoted: int, obligor: int | None) -> list[TenorRow]:
+    """A row for each quoted tenor of the name with the number `quoted` in the quote table."""
     curve: list[TenorRow] = []
     for one in state.facts.quotes.curve(quoted):
-        physical, risk_neutral = _market_pds(state, obligor, float(one["tenor"]))
+        physical, risk_neutral = _quoted_pds(state, obligor, float(one["tenor"]))
         curve.append(
             {
                 "tenor": format_term(float(one["tenor"])),
@@ -224,8 +229,8 @@ def _curve(state: MarketState, quoted: int, obligor: int | None) -> list[TenorRo
     return curve
 
 
-def _market_pds(state: MarketState, obligor: int | None, years: float) -> list[float | None]:
-    """Physical and risk-neutral, for a living name of the portfolio that has quotes."""
+def _quoted_pds(state: MarketState, obligor: int | None, years: float) -> list[float | None]:
+    """The physical and the risk-neutral PD over `years`. Both are None unless the obligor is alive and quoted."""
     curves = state.curves
     if obligor is None or not (curves.quoted[obligor] and state.holdings.alive[obligor]):
         return [None, None]

@@ -1,4 +1,4 @@
-"""Stresses that no event can express. Each gives a state to assess and report on, but not to go on from."""
+"""Stresses that no event can express. Each gives a state to assess and report on, but not to apply events to."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -32,7 +32,7 @@ class Widen(Request, frozen=True, kw_only=True):
 
 
 def widened(state: MarketState, widenings: Sequence[Widen]) -> MarketState:
-    """The moves are taken as stated: they pass no gate, and the models learn nothing from them."""
+    """The state with spreads widened as stated. The moves are not checked as quotes are, and teach no model."""
     ratio = np.ones(len(state.holdings.names))
     bp = np.zeros(len(state.holdings.names))
     for place, widen in enumerate(widenings):
@@ -44,7 +44,7 @@ def widened(state: MarketState, widenings: Sequence[Widen]) -> MarketState:
 
 
 def in_regime(state: MarketState, regime: str) -> MarketState:
-    """The regime model is sure of the state, and quotes move as that model's own five-year spread does."""
+    """The state with the regime model sure of `regime`. Quotes move as that model's five-year spread does."""
     ensemble = state.ensemble.clone()
     model = ensemble.filters.get(REGIME)
     if not isinstance(model, RegimeFilter):
@@ -59,11 +59,12 @@ def in_regime(state: MarketState, regime: str) -> MarketState:
 
 
 def under_regime_model(state: MarketState) -> MarketState:
-    """The other models know no regimes, and would dilute a forced one."""
+    """The state with all weight on the regime model. The others would dilute a forced regime."""
     return _with_ensemble(state, state.ensemble.only(REGIME))
 
 
 def _chosen(state: MarketState, widen: Widen, place: int) -> Flags:
+    """Which obligors a widening applies to. `place` is its position in the request, for errors."""
     segments = state.holdings.segments
     chosen = np.ones(len(segments), dtype=np.bool_)
     for field, wanted in (("sector", widen.sector), ("rating", widen.rating)):
@@ -77,7 +78,10 @@ def _chosen(state: MarketState, widen: Widen, place: int) -> Flags:
 
 
 def _with_quotes(state: MarketState, ratio: Floats, bp: Floats) -> MarketState:
-    """`ratio` and `bp` are by obligor. A curve is kept as last quoted, so `bp` is first taken back by its drift."""
+    """The state with each obligor's quotes multiplied by its `ratio`, plus its `bp`.
+
+    A curve is kept as last quoted, so `bp` is first divided by the curve's drift since then.
+    """
     table = state.facts.quotes
     quoted = state.curves.quoted
     times = np.ones(len(table.names))
@@ -92,7 +96,7 @@ def _with_quotes(state: MarketState, ratio: Floats, bp: Floats) -> MarketState:
 
 
 def _widened_base_hazards(state: MarketState, ratio: Floats, bp: Floats) -> Floats:
-    """An unquoted name moves as it would if it were quoted at the spread that its own hazard implies."""
+    """Base hazards by obligor. An unquoted name moves as if it were quoted at the spread its hazard implies."""
     holdings = state.holdings
     fixed = state.setup.settings.spreads.premium
 
@@ -100,7 +104,8 @@ def _widened_base_hazards(state: MarketState, ratio: Floats, bp: Floats) -> Floa
         return default_premium(implied) if fixed is None else fixed
 
     factor = state.ensemble.mean_factor(0.0)[holdings.segment]
-    implied = physical = holdings.base_hazard * factor
+    physical = holdings.base_hazard * factor
+    implied = physical
     for _ in range(30):  # A contraction: each round cuts the error to a third or less.
         implied = physical * premium(implied)
     implied = np.maximum(implied * ratio + bp * HAZARD_OF_A_BP, 0.0)

@@ -17,7 +17,7 @@ Columns = Mapping[str, NDArray[Any]]
 
 
 class Request(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
-    """Its bounds are checked when it is decoded or converted."""
+    """The base of queries and bodies. Unknown fields and bounds are checked when one is decoded or converted."""
 
 
 class Page(Request, frozen=True, kw_only=True):

@@ -23,9 +23,9 @@ from monitor.risk.assess import Assessor
 
 MOST_RANKED = 50
 LARGEST_TAIL_SHARE = 0.9
-LEAST_DOUBT = 0.2
-SPARE = 5
-"""At most twice the names that were asked for are evaluated, and so many more."""
+LEAST_MARGIN = 0.2
+SPARE_EVALUATIONS = 5
+"""At most twice the names that were asked for are evaluated, plus this many."""
 
 
 class DefaultImpact(TypedDict):
@@ -49,25 +49,33 @@ class WorstDefaults(FigureHeading, Rows[RowT]):
 
 
 def worst_defaults(view: BookView, count: int = 10) -> WorstDefaults[DefaultImpact]:
-    """Over all the market's living names: one that the book does not hold can hurt it too."""
+    """The `count` names whose default would cost the book most, worst first.
+
+    All the market's living names are candidates, since one that the book does not hold can raise its risk too.
+    """
     if not 1 <= count <= MOST_RANKED:
         raise InputError(f"count must be from 1 to {MOST_RANKED}, not {count}")
     state = view.state
     book = view.book
-    own, contribution = np.zeros((2, len(state.holdings.names)))
-    own[book.obligors] = book.losses_on_default(state.today)
+    own_loss = np.zeros(len(state.holdings.names))
+    contribution = np.zeros(len(state.holdings.names))
+    own_loss[book.obligors] = book.losses_on_default(state.today)
     contribution[book.obligors] = view.es_contribution
-    relief = _relief(own, contribution, view.es - view.risk.measures.var[view.level])
-    screen = _Screen(own - relief + _linked(view, contribution), _learned(view), state.holdings.segment)
+    relief = _relief(own_loss, contribution, view.es - view.risk.measures.var[view.level])
+    screen = _Screen(
+        own_loss - relief + _link_effect(view, contribution), _learning_effect(view), state.holdings.segment
+    )
     waiting = state.holdings.alive.copy()
     assessor = Assessor()
     rows: list[DefaultImpact] = []
-    while waiting.any() and len(rows) < 2 * count + SPARE:
+    while waiting.any() and len(rows) < 2 * count + SPARE_EVALUATIONS:
         estimates = np.where(waiting, screen.estimates(), -np.inf)
         obligor = int(np.argmax(estimates))
-        if len(rows) > count and estimates[obligor] + screen.doubt(rows[count - 1]["hurt"]) < rows[count - 1]["hurt"]:
-            break
-        row = _evaluated(view, obligor, assessor)
+        if len(rows) > count:
+            last_listed = rows[count - 1]["hurt"]
+            if estimates[obligor] + screen.margin(last_listed) < last_listed:
+                break
+        row = _exact_impact(view, obligor, assessor)
         waiting[obligor] = False
         screen.exact[obligor] = row["hurt"]
         rows = sorted([*rows, row], key=lambda row: -row["hurt"])
@@ -76,7 +84,11 @@ def worst_defaults(view: BookView, count: int = 10) -> WorstDefaults[DefaultImpa
 
 @dataclass
 class _Screen:
-    """`direct` and `segment` are by obligor, and `learned` is by segment."""
+    """Quick estimates of each default's impact, corrected by those in `exact`, which have been evaluated.
+
+    `direct` is the own loss and the effect through links, by obligor. `learned` is the effect through the models, by
+    segment. `segment` is each obligor's.
+    """
 
     direct: Floats
     learned: Floats
@@ -84,7 +96,11 @@ class _Screen:
     exact: dict[int, float] = field(default_factory=dict)
 
     def estimates(self) -> Floats:
-        """A segment with evaluated names goes by their mean. Any other goes by a line through those that have."""
+        """The estimated impact by obligor.
+
+        To `direct`, a segment with evaluated names adds their mean excess over it. Any other segment adds what a line
+        through the evaluated names gives for its `learned`.
+        """
         if not self.exact:
             return self.direct + self.learned[self.segment]
         known = list(self.exact)
@@ -99,10 +115,10 @@ class _Screen:
         np.divide(np.bincount(segments, beyond, len(added)), counts, out=added, where=counts > 0)
         return self.direct + added[self.segment]
 
-    def doubt(self, hurt: float) -> float:
+    def margin(self, impact: float) -> float:
         """How far an estimate of this size may be out: twice the largest miss so far, and some more."""
         misses = np.abs(self.estimates()[list(self.exact)] - list(self.exact.values()))
-        return 2 * float(misses.max()) + LEAST_DOUBT * abs(hurt)
+        return 2 * float(misses.max()) + LEAST_MARGIN * abs(impact)
 
 
 def _relief(loss: Floats, contribution: Floats, mean_excess: float) -> Floats:
@@ -118,38 +134,40 @@ def _relief(loss: Floats, contribution: Floats, mean_excess: float) -> Floats:
     return -mean_excess * np.log1p(share * np.expm1(-loss / mean_excess))
 
 
-def _learned(view: BookView) -> Floats:
+def _learning_effect(view: BookView) -> Floats:
     """By segment: the book's ES contributions, weighted by the rise in their hazards after a default there."""
     state = view.state
     years = parse_term(view.horizon)
     holdings = state.holdings
     morning = state.fold.saved[-1]
     today = state.timeline.day(morning.day, state.as_of / DAY, morning.universe)
-    at_stake = np.bincount(view.book.segment, view.es_contribution, len(holdings.segments))
+    contributions = np.bincount(view.book.segment, view.es_contribution, len(holdings.segments))
     now = state.ensemble.mean_factor(years)
     rises = np.zeros(len(holdings.segments))
     for segment in np.unique(holdings.segment).tolist():
         default = evidence.ObservedDefault(today.until, segment, 0.0, holdings.segments[segment].sector)
         ensemble = morning.ensemble.clone()
         ensemble.step(replace(today, defaults=(*today.defaults, default)))
-        rises[segment] = at_stake @ (
+        rises[segment] = contributions @ (
             np.divide(ensemble.mean_factor(years), now, out=np.ones_like(now), where=now > 0) - 1
         )
     return rises
 
 
-def _linked(view: BookView, contribution: Floats) -> Floats:
+def _link_effect(view: BookView, contribution: Floats) -> Floats:
+    """By obligor: the ES contributions of the names linked to it, weighted by the rise in their hazards."""
     rises = np.zeros(len(contribution))
     if (links := view.state.outlook.links) is not None:
-        at_stake = contribution[links.obligors[links.target]]
-        np.add.at(rises, links.obligors[links.source], at_stake * (links.multiplier - 1))
+        contributions = contribution[links.obligors[links.target]]
+        np.add.at(rises, links.obligors[links.source], contributions * (links.multiplier - 1))
     return rises
 
 
-def _evaluated(view: BookView, obligor: int, assessor: Assessor) -> DefaultImpact:
+def _exact_impact(view: BookView, obligor: int, assessor: Assessor) -> DefaultImpact:
+    """Makes the obligor default in a fork of the engine, and assesses the book again."""
     before = view.state
     book = view.book.name
-    name = view.state.holdings.names[obligor]
+    name = before.holdings.names[obligor]
     after = fork(before, [{"type": "default", "name": name, "market": before.market}]).replay.state(before.market)
     one_horizon = msgspec.structs.replace(after.outlook.settings, horizons=(view.horizon,))
     new = assessor.assess(after.books[book], replace(after.outlook, settings=one_horizon))[view.horizon].measures

@@ -7,7 +7,7 @@ import msgspec
 
 from filters.evidence import MAIN_INDEX
 from monitor.desk.attribution import Cause, explained_results
-from monitor.desk.explanation import Explanation, Walk, explanation
+from monitor.desk.explanation import Explanation, Waterfall, explanation
 from monitor.desk.overlays import Widen, in_regime, under_regime_model, widened
 from monitor.desk.paging import Request, Text
 from monitor.desk.what_if import Events, RejectedEvent, fork
@@ -53,10 +53,10 @@ def stress(current: AssessedState, request: Stress, decoder: Decoder | None = No
     state = current.state
     before = current if state.moment else AssessedState(dated(state))
     replay, rejects = fork(state, request.events, decoder)
-    told = replay.state(state.market)
-    walk = Walk(before.state, _after_events(told, request, decoder))
-    overlays = list(_overlays(walk.after, request))
-    after = overlays[-1][1] if overlays else walk.after
+    after_events = replay.state(state.market)
+    waterfall = Waterfall(before.state, _after_shocks(after_events, request, decoder))
+    overlays = list(_overlays(waterfall.after, request))
+    after = overlays[-1][1] if overlays else waterfall.after
     books = dict.fromkeys(request.books or after.books)
     if unknown := [book for book in books if book not in after.books]:
         raise InputError(f"books: market {state.market!r} has no book {unknown[0][:200]!r}")
@@ -65,29 +65,34 @@ def stress(current: AssessedState, request: Stress, decoder: Decoder | None = No
     explanations = {}
     for book in books:
         assessor = Assessor()
-        results = assess_book(walk.after, walk.after.books[book], assessor)
-        split = walk.split(book, explained_results(unstressed.get(book)), explained_results(results), assessor)
+        results = assess_book(waterfall.after, waterfall.after.books[book], assessor)
+        attribution = waterfall.attribute(
+            book, explained_results(unstressed.get(book)), explained_results(results), assessor
+        )
         for cause, overlaid in overlays:
             results = assess_book(overlaid, overlaid.books[book], assessor)
-            split = split.then(cause, explained_results(results))
+            attribution = attribution.then(cause, explained_results(results))
         stressed[book] = results
-        explanations[book] = explanation(book, before.state, after, split)
+        explanations[book] = explanation(book, before.state, after, attribution)
     return {
         "before": build_report(before.state, unstressed, names=False),
         "after": build_report(after, stressed, names=False),
         "explanations": explanations,
         "rejects": rejects,
-        "notes": list(_notes(told, request)),
+        "notes": list(_notes(after_events, request)),
     }
 
 
-def _after_events(state: MarketState, request: Stress, decoder: Decoder | None) -> MarketState:
-    """A fault here is in the request itself, so it is an error and not a reject."""
+def _after_shocks(state: MarketState, request: Stress, decoder: Decoder | None) -> MarketState:
+    """The state after the request's trades, defaults and fall of the index.
+
+    A fault in these is in the request itself, so it raises InputError and is not listed as a reject.
+    """
     time = format_instant(state.as_of + 1)
     events = {f"trades[{place}]": {**trade, "type": "trade"} for place, trade in enumerate(request.trades)}
     events |= {f"defaults[{place}]": {"type": "default", "name": name} for place, name in enumerate(request.defaults)}
-    if request.index_fall and (level := _index_level(state)) is not None:
-        events["index_fall"] = {"type": "index", "level": level * (1 - request.index_fall)}
+    if request.index_fall and (close := _last_close(state)) is not None:
+        events["index_fall"] = {"type": "index", "level": close * (1 - request.index_fall)}
     timed = [{**event, "time": time, "market": state.market} for event in events.values()]
     replay, rejects = fork(state, timed, decoder)
     if rejects:
@@ -99,21 +104,24 @@ def _after_events(state: MarketState, request: Stress, decoder: Decoder | None) 
 
 
 def _overlays(state: MarketState, request: Stress) -> Iterator[tuple[Cause, MarketState]]:
+    """The states after the forced regime and the widenings in turn, each with the cause that it counts as."""
     if request.regime is not None:
-        yield "contagion_and_learning", (state := in_regime(state, request.regime))
+        state = in_regime(state, request.regime)
+        yield "contagion_and_learning", state
         if len(state.ensemble.filters) > 1:
-            yield "model_weights", (state := under_regime_model(state))
+            state = under_regime_model(state)
+            yield "model_weights", state
     if request.widen:
         yield "spreads", widened(state, request.widen)
 
 
-def _index_level(state: MarketState) -> float | None:
+def _last_close(state: MarketState) -> float | None:
     days = [day for day, closes in state.facts.closes.items() if MAIN_INDEX in closes]
     return state.facts.closes[max(days)][MAIN_INDEX].value if days else None
 
 
 def _notes(state: MarketState, request: Stress) -> Iterator[str]:
-    """Where the stress does less than its author may think."""
+    """Sentences that say where the stress does less than its author may think."""
     traded = {state.setup.name_key(trade["name"]) for trade in request.trades}
     for name in request.defaults:
         key = state.setup.name_key(name)
@@ -121,7 +129,7 @@ def _notes(state: MarketState, request: Stress) -> Iterator[str]:
             yield f"{name} has defaulted already."
         elif state.obligor(name) is None and key not in traded:
             yield f"{name} is in no book, so its default only informs the models."
-    if request.index_fall and _index_level(state) is None:
+    if request.index_fall and _last_close(state) is None:
         yield "No index level has arrived, so the index cannot fall."
     elif request.index_fall and not _reads_index(state):
         yield "No model with weight reads the index, so its fall changes nothing."

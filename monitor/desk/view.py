@@ -46,7 +46,10 @@ def book_heading(state: MarketState, book: str) -> BookHeading:
 
 
 class BookView:
-    """Columns are worked out when first read. Without a horizon it is the longest, and without a level the first."""
+    """A book's results at one horizon and level: by default the longest and the first.
+
+    Raises InputError if the settings lack either. Columns are worked out when first read.
+    """
 
     def __init__(
         self, state: MarketState, results: BookResults, horizon: str | None = None, level: float | None = None
@@ -59,7 +62,7 @@ class BookView:
             self.horizon, self.level = chosen_figure(state.setup.settings.risk, horizon, level)
         except ValueError as error:
             raise InputError(str(error)) from None
-        self.risk = results.horizons[self.horizon]
+        self.risk = self.risks[self.horizon]
         self.es = float(self.risk.measures.es[self.level])
 
     def heading(self) -> FigureHeading:

@@ -1,4 +1,4 @@
-"""The quoted names that the market doubts: those that trade wide of their peers, and those that have widened."""
+"""Quoted names to watch: those that trade wide of their peers, and those that have widened."""
 
 from typing import Any, Literal
 
@@ -32,7 +32,7 @@ class Watchlist(FigureHeading, Paged[RowT]):
 
 
 def watchlist(view: BookView, query: WatchQuery) -> Watchlist[WatchRow]:
-    """By level, the names above their peers' median hazard. By change, those above their own usual spread."""
+    """A page of names above their peers' median hazard (by `level`) or their own usual spread (by `change`)."""
     hazard = view.state.curves.implied_hazard[view.book.obligors]
     peers, median = _peers(view, hazard)
     columns = {
@@ -52,8 +52,8 @@ def watchlist(view: BookView, query: WatchQuery) -> Watchlist[WatchRow]:
 
 def _peers(view: BookView, hazard: Floats) -> tuple[NDArray[Any], Floats]:
     """For each name, the narrowest group that has enough quoted names, and its median. A rating outranks a sector."""
-    (sectors, sector) = view.groups("sector")
-    (ratings, rating) = view.groups("rating")
+    sectors, sector = view.groups("sector")
+    ratings, rating = view.groups("rating")
     has_sector = np.array(list(map(bool, sectors)))[sector]
     has_rating = np.array(list(map(bool, ratings)))[rating]
     quoted = np.isfinite(hazard)

@@ -37,12 +37,18 @@ class WhatIfReport(Report):
 
 
 class Fork(NamedTuple):
+    """A private copy of the engine after some events, and those of them that it rejected."""
+
     replay: Replay
     rejects: list[RejectedEvent]
 
 
 def what_if(state: MarketState, request: WhatIf, decoder: Decoder | None = None, names: bool = True) -> WhatIfReport:
-    """Give the monitor's own decoder, if it has one: its limit on future dates depends on its clock."""
+    """The report after the request's events, with any `rejects`. `state` is left as it was.
+
+    Pass the worker's `decoder` if there is one, since its limit on future dates depends on its clock. Without `names`,
+    the books do not list their names.
+    """
     replay, rejects = fork(state, request.events, decoder)
     assessed = replay.assessed(state.market)
     report = cast(WhatIfReport, build_report(assessed.state, assessed.all_results(), names))
@@ -52,7 +58,10 @@ def what_if(state: MarketState, request: WhatIf, decoder: Decoder | None = None,
 
 
 def fork(state: MarketState, events: Sequence[Any], decoder: Decoder | None = None) -> Fork:
-    """Events are raw JSON or plain data. One without a `time` happens a microsecond after the state's."""
+    """Applies events, as raw JSON or plain data, to a copy of the engine at `state`.
+
+    An event without a `time` happens a microsecond after the state's.
+    """
     time = msgspec.Raw(msgspec.json.encode(format_instant(dated(state).as_of + 1)))
     records = [_timed(msgspec.json.encode(event), time) for event in events]
     batches = (decoder or Decoder(state.setup)).records(SOURCE, range(1, len(records) + 1), records)
@@ -69,6 +78,7 @@ def fork(state: MarketState, events: Sequence[Any], decoder: Decoder | None = No
 
 
 def _timed(record: bytes, time: msgspec.Raw, *, in_array: bool = False) -> bytes:
+    """The record with `time` given to each event that has none. Bad JSON is left for the decoder to reject."""
     with suppress(msgspec.DecodeError, UnicodeDecodeError, RecursionError):
         found = _OBJECT_OR_ARRAY.decode(record)
         if isinstance(found, dict) and "time" not in found:

@@ -8,8 +8,8 @@ from collections.abc import Iterable, Sequence
 from itertools import pairwise
 
 from monitor.archive.archive import Archive, Committed
-from monitor.desk.attribution import Split, combined, explained_figures
-from monitor.desk.explanation import Walk, explanation
+from monitor.desk.attribution import Attribution, combined, explained_figures
+from monitor.desk.explanation import Waterfall, explanation
 from monitor.engine.state import MarketState
 from monitor.risk.assess import Assessor
 from storage.errors import Fenced, StorageError
@@ -26,32 +26,35 @@ STATES_KEPT = 2
 
 
 class Explainer:
-    """One thread at a time may use it, and any may call `keep` and `hold`."""
+    """Keeps a chain of explanations for each book, in which each starts at the snapshot where the last ended.
+
+    One thread at a time may use it, but any may call `keep` and `hold`.
+    """
 
     def __init__(self, archive: Archive) -> None:
         self._archive = archive
         self._stored = Explanations(archive.repository.database)
-        self._assessors: dict[str, Assessor] = defaultdict(lambda: Assessor(self._give_way))
+        self._assessors: dict[str, Assessor] = defaultdict(lambda: Assessor(self._wait_while_held))
         self._held_until = 0.0
         self._states: dict[str, dict[int, MarketState]] = defaultdict(dict)
-        self._keeping = threading.Lock()
-        self._starts: dict[str, tuple[int, MarketState]] = {}
+        self._states_lock = threading.Lock()
+        self._chain_ends: dict[str, tuple[int, MarketState]] = {}
         """By book: the checkpoint at which its chain ends, and that one's state."""
-        self._walk: Walk | None = None
+        self._waterfall: Waterfall | None = None
 
     def keep(self, committed: Committed) -> None:
-        """Saves reading back the state of a snapshot that has just been published."""
-        with self._keeping:
+        """Remembers the state of a snapshot that has just been published, so that it need not be read back."""
+        with self._states_lock:
             states = self._states[committed.state.market]
             states[committed.checkpoint] = committed.state
             while len(states) > STATES_KEPT:
                 del states[next(iter(states))]
 
     def hold(self, seconds: float) -> None:
-        """Makes explanations wait for this long, counted from now: they would share the interpreter with a default."""
+        """Pauses explanations for `seconds` from now, so that they do not slow the figures after a default."""
         self._held_until = time.monotonic() + seconds
 
-    def _give_way(self) -> None:
+    def _wait_while_held(self) -> None:
         time.sleep(max(self._held_until - time.monotonic(), 0.0))
 
     def explain_next(self, book: str) -> int:
@@ -60,18 +63,19 @@ class Explainer:
         waiting = self._stored.unexplained(book, last.snapshot_id if last else 0)
         if not waiting:
             return 0
-        stop, follows = (_next_stop(waiting), last.snapshot_id) if last else (waiting[0].id, None)
-        snapshots = self._archive.repository.snapshots(ids=[follows or stop, stop])
-        if not snapshots or snapshots[-1].id != stop:  # Retention was first, and the next call sees what it left.
+        end = _span_end(waiting) if last else waiting[0].id
+        follows = last.snapshot_id if last else None
+        snapshots = self._archive.repository.snapshots(ids=[follows or end, end])
+        if not snapshots or snapshots[-1].id != end:  # Retention has removed it; the next call sees that.
             return len(waiting)
         try:
             self._stored.add(self._entry_or_opening(last, snapshots), follows)
         except Fenced:
             return len(waiting)
-        return sum(one.id > stop for one in waiting)
+        return sum(one.id > end for one in waiting)
 
     def _entry_or_opening(self, last: ExplanationRow | None, snapshots: list[Snapshot]) -> ExplanationRow:
-        """A change that cannot be explained starts a new chain, so that no sum runs across it."""
+        """The chain's next row. If the change cannot be explained, a new chain opens, so no sum runs across it."""
         if last is not None and len(snapshots) == 2:
             try:
                 return self._entry(last, *snapshots)
@@ -82,27 +86,31 @@ class Explainer:
         return _opening(snapshots[-1])
 
     def _entry(self, last: ExplanationRow, earlier: Snapshot, later: Snapshot) -> ExplanationRow:
+        """The row after `last`, which explains the change from `earlier` to `later`."""
         book = later.book
         before = self._state(earlier)
         after = self._state(later)
-        if self._walk is None or self._walk.before is not before or self._walk.after is not after:
-            self._walk = Walk(before, after)
-        split = self._walk.split(book, last.figures, explained_figures(later.figures), self._assessors[book])
-        document = explanation(book, before, after, split)
+        if self._waterfall is None or self._waterfall.before is not before or self._waterfall.after is not after:
+            self._waterfall = Waterfall(before, after)
+        attribution = self._waterfall.attribute(
+            book, last.figures, explained_figures(later.figures), self._assessors[book]
+        )
+        document = explanation(book, before, after, attribution)
         totals = {
-            cause: dict(combined(last.totals.get(cause, {}), split.parts.get(cause, {})))
-            for cause in {**last.totals, **split.parts}
+            cause: dict(combined(last.totals.get(cause, {}), attribution.parts.get(cause, {})))
+            for cause in {**last.totals, **attribution.parts}
         }
-        self._starts[book] = later.checkpoint_id, after
-        material = _is_material(split, document["headline"]["counts"].values()) or bool(document["realized_loss"])
+        self._chain_ends[book] = later.checkpoint_id, after
+        material = _is_material(attribution, document["headline"]["counts"].values()) or bool(document["realized_loss"])
         return _opening(later)._replace(
             from_snapshot_id=earlier.id, material=material, totals=totals, explanation=dict(document)
         )
 
     def _state(self, snapshot: Snapshot) -> MarketState:
+        """The state behind a snapshot. Raises Fenced if its checkpoint is no longer kept."""
         number = snapshot.checkpoint_id
-        if (start := self._starts.get(snapshot.book)) and start[0] == number:
-            return start[1]
+        if (chain_end := self._chain_ends.get(snapshot.book)) and chain_end[0] == number:
+            return chain_end[1]
         if (state := self._states[snapshot.market].get(number)) is not None:
             return state
         if (committed := self._archive.as_it_was(number)) is None:
@@ -112,25 +120,26 @@ class Explainer:
 
 
 def _opening(snapshot: Snapshot) -> ExplanationRow:
+    """The first row of a chain: a snapshot's figures, with no change to explain."""
     figures = dict(explained_figures(snapshot.figures))
     return ExplanationRow(
         snapshot.id, snapshot.book, None, snapshot.as_of, True, snapshot.realized_loss, figures, {}, {}
     )
 
 
-def _is_material(split: Split, counts: Iterable[int]) -> bool:
-    return any(counts) or split.largest_share() >= MATERIAL
+def _is_material(attribution: Attribution, counts: Iterable[int]) -> bool:
+    return any(counts) or attribution.largest_share() >= MATERIAL
 
 
-def _next_stop(waiting: Sequence[Unexplained]) -> int:
-    """A span stops on both sides of a default or a restart, and at each day's last snapshot."""
+def _span_end(waiting: Sequence[Unexplained]) -> int:
+    """The id of the snapshot at which the next explanation ends.
+
+    Under a backlog it spans several, but ends on both sides of a default or a restart, and at each day's last.
+    """
     if len(waiting) <= BACKLOG:
         return waiting[0].id
     for one, following in pairwise(waiting):
-        if (
-            one.pinned
-            or following.pinned
-            or (one.as_of and one.as_of.date()) != (following.as_of and following.as_of.date())
-        ):
+        ends_day = (one.as_of and one.as_of.date()) != (following.as_of and following.as_of.date())
+        if one.pinned or following.pinned or ends_day:
             return one.id
     return waiting[-1].id

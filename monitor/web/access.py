@@ -52,6 +52,7 @@ def read_only(handler: Route) -> Route:
 
 
 def require_tokens(address: Address, settings: HttpSettings) -> None:
+    """Raises InputError if other machines could reach the address and no token is set."""
     if not (is_loopback(address.host) or settings.read_token or settings.write_token):
         raise InputError(
             f"{address} is not a loopback address, so it needs a token: "
@@ -75,6 +76,7 @@ def granted(request: web.Request, settings: HttpSettings) -> str | None:
 
 
 def guard(address: Address, settings: HttpSettings) -> Middleware:
+    """The middleware that lets a request through only if it has the access that its route needs."""
     local = is_loopback(address.host)
     is_open = {"read": local and not settings.read_token}
     is_open["write"] = is_open["read"] and not settings.write_token
@@ -105,7 +107,7 @@ def guard(address: Address, settings: HttpSettings) -> Middleware:
 
 
 def _matches(given: str, token: str | None) -> bool:
-    """Digests are compared, so that not even the token's length shows in the time taken."""
+    """Whether `given` is the token. Digests are compared, so that the time taken does not show even its length."""
     digests = [hashlib.sha256(text.encode(errors="replace")).digest() for text in (given, (token or "").strip())]
     return hmac.compare_digest(*digests) and bool(given)
 
@@ -117,7 +119,7 @@ def _refuse_other_origins(request: web.Request) -> None:
 
 
 def _refuse_other_hosts(request: web.Request) -> None:
-    """A page whose own name has been pointed at 127.0.0.1 has the same origin, but not a loopback name."""
+    """Stops DNS rebinding: a page whose name points at 127.0.0.1 has the same origin, but no loopback name."""
     try:
         host = URL(f"//{request.headers.get(hdrs.HOST, 'localhost')}").host or ""
     except ValueError:

@@ -12,7 +12,7 @@ from monitor.domain.errors import InputError
 from monitor.web import core, dashboard
 from monitor.web.access import Address, guard
 from monitor.web.api.serving import Api
-from monitor.web.exchange import HELD, WORKER, ErrorAnswer, Held, json_response
+from monitor.web.exchange import BODY_MEMORY, WORKER, BodyMemory, ErrorAnswer, json_response
 from monitor.worker.transport import NotDurable
 from monitor.worker.worker import Worker
 from storage.errors import Unavailable
@@ -24,7 +24,7 @@ LAST_REQUESTS_SECONDS = 2.0
 def build_app(worker: Worker, address: Address) -> web.Application:
     app = web.Application(middlewares=[_errors_in_json, guard(address, worker.settings.http)])
     app[WORKER] = worker
-    app[HELD] = Held()
+    app[BODY_MEMORY] = BodyMemory()
     app.on_response_prepare.append(_add_headers)
     for routes in (core.routes, Api(worker).routes(), dashboard.routes):
         app.add_routes(routes)
@@ -39,6 +39,7 @@ class Listener(NamedTuple):
 
 @contextmanager
 def listening(address: Address) -> Iterator[Listener]:
+    """Binds the address for the length of the block. Raises InputError if it cannot."""
     try:
         bound = socket.create_server(address, family=socket.AF_INET6 if ":" in address.host else socket.AF_INET)
     except OSError as error:
@@ -50,6 +51,7 @@ def listening(address: Address) -> Iterator[Listener]:
 
 @asynccontextmanager
 async def serving(worker: Worker, listener: Listener) -> AsyncIterator[None]:
+    """Serves the worker's routes on the listener for the length of the block."""
     app = build_app(worker, listener.address)
     runner = web.AppRunner(app, access_log=None, shutdown_timeout=LAST_REQUESTS_SECONDS)
     await runner.setup()

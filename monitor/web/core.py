@@ -53,9 +53,11 @@ async def events(request: web.Request) -> web.Response:
 
 
 def _verdict(request: web.Request, quality: str, problems: list[str]) -> web.Response:
-    """Problems can name books and hosts, so they are left out for a caller who could not read the report."""
+    """The answer to a probe: 200, or 503 if there are problems.
+
+    Problems can name books and hosts, so they are left out for a caller who could not read the report.
+    """
     settings = request.app[WORKER].settings.http
     trusted = granted(request, settings) or (not settings.read_token and is_loopback(request.remote or ""))
-    return json_response(
-        {quality: not problems, **({"problems": problems} if trusted else {})}, 503 if problems else 200
-    )
+    details = {"problems": problems} if trusted else {}
+    return json_response({quality: not problems, **details}, 503 if problems else 200)

@@ -46,7 +46,7 @@ async def static(request: web.Request) -> web.Response:
 
 
 async def _served(request: web.Request, name: str) -> web.Response:
-    """A browser keeps each file and asks only whether it has changed, so a new release never meets an old script."""
+    """The response for a file. A browser must revalidate its copy, so a new release never meets an old script."""
     asset = await asyncio.to_thread(_asset, name)
     headers = {hdrs.ETAG: f'W/"{asset.etag}"', hdrs.CACHE_CONTROL: "no-cache", hdrs.VARY: "Accept-Encoding"}
     if any(tag.value == asset.etag for tag in request.if_none_match or ()):
@@ -59,7 +59,7 @@ async def _served(request: web.Request, name: str) -> web.Response:
 
 @cache
 def _files() -> dict[str, Path]:
-    """A request picks from this table, and never becomes part of a path."""
+    """The files that are served, by name. A request picks from this table, and never becomes part of a path."""
     plotly = find_spec("plotly")
     assert plotly is not None and plotly.origin is not None
     own = {path.relative_to(STATIC).as_posix(): path for path in STATIC.rglob("*") if path.suffix in TYPES}
@@ -74,7 +74,10 @@ def _asset(name: str) -> Asset:
 
 @cache
 def _policy() -> str:
-    """Plotly adds an empty style element that it then fills by script, and one for maps. Both are allowed by hash."""
+    """The page's Content-Security-Policy.
+
+    Plotly adds an empty style element that it then fills by script, and one for maps. Both are allowed by hash.
+    """
     for_maps = re.findall(rb"textContent='(\.maplibregl-[^']*)'", _files()[CHARTS].read_bytes())
     digests = [hashlib.sha256(text).digest() for text in (b"", *for_maps)]
     styles = " ".join(f"'sha256-{base64.b64encode(digest).decode()}'" for digest in digests)

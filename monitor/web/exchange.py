@@ -1,4 +1,4 @@
-"""What handlers share: reaching the monitor, reading a request, and answering in JSON."""
+"""What handlers share: reaching the worker, reading a request, and answering in JSON."""
 
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
@@ -11,7 +11,7 @@ from aiohttp import web
 from monitor.worker.worker import Worker
 
 BODIES_AT_ONCE = 4
-"""All bodies in memory together may be as large as so many of the largest."""
+"""All bodies in memory together may take this many times `http.body_bytes`."""
 
 
 class ErrorAnswer(TypedDict):
@@ -19,12 +19,14 @@ class ErrorAnswer(TypedDict):
 
 
 @dataclass
-class Held:
+class BodyMemory:
+    """The bytes of all request bodies that are in use."""
+
     size: int = 0
 
 
-WORKER = web.AppKey("monitor", Worker)
-HELD = web.AppKey("held", Held)
+WORKER = web.AppKey("worker", Worker)
+BODY_MEMORY = web.AppKey("body_memory", BodyMemory)
 
 
 def encode(document: Any) -> bytes:
@@ -32,16 +34,14 @@ def encode(document: Any) -> bytes:
 
 
 def json_response(document: Any, status: int = 200) -> web.Response:
-    """`document` may be bytes that `encode` made off the event loop."""
-    body = document if isinstance(document, bytes) else encode(document)
-    return web.Response(body=body, status=status, content_type="application/json")
+    return web.Response(body=encode(document), status=status, content_type="application/json")
 
 
 @asynccontextmanager
 async def body_of(request: web.Request) -> AsyncIterator[bytes]:
     """The body, counted against the limits for as long as it is in use. Its size is that after any decompression."""
     limit = request.app[WORKER].settings.http.body_bytes
-    held = request.app[HELD]
+    memory = request.app[BODY_MEMORY]
     too_large = f"the body is over http.body_bytes = {limit:,}; send it in parts"
     if (request.content_length or 0) > limit:
         raise web.HTTPRequestEntityTooLarge(limit, request.content_length or 0, text=too_large)
@@ -49,11 +49,11 @@ async def body_of(request: web.Request) -> AsyncIterator[bytes]:
     try:
         async for chunk in request.content.iter_any():
             body += chunk
-            held.size += len(chunk)
+            memory.size += len(chunk)
             if len(body) > limit:
                 raise web.HTTPRequestEntityTooLarge(limit, len(body), text=too_large)
-            if held.size > BODIES_AT_ONCE * limit:
+            if memory.size > BODIES_AT_ONCE * limit:
                 raise web.HTTPTooManyRequests(text="too many bodies are waiting", headers={"Retry-After": "1"})
         yield bytes(body)
     finally:
-        held.size -= len(body)
+        memory.size -= len(body)

@@ -18,7 +18,7 @@ from monitor.desk.view import BookHeading, BookTable, FigurePage, FigureTable, G
 from monitor.domain.errors import InputError
 from monitor.engine.report import BookFigures, book_figures
 from monitor.web.api.endpoint import Endpoints
-from monitor.web.api.source import BookAt, HorizonAndLevel, Source
+from monitor.web.api.resolver import BookAt, HorizonAndLevel, Resolver
 
 endpoints = Endpoints()
 
@@ -57,9 +57,9 @@ class GroupRow(TypedDict):
 
 
 @endpoints.get("/book")
-def book(source: Source, scope: BookAt) -> BookSummary:
+def book(resolver: Resolver, scope: BookAt) -> BookSummary:
     """The book's entry of the report without its names, and the shares of its exposure by the state of their quotes."""
-    committed = source.holding(scope)
+    committed = resolver.of_book(scope)
     state = committed.state
     return {
         **book_heading(committed.state, scope.book),
@@ -71,31 +71,31 @@ def book(source: Source, scope: BookAt) -> BookSummary:
 
 
 @endpoints.get("/limits")
-def limits(source: Source, scope: BookAt) -> BookTable[LimitRow]:
+def limits(resolver: Resolver, scope: BookAt) -> BookTable[LimitRow]:
     """The use of each limit. One on each name, sector or rating shows the largest."""
-    committed = source.holding(scope)
+    committed = resolver.of_book(scope)
     rows = limit_use(committed.state, committed.results(scope.book))
     return {**book_heading(committed.state, scope.book), "rows": rows}
 
 
 @endpoints.get("/distribution")
-def distribution(source: Source, scope: BookAt, figure: HorizonAndLevel, bins: Bins) -> FigureTable[LossRow]:
+def distribution(resolver: Resolver, scope: BookAt, figure: HorizonAndLevel, bins: Bins) -> FigureTable[LossRow]:
     """The physical distribution of loss, out to a tenth of the tail beyond the highest level."""
-    return loss_distribution(source.view(scope, figure), bins.bins)
+    return loss_distribution(resolver.view(scope, figure), bins.bins)
 
 
 @endpoints.get("/names")
 def names(
-    source: Source, scope: BookAt, figure: HorizonAndLevel, query: name_tables.NameQuery
+    resolver: Resolver, scope: BookAt, figure: HorizonAndLevel, query: name_tables.NameQuery
 ) -> FigurePage[name_tables.NameRow]:
     """The book's living names, with their risk and their quotes."""
-    return name_tables.name_table(source.view(scope, figure), query)
+    return name_tables.name_table(resolver.view(scope, figure), query)
 
 
 @endpoints.get("/name")
-def name(source: Source, named: Named, scope: BookAt, figure: HorizonAndLevel) -> name_tables.NameDetail:
+def name(resolver: Resolver, named: Named, scope: BookAt, figure: HorizonAndLevel) -> name_tables.NameDetail:
     """All that is known of one name. It need not be alive, or in the book."""
-    view = source.view(scope, figure)
+    view = resolver.view(scope, figure)
     try:
         return name_tables.name_page(view, named.name)
     except InputError as error:
@@ -103,31 +103,33 @@ def name(source: Source, named: Named, scope: BookAt, figure: HorizonAndLevel) -
 
 
 @endpoints.get("/contributions")
-def contributions(source: Source, scope: BookAt, figure: HorizonAndLevel, grouped: Grouped) -> FigureTable[GroupRow]:
+def contributions(
+    resolver: Resolver, scope: BookAt, figure: HorizonAndLevel, grouped: Grouped
+) -> FigureTable[GroupRow]:
     """Exposure, expected loss and ES by sector or by rating, largest first. The rows sum to the book's."""
-    table = by_group(source.view(scope, figure), grouped.by)
+    table = by_group(resolver.view(scope, figure), grouped.by)
     table["rows"] = [{"group": row.pop(grouped.by), **row} for row in table["rows"]]
     return table
 
 
 @endpoints.get("/watchlist")
 def watchlist(
-    source: Source, scope: BookAt, figure: HorizonAndLevel, query: watchlists.WatchQuery
+    resolver: Resolver, scope: BookAt, figure: HorizonAndLevel, query: watchlists.WatchQuery
 ) -> watchlists.Watchlist[watchlists.WatchRow]:
     """Quoted names that trade wide of their peers (by level), or of their own usual spread (by change)."""
-    return watchlists.watchlist(source.view(scope, figure), query)
+    return watchlists.watchlist(resolver.view(scope, figure), query)
 
 
 @endpoints.get("/worst-defaults", "slow")
 def worst_defaults(
-    source: Source, scope: BookAt, figure: HorizonAndLevel, ranking: Ranked
+    resolver: Resolver, scope: BookAt, figure: HorizonAndLevel, ranking: Ranked
 ) -> WorstDefaults[DefaultImpact]:
     """The names whose default would hurt most: their own loss, plus the change in the ES of what is left."""
-    return ranked(source.view(scope, figure), ranking.count)
+    return ranked(resolver.view(scope, figure), ranking.count)
 
 
 @endpoints.get("/contagion", "slow")
-def contagion(source: Source, scope: BookAt) -> BookTable[ContagionRow]:
+def contagion(resolver: Resolver, scope: BookAt) -> BookTable[ContagionRow]:
     """How far a default in each sector would raise the physical hazards of the book's names in each sector."""
-    state = source.holding(scope).state
+    state = resolver.of_book(scope).state
     return {**book_heading(state, scope.book), "rows": sector_contagion(state, scope.book)}

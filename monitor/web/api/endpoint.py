@@ -27,8 +27,8 @@ class Format(Request, frozen=True, kw_only=True):
 class Endpoint:
     """A route and the function that answers it.
 
-    `answer` takes a `Source`, then structs whose fields are the route's parameters, and for a POST a `body`. Its return
-    annotation and its docstring describe the route.
+    `answer` takes a `Resolver`, then structs whose fields are the route's parameters, and for a POST a `body`. Its
+    return annotation and its docstring describe the route.
     """
 
     method: str
@@ -38,7 +38,8 @@ class Endpoint:
     writes: bool
 
     @cached_property
-    def takes(self) -> dict[str, Any]:
+    def argument_types(self) -> dict[str, Any]:
+        """The types of the arguments of `answer` after the first, by name."""
         hints = get_type_hints(self.answer, include_extras=True)
         return {name: hints[name] for name in list(inspect.signature(self.answer).parameters)[1:]}
 
@@ -60,23 +61,30 @@ class Endpoint:
 
     @cached_property
     def parameters(self) -> dict[str, msgspec.structs.FieldInfo]:
-        structs = [kind for name, kind in self.takes.items() if name != BODY] + ([Format] if self.row else [])
+        """The route's query and path parameters, by name."""
+        structs = [kind for name, kind in self.argument_types.items() if name != BODY] + ([Format] if self.row else [])
         return {field.name: field for kind in structs for field in msgspec.structs.fields(kind)}
 
     def arguments(self, given: Mapping[str, str], body: bytes) -> dict[str, Any]:
+        """The arguments for `answer`, from a request's parameters and body. Raises InputError for a bad one."""
         for key in given:
             if key not in self.parameters:
                 known = ", ".join(self.parameters) or "none"
                 raise InputError(f"{key[:40]!r} is not a parameter of this route; it takes {known}")
         if self.wants_csv(given) and "limit" in self.parameters:  # An export that silently stops at 50 rows misleads.
             given = {"limit": str(_largest(self.parameters["limit"])), **given}
-        return {name: _decoded(body, kind) if name == BODY else _part(given, kind) for name, kind in self.takes.items()}
+        return {
+            name: _decoded(body, kind) if name == BODY else _struct_from(given, kind)
+            for name, kind in self.argument_types.items()
+        }
 
     def wants_csv(self, given: Mapping[str, str]) -> bool:
-        return _part(given, Format).format == "csv"
+        return _struct_from(given, Format).format == "csv"
 
 
 class Endpoints(list[Endpoint]):
+    """A module's routes. `get` and `post` decorate the functions that answer them."""
+
     def get(self, path: str, cost: Cost = "figures") -> Callable[[Answerer], Answerer]:
         return self._adding("GET", path, cost, writes=False)
 
@@ -92,10 +100,12 @@ class Endpoints(list[Endpoint]):
 
 
 def _largest(limit: msgspec.structs.FieldInfo) -> int:
+    """The largest value that a route's `limit` allows."""
     return getattr(msgspec.inspect.type_info(limit.type), "le", LARGEST_PAGE)
 
 
-def _part(given: Mapping[str, str], kind: Any) -> Any:
+def _struct_from(given: Mapping[str, str], kind: Any) -> Any:
+    """The struct `kind`, made from those of the parameters that are its fields."""
     try:
         return msgspec.convert({key: given[key] for key in kind.__struct_fields__ if key in given}, kind, strict=False)
     except msgspec.ValidationError as error:
@@ -114,5 +124,6 @@ def _decoded(body: bytes, kind: Any) -> Any:
 
 
 def _placed(error: msgspec.ValidationError) -> str:
+    """The error as `place: cause`."""
     cause, _, place = str(error).partition(" - at `$.")
     return f"{place.rstrip('`')[:200]}: {cause[:300]}" if place else cause[:300]

@@ -16,7 +16,7 @@ _FORMULA = re.compile(r"""(?:^|(?<=[;\t\r\n]))(?=[\s"\ufeff]*[-+=@\uff0d\uff0b\u
 
 
 def to_csv(rows: Sequence[Document], columns: Sequence[str]) -> bytes:
-    """Nested tables become columns with dotted names. `columns` is the header of a table that has no rows.
+    """The rows as CSV. Nested fields become dotted columns. `columns` is the header if there are no rows.
 
     >>> to_csv([{"name": "=1+1", "change": {"var": -2.5}, "bp": None}], []).decode("utf-8-sig").splitlines()
     ['name,change.var,bp', "'=1+1,-2.5,"]
@@ -31,6 +31,7 @@ def to_csv(rows: Sequence[Document], columns: Sequence[str]) -> bytes:
 
 
 def _cells(row: Mapping[str, Any], prefix: str) -> Iterator[tuple[str, Any]]:
+    """A row's cells as (column, value), with nested fields under dotted names."""
     for key, value in row.items():
         if isinstance(value, dict):
             yield from _cells(value, f"{prefix}{key}.")
@@ -41,4 +42,5 @@ def _cells(row: Mapping[str, Any], prefix: str) -> Iterator[tuple[str, Any]]:
 
 
 def _inert(text: str) -> str:
+    """The text with an apostrophe wherever a spreadsheet could start a formula."""
     return _FORMULA.sub("'", text)

@@ -14,7 +14,7 @@ from monitor.domain.figures import AVERAGE
 from monitor.engine.report import with_measures
 from monitor.settings.alerts import chosen_figure
 from monitor.web.api.endpoint import Endpoints
-from monitor.web.api.source import HorizonAndLevel, InBook, InMarket, Period, Source
+from monitor.web.api.resolver import HorizonAndLevel, InBook, InMarket, Period, Resolver
 from storage.history import MarketTableName, RowPage, RowRange
 
 endpoints = Endpoints()
@@ -91,15 +91,15 @@ class RejectRow(TypedDict):
 
 @endpoints.get("/snapshots", "sql")
 def snapshots(
-    source: Source, scope: InBook, figure: HorizonAndLevel, of: OfModel, period: Period, page: Page
+    resolver: Resolver, scope: InBook, figure: HorizonAndLevel, of: OfModel, period: Period, page: Page
 ) -> Paged[SnapshotRow]:
     """The book's figures as they were published: those of the average of the models, unless one is named."""
     try:
-        horizon, level = chosen_figure(source.worker.settings.risk, figure.horizon, figure.level)
+        horizon, level = chosen_figure(resolver.worker.settings.risk, figure.horizon, figure.level)
     except ValueError as error:
         raise InputError(str(error)) from None
-    found = source.history.snapshots(
-        source.recorded_book(scope), of.model or AVERAGE, horizon, level, _range(period, page)
+    found = resolver.history.snapshots(
+        resolver.recorded_book(scope), of.model or AVERAGE, horizon, level, _range(period, page)
     )
     for row in found.rows:
         row["error"] = sum(filter(None, row.pop("numerical_error")[horizon].values()))
@@ -107,81 +107,80 @@ def snapshots(
 
 
 @endpoints.get("/explanations", "sql")
-def explanations(source: Source, scope: InBook, query: journal.MoveQuery) -> journal.Moves[journal.Move]:
+def explanations(resolver: Resolver, scope: InBook, query: journal.MoveQuery) -> journal.Moves[journal.Move]:
     """Each change in the book's figures, split by cause. For the next page, give the last `snapshot` as `before`."""
-    return journal.moves(source.repository, source.recorded_book(scope), query)
+    return journal.moves(resolver.repository, resolver.recorded_book(scope), query)
 
 
 @endpoints.get("/explanation")
-def explanation(source: Source, scope: InBook, period: Period, between: Between) -> journal.SnapshotExplanation:
+def explanation(resolver: Resolver, scope: InBook, period: Period, between: Between) -> journal.SnapshotExplanation:
     """The change over a period, split by cause. Unset, the period runs from the start of the market's day until now."""
-    book = source.recorded_book(scope)
-    ids = (between.from_snapshot, between.snapshot)
-    if ids != (None, None):
-        if ids[0] is None or ids[1] is None or period != Period():
+    book = resolver.recorded_book(scope)
+    if between != Between():
+        if between.from_snapshot is None or between.snapshot is None or period != Period():
             raise InputError("give both from_snapshot and snapshot, and neither since nor until")
-        return journal.between(source.archive, book, ids[0], ids[1])
-    if (found := journal.period(source.repository, book, *period.ends)) is None:
+        return journal.between(resolver.archive, book, between.from_snapshot, between.snapshot)
+    if (found := journal.period(resolver.repository, book, *period.ends)) is None:
         raise web.HTTPNotFound(text=f"book {book!r} has no snapshot yet at that time")
     return found
 
 
 @endpoints.get("/beliefs", "sql")
-def beliefs(source: Source, scope: InMarket, of: OfModel, period: Period, page: Page) -> Paged[BeliefRow]:
+def beliefs(resolver: Resolver, scope: InMarket, of: OfModel, period: Period, page: Page) -> Paged[BeliefRow]:
     """What each model believed at the end of each day, given all that is now known of that day and earlier ones."""
-    return _of_market(source, scope, "beliefs", period, page, of.model)
+    return _of_market(resolver, scope, "beliefs", period, page, of.model)
 
 
 @endpoints.get("/scores", "sql")
-def scores(source: Source, scope: InMarket, of: OfModel, period: Period, page: Page) -> Paged[ScoreRow]:
+def scores(resolver: Resolver, scope: InMarket, of: OfModel, period: Period, page: Page) -> Paged[ScoreRow]:
     """The probability that each model gave, at a month's start, to the count of defaults that the month then had."""
-    return _of_market(source, scope, "scores", period, page, of.model)
+    return _of_market(resolver, scope, "scores", period, page, of.model)
 
 
 @endpoints.get("/evidence", "sql")
-def evidence(source: Source, scope: InMarket, period: Period, page: Page) -> Paged[EvidenceRow]:
+def evidence(resolver: Resolver, scope: InMarket, period: Period, page: Page) -> Paged[EvidenceRow]:
     """What the models were told of each day."""
-    return _of_market(source, scope, "evidence", period, page)
+    return _of_market(resolver, scope, "evidence", period, page)
 
 
 @endpoints.get("/defaults", "sql")
-def defaults(source: Source, scope: InMarket, period: Period, page: Page) -> Paged[DefaultRow]:
+def defaults(resolver: Resolver, scope: InMarket, period: Period, page: Page) -> Paged[DefaultRow]:
     """The defaults that stand, whether or not their names are in a book."""
-    return _of_market(source, scope, "defaults", period, page)
+    return _of_market(resolver, scope, "defaults", period, page)
 
 
 @endpoints.get("/rejects", "sql")
-def rejects(source: Source, scope: InMarket, period: Period, page: Page) -> Paged[RejectRow]:
+def rejects(resolver: Resolver, scope: InMarket, period: Period, page: Page) -> Paged[RejectRow]:
     """Records that were refused, each with its cause. The period is in wall-clock time."""
-    return _of_market(source, scope, "rejects", period, page)
+    return _of_market(resolver, scope, "rejects", period, page)
 
 
 @endpoints.get("/alerts", "sql")
-def alerts(source: Source, query: register.AlertQuery) -> Paged[register.AlertRow]:
+def alerts(resolver: Resolver, query: register.AlertQuery) -> Paged[register.AlertRow]:
     """Alerts of every market and book: the open ones, unless another status is asked for."""
-    return register.list_alerts(source.repository, query)
+    return register.list_alerts(resolver.repository, query)
 
 
 @endpoints.get("/alerts/{id}", "sql")
-def alert(source: Source, one: OneAlert) -> register.AlertDetail:
+def alert(resolver: Resolver, one: OneAlert) -> register.AlertDetail:
     """An alert, with every change to it."""
     try:
-        return register.alert_history(source.repository, one.id)
+        return register.alert_history(resolver.repository, one.id)
     except InputError as error:
         raise web.HTTPNotFound(text=str(error)) from None
 
 
 @endpoints.post("/alerts/{id}/acknowledge", "sql", writes=True)
-def acknowledge(source: Source, one: OneAlert, body: register.Acknowledgement) -> register.AlertDetail:
+def acknowledge(resolver: Resolver, one: OneAlert, body: register.Acknowledgement) -> register.AlertDetail:
     """Records that someone has seen the alert. The first acknowledgement stands until the alert escalates."""
-    alert(source, one)
-    return register.acknowledge(source.repository, one.id, body)
+    alert(resolver, one)
+    return register.acknowledge(resolver.repository, one.id, body)
 
 
 def _of_market(
-    source: Source, scope: InMarket, table: MarketTableName, period: Period, page: Page, model: str | None = None
+    resolver: Resolver, scope: InMarket, table: MarketTableName, period: Period, page: Page, model: str | None = None
 ) -> Paged[Any]:
-    found = source.history.market_rows(table, source.market(scope), _range(period, page), model)
+    found = resolver.history.market_rows(table, resolver.market(scope), _range(period, page), model)
     return _paged(found, page)
 
 

@@ -16,7 +16,7 @@ from monitor.engine.report import MarketSummary, Report, Timestamp, build_report
 from monitor.pricing.quote import price as priced
 from monitor.pricing.requests import AnyRequest
 from monitor.web.api.endpoint import Endpoints
-from monitor.web.api.source import MarketAt, Source
+from monitor.web.api.resolver import MarketAt, Resolver
 
 VERSION = version("aftershock")
 
@@ -59,12 +59,12 @@ class PriceAnswer(TypedDict):
 
 
 @endpoints.get("/status", "sql")
-def status(source: Source) -> MonitorStatus:
+def status(resolver: Resolver) -> MonitorStatus:
     """What there is to ask about, and whether anything has changed. It is cheap enough to poll."""
-    worker = source.worker
-    heads = source.repository.heads()
+    worker = resolver.worker
+    heads = resolver.repository.heads()
     risk = worker.settings.risk
-    times = source.history.checkpoint_times([head.checkpoint_id for head in heads.values()])
+    times = resolver.history.checkpoint_times([head.checkpoint_id for head in heads.values()])
     markets: dict[str, MarketStatus] = {
         market: {
             "books": list(heads[market].books),
@@ -75,7 +75,7 @@ def status(source: Source) -> MonitorStatus:
     }
     return {
         "version": VERSION,
-        "revision": _revision(source, markets),
+        "revision": _revision(resolver, markets),
         "now": format_instant(wall_clock()),
         "clock": "wall" if worker.wall_clock else "events",
         "simulated": worker.simulated,
@@ -86,39 +86,39 @@ def status(source: Source) -> MonitorStatus:
     }
 
 
-def _revision(source: Source, markets: dict[str, MarketStatus]) -> str:
-    """From the database alone, so that every worker gives the same."""
-    return hashlib.sha256(repr((markets, source.history.change_marks())).encode()).hexdigest()[:16]
+def _revision(resolver: Resolver, markets: dict[str, MarketStatus]) -> str:
+    """A digest that changes with anything recorded. It comes from the database, so every worker gives the same."""
+    return hashlib.sha256(repr((markets, resolver.history.change_marks())).encode()).hexdigest()[:16]
 
 
 @endpoints.get("/report")
-def report(source: Source, scope: MarketAt, detail: Detail) -> Report:
+def report(resolver: Resolver, scope: MarketAt, detail: Detail) -> Report:
     """The market's models and every book, as `aftershock replay --json` prints them."""
-    committed = source.dated(scope)
+    committed = resolver.dated(scope)
     return build_report(committed.state, committed.all_results(), detail.names)
 
 
 @endpoints.get("/market")
-def market(source: Source, scope: MarketAt) -> MarketDetail:
+def market(resolver: Resolver, scope: MarketAt) -> MarketDetail:
     """The report without its books, and the time of the newest event of each type."""
-    state = source.dated(scope).state
+    state = resolver.dated(scope).state
     newest = {kind: format_instant(instant) for kind, instant in sorted(state.facts.newest.items())}
     return {**market_summary(state), "newest": newest}
 
 
 @endpoints.post("/what-if", "slow")
-def what_if(source: Source, scope: MarketAt, detail: Detail, body: what_ifs.WhatIf) -> what_ifs.WhatIfReport:
+def what_if(resolver: Resolver, scope: MarketAt, detail: Detail, body: what_ifs.WhatIf) -> what_ifs.WhatIfReport:
     """The report as if these events had arrived. Nothing changes. An event without a `time` happens now."""
-    return what_ifs.what_if(source.committed(scope).state, body, source.worker.decoder, detail.names)
+    return what_ifs.what_if(resolver.committed(scope).state, body, resolver.worker.decoder, detail.names)
 
 
 @endpoints.post("/stress", "slow")
-def stress(source: Source, scope: MarketAt, body: stresses.Stress) -> stresses.StressReport:
+def stress(resolver: Resolver, scope: MarketAt, body: stresses.Stress) -> stresses.StressReport:
     """The books before and after a stress, with the change split by cause. Nothing changes."""
-    return stresses.stress(source.committed(scope), body, source.worker.decoder)
+    return stresses.stress(resolver.committed(scope), body, resolver.worker.decoder)
 
 
 @endpoints.post("/price", "slow")
-def price(source: Source, scope: MarketAt, body: AnyRequest) -> PriceAnswer:
+def price(resolver: Resolver, scope: MarketAt, body: AnyRequest) -> PriceAnswer:
     """Spread curves, baskets, tranches and risk premia, as `aftershock price` gives them. Nothing changes."""
-    return cast(PriceAnswer, priced(body, source.dated(scope).state))
+    return cast(PriceAnswer, priced(body, resolver.dated(scope).state))

@@ -20,6 +20,8 @@ TEXT = {"schema": {"type": "string"}}
 
 
 class _Schemas:
+    """The JSON schemas of some types, which share one set of components."""
+
     def __init__(self, types: Sequence[Any]) -> None:
         found, self.components = msgspec.json.schema_components(types, ref_template="#/components/schemas/{name}")
         self._by_type = dict(zip(types, found, strict=True))
@@ -32,12 +34,13 @@ class _Schemas:
 
 
 def description(endpoints: Sequence[Endpoint]) -> Document:
+    """The OpenAPI document for these endpoints and for the routes that are not endpoints."""
     types = [ErrorAnswer, EventsAnswer]
     for endpoint in endpoints:
         types += [endpoint.shape, *(field.type for field in endpoint.parameters.values())]
-        types += [endpoint.takes[BODY]] if BODY in endpoint.takes else []
+        types += [endpoint.argument_types[BODY]] if BODY in endpoint.argument_types else []
     schemas = _Schemas(types)
-    paths = {endpoint.path: {endpoint.method.lower(): _generated(endpoint, schemas)} for endpoint in endpoints}
+    paths = {endpoint.path: {endpoint.method.lower(): _endpoint_operation(endpoint, schemas)} for endpoint in endpoints}
     tokens = {
         "read": {"type": "http", "scheme": "bearer", "description": "`http.read_token`. Loopback needs none."},
         "write": {"type": "http", "scheme": "bearer", "description": "`http.write_token`. It also reads."},
@@ -50,14 +53,14 @@ def description(endpoints: Sequence[Endpoint]) -> Document:
     }
 
 
-def _generated(endpoint: Endpoint, schemas: _Schemas) -> Document:
+def _endpoint_operation(endpoint: Endpoint, schemas: _Schemas) -> Document:
     content = schemas.json(endpoint.shape) | ({"text/csv": TEXT} if endpoint.row else {})
     summary = inspect.getdoc(endpoint.answer) or ""
     access = "write" if endpoint.writes else "read"
     operation = _operation(endpoint.answer.__name__, summary, access, content, schemas)
     operation["parameters"] = [_parameter(endpoint, field, schemas) for field in endpoint.parameters.values()]
-    if BODY in endpoint.takes:
-        operation["requestBody"] = {"required": True, "content": schemas.json(endpoint.takes[BODY])}
+    if BODY in endpoint.argument_types:
+        operation["requestBody"] = {"required": True, "content": schemas.json(endpoint.argument_types[BODY])}
     return operation
 
 
@@ -82,7 +85,7 @@ def _operation(name: str, summary: str, access: str | None, content: Document, s
 
 
 def _plain_routes(schemas: _Schemas) -> Document:
-    """Those that take no parameters, and whose bodies are not one typed JSON document."""
+    """The paths that take no parameters, and whose bodies are not one typed JSON document."""
     anything = {"application/json": {"schema": {"type": "object"}}}
     taking = "Takes events as JSON Lines. It answers 200 only once they are durable."
     events = _operation("events", taking, "write", schemas.json(EventsAnswer), schemas)

@@ -14,7 +14,7 @@ from monitor.web.api import books, history, markets
 from monitor.web.api.endpoint import PREFIX, Cost, Endpoint
 from monitor.web.api.export import to_csv
 from monitor.web.api.openapi import description
-from monitor.web.api.source import Source
+from monitor.web.api.resolver import Resolver
 from monitor.web.exchange import body_of, encode, json_response
 from monitor.worker.worker import Worker
 
@@ -27,12 +27,14 @@ Answer = tuple[bytes, dict[str, str]]
 
 
 class Api:
+    """Serves `ENDPOINTS` from one worker."""
+
     def __init__(self, worker: Worker) -> None:
         self._worker = worker
-        self._source = Source(worker)
+        self._resolver = Resolver(worker)
         self._slow_turn = asyncio.Lock()
         self._waiting = 0
-        self._kept: OrderedDict[object, Answer] = OrderedDict()
+        self._slow_answers: OrderedDict[object, Answer] = OrderedDict()
 
     def routes(self) -> list[web.RouteDef]:
         served = [web.route(one.method, one.path, self._handler(one)) for one in ENDPOINTS]
@@ -40,22 +42,23 @@ class Api:
 
     def _handler(self, endpoint: Endpoint) -> Handler:
         async def handle(request: web.Request) -> web.Response:
-            given = _given(request)
+            given = _parameters_of(request)
             async with body_of(request) as body:
                 work = partial(self._answer, endpoint, given, body)
-                content, headers = await self._done(endpoint.cost, request, work)
+                content, headers = await self._run(endpoint.cost, request, work)
             return web.Response(body=content, headers=headers)
 
         return handle if endpoint.writes else read_only(handle)
 
-    async def _done(self, cost: Cost, request: web.Request, work: Callable[[], Answer]) -> Answer:
+    async def _run(self, cost: Cost, request: web.Request, work: Callable[[], Answer]) -> Answer:
+        """Runs `work` on the threads for its cost. Figures wait until the worker has settled."""
         if cost == "sql":
             return await asyncio.to_thread(work)
         await self._worker.settled()
-        return await (self._worker.compute(work) if cost == "figures" else self._in_turn(request, work))
+        return await (self._worker.compute(work) if cost == "figures" else self._run_slow(request, work))
 
     def _answer(self, endpoint: Endpoint, given: Mapping[str, str], body: bytes) -> Answer:
-        document = endpoint.answer(self._source, **endpoint.arguments(given, body))
+        document = endpoint.answer(self._resolver, **endpoint.arguments(given, body))
         if endpoint.row is None or not endpoint.wants_csv(given):
             return encode(document), {hdrs.CONTENT_TYPE: "application/json"}
         return to_csv(document["rows"], endpoint.columns), {
@@ -64,8 +67,11 @@ class Api:
             "X-Total-Count": str(document.get("total", len(document["rows"]))),
         }
 
-    async def _in_turn(self, request: web.Request, work: Callable[[], Answer]) -> Answer:
-        """One at a time, which leaves a reader's thread free. Like questions about one state share an answer."""
+    async def _run_slow(self, request: web.Request, work: Callable[[], Answer]) -> Answer:
+        """Runs slow requests one at a time, so that a thread stays free for quick ones.
+
+        The answer to a GET is reused until a market's checkpoint changes.
+        """
         if self._waiting >= MOST_WAITING:
             raise web.HTTPTooManyRequests(text="too many slow requests are waiting", headers={hdrs.RETRY_AFTER: "1"})
         self._waiting += 1
@@ -76,11 +82,11 @@ class Api:
                 if request.method != hdrs.METH_GET:
                     return await self._worker.compute(work)
                 key = request.path_qs, *await asyncio.to_thread(self._checkpoints)
-                if key not in self._kept:
-                    self._kept[key] = await self._worker.compute(work)
-                    if len(self._kept) > ANSWERS_KEPT:
-                        self._kept.popitem(last=False)
-                return self._kept[key]
+                if key not in self._slow_answers:
+                    self._slow_answers[key] = await self._worker.compute(work)
+                    if len(self._slow_answers) > ANSWERS_KEPT:
+                        self._slow_answers.popitem(last=False)
+                return self._slow_answers[key]
         finally:
             self._waiting -= 1
 
@@ -93,7 +99,8 @@ async def _openapi(request: web.Request) -> web.Response:
     return json_response(await asyncio.to_thread(description, ENDPOINTS))
 
 
-def _given(request: web.Request) -> dict[str, str]:
+def _parameters_of(request: web.Request) -> dict[str, str]:
+    """The request's path and query parameters. Raises InputError for one that is repeated or is not UTF-8."""
     given = dict(request.match_info)
     for key, value in request.query.items():
         if key in given:

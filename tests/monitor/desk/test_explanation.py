@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from monitor.desk.attribution import explained_results
-from monitor.desk.explanation import Walk, explanation
+from monitor.desk.explanation import Waterfall, explanation
 from monitor.engine.assessment import AssessedState
 from monitor.risk.assess import Assessor
 from tests.support.desk import TWO_HORIZONS, moves_in, varied_rows
@@ -29,7 +29,7 @@ class Counting(Assessor):
 
 def between(before, after, book="main", assessor=None):
     figures = [explained_results(risks.get(book)) for _, risks in (before, after)]
-    split = Walk(before[0], after[0]).split(book, *figures, assessor or Assessor())
+    split = Waterfall(before[0], after[0]).attribute(book, *figures, assessor or Assessor())
     return explanation(book, before[0], after[0], split)
 
 

@@ -128,7 +128,7 @@ def test_two_workers_cannot_fork_a_chain(stored):
 def test_no_sum_runs_across_a_change_that_could_not_be_explained(monitor, monkeypatch, caplog):
     monitor.feed(STEPS[0])
     with monkeypatch.context() as patch:
-        patch.setattr(explainer.Walk, "split", lambda *arguments: 1 / 0)
+        patch.setattr(explainer.Waterfall, "attribute", lambda *arguments: 1 / 0)
         monitor.feed(STEPS[1])
     monitor.feed(STEPS[2])
     assert "cannot be explained" in caplog.text

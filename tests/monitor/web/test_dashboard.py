@@ -223,6 +223,16 @@ def test_tables_sort_moves_open_and_alerts_show_their_history_by_keyboard(browse
         expect(page.get_by_role("dialog")).to_contain_text("Opened")
 
 
+def test_a_limit_without_a_horizon_is_listed_under_its_measure(browser, tmp_path):
+    with awkward_site(tmp_path) as site:
+        site.settings["limits"] = [{"measure": "exposure", "breach": 1e9}]
+        site.configure()
+        fill(api := Api(site.start(environment=TOKENS).ready()))
+        assert [row["horizon"] for row in api("limits")["rows"]] == [None]
+        with opened(browser, api.worker.url, "reader") as page:
+            expect(panel(page, "Limits").get_by_text("Exposure", exact=True)).to_be_visible()
+
+
 def test_a_past_day_shows_that_days_figures(browser, awkward):
     with opened(browser, awkward.worker.url, "reader") as page:
         expect(panel(page, "Book main")).to_contain_text("2 defaults in the market")

@@ -12,7 +12,7 @@ const SCALE = 1.25; // The bar runs past the limit, so that a breach shows how f
 /** The limit on the whole book's measure at the scope's horizon and level, the most used if there are two. */
 export function limitOn(rows, measure, { horizon, level }) {
   const matching = rows.filter(
-    (row) => row.measure === measure && row.horizon === horizon && (row.level ?? level) === level,
+    (row) => row.measure === measure && (row.horizon ?? horizon) === horizon && (row.level ?? level) === level,
   );
   return matching.sort((one, other) => other.use - one.use)[0];
 }
@@ -23,7 +23,8 @@ export function useBadge({ status, use }) {
 
 function title(row) {
   const figure = [row.horizon, row.level && format.level(row.level)].filter(Boolean).join(" ");
-  if (!row.by) return `${MEASURES[row.measure]} ${figure}${row.share ? ", of exposure" : ""}`;
+  const measure = MEASURES[row.measure] ?? format.words(row.measure);
+  if (!row.by) return `${measure} ${figure}`.trim() + (row.share ? ", of exposure" : "");
   const member = row.of && (row.by === "name" ? nameLink(row.of) : row.of);
   return [member ?? format.words(row.by), `, in ES ${figure}`];
 }

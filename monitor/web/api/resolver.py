@@ -62,6 +62,7 @@ class Period(Request, frozen=True, kw_only=True):
 
 
 def moment(field: str, text: str | None) -> datetime | None:
+    """Parses the ISO 8601 time of the parameter `field`. None stays None."""
     try:
         instant = None if text is None else parse_instant(_LOST_PLUS.sub(r"\1+", text))
     except ValueError as error:
@@ -76,8 +77,11 @@ def not_found(field: str, value: str, among: list[str]) -> web.HTTPNotFound:
     )
 
 
-class Source:
-    """Its methods block, and any thread may call them."""
+class Resolver:
+    """Finds the market, book and state that a request names, or raises a 404.
+
+    Its methods block, and any thread may call them.
+    """
 
     def __init__(self, worker: Worker) -> None:
         self.worker = worker
@@ -92,14 +96,14 @@ class Source:
         return scope.market
 
     def recorded_book(self, scope: InBook) -> str:
-        """One that is held now, or that has snapshots from when it was."""
+        """The book's name, if it is held now or has snapshots from when it was."""
         known = {*self.repository.books(), *(book for head in self.worker.heads.values() for book in head.books)}
         if scope.book not in known:
             raise not_found("book", scope.book, sorted(known))
         return scope.book
 
     def committed(self, scope: MarketAt) -> Committed:
-        """As stored, so a market that has seen no event may have no time yet."""
+        """The market's newest state, or its last kept one up to `as_of`. Before any event, it has no time."""
         market = self.market(scope)
         until = moment("as_of", scope.as_of)
         newest = self.worker.last_committed(market)
@@ -110,15 +114,17 @@ class Source:
         raise web.HTTPNotFound(text=f"as_of: market {market!r} has no state from {scope.as_of} or earlier")
 
     def dated(self, scope: MarketAt) -> Committed:
+        """As `committed`, but a state that has no time yet is given one."""
         committed = self.committed(scope)
         return committed if committed.state.moment else Committed(dated(committed.state), committed.checkpoint)
 
-    def holding(self, scope: BookAt) -> Committed:
+    def of_book(self, scope: BookAt) -> Committed:
+        """The dated state of the market that holds the book."""
         committed = self.dated(MarketAt(market=self.worker.setup.market_of_book(scope.book), as_of=scope.as_of))
         if scope.book not in committed.state.books:
             raise not_found("book", scope.book, list(committed.state.books))
         return committed
 
     def view(self, scope: BookAt, figure: HorizonAndLevel) -> BookView:
-        committed = self.holding(scope)
+        committed = self.of_book(scope)
         return BookView(committed.state, committed.results(scope.book), figure.horizon, figure.level)
