@@ -13,7 +13,7 @@ from monitor.desk.paging import Request
 from monitor.domain.figures import level_key
 from monitor.domain.times import format_instant, parse_term, wall_clock
 from monitor.engine.report import MarketSummary, Report, Timestamp, build_report, market_summary
-from monitor.pricing.quote import price as priced
+from monitor.pricing.pricer import price as priced
 from monitor.pricing.requests import AnyRequest
 from monitor.web.api.endpoint import Endpoints
 from monitor.web.api.resolver import MarketAt, Resolver
