@@ -1,12 +1,9 @@
 """The models that the settings can name. A model is registered here, and nowhere else."""
 
 from pkgutil import resolve_name
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 from filters.base import Filter
-
-if TYPE_CHECKING:
-    from filters.fitters.base import Fitter
 
 
 class RegisteredModel(NamedTuple):
@@ -38,9 +35,3 @@ def filter_class(model: str) -> type[Filter]:
     """Import the filter of the model with this name."""
     found: type[Filter] = resolve_name(MODELS[model].filter)
     return found
-
-
-def fitter_of(model: str) -> "Fitter | None":
-    """Import and make the fitter of the model with this name, if it has one."""
-    name = MODELS[model].fitter
-    return resolve_name(name)() if name else None

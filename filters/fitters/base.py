@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from pkgutil import resolve_name
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ from filters.estimation.daily import DailyCounts
 from filters.estimation.likelihood import Estimate
 from filters.evidence import Context, Day
 from filters.numerics.arrays import Floats, Ints
+from filters.registry import MODELS
 
 SIGNIFICANT = 0.05
 
@@ -113,6 +115,12 @@ class Fitter(ABC):
     def paths(self, fitted: FittedTable) -> PlainData:
         """Give the model's hidden series over the history of its fit, by their keys in `--json`."""
         return {}
+
+
+def fitter_of(model: str) -> Fitter | None:
+    """Import and make the fitter of the model with this name, if it has one."""
+    name = MODELS[model].fitter
+    return resolve_name(name)() if name else None
 
 
 def estimate_document(estimate: Estimate) -> PlainData:

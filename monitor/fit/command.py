@@ -4,9 +4,8 @@ import dataclasses
 from collections.abc import Sequence
 
 from filters.base import PlainData
-from filters.fitters.base import FittedTable
+from filters.fitters.base import FittedTable, fitter_of
 from filters.fitters.network import calibrate_to_spreads
-from filters.registry import fitter_of
 from monitor.domain.errors import InputError
 from monitor.domain.figures import AVERAGE
 from monitor.domain.portfolio import Portfolio

@@ -12,11 +12,11 @@ import numpy as np
 
 from filters.base import PlainData
 from filters.ensemble import Ensemble, ScoredMonth
-from filters.fitters.base import FittedTable, UnusableParameter
+from filters.fitters.base import FittedTable, UnusableParameter, fitter_of
 from filters.regime.fit import RegimeFit
 from filters.regime.fit_reading import fit_noise
 from filters.regime.forward import forward
-from filters.registry import MODEL_NAMES, fitter_of
+from filters.registry import MODEL_NAMES
 from monitor.domain.errors import InputError
 from monitor.domain.names import name_key
 from monitor.domain.times import DAY, to_date
