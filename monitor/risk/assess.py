@@ -14,10 +14,10 @@ import numpy as np
 from filters.evidence import DAYS_PER_YEAR
 from filters.numerics.arrays import Floats
 from monitor.domain.books import Book
+from monitor.domain.results import BookRisk, HorizonRisk, Measures
 from monitor.domain.times import parse_term
 from monitor.risk.inputs import Outlook
 from monitor.risk.law import LossLaw, Mixture, Tail
-from monitor.risk.results import BookRisk, HorizonRisk, Measures
 from monitor.risk.simulation import SimulatedLaw, needs_paths
 from monitor.risk.transform.conditional import ConditionalBook
 from monitor.risk.transform.layout import BookLayout

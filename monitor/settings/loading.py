@@ -6,7 +6,7 @@ import hashlib
 import os
 import re
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from datetime import date, datetime
 from pathlib import Path
 from typing import Any, TypeVar
@@ -134,7 +134,7 @@ def _keys_at(kind: Any, path: str) -> tuple[str, ...]:
     return getattr(kind, "__struct_fields__", ())
 
 
-def _unknown(what: str, name: str, known: tuple[str, ...]) -> str:
+def _unknown(what: str, name: str, known: Collection[str]) -> str:
     if close := difflib.get_close_matches(name, known, n=1):
         return f"unknown {what}; did you mean {close[0]}?"
     return f"unknown {what}" + (f"; known are {', '.join(known)}" if known else "")

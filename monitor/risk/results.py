@@ -1,3 +1,0 @@
-from monitor.domain.results import BookRisk, HorizonRisk, Measures
-
-__all__ = ["BookRisk", "HorizonRisk", "Measures"]
