@@ -23,7 +23,7 @@ LARGEST_STARTING_INTENSITY = 1e4
 STRUCTURES = ("constant", "contagion", "frailty", "both")
 
 
-class _Structure(NamedTuple):
+class _Candidate(NamedTuple):
     fit: Fit
     compared_at: int
     """The number of event days at which contagion was last compared with frailty."""
@@ -45,7 +45,7 @@ class SelfExcitingFitter(Fitter):
                 EventDays.of_defaults(times, observed.start, observed.end, series), covariate, series
             )
         events = EventDays.of_defaults(times, observed.start, observed.end)
-        known: _Structure | None = earlier.result if earlier else None
+        known: _Candidate | None = earlier.result if earlier else None
         if (
             known is not None
             and known.fit.estimate.values.keys() != {"c"}
@@ -115,7 +115,7 @@ def _compared(events: EventDays, comparison: ModelComparison) -> FittedTable:
         "tests": {name: test._asdict() for name, test in tests.items()},
     }
     return FittedTable(
-        fit.table, fit.estimate, warnings + fit.warnings, notes, findings, _Structure(fit, len(events.times))
+        fit.table, fit.estimate, warnings + fit.warnings, notes, findings, _Candidate(fit, len(events.times))
     )
 
 

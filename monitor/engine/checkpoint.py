@@ -31,7 +31,7 @@ DAYS_A_PART = 512
 SAVED_STATES = 5
 
 
-class _Header(msgspec.Struct):
+class _StoredHead(msgspec.Struct):
     format: int
     setup: str
     earliest: int | None
@@ -56,7 +56,7 @@ def encode(state: MarketState) -> dict[str, bytes]:
     facts = state.facts
     quotes = state.facts.quotes
     fold = state.fold
-    head = _Header(
+    head = _StoredHead(
         FORMAT,
         state.setup.version,
         facts.earliest,
@@ -91,7 +91,7 @@ def decode(parts: Mapping[str, bytes], setup: Setup, market: str, *, refilter: b
     """With other settings or another portfolio than the stored ones, the filters are run again from the start."""
     if (found := msgspec.json.decode(parts["head"])["format"]) > FORMAT:
         raise InputError(f"the stored checkpoint has format {found}, and this release reads up to {FORMAT}: upgrade")
-    head = msgspec.json.decode(parts["head"], type=_Header)
+    head = msgspec.json.decode(parts["head"], type=_StoredHead)
     facts = _facts(parts, head, setup)
     if refilter or head.setup != setup.version:
         return derive(setup, market, facts)
@@ -106,7 +106,7 @@ def decode(parts: Mapping[str, bytes], setup: Setup, market: str, *, refilter: b
     return MarketState(setup, market, facts, as_of, holdings, timeline, fold, match_quotes(holdings, facts.quotes))
 
 
-def _facts(parts: Mapping[str, bytes], head: _Header, setup: Setup) -> Facts:
+def _facts(parts: Mapping[str, bytes], head: _StoredHead, setup: Setup) -> Facts:
     named = defaultdict(list)
     for event in msgspec.json.decode(parts["named"], type=list[NamedEvent]):
         named[setup.name_key(event.name)].append(event)

@@ -179,7 +179,7 @@ class KafkaApp(_App):
         return cast(_Consumer, self.consumer)._thread  # type: ignore[return-value]
 
     def _new_transport(self) -> TransportT:
-        return _Transport(self.conf.broker_consumer, self)
+        return _Driver(self.conf.broker_consumer, self)
 
 
 class _NoTables(TableManager):
@@ -340,7 +340,7 @@ class _Consumer(driver.Consumer):
         """Faust's warnings go by acknowledgements, which are off."""
 
 
-class _Transport(driver.Transport):
+class _Driver(driver.Transport):
     Consumer = _Consumer
 
 
