@@ -21,7 +21,7 @@ class Distribution:
     """A law of loss, as its survival function."""
 
     losses: Floats
-    """Ascending from 0."""
+    """Ascending from the largest gain, which is negative, or from 0. One of them is 0."""
     survival: Floats
     """The probability of losing more than each of `losses`; the last is 0. Smoothing may leave ripples."""
     continuous: bool = False
@@ -41,15 +41,15 @@ class Distribution:
         if losses is self.losses:
             return self.survival
         if self.continuous:
-            return np.interp(losses, self.losses, self.survival, right=0.0)
-        return self.survival[np.searchsorted(self.losses, losses, side="right") - 1]
+            return np.interp(losses, self.losses, self.survival, left=1.0, right=0.0)
+        return np.append(1.0, self.survival)[np.searchsorted(self.losses, losses, side="right")]
 
     def atom(self, loss: float) -> float:
         """The probability of losing exactly this much."""
-        if loss == 0:
+        if loss == self.losses[0]:
             return 1 - float(self.survival[0])
         at = int(np.searchsorted(self.losses, loss))
-        if self.continuous or at == len(self.losses) or self.losses[at] != loss:
+        if (self.continuous and loss) or at == len(self.losses) or self.losses[at] != loss:
             return 0.0
         return float(self.survival[at - 1] - self.survival[at])
 
@@ -58,6 +58,8 @@ class Distribution:
         at = int(np.searchsorted(self.losses, loss, side="right"))
         if at == len(self.losses):
             return self.excess
+        if not at:
+            return self.stop_loss(self.losses[0]) + float(self.losses[0]) - loss
         edges = self.losses[at - 1 :]
         heights = self.survival[at - 1 :]
         widths = edges[1:] - edges[:-1]
@@ -75,6 +77,10 @@ class LossLaw(Protocol):
     def expected_loss(self) -> float: ...
 
     @property
+    def can_gain(self) -> bool:
+        """Whether any name's default can be a gain."""
+
+    @property
     def error(self) -> dict[str, float]:
         """The relative error of VaR and ES, at the worst level, by source."""
 
@@ -88,7 +94,7 @@ class LossLaw(Protocol):
         """Each name's expected loss."""
 
     def tail_losses(self, level: float, var: float, share: float) -> Floats:
-        """By name: E[its loss; L > var] + share * E[its loss; L = var], under `distribution(level)`, for var > 0."""
+        """By name: E[its loss; L > var] + share * E[its loss; L = var], under `distribution(level)`."""
 
 
 class Tail(NamedTuple):
@@ -98,6 +104,11 @@ class Tail(NamedTuple):
     es: float
     share: float
     """How much of an atom at VaR belongs to the tail."""
+
+    @property
+    def size(self) -> float:
+        """What errors are measured against: ES, or where that is small because of gains, its distance from VaR."""
+        return max(abs(self.es), self.es - self.var)
 
 
 class Mixture:

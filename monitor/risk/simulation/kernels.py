@@ -13,9 +13,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from filters.numerics.arrays import Floats, Ints
+from filters.numerics.arrays import Flags, Floats, Ints
 from filters.numerics.compiled import kernel
 from filters.numerics.streams import Key, branch, exponential, log_gamma, poisson, uniform
+from monitor.risk.transform.crossed import SLICES, table_place
 
 MOST_REPEATS = 32
 """Under the Poisson law, further defaults of one name are drawn up to this number, and then scaled."""
@@ -86,6 +87,10 @@ class StepArrays(NamedTuple):
     end_row: Ints
     exposure: Floats
     lgd: Floats
+    long: Flags
+    short: Flags
+    slices: Floats
+    """What `crossed.lgd_slices` gives, or nothing if no step needs it."""
     concentration: float
     repeats: bool
     """Whether a name may default more than once, as under the Poisson law."""
@@ -340,15 +345,14 @@ def _path_loss(
         loss = 0.0
         hazard = names.base[name] * _ratio(table, row, group, names.knot[name])
         if due[name] < 1:
-            size, mean = _severity(name, due[name] * hazard, row, group, table, odds, steps)
-            loss = size * _beta(own, mean, steps.concentration)
+            loss = _drawn_loss(own, _step_at(name, due[name] * hazard, row, group, table, steps), odds, steps)
             hazard_left = hazard * max(speed_integral[name] - unlinked[name], 0.0)
             further = poisson(branch(own, 2), hazard_left) if steps.repeats else 0.0
             for repeat in range(int(min(further, MOST_REPEATS))):
                 again = branch(own, 3 + repeat)
                 time = due[name] + (1 - due[name]) * uniform(again, 2)
-                size, mean = _severity(name, time * hazard, row, group, table, odds, steps)
-                loss += size * _beta(again, mean, steps.concentration) * max(further / MOST_REPEATS, 1.0)
+                step = _step_at(name, time * hazard, row, group, table, steps)
+                loss += _drawn_loss(again, step, odds, steps) * max(further / MOST_REPEATS, 1.0)
             total += loss
             sums[0, name] += weight * loss
         if speed_integral[name] != 1:
@@ -373,27 +377,48 @@ def _link_effect(
     due = path.due[name]
     speed_integral = path.speed_integral[name]
     added = hazard * (min(unlinked, speed_integral) - min(unlinked, 1.0))
-    size, mean = _severity(name, hazard * (1 - 1e-9), row, group, table, odds, steps)
-    early, early_mean = _severity(name, 0.0, row, group, table, odds, steps)
+    size, mean = _severity(_step_at(name, hazard * (1 - 1e-9), row, group, table, steps), odds, steps)
+    early, early_mean = _severity(_step_at(name, 0.0, row, group, table, steps), odds, steps)
     if steps.repeats:  # Where rows mature on the way, the loss is taken halfway between its first and last.
         return added, hazard * (speed_integral - 1) * (size * mean + early * early_mean) / 2
     if early == size:
         return added, added * size * mean
     # Rows mature on the way, so compare the two defaults themselves.
-    size, mean = _severity(name, hazard * due, row, group, table, odds, steps)
-    early, early_mean = _severity(name, hazard * unlinked, row, group, table, odds, steps)
+    size, mean = _severity(_step_at(name, hazard * due, row, group, table, steps), odds, steps)
+    early, early_mean = _severity(_step_at(name, hazard * unlinked, row, group, table, steps), odds, steps)
     return added, size * mean * (due < 1) - early * early_mean * (unlinked < 1)
 
 
 @_inner
-def _severity(
-    name: int, passed: float, row: int, group: int, table: Floats, odds: float, steps: StepArrays
-) -> tuple[float, float]:
-    """The size and Beta mean of a name's loss, as in `LossSteps`, if it defaults once `passed` hazard has gone by."""
+def _step_at(name: int, passed: float, row: int, group: int, table: Floats, steps: StepArrays) -> int:
+    """The step that a name loses if it defaults once `passed` hazard has gone by; -1 if it loses nothing."""
     step = steps.first_step[name + 1] - 1
     while step >= steps.first_step[name] and passed > steps.base[step] * _ratio(table, row, group, steps.knot[step]):
         step -= 1
-    if step < steps.first_step[name]:
+    return step if step >= steps.first_step[name] and (steps.long[step] or steps.short[step]) else -1
+
+
+@_inner
+def _drawn_loss(key: Key, step: int, odds: float, steps: StepArrays) -> float:
+    """One draw of the loss on a step. The rows of a crossed one share a slice of their LGDs, and a place in it."""
+    if step < 0 or not (steps.long[step] and steps.short[step] and len(steps.slices)):
+        size, mean = _severity(step, odds, steps)
+        return size * _beta(key, mean, steps.concentration)
+    chosen = min(int(math.asin(math.sqrt(uniform(key, 0))) * (2 / math.pi) * SLICES), SLICES - 1)
+    place = 2 * uniform(key, 1) - 1
+    loss = 0.0
+    for held in range(steps.first_row[step], steps.end_row[step]):
+        low, part = table_place(steps.lgd[held], odds)
+        below = steps.slices[low, 0, chosen] + place * steps.slices[low, 1, chosen]
+        above = steps.slices[low + 1, 0, chosen] + place * steps.slices[low + 1, 1, chosen]
+        loss += steps.exposure[held] * (below + part * (above - below))
+    return loss
+
+
+@_inner
+def _severity(step: int, odds: float, steps: StepArrays) -> tuple[float, float]:
+    """The size and Beta mean of the loss on a step, as `LossSteps.severities` gives them."""
+    if step < 0:
         return 0.0, 1.0
     total = deviation = 0.0
     for held in range(steps.first_row[step], steps.end_row[step]):
@@ -401,7 +426,7 @@ def _severity(
         scale = steps.exposure[held] / (1 - lost + lost * odds)
         total += scale * lost * odds
         deviation += scale * math.sqrt(lost * (1 - lost) * odds)
-    ratio = 1 + (deviation / total) ** 2
+    ratio = 1 + (deviation / total) ** 2 if steps.long[step] != steps.short[step] and total else 1.0
     return total * ratio, 1 / ratio
 
 

@@ -51,6 +51,7 @@ class SimulatedLaw:
         steps = LossSteps.of(extended, outlook.today, outlook.today + horizon * DAYS_PER_YEAR)
         nominals = NominalHazards(extended, outlook, BookLayout(steps, settings), horizon)
         self._nominals = nominals
+        self.can_gain = steps.can_gain
 
         self._forecast = model.forecast(horizon, nominals.expected_defaults)
         paths = settings.paths or path_count(max(nominals.expected_defaults, self._forecast.factors.shape[1]))
@@ -62,8 +63,9 @@ class SimulatedLaw:
         names = SimulatedNames(extended.obligors, self._group, base, steps, np.zeros(0), links)
         names, kept = self._without_priced_links(names)
         step_base = names.base[steps.name]
-        if len(short := steps.short):
-            step_base[short] = self._bases(nominals.by_step(model)[short] * kept[steps.name[short]], steps.name[short])
+        if len(maturing := steps.maturing):
+            owners = steps.name[maturing]
+            step_base[maturing] = self._bases(nominals.by_step(model)[maturing] * kept[owners], owners)
         self._names = replace(names, step_base=step_base)
 
         self._simulator = PathSimulator(self._names, self._scenarios, settings)
@@ -128,7 +130,7 @@ class SimulatedLaw:
             defaults = hazard if settings.default_law == "poisson" else -np.expm1(-hazard)
             by_step[part] = (defaults * loss) @ self._forecast.weights
         by_name = np.bincount(steps.name, by_step, len(names.base)) + self._results.added_loss
-        return np.maximum(by_name[self._own], 0.0)
+        return np.maximum(by_name[self._own], -math.inf if self.can_gain else 0.0)
 
     def expected_losses(self) -> Floats:
         return self._expected_losses
@@ -167,12 +169,14 @@ class SimulatedLaw:
         """
         law = Mixture([(1.0, self._distribution)])
         weights = self._scenarios.weights
-        var, es, _ = law.tail(level)
-        if not var:
+        tail = law.tail(level)
+        var = tail.var
+        if not var and not (self.can_gain and tail.es):
             return 0.0, 0.0
         slip = max(self._mean_error(self._losses > var), float(weights[self._losses >= var].max()))
         low, high = (law.tail(min(max(level + sign * slip, 0.0), 1 - 1e-15)).var for sign in (-1, 1))
-        return (high - low) / 2 / var, self._mean_error(np.maximum(self._losses - var, 0.0)) / (1 - level) / es
+        var_error = (high - low) / 2 / (max(abs(var), tail.es - var) if self.can_gain else var)
+        return var_error, self._mean_error(np.maximum(self._losses - var, 0.0)) / (1 - level) / tail.size
 
     def _mean_error(self, values: Floats | Flags) -> float:
         """The standard error of the weighted mean of values by path.
@@ -188,4 +192,4 @@ def _no_steps(steps: LossSteps) -> LossSteps:
 
 def _rounded(losses: Floats) -> Floats:
     """Losses to 12 digits of the largest, so that sums which differ only in their order are one atom."""
-    return np.round(losses, 11 - math.floor(math.log10(losses.max()))) if losses.any() else losses
+    return np.round(losses, 11 - math.floor(math.log10(np.abs(losses).max()))) + 0.0 if losses.any() else losses

@@ -24,6 +24,7 @@ from monitor.risk.simulation.kernels import (
     run_paths,
 )
 from monitor.risk.simulation.scenarios import PathScenarios, in_chunks
+from monitor.risk.transform.crossed import SLICES, lgd_slices
 from monitor.risk.transform.steps import LossSteps, cycle_odds
 from monitor.settings.core import RiskSettings
 
@@ -71,6 +72,7 @@ class PathSimulator:
         knots, places = _knots(every_base) if scenarios.nonlinear else (np.ones(1), np.zeros(len(every_base)))
         names = NameArrays(simulated.obligors, simulated.group, simulated.base, places[: len(simulated.base)])
         buckets = _buckets(names)
+        sliced = math.isfinite(settings.lgd_concentration) and steps.crossed.any()
         step_arrays = StepArrays(
             first_step=np.searchsorted(steps.name, np.arange(len(simulated.base) + 1)),
             base=simulated.step_base,
@@ -79,6 +81,9 @@ class PathSimulator:
             end_row=steps.end,
             exposure=steps.exposure,
             lgd=steps.lgd,
+            long=steps.long,
+            short=steps.short,
+            slices=lgd_slices(settings.lgd_concentration) if sliced else np.zeros((0, 2, SLICES)),
             concentration=float(settings.lgd_concentration),
             repeats=settings.default_law == "poisson",
         )

@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from filters.numerics.arrays import Floats, Ints
 from monitor.risk.transform.beta import BLOCK, BetaTables
+from monitor.risk.transform.crossed import SLICES
 
 MOST_POWERS = 48
 
@@ -27,7 +28,19 @@ class Severities(NamedTuple):
     mean: Floats
     expected: Floats
     table: Ints
-    """By term: which Beta table, the number of times that its loss is halved by a cap."""
+    """By term: which Beta table, the number of times that its loss is halved by a cap. Or -1 - its row in `slices`."""
+    slices: Floats
+    """The losses on crossed steps, as `crossed.loss_slices` gives them. Their `size` is their largest, of any sign."""
+
+    @classmethod
+    def of(cls, size: Floats, mean: Floats) -> "Severities":
+        """Scaled Betas, none of them cut."""
+        return cls(size, mean, size * mean, np.zeros(len(size), np.int64), np.zeros((0, size.shape[1], 2, SLICES)))
+
+    def followed_by(self, others: "Severities", kept: Ints | slice) -> "Severities":
+        """These terms, of which none is crossed, and then the `kept` ones of the others."""
+        by_term = [np.concatenate([own, other[kept]]) for own, other in zip(self[:-1], others[:-1], strict=True)]
+        return self._make([*by_term, others.slices])
 
 
 class LogSeries(NamedTuple):
@@ -62,6 +75,7 @@ class Scratch(NamedTuple):
     state: Floats
     """The angle and the table, or for a fixed loss the angle and the length, that the above were filled for."""
     work: Floats
+    turns: Floats
     sums: Floats
     terms: Floats
 
@@ -78,6 +92,7 @@ class Scratch(NamedTuple):
             interpolated=np.zeros(blocks, np.int64),
             state=np.array([-1.0, -1.0]),
             work=np.empty((2, width)),
+            turns=np.empty((2, 2, width)),
             sums=np.empty(MOST_POWERS),
             terms=np.empty(nodes),
         )

@@ -98,10 +98,8 @@ class Spectrum:
         singles = self.singles
         kept: Ints | slice = slice(None)
         if len(singles.steps) > MOST_DECAY_TERMS:
-            kept = np.argsort((singles.probability * singles.losses.expected) @ model.weights)[-MOST_DECAY_TERMS:]
-        losses = Severities._make(
-            np.concatenate([a, b[kept]]) for a, b in zip(model.classes, singles.losses, strict=True)
-        )
+            kept = np.argsort(np.abs(singles.probability * singles.losses.expected) @ model.weights)[-MOST_DECAY_TERMS:]
+        losses = model.classes.followed_by(singles.losses, kept)
         first = np.concatenate([model.class_defaults, singles.probability[kept]])
         if model.poisson:
             return losses, first
@@ -135,7 +133,7 @@ class Spectrum:
             weights = weights[:, decaying]
             if model.cyclical:
                 squares = np.concatenate([losses.expected**2, losses.size * losses.expected * (1 - losses.mean)])
-                squares = squares[: len(weights)] + 1e-300
+                squares = np.abs(squares[: len(weights)]) + 1e-300
                 weights = weights * np.minimum(squares[:, decaying], squares[:, [usual]]) / squares[:, [usual]]
             logs = weights.T @ self._decays(first, end, usual)
         alive = logs > -needed[decaying, None]
@@ -149,7 +147,7 @@ class Spectrum:
         weights = weights[: len(losses.table), scenario]
         widths = np.zeros(len(losses.table))
         if 1.5 <= model.concentration <= beta.LARGEST_TABULATED:
-            widths = losses.size[:, scenario] / (math.pi * beta.CELLS)
+            widths = np.abs(losses.size[:, scenario]) / (math.pi * beta.CELLS)
         by_class = self.spread[model.layout.pools.class_cell, scenario] / self.widest
         widths[: len(by_class)] = np.maximum(widths[: len(by_class)], by_class)
         logs = np.empty(end)

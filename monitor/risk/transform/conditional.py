@@ -2,11 +2,12 @@
 
 Given a scenario, names are independent. So all that the transform needs is a chance of default and a severity by
 scenario, for each single step and for each node of the histogram. The same numbers give the loss's mean and variance in
-each scenario, and from those a loss that is almost never passed.
+each scenario, and from those a range that it almost never leaves.
 """
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from filters.base import Filter
 from filters.numerics.arrays import Flags, Floats, Ints
 from monitor.risk.law import Tail
 from monitor.risk.margins import calibrated_base
-from monitor.risk.transform import beta, proxies
+from monitor.risk.transform import beta, crossed, proxies
 from monitor.risk.transform.arguments import Severities
 from monitor.risk.transform.layout import BookLayout
 from monitor.risk.transform.nominal import NominalHazards
@@ -24,9 +25,16 @@ from monitor.risk.transform.steps import cycle_odds
 NAMES_AT_ONCE = 2048
 
 
+class Caps(NamedTuple):
+    """The sizes at or above which one name's loss, and one name's gain, may be cut."""
+
+    loss: float = math.inf
+    gain: float = math.inf
+
+
 @dataclass(frozen=True, eq=False)
 class SingleSteps:
-    """Steps that are multiplied in one by one, with their losses cut at a cap."""
+    """Steps that are multiplied in one by one, with their losses and gains cut at caps."""
 
     steps: Ints
     joined: Flags
@@ -35,7 +43,7 @@ class SingleSteps:
     losses: Severities
     cuts: list[int]
     excess: Floats
-    """By step: the expected loss that the cap cuts off."""
+    """By step: the expected loss that the cap cuts off. A gain is cut only where it keeps the book out of the tail."""
 
 
 class ConditionalBook:
@@ -50,6 +58,7 @@ class ConditionalBook:
         self.forecast = model.forecast(nominals.horizon, nominals.expected_defaults)
         self.weights = self.forecast.weights
         self.poisson = settings.default_law == "poisson"
+        self.can_gain = steps.can_gain
         self.concentration = self.layout.concentration
         self.odds = cycle_odds(self.forecast.cycle, 0.0 if steps.all_or_nothing else settings.lgd_cycle)
         self.cyclical = bool((self.odds != 1).any())
@@ -59,7 +68,7 @@ class ConditionalBook:
         self.histogram = self.layout.histogram((nominals.horizon, self.forecast.groups), self._nominal, self._kind)
         self._set_probabilities(self._nominal[self.layout.singles], self._kind[self.layout.singles])
         self._set_classes()
-        self.uncapped = self._singles(math.inf)
+        self.uncapped = self._singles(Caps())
         self._uncapped_moments = self._moments(self.uncapped)
         self.expected_loss = float(self.weights @ self._uncapped_moments[0])
 
@@ -75,11 +84,19 @@ class ConditionalBook:
         self.class_defaults = self.class_weights @ self.node_probability.T
         opens = np.append(True, ~self.layout.steps.joined[self.layout.singles])[:-1]
         self._single_probability, self.single_survival = _step_probabilities(chance[:, nodes:].T, opens, self.poisson)
+        if (void := self.layout.steps.void[self.layout.singles]).any():  # A default that costs nothing is as none.
+            self._single_probability[void] = 0.0
+            own = np.add.reduceat(self._single_probability, np.flatnonzero(opens))
+            self.single_survival = 1.0 if self.poisson else 1 - own[np.cumsum(opens) - 1]
+            hazard[:, nodes:][:, opens] = own.T if self.poisson else -np.log1p(-np.minimum(own.T, 1 - 1e-16))
         total = hazard[:, :nodes] @ self.cell_counts.sum(axis=0) + hazard[:, nodes:] @ opens
         self.any_loss = float(self.weights @ -np.expm1(-np.maximum(total, 0.0)))
 
     def _set_classes(self) -> None:
-        """Set each class's severity by scenario, with proxies scaled to the mean loss of their names."""
+        """Set each class's severity by scenario, with proxies scaled to the mean loss of their names.
+
+        Where losses are scaled up, gains are scaled down by as much.
+        """
         layout = self.layout
         pools = layout.pools
         size, mean = self._one_row_each(pools.class_size, pools.class_mean)
@@ -90,21 +107,25 @@ class ConditionalBook:
             chosen = pools.is_proxy[pools.class_cell]
             defaults = self.class_defaults[chosen]
             loss = (size * mean)[chosen]
-            pooled_mean = (defaults * loss).sum(axis=0)
-            scale = np.divide(true.mean, pooled_mean, out=np.ones_like(pooled_mean), where=pooled_mean > 0)
+            sign = pools.sign[pools.class_cell[chosen], None]
+            gross = (defaults * loss * sign).sum(axis=0)
+            missing = true.mean - (defaults * loss).sum(axis=0)
+            stretch = np.divide(missing, gross, out=np.zeros_like(gross), where=gross > 0)
+            scale = 1 + sign * stretch
             variance = defaults * loss * size[chosen] * self._square(mean[chosen])
             variance -= (not self.poisson) * self.class_weights[chosen] @ (self.node_probability**2).T * loss**2
-            self._variance_error = np.abs(variance.sum(axis=0) * scale**2 - true.variance)
-            self._cell_scale[pools.is_proxy] = scale
+            self._variance_error = np.abs((variance * scale**2).sum(axis=0) - true.variance)
+            self._cell_scale[pools.is_proxy] = 1 + pools.sign[pools.is_proxy, None] * stretch
             size[chosen] *= scale
-        self.classes = Severities(size, mean, size * mean, np.zeros(len(size), np.int64))
-        self.cell_sizes = pools.largest[:, None] * self._cell_scale
+        self.classes = Severities.of(size, mean)
+        self.cell_sizes = pools.largest[:, None] * np.abs(self._cell_scale)
         highest = pools.highest_mean[:, None]
         self.cell_means = highest * self.odds / (1 - highest + highest * self.odds)
 
     def _true_moments(self, weights: Floats) -> proxies.TrueMoments:
         return proxies.true_moments(
             self.layout.steps,
+            self.layout.missed_square,
             self.layout.proxied,
             self._nominal,
             self._kind,
@@ -138,45 +159,54 @@ class ConditionalBook:
     def with_layout(self, layout: BookLayout) -> "ConditionalBook":
         return ConditionalBook(self.nominals, self._model, layout)
 
-    def capped(self, cap: float) -> SingleSteps:
-        """The single steps with their losses cut at or above `cap`, which may be infinite."""
-        return self.uncapped if math.isinf(cap) else self._singles(cap)
+    def capped(self, caps: Caps) -> SingleSteps:
+        """The single steps with their losses and gains cut at or above the caps, which may be infinite."""
+        return self.uncapped if caps == Caps() else self._singles(caps)
 
     def unpooled(self, members: Ints, probability: Floats) -> SingleSteps:
         """These members of the pools as single steps, with the given chances of default by scenario."""
         chosen = self.layout.pools.members[members]
-        none = np.zeros(len(members), np.int64)
+        alone = np.zeros(len(members), np.bool_)
         size, mean = self._one_row_each(self.layout.size[chosen], self.layout.mean[chosen])
         size *= self._cell_scale[self.layout.pools.cell[members]]
-        return SingleSteps(
-            chosen, none > 0, probability, Severities(size, mean, size * mean, none), [0], np.zeros(len(members))
-        )
+        return SingleSteps(chosen, alone, probability, Severities.of(size, mean), [0], np.zeros(len(members)))
 
-    def _singles(self, cap: float) -> SingleSteps:
-        """Cutting losses at or above the cap leaves the law below the cap as it was, and shortens its range."""
+    def _singles(self, caps: Caps) -> SingleSteps:
+        """Cutting losses and gains at or above the caps leaves the law near VaR as it was, and shortens its range."""
         chosen = self.layout.singles
         probability = self._single_probability
         size, mean = self.layout.steps.severities(chosen, self.odds)
         whole = size * mean
         cut = np.zeros(len(chosen), np.int64)
-        expected = whole
+        expected = whole.copy()
+        sliced = self.layout.sliced[chosen]
+        slices = self.layout.steps.slices(chosen[sliced], self.odds, self.concentration)
         excess = np.zeros(len(chosen))
-        if math.isfinite(cap):
+        if caps != Caps():
+            cap = np.where(size < 0, caps.gain, caps.loss)
             if self.concentration > beta.LARGEST_TABULATED:
-                surely_above = size * (mean - self._margin(mean)) > cap
-                size = np.where(surely_above, cap, size)
+                surely_above = np.abs(size) * (mean - self._margin(mean)) > cap
+                size = np.where(surely_above, np.copysign(cap, size), size)
                 mean = np.where(surely_above, 1.0, mean)
                 expected = size * mean
             else:
-                cut = np.clip(np.floor(np.log2(size.min(axis=1) / cap)), 0, beta.DEEPEST_CUT).astype(np.int64)
-                expected = whole.copy()
+                room = np.maximum((np.abs(size) / cap).min(axis=1), 1.0)
+                cut = np.minimum(np.floor(np.log2(room)), beta.DEEPEST_CUT).astype(np.int64) * ~sliced
                 kept = 2.0 ** -cut[:, None]
                 large = cut > 0
                 expected[large] = size[large] * beta.limited_mean(self.concentration, mean[large], kept[large])
                 size = size * kept
-            excess = (probability * (whole - expected)) @ self.weights
+            cut_off = (whole - expected) * (whole > 0)
+            cut_off[sliced] = crossed.mean_of(slices - crossed.clipped(slices, -math.inf, caps.loss))
+            slices = crossed.clipped(slices, -caps.gain, caps.loss)
+            excess = (probability * cut_off) @ self.weights
         cuts = sorted({0, *cut[cut > 0].tolist()})
-        losses = Severities(size, mean, expected, cut)
+        if len(slices):
+            cut[sliced] = -1 - np.arange(len(slices))
+            size[sliced] = np.abs(crossed.extremes_of(slices)).max(axis=0, initial=1e-100)
+            expected[sliced] = crossed.mean_of(slices)
+            mean[sliced] = expected[sliced] / size[sliced]
+        losses = Severities(size, mean, expected, cut, slices)
         return SingleSteps(chosen, self.layout.steps.joined[chosen], probability, losses, cuts, excess)
 
     def _margin(self, mean: Floats) -> Floats:
@@ -187,21 +217,22 @@ class ConditionalBook:
         """The mean square of LGD, over its mean."""
         return mean + (1 - mean) / (self.concentration + 1)
 
-    def moments(self, singles: SingleSteps) -> tuple[Floats, Floats]:
-        """By scenario: the mean loss, and a bound on its variance."""
-        return self._uncapped_moments if singles is self.uncapped else self._moments(singles)
+    def _mean_squares(self, losses: Severities) -> Floats:
+        """A bound on each term's mean squared loss, by scenario."""
+        square = self._square(losses.mean)
+        square[losses.table > 0] = 1.0
+        square *= losses.expected * losses.size
+        if len(losses.slices):
+            square[losses.table < 0] = crossed.square_of(losses.slices)
+        return square
 
     def _moments(self, singles: SingleSteps) -> tuple[Floats, Floats]:
-        mean = np.zeros(len(self.weights))
-        variance = np.zeros(len(self.weights))
-        for defaults, losses in ((self.class_defaults, self.classes), (singles.probability, singles.losses)):
-            if len(defaults):
-                part = defaults * losses.expected
-                square = self._square(losses.mean)
-                square[losses.table > 0] = 1.0
-                mean += part.sum(axis=0)
-                variance += (part * losses.size * square).sum(axis=0)
-        return np.maximum(mean, 0.0), np.maximum(variance, 0.0)
+        """By scenario: the mean loss, and a bound on its variance."""
+        losses = self.classes.followed_by(singles.losses, slice(None))
+        defaults = np.concatenate([self.class_defaults, singles.probability])
+        mean = (defaults * losses.expected).sum(axis=0)
+        variance = (defaults * self._mean_squares(losses)).sum(axis=0)
+        return mean if self.can_gain else np.maximum(mean, 0.0), np.maximum(variance, 0.0)
 
     def scenario_near(self, loss: float) -> int:
         """The scenario most likely, roughly, to give this loss."""
@@ -213,34 +244,55 @@ class ConditionalBook:
 
         An extra variance v moves a tail that falls off over a distance d by v / 2d.
         """
-        if not len(self.layout.proxied) or not tail.var:
+        if not len(self.layout.proxied) or not (tail.var or (self.can_gain and tail.es)):
             return 0.0
-        distance = max(tail.es - tail.var, 1e-4 * tail.var)
-        return float(self._variance_error[self.scenario_near(tail.var)]) / (2 * distance) / tail.var
+        scale = max(abs(tail.var), tail.es - tail.var) if self.can_gain else tail.var
+        distance = max(tail.es - tail.var, 1e-4 * scale)
+        return float(self._variance_error[self.scenario_near(tail.var)]) / (2 * distance) / scale
 
-    def ceiling(self, singles: SingleSteps, chance: float) -> float:
-        """A loss that is passed with less than this probability, by Bennett's inequality in each scenario."""
-        losses = singles.losses
+    def reach(self, singles: SingleSteps, chance: float, side: float) -> float:
+        """A loss, for side 1, or a gain, for side -1, that is passed with less than this probability.
+
+        It is Bennett's inequality in each scenario: for the whole book, and for the names on that side alone.
+        """
+        if side < 0 and not self.can_gain:
+            return 0.0
+        pools = self.layout.pools
+        own = singles.losses
         by_cell = self.cell_sizes * np.minimum(self.cell_means + self._margin(self.cell_means), 1.0)
-        share = np.minimum(losses.mean + self._margin(losses.mean), 1.0)
-        share[losses.table > 0] = 1.0
-        by_step = losses.size * share * (singles.probability > 0)
+        by_cell *= side * pools.sign[:, None] * self._cell_scale > 0
+        share = np.minimum(own.mean + self._margin(np.abs(own.mean)), 1.0)
+        share[own.table > 0] = 1.0
+        by_step = side * own.size * share
+        if len(own.slices):
+            by_step[own.table < 0] = side * crossed.extremes_of(own.slices)[side > 0]
+        by_step = np.maximum(by_step, 0.0) * (singles.probability > 0)
         largest = np.maximum(by_cell.max(axis=0, initial=1e-100), by_step.max(axis=0, initial=0.0))
-        mean, variance = self.moments(singles)
+
+        losses = self.classes.followed_by(own, slice(None))
+        defaults = np.concatenate([self.class_defaults, singles.probability])
+        means = side * defaults * losses.expected
+        squares = defaults * self._mean_squares(losses)
         exponent = np.log(np.maximum(self.weights * len(self.weights) / chance, 1.0))
-        bound = mean + _bennett(np.maximum(variance / largest / largest, 1e-30), exponent) * largest
+
+        def bound(counted: Flags | bool) -> Floats:
+            variance = np.clip(squares.sum(axis=0, where=counted) / largest / largest, 1e-30, 1e200)
+            return means.sum(axis=0, where=counted) + _bennett(variance, exponent) * largest
+
+        on_side = np.concatenate([by_cell[pools.class_cell], by_step]) > 0
+        least = np.minimum(bound(True), bound(on_side)) if self.can_gain else bound(True)
         if not self.poisson:
-            bound = np.minimum(bound, self.layout.pools.names @ by_cell + by_step.sum(axis=0))
-        return float(bound[exponent > 0].max())
+            least = np.minimum(least, pools.names @ by_cell + by_step.sum(axis=0))
+        return max(float((least * on_side.any(axis=0))[exponent > 0].max()), 0.0)
 
     def hazard_error(self) -> float:
-        """The share of expected loss by which interpolating in hazard may be wrong."""
-        if not len(self._node_nominal) or not self.expected_loss:
+        """By how much interpolating in hazard may put expected loss out."""
+        if not len(self._node_nominal):
             return 0.0
         ratio = (self.node_probability / self._node_nominal).reshape(len(self.weights), -1, HAZARD_NODES)
         at_risk = (self.classes.expected @ self.weights) @ self.class_weights * self._node_nominal
         by_panel = np.abs(at_risk.reshape(-1, HAZARD_NODES).sum(axis=1))
-        return float(self.weights @ np.abs(ratio @ LAST_COEFFICIENT) @ by_panel) / self.expected_loss
+        return float(self.weights @ np.abs(ratio @ LAST_COEFFICIENT) @ by_panel)
 
     def by_name(self, by_step: Floats, by_class: Floats, weights: Floats) -> Floats:
         """Turn figures for single steps, and for one name at each class and node, into figures by name.
@@ -252,10 +304,13 @@ class ConditionalBook:
         figures = self._sum_by_name(layout.steps.name, by_step)
         if len(layout.proxied):  # Each name's proxies are scaled to its own mean loss.
             names = layout.steps.name[layout.proxied]
-            pooled = self.histogram.at_members(self._class_losses(weights))[layout.pools.is_proxy[layout.pools.cell]]
-            pooled = self._sum_by_name(names, pooled)
+            is_proxy = layout.pools.is_proxy[layout.pools.cell]
+            pooled = self.histogram.at_members(self._class_losses(weights))
+            pooled = self._sum_by_name(layout.steps.name[layout.pools.members[is_proxy]], pooled[is_proxy])
             true = self._sum_by_name(names, self._true_moments(weights).expected_loss)
-            figures *= np.divide(true, pooled, out=np.ones_like(true), where=pooled > 0)
+            signed = self._sum_by_name(layout.steps.name, layout.steps.short.astype(np.float64)) > 0
+            figures *= np.divide(true, pooled, out=np.ones_like(true), where=(pooled > 0) & ~signed)
+            figures += (true - pooled) * signed  # Their mean may be near 0, so it is added to.
         return figures
 
     def _sum_by_name(self, names: Ints, figures: Floats) -> Floats:

@@ -42,22 +42,28 @@ class BookLayout:
         self._settings = settings
         self.concentration = math.inf if steps.all_or_nothing else settings.lgd_concentration
         self.size, self.mean = steps.neutral
+        self.sliced = steps.crossed & math.isfinite(self.concentration)
+        """By step: whether its loss is described by slices."""
+        self.missed_square = np.zeros(len(steps))
+        """By step: what `proxies.true_moments` would leave out of its mean squared loss."""
+        if self.sliced.any():
+            self.size, self.mean, self.missed_square = proxies.for_crossed(steps, self.concentration)
         if math.isinf(self.concentration) and not settings.lgd_cycle:
             self.size = self.size * self.mean
             self.mean = np.ones(len(steps))
         plain = steps.plain(bool(settings.lgd_cycle))
-        is_proxy = proxies.choose(steps, ~plain & (not exact))
-        eligible = plain & (self.size <= largest_pooled) & (len(steps) > SMALL_BOOK)
+        is_proxy = proxies.choose(steps, self.size, ~plain & (not exact))
+        eligible = plain & (np.abs(self.size) <= largest_pooled) & (len(steps) > SMALL_BOOK)
         self._small = small if small is not None else self._small_size(steps.base_hazard * _shortest(settings))
-        self.pools = Pools.of(self.size, self.mean, eligible | is_proxy, is_proxy, self._small)
+        self.pools = Pools.of(self.size, self.mean, eligible | (is_proxy & (self.size != 0)), is_proxy, self._small)
         self.proxied = np.flatnonzero(is_proxy)
-        single = np.ones(len(steps), np.bool_)
+        single = ~is_proxy
         single[self.pools.members] = False
         self.singles = np.flatnonzero(single)
         self._histograms: dict[object, Histogram] = {}
 
     def _small_size(self, nominal: Floats) -> float:
-        return float(self.size @ np.minimum(nominal, 0.05)) * SMALL_SHARE
+        return float(np.abs(self.size) @ np.minimum(nominal, 0.05)) * SMALL_SHARE
 
     def suited_to(self, nominal: Floats) -> "BookLayout":
         """This layout, or one with finer cells if these hazards by step expect far fewer defaults than the pds do."""
@@ -69,8 +75,8 @@ class BookLayout:
 
     @cached_property
     def has_spikes(self) -> bool:
-        """Whether a name's loss is likely to lie very near one value: its mean, or its whole exposure."""
-        return not 1.5 <= self.concentration <= 12 or bool((self.steps.lgd > 0.8).mean() > 0.5)
+        """Whether a name's loss is likely to lie very near one value: its mean, its whole exposure, or a turning point."""
+        return not 1.5 <= self.concentration <= 12 or max((self.steps.lgd > 0.8).mean(), self.sliced.mean()) > 0.5
 
     @cached_property
     def exact(self) -> "BookLayout":

@@ -35,10 +35,10 @@ class NominalHazards:
         if len(quoted := np.flatnonzero(self.quoted)):
             self.by_name[quoted] = self._targets(quoted, horizon)
         self._by_step = self.by_name[steps.name]
-        short_quoted = self.quoted[steps.name[steps.short]]
-        if len(short := steps.short[short_quoted]):
-            self._by_step[short] = self._targets(steps.name[short], self._years(short))
-        self._short = steps.short[~short_quoted]
+        is_quoted = self.quoted[steps.name[steps.maturing]]
+        if len(maturing := steps.maturing[is_quoted]):
+            self._by_step[maturing] = self._targets(steps.name[maturing], self._years(maturing))
+        self._maturing = steps.maturing[~is_quoted]
         if len(layout.pools.members) > LARGE_BOOK:
             factor = max(
                 float(np.max(model.mean_factor(horizon)))
@@ -57,11 +57,11 @@ class NominalHazards:
 
     def by_step(self, model: Filter) -> Floats:
         """Each step's nominal hazard up to its maturity. The model sets how much of it comes early."""
-        if not len(self._short):
+        if not len(maturing := self._maturing):
             return self._by_step
         nominal = self._by_step.copy()
-        segments = self.book.segment[self.layout.steps.name[self._short]]
-        nominal[self._short] *= effective_years(model, self.horizon, self._years(self._short), segments) / self.horizon
+        segments = self.book.segment[self.layout.steps.name[maturing]]
+        nominal[maturing] *= effective_years(model, self.horizon, self._years(maturing), segments) / self.horizon
         return nominal
 
     def kinds(self, forecast: Forecast) -> Ints:

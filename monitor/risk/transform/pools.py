@@ -4,7 +4,7 @@ A name's part in the log of the transform is a smooth function of its size, its 
 sorted into cells of size and LGD, and into panels of hazard an octave wide, and each is shared out among the nodes of
 its cell and panel by Lagrange weights. A pair of a size node and an LGD node is a class. Where a cell holds only a few
 different sizes or LGDs, those are its nodes and nothing is interpolated. The same weights, read the other way, turn a
-figure at the nodes into one for each name.
+figure at the nodes into one for each name. Gains have cells of their own.
 """
 
 import math
@@ -239,7 +239,8 @@ class Pools:
     highest_mean: Floats
     size_range: Floats
     odds_range: Floats
-    """By cell; a range is 0 where nothing is interpolated."""
+    """By cell; a range is 0 where nothing is interpolated. Sizes are without their sign, which is the cell's."""
+    sign: Floats
     is_proxy: Flags
     """By cell: whether its steps are proxies for irregular names."""
     class_cell: Ints
@@ -254,10 +255,11 @@ class Pools:
     def of(cls, size: Floats, mean: Floats, eligible: Flags, is_proxy: Flags, small: float) -> Self:
         """Pool the `eligible` steps, given every step's size and mean LGD. Sizes below `small` share a cell."""
         members = np.flatnonzero(eligible)
-        size = size[members]
+        gains = size[members] < 0
+        size = np.abs(size[members])
         mean = mean[members]
         odds = np.log(mean / np.maximum(1 - mean, 1e-18))
-        keys = 2 * _cell_keys(size, mean, odds, small) + is_proxy[members] if len(members) else members
+        keys = 4 * _cell_keys(size, mean, odds, small) + 2 * gains + is_proxy[members] if len(members) else members
         names = np.bincount(keys)
         size_nodes, sizes, largest, size_range = _choose_nodes(keys, size, len(names), SIZE_NODES, 0.0)
         odds_nodes, lgds, highest, odds_range = _choose_nodes(keys, odds, len(names), LGD_NODES, 1e-10)
@@ -266,6 +268,7 @@ class Pools:
         of_proxies = np.arange(len(names)) % 2 == 1
         pooled = (names > 0) & (of_proxies | (names >= NAMES_PER_CLASS * sizes * lgds))
         in_pool = pooled[keys]
+        sign = np.where(np.flatnonzero(pooled) & 2, -1.0, 1.0)
         cell = (np.cumsum(pooled) - 1)[keys[in_pool]]
         size_nodes = size_nodes[pooled]
         sizes = sizes[pooled]
@@ -287,9 +290,10 @@ class Pools:
             highest_mean=1 / (1 + np.exp(-highest[pooled])),
             size_range=size_range[pooled],
             odds_range=odds_range[pooled],
+            sign=sign,
             is_proxy=of_proxies[pooled],
             class_cell=class_cell,
-            class_size=size_nodes[class_cell, size_node],
+            class_size=size_nodes[class_cell, size_node] * sign[class_cell],
             class_mean=mean_nodes[class_cell, lgd_node],
         )
 

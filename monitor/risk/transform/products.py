@@ -24,6 +24,7 @@ from filters.numerics.arrays import Flags, Floats
 from filters.numerics.compiled import kernel
 from monitor.risk.transform.arguments import Frequencies, LogSeries, Scratch, Severities
 from monitor.risk.transform.beta import BLOCK, CELLS, SAMPLES, TAYLOR_TERMS, BetaTables
+from monitor.risk.transform.crossed import SHARES, SLICES
 
 TAYLOR_REACH = 2.0
 """Below this angle a Beta's transform comes from its moments, which keeps u accurate however small it is."""
@@ -72,6 +73,25 @@ def _gamma(
         value = value * (mean - reach + reach / complex(1, bent)) - mean if weighted else value - 1
         out[0, k] = value.real
         out[1, k] = value.imag
+
+
+@_loop
+def _sliced(scratch: Scratch, slices: Floats, at: Frequencies, count: int, size: float, weighted: bool) -> None:
+    """A crossed step: the sum over its slices of exp(-i w centre) sinc(w half_width), less the sum's value at 0."""
+    out = scratch.value
+    turned = scratch.turns[0]
+    waved = scratch.turns[1]
+    scratch.state[1] = -1.0
+    _fill(out, 0.0, count)
+    for j in range(SLICES):
+        share = SHARES[j] * (slices[0, j] / size if weighted else 1.0)
+        angle = max(at.spacing * slices[1, j], 1e-30)
+        _fixed(turned, at.spacing * slices[0, j], at.first, count, 1.0)
+        _fixed(waved, angle, at.first, count, 1.0)
+        for k in range(0 if at.first else 1, count):
+            sinc = -waved[1, k] / (np.int32(at.first + k) * angle)
+            out[0, k] += share * ((1 + turned[0, k]) * sinc - 1)
+            out[1, k] += share * turned[1, k] * sinc
 
 
 @_loop
@@ -156,6 +176,8 @@ def _tabulated(
     rows = scratch.rows
     filled = scratch.filled
     state = scratch.state
+    gains = angle < 0
+    angle = abs(angle)
     if abs(state[0] - angle) > 1e-12 * angle or state[1] != table:
         state[0] = angle
         state[1] = table
@@ -181,6 +203,8 @@ def _tabulated(
         r3 = rows[low + 3, part]
         for k in range(count):
             out[k] = w0 * r0[k] + w1 * r1[k] + w2 * r2[k] + w3 * r3[k]
+    for k in range(count if gains else 0):
+        scratch.value[1, k] = -scratch.value[1, k]
 
 
 @_loop
@@ -190,7 +214,12 @@ def _transform(scratch: Scratch, tables: BetaTables, at: Frequencies, losses: Se
     mean = losses.mean[n, s]
     count = at.live[s]
     state = scratch.state
-    if len(tables.means):
+    if not angle:
+        state[1] = -1.0
+        _fill(scratch.value, 0.0, count)
+    elif losses.table[n] < 0:
+        _sliced(scratch, losses.slices[-1 - losses.table[n], s], at, count, losses.size[n, s], tables.weighted)
+    elif len(tables.means):
         _tabulated(scratch, tables, losses.table[n], angle, at.first, count, mean)
     elif tables.concentration < 1e12:
         _gamma(scratch.value, angle, at.first, count, mean, tables.concentration, tables.weighted)

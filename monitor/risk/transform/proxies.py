@@ -14,6 +14,7 @@ import numpy as np
 
 from filters.numerics.arrays import Flags, Floats, Ints
 from filters.numerics.compiled import kernel
+from monitor.risk.transform import crossed
 from monitor.risk.transform.pools import HAZARD_NODES, panel_nodes, panels
 from monitor.risk.transform.steps import LossSteps
 
@@ -21,6 +22,8 @@ FEWEST_STEPS = 256
 """With no more irregular steps than this, none has a proxy."""
 EXACT_NAMES = 32
 """The largest irregular names never have one."""
+LEAST_MEAN = 0.01
+"""Of a crossed step's proxy, whose size would have no limit where the step's mean loss is near 0."""
 
 
 class TrueMoments(NamedTuple):
@@ -31,19 +34,38 @@ class TrueMoments(NamedTuple):
     """By step."""
 
 
-def choose(steps: LossSteps, irregular: Flags) -> Flags:
+def choose(steps: LossSteps, size: Floats, irregular: Flags) -> Flags:
     """Which steps get proxies: the `irregular` ones, if they are many, except those of the largest names."""
     if np.count_nonzero(irregular) <= FEWEST_STEPS:
         return np.zeros(len(steps), np.bool_)
     largest = np.zeros(steps.name[-1] + 1)
-    np.maximum.at(largest, steps.name[irregular], steps.neutral[0][irregular])
+    np.maximum.at(largest, steps.name[irregular], np.abs(size[irregular]))
     small = np.ones(len(largest), np.bool_)
     small[np.argsort(-largest, kind="stable")[:EXACT_NAMES]] = False
     return irregular & small[steps.name]
 
 
+def for_crossed(steps: LossSteps, concentration: float) -> tuple[Floats, Floats, Floats]:
+    """Every step's neutral size and mean, with each crossed one as a scaled Beta of the same first two moments.
+
+    The third result is by step too: what the sums of its rows' means and deviations leave out of its mean square.
+    """
+    size, mean = (each.copy() for each in steps.neutral)
+    chosen = np.flatnonzero(steps.crossed)
+    expected = size[chosen]
+    square = crossed.square_of(steps.slices(chosen, np.ones(1), concentration))[:, 0]
+    variance = np.maximum(square - expected**2, 1e-300)
+    mean[chosen] = np.maximum(expected**2 / (expected**2 + (concentration + 1) * variance), LEAST_MEAN)
+    size[chosen] = expected / mean[chosen]
+    deviations = np.append(0.0, np.cumsum(steps.exposure * np.sqrt(steps.lgd * (1 - steps.lgd))))
+    missed = np.zeros(len(steps))
+    missed[chosen] = variance - (deviations[steps.end] - deviations[steps.first])[chosen] ** 2 / (concentration + 1)
+    return size, mean, missed
+
+
 def true_moments(
     steps: LossSteps,
+    missed_square: Floats,
     chosen: Ints,
     nominal: Floats,
     kind: Ints,
@@ -61,7 +83,8 @@ def true_moments(
     keys, panel, by_hazard = panels(nominal[chosen], kind[chosen])
     at_nodes = np.ascontiguousarray(chance(*panel_nodes(keys)).T).reshape(len(keys), HAZARD_NODES, len(weights))
     rows = (steps.exposure, steps.lgd, steps.first[chosen], steps.end[chosen], steps.joined[chosen])
-    mean, square, spread, squared_mean, by_step = _sums(*rows, panel, by_hazard, at_nodes, odds, weights)
+    chances = (panel, by_hazard, at_nodes)
+    mean, square, spread, squared_mean, by_step = _sums(*rows, missed_square[chosen], *chances, odds, weights)
     return TrueMoments(mean, square + spread * odds / (concentration + 1) - (not poisson) * squared_mean, by_step)
 
 
@@ -72,6 +95,7 @@ def _sums(
     first: Ints,
     end: Ints,
     joined: Flags,
+    missed_square: Floats,
     panel: Ints,
     by_hazard: Floats,
     at_nodes: Floats,
@@ -95,11 +119,13 @@ def _sums(
     for n in range(len(first)):
         nodes = at_nodes[panel[n]]
         expected = 0.0
+        missed = missed_square[n] - (missed_square[n - 1] if n and joined[n - 1] else 0.0)
         for s in range(count):
             total = 0.0
             for h in range(HAZARD_NODES):
                 total += by_hazard[h, n] * nodes[h, s]
             chance[s] = total
+            square[s] += total * missed
         for row in range(end[n - 1] if n and joined[n - 1] else first[n], end[n]):
             amount = exposure[row]
             lost = lgd[row]

@@ -3,18 +3,22 @@
 A refinement works out all models over one range of losses. Its error at a level is how far VaR or ES moves, in any
 model or in their mixture, when half of the frequencies are left out. Levels whose VaR is lost in a range set by a few
 huge names get a further refinement, with every name's loss cut off a little above that VaR.
+Other names' gains can offset a loss, so it is cut that much higher; and a gain is cut where no losses can offset it.
 """
 
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
+
+import numpy as np
 
 from filters.numerics.arrays import Floats
 from monitor.risk.law import Distribution, Mixture, Tail
 from monitor.risk.transform import beta
 from monitor.risk.transform.bands import Spectrum
-from monitor.risk.transform.conditional import ConditionalBook
+from monitor.risk.transform.conditional import Caps, ConditionalBook
 from monitor.risk.transform.grids import Lattice, SmoothedGrid
 
 TOLERANCE = 5e-4
@@ -37,6 +41,8 @@ NEGLECTED = 1e-7
 """Shares of the smallest tail probability asked for: what may lie beyond the period, and what a scenario may drop."""
 LGD_ERROR = 5e-5
 """Allowed for the Beta tables, and again for each halving of a loss that is cut."""
+SLICE_ERROR = 1e-3
+"""Of the largest loss or gain on a crossed step: allowed for its slices, where that one name sets VaR."""
 TABLE_ROUNDING = 5e-10
 """The probability that their single precision may misplace."""
 POOLING_ERROR = 1e-4
@@ -68,6 +74,7 @@ class TransformLaw:
         self._model = model
         self._results = results
         self.expected_loss = model.expected_loss
+        self.can_gain = model.can_gain
         self.default_probability = model.default_probability
         self.expected_losses = model.expected_losses
 
@@ -82,7 +89,26 @@ class TransformLaw:
     def _scenario_error(self) -> float:
         """A relative error r in tail probabilities moves VaR and ES by about r (ES - VaR)."""
         residual = self._model.forecast.residual
-        return residual and residual * max(1 - tail.var / tail.es if tail.es else 0.0 for tail in self._tails)
+        return residual and residual * max((tail.es - tail.var) / (tail.size or 1.0) for tail in self._tails)
+
+    def _hazard_error(self) -> float:
+        """Relative to expected loss; or to ES where gains, which can cancel the first, may leave it the smaller."""
+        if not (error := self._model.hazard_error()):
+            return 0.0
+        scale = min(tail.size for tail in self._tails) if self.can_gain else self.expected_loss
+        return error / scale if scale else 0.0
+
+    def _slice_error(self) -> float:
+        """A name that is small beside the distance from VaR to ES matters only through its first moments."""
+        errors = [0.0]
+        if self._model.layout.sliced.any():
+            for result, tail in zip(self._results.values(), self._tails, strict=True):
+                losses = result.spectrum.singles.losses
+                largest = (losses.size[losses.table < 0] @ self._model.weights).max(initial=0.0)
+                if largest and tail.size:
+                    moved = SLICE_ERROR * largest * largest / max(largest, tail.es - tail.var)
+                    errors.append(float(moved) / (_var_scale(tail, SMALLEST_SCALE) if tail.var else tail.size))
+        return max(errors)
 
     @property
     def error(self) -> dict[str, float]:
@@ -92,9 +118,9 @@ class TransformLaw:
         rounding = TABLE_ROUNDING / (1 - max(self._results))
         return {
             "grid": max(result.error for result in self._results.values()),
-            "lgd": (LGD_ERROR * (1 + halvings) + rounding) * math.isfinite(model.concentration),
+            "lgd": (LGD_ERROR * (1 + halvings) + rounding) * math.isfinite(model.concentration) + self._slice_error(),
             "truncation": WRAPPED + NEGLECTED * len(model.weights),
-            "pooling": model.hazard_error() + POOLING_ERROR * interpolated + self.proxy_error,
+            "pooling": self._hazard_error() + POOLING_ERROR * interpolated + self.proxy_error,
             "scenarios": self._scenario_error(),
         }
 
@@ -107,25 +133,29 @@ class TransformLaw:
 
 
 class _Refinement:
-    """All models on one period, with losses cut at one cap."""
+    """All models on one period, with losses and gains cut at the same caps."""
 
     def __init__(
-        self, models: Sequence[ConditionalBook], weights: Sequence[float], levels: Sequence[float], cap: float
+        self, models: Sequence[ConditionalBook], weights: Sequence[float], levels: Sequence[float], caps: Caps
     ) -> None:
         self._models = models
         self._weights = weights
         self._unsettled = sorted(levels)
         self._unit = _common_unit(models)
-        if self._unit and math.isfinite(cap):
-            cap = math.ceil(cap * self._unit[1] / self._unit[0]) * self._unit[0] / self._unit[1]
-        self._singles = [model.capped(cap) for model in models]
+        if unit := self._unit:
+            caps = Caps(*(float(np.ceil(cap * unit[1] / unit[0])) * unit[0] / unit[1] for cap in caps))
+        self._caps = caps
+        self._singles = [model.capped(caps) for model in models]
         self._beyond = 1 - max(levels)
-        self.ceiling = max(
-            max(model.ceiling(singles, WRAPPED * self._beyond), 1e-100)
-            for model, singles in zip(models, self._singles, strict=True)
-        )
+        self._floor = -self._reach(-1.0)
+        self._ceiling = self._reach(1.0) if self._floor else max(self._reach(1.0), 1e-100)
+        self.range = self._ceiling - self._floor
         self.results: dict[float, list[_Inversion]] = {}
         self._spikes: dict[float, _Spikes] = {}
+
+    def _reach(self, side: float) -> float:
+        pairs = zip(self._models, self._singles, strict=True)
+        return max(model.reach(singles, WRAPPED * self._beyond, side) for model, singles in pairs)
 
     @property
     def has_staircase(self) -> bool:
@@ -133,22 +163,21 @@ class _Refinement:
 
     def run(self, may_cap: bool) -> "_Refinement | None":
         """Refine until every level has settled. If `may_cap` and a lower cap would do better, return its refinement."""
-        lattice = Lattice.covering(self._unit, self.ceiling) if self._unit else None
+        lattice = Lattice.covering(self._unit, self._floor, self._ceiling) if self._unit else None
         if lattice and lattice.cells <= SMALL_LATTICE:
             self._invert_on_lattice(lattice)
             return None
-        grid = SmoothedGrid.covering(self.ceiling, FEWEST_FREQUENCIES)
+        grid = SmoothedGrid.covering(self._floor, self._ceiling, FEWEST_FREQUENCIES)
         widest = WIDEST_SPIKY_PHASE if self._models[0].layout.has_spikes else WIDEST_PHASE
         spectra = self._spectra(grid, widest)
         while unsettled := self._invert_smoothed(grid, spectra):
             self._unsettled = list(unsettled)
-            cap = 1.25 * max(unsettled.values()) + 6 * grid.period / grid.frequencies
-            if may_cap and (capped := self._with_cap(cap)):
+            if may_cap and (capped := self._capped(grid, [var for each in unsettled.values() for var in each])):
                 return capped
             most = _most_frequencies(grid, spectra)
             if grid.frequencies >= most:
                 break
-            grid = SmoothedGrid(grid.period, min(self._next_frequencies(grid), most))
+            grid = replace(grid, frequencies=min(self._next_frequencies(grid), most))
             if self._models[0].layout.pools.interpolated:  # Fewer names may be pooled now, at low frequencies too.
                 spectra = self._spectra(grid, widest)
             if lattice and lattice.frequencies <= min(4 * grid.frequencies, most):
@@ -171,8 +200,8 @@ class _Refinement:
         results = [_Inversion(grid, each, _inverted(grid, each, grid.frequencies), 0.0) for each in spectra]
         self.results |= dict.fromkeys(self._unsettled, results)
 
-    def _invert_smoothed(self, grid: SmoothedGrid, spectra: list[Spectrum]) -> dict[float, float]:
-        """Record the results on this grid. Return the unsettled levels, each with the highest VaR of any model."""
+    def _invert_smoothed(self, grid: SmoothedGrid, spectra: list[Spectrum]) -> dict[float, list[float]]:
+        """Record the results on this grid. Return the unsettled levels, each with every model's VaR."""
         fine = [_inverted(grid, each, grid.frequencies) for each in spectra]
         tails = self._tails(fine)
         unsettled = {}
@@ -182,9 +211,11 @@ class _Refinement:
         for level in self._unsettled:
             pairs = [pair for each in rough for pair in zip(tails[level], each[level], strict=True)]
             unseen = self._spikes[level].frequencies > grid.frequencies
-            if unseen or max(_relative_gap(grid, *pair, 1e-7) for pair in pairs) > TOLERANCE:
-                unsettled[level] = max(tail.var for tail in tails[level])
-            blur = _blur(grid, spectra) if self._spikes[level].sharp else 0.0
+            zeros = [each for each, tail in zip(fine, tails[level], strict=False) if not tail.var]
+            doubt = grid.resolution * any(_may_miss_zero(grid, each, level) for each in zeros)
+            if unseen or max(_relative_gap(grid, *pair, 1e-7, doubt) for pair in pairs) > TOLERANCE:
+                unsettled[level] = [tail.var for tail in tails[level]]
+            blur = _blur(grid, spectra) if self._spikes[level].sharp else doubt
             error = max(_relative_gap(grid, *pair, SMALLEST_SCALE, blur) for pair in pairs)
             self.results[level] = [_Inversion(grid, *parts, error) for parts in zip(spectra, fine, strict=True)]
         return unsettled
@@ -196,17 +227,24 @@ class _Refinement:
             mixtures.append(Mixture(list(zip(self._weights, distributions, strict=True))))
         return {level: [mixture.tail(level) for mixture in mixtures] for level in self._unsettled}
 
-    def _with_cap(self, cap: float) -> "_Refinement | None":
-        """A refinement of the unsettled levels with losses cut at `cap`; None unless that shortens the range enough."""
-        if cap > self.ceiling / 6:
+    def _capped(self, grid: SmoothedGrid, near: list[float]) -> "_Refinement | None":
+        """A refinement of the unsettled levels, whose VaRs are `near`; None unless caps shorten the range enough."""
+        highest = 1.25 * max(*near, 0.0) + 6 * grid.resolution
+        lowest = 1.25 * min(*near, 0.0) - 6 * grid.resolution
+        caps = Caps(highest - self._floor, self._ceiling - lowest if self._floor else math.inf)
+        if min(caps) > self.range / 6:
+            return None
+        # Each cap rests on the other side's reach, so a book has only one side cut.
+        caps = Caps(loss=caps.loss) if caps.loss < caps.gain else Caps(gain=caps.gain)
+        if self._caps != Caps() and math.isinf(caps.loss) != math.isinf(self._caps.loss):
             return None
         models = self._models
         layout = models[0].layout
-        if 0 < layout.pools.names[layout.pools.largest > 4 * cap].sum() <= MOST_UNPOOLED:  # Only singles are cut.
-            layout = layout.pooling_below(cap)
+        if 0 < layout.pools.names[layout.pools.largest > 4 * min(caps)].sum() <= MOST_UNPOOLED:  # Only singles are cut.
+            layout = layout.pooling_below(min(caps))
             models = [model.with_layout(layout) for model in models]
-        capped = _Refinement(models, self._weights, self._unsettled, cap)
-        return capped if capped.ceiling < self.ceiling / 2.5 else None
+        capped = _Refinement(models, self._weights, self._unsettled, caps)
+        return capped if capped.range < self.range / 2.5 else None
 
 
 def _common_unit(models: Sequence[ConditionalBook]) -> tuple[float, float] | None:
@@ -231,23 +269,37 @@ def _inverted(grid: Lattice | SmoothedGrid, spectrum: Spectrum, frequencies: int
     return grid.distribution(spectrum.values[:frequencies], spectrum.model.any_loss, excess)
 
 
+def _var_scale(tail: Tail, smallest_scale: float) -> float:
+    """What an error in VaR is measured against: VaR, or `smallest_scale` times ES if that is more."""
+    return max(abs(tail.var), smallest_scale * tail.size)
+
+
 def _relative_gap(grid: SmoothedGrid, fine: Tail, rough: Tail, smallest_scale: float, blur: float = 0.0) -> float:
-    """The relative error of `fine`. A VaR below `smallest_scale` times ES is measured against that instead."""
-    if not fine.var:
+    """The relative error of `fine`, whose VaR may be out by `blur` more than `rough` shows."""
+    if not fine.var and (not grid.gains or grid.only_gains or not fine.size):
         return 0.0
-    scale = max(fine.var, smallest_scale * fine.es)
     cell = grid.period / grid.cells
-    straightening = cell * min(cell / fine.var, 1.0)  # Of the survival function, between the grid's losses.
-    return max((abs(fine.var - rough.var) + straightening + blur) / scale, abs(fine.es - rough.es) / fine.es)
+    straightening = fine.var and cell * min(cell / abs(fine.var), 1.0)  # Of survival, between the grid's losses.
+    var_gap = (abs(fine.var - rough.var) + straightening + blur) / _var_scale(fine, smallest_scale)
+    return max(var_gap, abs(fine.es - rough.es) / (fine.size or abs(fine.var)))
+
+
+def _may_miss_zero(grid: SmoothedGrid, distribution: Distribution, level: float) -> bool:
+    """Whether a VaR of 0 depends on which side of 0 smoothing has put the smallest gains and losses."""
+    if not grid.gains or grid.only_gains:
+        return False
+    below, above = distribution.above(np.array([-grid.resolution, grid.resolution]))
+    atom = distribution.atom(0.0)
+    return not below - atom <= 1 - level <= above + atom
 
 
 def _blur(grid: SmoothedGrid, spectra: list[Spectrum]) -> float:
     """By how much a spike may be out of place, however little halving the frequencies moves it."""
-    blur = grid.period / grid.frequencies
+    blur = grid.resolution
     model = spectra[0].model
     if model.concentration > beta.LARGEST_TABULATED:
         return blur
-    largest = max(spectra[0].singles.losses.size.max(initial=0.0), model.layout.pools.largest.max(initial=0.0))
+    largest = max(np.abs(spectra[0].singles.losses.size).max(initial=0.0), model.layout.pools.largest.max(initial=0.0))
     return max(blur, float(largest) / beta.CELLS / 2)
 
 
@@ -271,7 +323,7 @@ def _spikes(spectra: list[Spectrum], tails: list[Tail]) -> _Spikes:
     for spectrum, tail in zip(spectra, tails, strict=False):
         model = spectrum.model
         if tail.var and model.layout.has_spikes:
-            finest = min(int(math.pi / spectrum.spacing / tail.var / TOLERANCE), MOST_FREQUENCIES // 2)
+            finest = min(int(math.pi / spectrum.spacing / abs(tail.var) / TOLERANCE), MOST_FREQUENCIES // 2)
             last = spectrum.last_revival(model.scenario_near(tail.var), finest + 1)
             needed = max(needed, 2 * last)
             sharp = sharp or 2 * last > finest
@@ -286,7 +338,7 @@ def transform_laws(
     Unless they are the `whole_mixture`, its VaR could lie anywhere, so no loss is cut.
     """
     results: dict[float, list[_Inversion]] = {}
-    current = _Refinement(models, [weight / sum(weights) for weight in weights], levels, math.inf)
+    current = _Refinement(models, [weight / sum(weights) for weight in weights], levels, Caps())
     for remaining in reversed(range(MOST_REFINEMENTS)):
         capped = current.run(may_cap=whole_mixture and remaining > 0)
         results |= current.results
