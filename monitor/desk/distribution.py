@@ -21,19 +21,23 @@ class LossRow(TypedDict):
 
 
 def loss_distribution(view: BookView, bins: int) -> FigureTable[LossRow]:
-    """The book's loss distribution in at most `bins` equal steps, after a first row for losing nothing."""
+    """The book's loss distribution in about `bins` equal steps, whose edges are multiples of the step.
+
+    The first row is for losing nothing. If the book can gain, it is instead for the largest gains, which are negative.
+    """
     losses = view.risk.losses
     survival = np.maximum(1 - np.cumsum(view.risk.probabilities), 0.0)
     beyond = TAIL_SHOWN * (1 - max(view.risk.measures.var))
-    largest = losses[min(int(np.count_nonzero(survival > beyond)), len(losses) - 1)]
-    edges = _edges(losses[losses <= largest], bins)
-    exceedance = survival[np.searchsorted(losses, edges * (1 + ROUNDING), side="right") - 1]
+    first = min(int(np.count_nonzero(survival > 1 - beyond)), int(np.searchsorted(losses, 0.0)))
+    last = min(int(np.count_nonzero(survival > beyond)), len(losses) - 1)
+    edges = _edges(losses[first : last + 1], bins)
+    exceedance = np.append(1.0, survival)[np.searchsorted(losses, edges + np.abs(edges) * ROUNDING, side="right")]
     columns = {"loss": edges, "probability": 0.0 - np.diff(exceedance, prepend=1.0), "exceedance": exceedance}
     return {**view.heading(), "rows": rows_at(columns, np.arange(len(edges)))}
 
 
 def _edges(losses: Floats, bins: int) -> Floats:
-    """The edges of at most `bins` equal steps that cover `losses`, from 0.
+    """The edges of about `bins` equal steps that cover `losses`.
 
     A step is a multiple of the spacing of `losses`. Otherwise steps would hold unequal numbers of them, and look
     ragged.
@@ -41,5 +45,5 @@ def _edges(losses: Floats, bins: int) -> Floats:
     if len(losses) < 2:
         return losses
     spacing = np.quantile(np.diff(losses), 0.5, method="lower")
-    step = spacing * np.ceil(losses[-1] / spacing / bins * (1 - ROUNDING))
-    return step * np.arange(np.ceil(losses[-1] / step * (1 - ROUNDING)) + 1)
+    step = spacing * np.ceil((losses[-1] - losses[0]) / spacing / bins * (1 - ROUNDING))
+    return step * np.arange(np.floor(losses[0] / step + ROUNDING), np.ceil(losses[-1] / step - ROUNDING) + 1) + 0.0

@@ -70,3 +70,13 @@ def varied_book(names, seed=0, *, spread=1.0, maturities=True):
     pd = np.exp(rng.uniform(math.log(0.0005), math.log(0.08), names))
     years = rng.uniform(0.02, 8, names) if maturities else math.inf
     return make_book(1e6 * rng.lognormal(0, spread, names), pd, rng.uniform(0.2, 0.8, names), years)
+
+
+def hedged_book(names, seed=0, *, one_lgd=True):
+    """Every name has a bond, and protection on none, half, all or more of it. Either may mature within a year."""
+    rng = np.random.default_rng(seed)
+    bonds = rng.lognormal(12, 0.7, names)
+    exposure = np.column_stack([bonds, -bonds * rng.choice([0.0, 0.5, 1.0, 1.0, 1.6], names)])
+    lgd = rng.uniform(0.2, 0.8, (names, 1)).repeat(2, axis=1) if one_lgd else np.tile([0.45, 0.6], names)
+    years = np.where(rng.random(2 * names) < 0.4, rng.uniform(0.1, 0.9, 2 * names), 3.0)
+    return make_book(exposure.ravel(), np.exp(rng.uniform(-5, -2, names)), lgd.ravel(), years, np.full(names, 2))
