@@ -4,14 +4,18 @@ Every name's law is put on one fine circular grid, in each scenario and at each 
 An obligor's rows take one Beta quantile, and quotes are met by a root finder.
 """
 
+from functools import lru_cache
+
 import numpy as np
+from scipy.fft import next_fast_len
 from scipy.optimize import brentq
-from scipy.stats import beta as beta_law
+from scipy.special import betainc, betaincinv
 from scipy.stats import gamma
 
 from tests.support.plain_loss import Plain
 
-QUANTILES = np.sin(np.linspace(0, np.pi / 2, 1500)) ** 2
+QUANTILES = np.sin(np.linspace(0, np.pi / 2, 801)) ** 2
+WITHIN = np.linspace(-0.5, 0.5, 25)[1::2]
 
 
 def plain_signed_risk(book, outlook, unit, lowest, highest, horizon=1.0, largest_gain=np.inf, nodes=80):
@@ -20,7 +24,7 @@ def plain_signed_risk(book, outlook, unit, lowest, highest, horizon=1.0, largest
     Gains above `largest_gain` are cut there, which must keep the book below VaR.
     """
     first = int(np.floor(lowest / unit))
-    cells = (int(np.ceil(highest / unit)) - first) | 1
+    cells = next_fast_len(int(np.ceil(highest / unit)) - first + 1, real=True)
     losses = (first + np.arange(cells)) * unit
     signed = np.roll(losses, first)
     whole = 0.0
@@ -109,12 +113,20 @@ def _severity(exposure, mean_lgd, settings):
     concentration = settings.lgd_concentration
     if np.isinf(concentration):
         return np.round([exposure @ mean_lgd], 7), np.ones(1)
-    points = np.zeros(len(QUANTILES) - 1)
-    for mean in np.unique(mean_lgd):
-        a, b = concentration * mean, concentration * (1 - mean)
-        partial = QUANTILES if mean == 1 else beta_law.cdf(beta_law.ppf(QUANTILES, a, b), a + 1, b)
-        points += exposure[mean_lgd == mean].sum() * mean * np.diff(partial) / np.diff(QUANTILES)
-    return points, np.diff(QUANTILES)
+    points = sum(size * _by_slice(concentration, mean) for size, mean in zip(exposure, mean_lgd, strict=True))
+    spread = points[:, None] + np.gradient(points)[:, None] * WITHIN
+    return spread.ravel(), np.repeat(np.diff(QUANTILES) / len(WITHIN), len(WITHIN))
+
+
+@lru_cache(maxsize=1000)
+def _by_slice(concentration, mean):
+    if mean == 1:
+        return np.ones(len(QUANTILES) - 1)
+    if mean > 0.5:  # Quantiles near 1 would round to it.
+        return 1 - _by_slice(concentration, 1 - mean)[::-1]
+    a, b = concentration * mean, concentration * (1 - mean)
+    partial = 1 - betainc(b, a + 1, betaincinv(b, a, 1 - QUANTILES))
+    return mean * np.diff(partial) / np.diff(QUANTILES)
 
 
 def _on_grid(points, masses, cells):

@@ -205,7 +205,8 @@ class _Refinement:
         fine = [_inverted(grid, each, grid.frequencies) for each in spectra]
         tails = self._tails(fine)
         unsettled = {}
-        shares = (2, 3) if grid.frequencies > 1024 else (2,)  # In a law so rough, two results may agree by chance.
+        # Two results may agree by chance: in a very rough law, or near the kink where a short's gains end.
+        shares = (2, 3) if grid.frequencies > 1024 or grid.gains else (2,)
         rough = [self._tails([_inverted(grid, each, grid.frequencies // n) for each in spectra]) for n in shares]
         self._spikes = self._spikes or _spikes_by_level(spectra, tails)
         for level in self._unsettled:
