@@ -27,7 +27,7 @@ class HorizonRisk:
     error: dict[str, float]
     """The relative error of VaR and ES at the worst level and in the worst model, by source. The total is their sum."""
     losses: Floats
-    """Ascending from 0. Where a few names dwarf the highest VaR, their losses are cut somewhere above it."""
+    """Ascending from the largest gain, or from 0. Where a few names dwarf VaR, their losses or gains are cut short."""
     probabilities: Floats
     default_probability: Callable[[], Floats]
     """For each name of the book, over the whole horizon, whatever its maturities."""
@@ -35,7 +35,7 @@ class HorizonRisk:
     es_contributions: Callable[[float], Floats]
     """For a level: Euler's contributions of the book's names, which sum to its ES."""
     stop_loss: Callable[[float], float]
-    """E[(L - loss)+], for a loss up to the highest VaR."""
+    """E[(L - loss)+], for a loss up to the highest VaR, and not far below it if a gain was cut."""
 
 
 BookRisk = dict[str, HorizonRisk]

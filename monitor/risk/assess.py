@@ -48,7 +48,7 @@ class Assessor:
         """The book's risk under the outlook's models, at each horizon and level of the outlook's settings."""
         largest_loss = math.inf
         if outlook.settings.default_law == "bernoulli":
-            largest_loss = float(book.exposure @ (book.maturity > outlook.today))
+            largest_loss = float(np.maximum(book.exposure, 0.0) @ (book.maturity > outlook.today))
         return {
             horizon: _horizon_risk(self._laws(book, outlook, parse_term(horizon)), outlook, largest_loss)
             for horizon in outlook.settings.horizons
@@ -93,9 +93,9 @@ class Assessor:
 
 
 def _tail(laws: WeightedLaws, level: float) -> Tail:
-    """VaR and ES of the mixture at a level. Where VaR is 0, ES follows exactly from the expected loss."""
+    """VaR and ES of the mixture at a level. Where VaR is 0 and nothing gains, expected loss gives ES exactly."""
     tail = Mixture([(weight, law.distribution(level)) for weight, law in laws]).tail(level)
-    if tail.var:
+    if tail.var or laws[0][1].can_gain:
         return tail
     return Tail(0.0, sum(weight * law.expected_loss for weight, law in laws) / (1 - level), 0.0)
 
@@ -107,6 +107,12 @@ def _measures(laws: WeightedLaws, tails: Mapping[float, Tail], largest_loss: flo
         {level: min(tail.var, largest_loss) for level, tail in tails.items()},
         {level: min(tail.es, largest_loss) for level, tail in tails.items()},
     )
+
+
+def _summing_to(parts: Floats, total: float) -> Floats:
+    """The parts, with what their sum lacks of `total` shared out among them by size."""
+    gross = np.abs(parts).sum()
+    return parts + np.abs(parts) * ((total - parts.sum()) / gross) if gross else parts
 
 
 def _horizon_risk(by_model: Mapping[str, LossLaw], outlook: Outlook, largest_loss: float) -> HorizonRisk:
@@ -121,8 +127,10 @@ def _horizon_risk(by_model: Mapping[str, LossLaw], outlook: Outlook, largest_los
             return measures
         return _measures([(1.0, law)], {level: _tail([(1.0, law)], level) for level in levels}, largest_loss)
 
+    can_gain = laws[0][1].can_gain
+
     def average(figure: Callable[[LossLaw], Floats]) -> Floats:
-        return np.maximum(sum(weight * figure(law) for weight, law in laws), 0.0)
+        return np.maximum(sum(weight * figure(law) for weight, law in laws), -math.inf if can_gain else 0.0)
 
     @cache
     def expected_losses() -> Floats:
@@ -131,8 +139,11 @@ def _horizon_risk(by_model: Mapping[str, LossLaw], outlook: Outlook, largest_los
     @cache
     def es_contributions(level: float) -> Floats:
         var, _, share = tails[level]
-        parts = average(lambda law: law.tail_losses(level, var, share)) if var else expected_losses()
-        return parts * (measures.es[level] / total) if (total := parts.sum()) else parts
+        if not var and not (can_gain and measures.es[level]):
+            parts = np.zeros_like(expected_losses()) if can_gain else expected_losses()
+        else:
+            parts = average(lambda law: law.tail_losses(level, var, share))
+        return _summing_to(parts / (1 - level), measures.es[level])
 
     error: dict[str, float] = {}
     for _, law in laws:

@@ -3,7 +3,7 @@
 In one scenario the loss is a sum of independent terms, so its transform is a product over names. The scenarios'
 transforms are mixed by weight, and an inverse FFT gives the distribution. In the order to read them:
 
-1. `steps`: what each name loses, which falls in *steps* as its rows mature.
+1. `steps` and `crossed`: what each name loses or gains, which moves in *steps* as its rows mature.
 2. `nominal`: each step's *nominal hazard* and *kind*, which fix its hazard in every scenario.
 3. `pools`, `proxies` and `layout`: most steps are shared out among interpolation nodes; the rest stay *single*. A
    *cell* is a range of size and LGD, a *class* is a node in a cell, and a *panel* is an octave of hazard.

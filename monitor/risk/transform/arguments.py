@@ -39,8 +39,11 @@ class Severities(NamedTuple):
 
     def followed_by(self, others: "Severities", kept: Ints | slice) -> "Severities":
         """These terms, of which none is crossed, and then the `kept` ones of the others."""
-        by_term = [np.concatenate([own, other[kept]]) for own, other in zip(self[:-1], others[:-1], strict=True)]
-        return self._make([*by_term, others.slices])
+        size = np.concatenate([self.size, others.size[kept]])
+        mean = np.concatenate([self.mean, others.mean[kept]])
+        expected = np.concatenate([self.expected, others.expected[kept]])
+        table = np.concatenate([self.table, others.table[kept]])
+        return Severities(size, mean, expected, table, others.slices)
 
 
 class LogSeries(NamedTuple):

@@ -75,7 +75,7 @@ class BookLayout:
 
     @cached_property
     def has_spikes(self) -> bool:
-        """Whether a name's loss is likely to lie very near one value: its mean, its whole exposure, or a turning point."""
+        """Whether a name's loss is likely to lie very near one value: its mean, its exposure, or a turning point."""
         return not 1.5 <= self.concentration <= 12 or max((self.steps.lgd > 0.8).mean(), self.sliced.mean()) > 0.5
 
     @cached_property

@@ -1,4 +1,4 @@
-"""What each name loses if it defaults, which falls in steps as its rows mature.
+"""What each name loses if it defaults, which moves in steps as its rows mature.
 
 A name whose rows all outlast the horizon has one step. Otherwise its first step holds its longest rows, and each later
 step adds the rows of the next shorter maturity: a step is what is lost by a default before the step's maturity and
