@@ -80,7 +80,11 @@ class Monitor:
             The events that were rejected. The others have been applied.
         """
         values = [_as_json(event) for event in ([events] if isinstance(events, Mapping) else _records(events))]
-        batches = Decoder(self._replay.setup).records("feed", range(1, len(values) + 1), values)
+        # Holdings come whole here, however large, since there is no broker to send them through.
+        sizes = (len(value) for value in values if b'"holdings"' in value)
+        batches = Decoder(self._replay.setup, record_bytes=max(sizes, default=0)).records(
+            "feed", range(1, len(values) + 1), values
+        )
         return _rejects(reject for batch in batches for reject in self._replay.apply(batch))
 
     def feed_files(self, *paths: str | Path, until: str | date | None = None, **reading: Any) -> list[Reject]:

@@ -123,6 +123,23 @@ checkpoint_parts = Table(
     Index(None, "digest"),
 )
 
+event_log = Table(
+    "event_log",
+    metadata,
+    key("market", Text),
+    key("number", BigInteger),
+    required("time", BigInteger),
+    required("subject", Text),
+    required("action", Text),
+    Column("id", Text),
+    Column("refers_to", BigInteger),
+    required("event", Text),
+    required("rows", LargeBinary),
+    Index(None, "market", "time"),
+    Index(None, "market", "id"),
+)
+"""Holdings, positions, trades, ratings and events with ids, each written once. `time` is in microseconds since 1970."""
+
 defaults = Table(
     "defaults",
     metadata,

@@ -4,6 +4,8 @@ import os
 import subprocess
 import sys
 
+import pytest
+
 from tests.support.needs import AFTERSHOCK, shared
 
 
@@ -20,4 +22,10 @@ def test_every_reference_case_holds():
 
 def test_every_law_of_quotes_holds():
     done = check("check_quotes.py")
+    assert done.returncode == 0, done.stdout + done.stderr
+
+
+@pytest.mark.parametrize("seed", ["0", "1"])
+def test_every_law_of_the_book_holds(seed):
+    done = check("check_book.py", seed)
     assert done.returncode == 0, done.stdout + done.stderr

@@ -8,6 +8,7 @@ import numpy as np
 from filters.regime import RegimeFilter
 from monitor.alerts.grading import ThresholdCheck
 from monitor.domain.times import DAY, format_instant
+from monitor.engine.notices import ALERTING
 from monitor.engine.state import MarketState
 from storage.alerts import Finding, Open, Severity
 
@@ -74,3 +75,11 @@ def silence_findings(state: MarketState) -> Iterator[Finding]:
         if (hours := (state.as_of - last) / HOUR) > threshold:
             message = f"No {feed} event has come since {format_instant(last)}"
             yield Finding("silent_feed", feed, "warning", message, hours, threshold)
+
+
+def data_findings(state: MarketState) -> Iterator[Finding]:
+    """The notices about the market's data that may mean a wrong figure."""
+    for notice in state.notices:
+        if notice.kind in ALERTING:
+            subject = " ".join(filter(None, [notice.kind, notice.book, notice.subject]))
+            yield Finding("data", subject, "warning", notice.message, notice.value, 0.0)

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from datetime import UTC, datetime
 
 from monitor.alerts.limits import measure_limits
-from monitor.alerts.market import drift_findings, regime_findings, silence_findings
+from monitor.alerts.market import data_findings, drift_findings, regime_findings, silence_findings
 from monitor.alerts.spreads import SpreadWatch
 from monitor.domain.results import BookResults
 from monitor.engine.state import MarketState
@@ -23,6 +23,7 @@ def market_review(state: MarketState, receivers: Sequence[str] = ()) -> Review:
         yield from spreads.findings(open_alerts)
         yield from drift_findings(state, open_alerts)
         yield from silence_findings(state)
+        yield from data_findings(state)
 
     return Review(state.market, WHOLE_MARKET, _time(state), judge, receivers, state.books)
 

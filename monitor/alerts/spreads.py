@@ -33,8 +33,7 @@ class SpreadWatch:
         self._state = state
         self._moves = SpreadMoves(quotes, np.arange(len(quotes.names)))
         fresh = state.as_of - quotes.quoted_at <= state.setup.settings.spreads.stale_days * DAY
-        defaulted = [key for key, history in holdings.histories.items() if not history.alive]
-        fresh[[quotes.numbers[key] for key in defaulted if key in quotes.numbers]] = False
+        fresh[[quotes.numbers[key] for key in holdings.in_default if key in quotes.numbers]] = False
         self._obligor = np.full(len(quotes.names), -1)
         self._obligor[state.quote_number[state.quote_number >= 0]] = np.flatnonzero(state.quote_number >= 0)
         held = self._obligor >= 0

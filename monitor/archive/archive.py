@@ -6,15 +6,17 @@ from typing import Self
 
 import msgspec
 
+from monitor.archive.stored_log import StoredLog
 from monitor.domain.portfolio import Portfolio
 from monitor.engine import checkpoint
 from monitor.engine.assessment import AssessedState, Assessors
 from monitor.engine.engine import Engine
+from monitor.engine.file_change import with_file_warnings
 from monitor.engine.state import MarketState
 from monitor.settings.core import CoreSettings
 from monitor.settings.document import Settings
 from monitor.settings.loading import settings_from_text, settings_text
-from monitor.settings.setup import Setup
+from monitor.settings.setup import CURRENT_RULES, Setup
 from storage.errors import StorageError
 from storage.records import Configuration, Text
 from storage.repository import Repository
@@ -39,7 +41,7 @@ class Committed(AssessedState):
         self.checkpoint = checkpoint
         """0 for a market that has no checkpoint yet."""
         self.as_stored = as_stored
-        """False if the checkpoint has other settings or another portfolio, so that this state had to be refiltered."""
+        """False if the checkpoint has another setup or an older format, so that this state had to be refiltered."""
         self.milestone = milestone
         self.received_at = received_at
 
@@ -52,7 +54,7 @@ class Archive:
         self.setup = setup
         self.configuration = configuration
         self._recent: dict[str, list[Committed]] = {market: [] for market in setup.markets}
-        self._other_setup: tuple[tuple[str, str], Setup] | None = None
+        self._other_setup: tuple[tuple[str, str, int], Setup] | None = None
         self.assessors = Assessors()
         """For the newest states. A past state gets its own, so that the risk step never waits for it."""
         self._loading = threading.Lock()
@@ -75,6 +77,9 @@ class Archive:
         setup = _stored_setup(repository, configuration.settings_version, configuration.portfolio_version, own)
         return cls(repository, setup, configuration)
 
+    def log(self, market: str) -> StoredLog:
+        return StoredLog(self.repository.database, market)
+
     def newest(self, market: str) -> Committed:
         while (committed := self.at(market, self.repository.heads()[market].checkpoint_id)) is None:
             pass  # It was overtaken, and dropped, between the two reads.
@@ -95,12 +100,14 @@ class Archive:
             return found and self.remember(found)
 
     def as_it_was(self, number: int, *, refilter: bool = False) -> Committed | None:
-        """A checkpoint under the settings and portfolio of its own time. None once retention has dropped it."""
+        """A checkpoint under the settings, portfolio and rules of its own time. None once retention has dropped it."""
         if (stored := self.repository.checkpoint(number)) is None:
             return None
         record, parts = stored
-        setup = self._setup_of((record.settings_version, record.portfolio_version))
-        return Committed(checkpoint.decode(parts, setup, record.market, refilter=refilter), number)
+        setup = self._setup_of((record.settings_version, record.portfolio_version), checkpoint.format_of(parts))
+        return Committed(
+            checkpoint.decode(parts, setup, record.market, self.log(record.market), refilter=refilter), number
+        )
 
     def remember(self, committed: Committed) -> Committed:
         """Keeps the newest state of each market, and the milestones just before it, which risk may still need."""
@@ -124,8 +131,13 @@ class Archive:
         if (stored := self.repository.checkpoint(number)) is None:
             return None
         record, parts = stored
-        as_stored = (record.settings_version, record.portfolio_version) == self._versions
-        state = checkpoint.decode(parts, self.setup, record.market, refilter=not as_stored)
+        versions = (record.settings_version, record.portfolio_version)
+        as_stored = versions == self._versions and checkpoint.format_of(parts) == checkpoint.FORMAT
+        log = self.log(record.market)
+        state = checkpoint.decode(parts, self.setup, record.market, log, refilter=not as_stored)
+        if record.portfolio_version != self.configuration.portfolio_version:
+            earlier = checkpoint.decode(parts, self._setup_of(versions, checkpoint.FORMAT), record.market, log)
+            state = with_file_warnings(earlier, state)
         return Committed(
             state,
             number,
@@ -135,19 +147,26 @@ class Archive:
             received_at=record.received_at,
         )
 
-    def _setup_of(self, versions: tuple[str, str]) -> Setup:
-        if versions == self._versions:
+    def _setup_of(self, versions: tuple[str, str], rules: int) -> Setup:
+        if versions == self._versions and rules == self.setup.rules:
             return self.setup
-        if (other := self._other_setup) is None or other[0] != versions:
-            other = self._other_setup = versions, _stored_setup(self.repository, *versions, self.setup.settings)
+        wanted = (*versions, rules)
+        if (other := self._other_setup) is None or other[0] != wanted:
+            other = self._other_setup = wanted, _stored_setup(self.repository, *versions, self.setup.settings, rules)
         return other[1]
 
 
-def _stored_setup(repository: Repository, settings_version: str, portfolio_version: str, own: Settings | None) -> Setup:
+def _stored_setup(
+    repository: Repository,
+    settings_version: str,
+    portfolio_version: str,
+    own: Settings | None,
+    rules: int = CURRENT_RULES,
+) -> Setup:
     settings_stored, portfolio_stored = repository.texts(settings_version, portfolio_version)
     settings = settings_from_text(settings_stored)
     if own is not None:
         settings = msgspec.structs.replace(
             own, **{key: getattr(settings, key) for key in CoreSettings.__struct_fields__}
         )
-    return Setup(settings, Portfolio.from_json(portfolio_stored))
+    return Setup(settings, Portfolio.from_json(portfolio_stored), rules)

@@ -157,11 +157,14 @@ def _known_before(history: History, day: int) -> Facts:
     """Give the history's facts that are dated before this day."""
     facts = history.facts
     instant = day * DAY
-    named = {key: tuple(event for event in events if event.instant < instant) for key, events in facts.named.items()}
+    named = {
+        key: tuple(event for event in events if event.instant < instant) for key, events in facts.credit_events.items()
+    }
     return dataclasses.replace(
         facts,
         latest=instant,
-        named={key: events for key, events in named.items() if events},
+        credit_events={key: events for key, events in named.items() if events},
+        log=dataclasses.replace(facts.log, before=instant),
         closes={when: closes for when, closes in facts.closes.items() if when < day},
         shocks=tuple(shock for shock in facts.shocks if shock.instant < instant),
         quotes=history.quotes.get(day, QuoteTable()),

@@ -99,6 +99,7 @@ def _recorded(setup: Setup, play: Callable[[BatchSink], None], url: str) -> Mapp
 
 
 def _notices(state: MarketState, until: int | None) -> Iterator[str]:
+    yield from (notice.message for notice in state.notices)
     if until is not None and state.as_of > until:
         yield f"the database already holds later events, so the report is as of {format_instant(state.as_of)}"
     years = (state.as_of - state.holdings.start) / DAY / DAYS_PER_YEAR

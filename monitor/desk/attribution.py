@@ -13,6 +13,7 @@ Cause = Literal[
     "settings",
     "time",
     "positions",
+    "ratings",
     "realized_defaults",
     "contagion_and_learning",
     "market_index",

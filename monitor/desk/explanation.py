@@ -13,6 +13,7 @@ that a late default which rescores a month shows that under `model_weights`.
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from functools import cached_property
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -20,17 +21,18 @@ import numpy as np
 from monitor.desk.attribution import Attribution, BookChanges, Cause, Figures, explained_results
 from monitor.desk.headline import Headline, headline
 from monitor.domain.books import Book
-from monitor.domain.events import Default, NamedEvent, Retraction
+from monitor.domain.events import Cancel, CreditEvent, Emergence
 from monitor.domain.times import format_instant
 from monitor.engine import checkpoint
 from monitor.engine.assessment import assess_book
+from monitor.engine.event_log import EventLog, Subject
 from monitor.engine.quotes import QuoteTable
 from monitor.engine.report import Document, Timestamp
 from monitor.engine.state import MarketState, derive
 from monitor.risk.assess import Assessor
 from monitor.settings.setup import Setup
 
-EventsByName = Mapping[str, tuple[NamedEvent, ...]]
+EventsByName = Mapping[str, tuple[CreditEvent | Cancel, ...]]
 
 
 class Explanation(BookChanges):
@@ -105,10 +107,11 @@ class Waterfall:
         new = self.after.setup
         other_portfolio = old is not new and old.portfolio.version != new.portfolio.version
         setups: list[tuple[Cause, Setup]] = [("positions", new)] if other_portfolio else []
-        if old.settings_version != new.settings_version:
+        if (old.settings_version, old.rules) != (new.settings_version, new.rules):
             setups.insert(0, ("settings", Setup(new.settings, old.portfolio) if other_portfolio else new))
         for cause, setup in setups:
-            state = checkpoint.decode(checkpoint.encode(self.before), setup, self.after.market, refilter=True)
+            parts = checkpoint.encode(self.before, with_log=False)
+            state = checkpoint.decode(parts, setup, self.after.market, self.before.facts.log.source, refilter=True)
             yield _WaterfallStep(cause, state, state.ensemble.weights)
 
     def _fact_steps(self, state: MarketState) -> Iterator[_WaterfallStep]:
@@ -116,8 +119,15 @@ class Waterfall:
         old = state.facts
         new = self.after.facts
         weights = state.ensemble.weights
-        before_defaults = _without_new_defaults(old.named, new.named)
-        defaults_changed = before_defaults is not new.named or old.shocks != new.shocks
+        before_defaults = _without_new_defaults(old.credit_events, new.credit_events)
+        subjects = {entry.subject for entry in chain(*new.log.differences(old.log))}
+        defaults_changed = (
+            before_defaults is not new.credit_events or old.shocks != new.shocks or "defaults" in subjects
+        )
+
+        def log_without(*hidden: Subject) -> EventLog:
+            return replace(new.log, hidden=frozenset(hidden) & subjects, hidden_after=old.log.length)
+
         changes: list[tuple[Cause, bool, Document]] = [
             (
                 "time",
@@ -126,10 +136,20 @@ class Waterfall:
             ),
             (
                 "positions",
-                before_defaults is not old.named and before_defaults != old.named,
-                {"named": before_defaults},
+                "positions" in subjects
+                or (before_defaults is not old.credit_events and before_defaults != old.credit_events),
+                {
+                    "credit_events": before_defaults,
+                    "identifiers": new.identifiers,
+                    "log": log_without("ratings", "defaults"),
+                },
             ),
-            ("contagion_and_learning", defaults_changed, {"named": new.named, "shocks": new.shocks}),
+            ("ratings", "ratings" in subjects, {"log": log_without("defaults")}),
+            (
+                "contagion_and_learning",
+                defaults_changed,
+                {"credit_events": new.credit_events, "shocks": new.shocks, "log": new.log},
+            ),
             ("market_index", old.closes is not new.closes and old.closes != new.closes, {"closes": new.closes}),
             ("spreads", not _same_quotes(old.quotes, new.quotes), {"quotes": new.quotes}),
         ]
@@ -158,15 +178,16 @@ def explanation(book: str, before: MarketState, after: MarketState, attribution:
 
 
 def _without_new_defaults(old: EventsByName, new: EventsByName) -> EventsByName:
-    """The events of `new`, less the defaults and retractions that `old` lacks. `new` itself if there are none."""
+    """The credit events of `old`, with the emergences of `new`. `new` itself if nothing else has changed."""
     if old is new:
         return new
     held_back = {}
-    for key, events in new.items():
-        if (known := old.get(key, ())) is not events:
-            kept = tuple(one for one in events if not isinstance(one, Default | Retraction) or one in known)
-            if len(kept) < len(events):
-                held_back[key] = kept
+    for key in old.keys() | new.keys():
+        if (known := old.get(key, ())) is not (events := new.get(key, ())):
+            kept = [one for one in known if not isinstance(one, Emergence)]
+            if set(kept) != {one for one in events if not isinstance(one, Emergence)}:
+                emergences = [one for one in events if isinstance(one, Emergence)]
+                held_back[key] = known if set(known) == {*kept, *emergences} else (*kept, *emergences)
     return {key: events for key, events in {**new, **held_back}.items() if events} if held_back else new
 
 
@@ -179,5 +200,4 @@ def _same_quotes(one: QuoteTable, other: QuoteTable) -> bool:
 def _same_rows(one: Book | None, other: Book | None) -> bool:
     if one is None or other is None or one is other:
         return one is other
-    columns = ("obligors", "first_row", "exposure", "lgd", "maturity")
-    return all(np.array_equal(getattr(one, column), getattr(other, column)) for column in columns)
+    return one.has_rows_of(other)

@@ -10,7 +10,9 @@ import numpy as np
 
 from filters.numerics.arrays import Floats
 from monitor.domain.events import PositionChange
+from monitor.domain.instruments import signed
 from monitor.domain.times import format_instant
+from monitor.engine.event_log import standing
 from monitor.engine.report import Timestamp
 from monitor.engine.state import MarketState
 
@@ -94,10 +96,10 @@ def _defaults_only_in(state: MarketState, other: MarketState, book: str) -> list
     """
     if state.holdings is other.holdings:
         return []
-    known = other.holdings.histories
+    known = other.holdings.by_name
     found: list[ListedDefault] = [
         {"name": default.name, "time": format_instant(default.time), "loss": default.losses.get(book, 0.0)}
-        for key, history in state.holdings.histories.items()
+        for key, history in state.holdings.by_name.items()
         for default in history.defaults[len(known[key].defaults) if key in known else 0 :]
     ]
     return sorted(found, key=lambda entry: entry["loss"], reverse=True)
@@ -105,16 +107,15 @@ def _defaults_only_in(state: MarketState, other: MarketState, book: str) -> list
 
 def _position_changes(book: str, before: MarketState, after: MarketState) -> list[ListedPositionChange]:
     """The book's position changes that only `after` has, largest first."""
-    old = before.facts.named
-    new = after.facts.named
-    found = [
-        event
-        for key, events in (() if old is new else new.items())
-        for event in events[len(old.get(key, ())) :]
-        if isinstance(event, PositionChange) and event.book == book
+    added, _ = after.facts.log.differences(before.facts.log)
+    books = after.setup.totals.get(book, (book,))
+    events = (entry.event for entry in standing(added) if entry.subject == "positions")
+    found = [event for event in events if isinstance(event, PositionChange) and event.book in books]
+    found.sort(key=lambda event: -abs(event.exposure))
+    return [
+        {"name": one.name, "type": str(one.__struct_config__.tag), "exposure": signed(one.exposure, one.side)}
+        for one in found
     ]
-    found.sort(key=lambda event: -event.exposure)
-    return [{"name": one.name, "type": str(one.__struct_config__.tag), "exposure": one.exposure} for one in found]
 
 
 def _movers(book: str, before: MarketState, after: MarketState) -> list[Mover]:

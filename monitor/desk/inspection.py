@@ -10,7 +10,7 @@ import numpy as np
 
 from filters.numerics.arrays import Records
 from monitor.domain.errors import InputError
-from monitor.domain.events import Index, RareEvent
+from monitor.domain.events import CreditEvent, Index, RareEvent, RatingChange
 from monitor.domain.portfolio import Portfolio
 from monitor.domain.times import format_instant, format_term
 from monitor.engine.replay import EventFile, Replay, ReplayObserver, placed_cause, play_files
@@ -209,7 +209,12 @@ class _Tally:
             self._counted_events = {}
         quotes = batch.quotes[~self._counted_quotes[batch.quotes["name"]]]
         self._counted_quotes[quotes["name"]] = True
-        events = [item.event for item in batch.events if id(item.event) not in self._counted_events]
+        events = [
+            item.event
+            for item in batch.events
+            if item.event.market in (None, batch.market) or not isinstance(item.event, CreditEvent | RatingChange)
+        ]
+        events = [event for event in events if id(event) not in self._counted_events]
         self._counted_events |= {id(event): event for event in events}
         return quotes, events
 

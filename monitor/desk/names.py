@@ -157,14 +157,15 @@ def name_page(view: BookView, name: str) -> NameDetail:
     Raises InputError for a name that is in no book and has neither quotes nor events.
     """
     state = view.state
-    key = state.setup.name_key(name)
     obligor = state.obligor(name)
-    history = state.history(name)
-    quoted = state.facts.quotes.numbers.get(key)
+    known = state.holdings.fold.state
+    quoted = state.facts.quotes.numbers.get(state.setup.name_key(name))
+    if obligor is not None and state.quote_number[obligor] >= 0:
+        quoted = int(state.quote_number[obligor])
     if obligor is not None:
         name = state.holdings.names[obligor]
-    elif history is not None:
-        name = history.name
+    elif (key := state.name_key(name)) in known.numbers:
+        name = known.names[known.numbers[key]]
     elif quoted is not None:
         name = state.facts.quotes.names[quoted]
     else:
@@ -173,10 +174,10 @@ def name_page(view: BookView, name: str) -> NameDetail:
     return {
         **view.heading(),
         "name": name,
-        "alive": history is None or history.alive,
+        "alive": not state.is_in_default(name),
         "defaults": [
             {"time": format_instant(one.time), "recovery": one.recovery, "loss": one.losses.get(view.book.name, 0.0)}
-            for one in (history.defaults if history else ())
+            for one in state.defaults_of(name)
         ],
         "held": _holding(view, places) if len(places) else None,
         "curve": [] if quoted is None else _curve(state, quoted, obligor),

@@ -125,7 +125,7 @@ def _notes(state: MarketState, request: Stress) -> Iterator[str]:
     traded = {state.setup.name_key(trade["name"]) for trade in request.trades}
     for name in request.defaults:
         key = state.setup.name_key(name)
-        if (history := state.history(name)) and not history.alive:
+        if state.is_in_default(name):
             yield f"{name} has defaulted already."
         elif state.obligor(name) is None and key not in traded:
             yield f"{name} is in no book, so its default only informs the models."

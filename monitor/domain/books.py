@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from filters.numerics.arrays import Floats, Ints
+from filters.numerics.arrays import Floats, Ints, Records
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,28 +19,27 @@ class Book:
     first_row: Ints
     """Name `i` holds rows `first_row[i]` to `first_row[i + 1]`, at least one."""
     exposure: Floats
+    """Negative for a short, or for protection that was bought."""
     lgd: Floats
     maturity: Floats
     """Days since 1970-01-01, or infinity. A row at or past its maturity can lose nothing."""
+    terms: Records | None = None
+    """Each row's `TERMS`. None if all are loans with no terms."""
 
     def exposures(self, today: float) -> Floats:
-        """Each name's exposure on a day, without the rows that have matured."""
+        """Each name's net exposure on a day, without the rows that have matured."""
         return self._outstanding(self.exposure, today)
 
     def losses_on_default(self, today: float) -> Floats:
         """What each name's default on a day would cost, at the portfolio's LGD."""
         return self._outstanding(self.exposure * self.lgd, today)
 
+    def has_rows_of(self, other: "Book") -> bool:
+        """Whether both hold the same rows of the same obligors."""
+        columns = ("obligors", "first_row", "exposure", "lgd", "maturity")
+        terms = [None if book.terms is None else book.terms.tobytes() for book in (self, other)]
+        return terms[0] == terms[1] and all(np.array_equal(getattr(self, one), getattr(other, one)) for one in columns)
+
     def _outstanding(self, amounts: Floats, today: float) -> Floats:
         outstanding = np.where(self.maturity > today, amounts, 0.0)
         return np.add.reduceat(outstanding, self.first_row[:-1]) if len(outstanding) else outstanding
-
-
-def make_book(
-    name: str, row_obligor: Ints, exposure: Floats, lgd: Floats, maturity: Floats, base_hazard: Floats, segment: Ints
-) -> Book:
-    """From rows sorted by obligor, and the market's hazards and segments."""
-    starts = np.flatnonzero(np.diff(row_obligor, prepend=-1))
-    obligors = row_obligor[starts]
-    first_row = np.append(starts, len(row_obligor))
-    return Book(name, obligors, base_hazard[obligors], segment[obligors], first_row, exposure, lgd, maturity)

@@ -7,14 +7,18 @@ from typing import Any, Self
 import msgspec
 
 from filters.evidence import MAIN_INDEX
+from monitor.domain.instruments import signed
 from monitor.domain.names import check_text
 from monitor.domain.portfolio import LARGEST_EXPOSURE, MAIN
-from monitor.domain.times import parse_instant, parse_term
+from monitor.domain.ratings import is_default_rating
+from monitor.domain.times import LONGEST_TERM, parse_instant, parse_term
 
 SMALLEST_SPREAD = 1e-6
 LARGEST_SPREAD = 1e6
 DEFAULT_RECOVERY = 0.4
 DEFAULT_TENOR = "5y"
+LARGEST_REVISION = 2**62
+MOST_PARTS = 10_000
 
 
 def _check_range(field: str, value: float | None, low: float, high: float, *, reaches_high: bool = True) -> None:
@@ -36,6 +40,8 @@ class Event(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True, gc=Fa
 
     time: str
     id: str | int | None = None
+    revision: int = 0
+    """An event replaces those that have its id and a lower revision."""
     market: str | None = None
 
     @property
@@ -47,6 +53,7 @@ class Event(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True, gc=Fa
         for field in self.__struct_fields__:
             if isinstance(text := getattr(self, field), str):
                 check_text(field, text, required=field in ("name", "book", "series", "kind"))
+        _check_range("revision", self.revision, 0, LARGEST_REVISION)
 
     def replace(self, **fields: Any) -> Self:
         return msgspec.structs.replace(self, **fields)
@@ -117,8 +124,27 @@ class Clock(Event, frozen=True, kw_only=True, tag="clock"):
     """Time has passed with nothing else to report."""
 
 
+class RatingChange(Event, frozen=True, kw_only=True, tag="rating"):
+    """Sets the name's rating in every book, and its pd: as given, or from the table. D, SD and RD are defaults."""
+
+    name: str
+    rating: str
+    pd: float | None = None
+    sector: str | None = None
+
+    def check(self) -> None:
+        Event.check(self)
+        _check_pd(self.pd, self.rating)
+
+
+class Cancel(Event, frozen=True, kw_only=True, tag="cancel"):
+    """A revision that leaves nothing of the event with this id. For a default, the name serves as the id."""
+
+    id: str | int
+
+
 class PositionChange(Event, frozen=True, kw_only=True):
-    """A change to what a book holds. What is left out is kept from the name's other rows; a new name needs a pd."""
+    """A change to what a book holds. What is left out is kept from the name's other rows."""
 
     name: str
     exposure: float
@@ -128,24 +154,111 @@ class PositionChange(Event, frozen=True, kw_only=True):
     sector: str | None = None
     rating: str | None = None
     maturity: str | None = None
+    side: str | None = None
+    instrument: str | None = None
+    coupon_bp: float | None = None
+    spread_duration: float | None = None
+    price: float | None = None
 
     def check(self) -> None:
         Event.check(self)
-        if self.exposure < 0:
-            raise ValueError(f"exposure is {self.exposure:g}: short positions are not supported")
-        _check_range("exposure", self.exposure, 0, LARGEST_EXPOSURE)
-        _check_range("pd", self.pd, 0, 1, reaches_high=False)
-        _check_range("lgd", self.lgd, 0, 1)
-        if self.maturity is not None:
-            _check_spelling("maturity", self.maturity, parse_instant)
+        _check_terms(self)
 
 
 class Position(PositionChange, frozen=True, kw_only=True, tag="position"):
-    """Sets the book's whole exposure to the name; 0 closes it."""
+    """Sets the book's whole exposure to the name; 0 closes it. With `instrument`, it sets the swaps or the rest."""
 
 
 class Trade(PositionChange, frozen=True, kw_only=True, tag="trade"):
-    """Adds a row to the book's exposure to the name."""
+    """Adds to the book's exposure to the name, or takes from it."""
+
+    def check(self) -> None:
+        PositionChange.check(self)
+        if self.revision and self.id is None:
+            raise ValueError("revision needs the id of the trade that it replaces")
+
+
+class HoldingsRow(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True, gc=False):
+    """A row of a portfolio, as JSON gives it."""
+
+    name: str
+    exposure: float
+    pd: float | None = None
+    lgd: float | None = None
+    book: str | None = None
+    sector: str | None = None
+    rating: str | None = None
+    maturity: str | None = None
+    side: str | None = None
+    instrument: str | None = None
+    coupon_bp: float | None = None
+    spread_duration: float | None = None
+    price: float | None = None
+    identifiers: tuple[str, ...] = ()
+    isin: str | None = None
+    cusip: str | None = None
+    ticker: str | None = None
+    lei: str | None = None
+    red: str | None = None
+
+    def all_identifiers(self) -> tuple[str, ...]:
+        return tuple(filter(None, (*self.identifiers, self.isin, self.cusip, self.ticker, self.lei, self.red)))
+
+    def check(self) -> None:
+        check_text("name", self.name)
+        for field, text in (("sector", self.sector), ("rating", self.rating), ("instrument", self.instrument)):
+            if text:
+                check_text(field, text, required=False)
+        for identifier in self.all_identifiers():
+            check_text("identifiers", identifier, required=False)
+        if self.pd is None and not self.rating:
+            raise ValueError("pd is missing, and there is no rating to give it")
+        _check_terms(self)
+
+
+class BookHoldings(Event, frozen=True, kw_only=True, tag="holdings"):
+    """All that a book holds from `time` on.
+
+    A book that is too large for one record comes in `parts` events, numbered from 1, which share a `load`. It takes
+    effect once all have come.
+    """
+
+    rows: tuple[HoldingsRow, ...]
+    book: str = MAIN
+    load: str | None = None
+    part: int = 1
+    parts: int = 1
+
+    def check(self) -> None:
+        Event.check(self)
+        _check_range("parts", self.parts, 1, MOST_PARTS)
+        _check_range("part", self.part, 1, self.parts)
+        if self.parts > 1 and not self.load:
+            raise ValueError("load is missing: the parts of one book must share one")
+        for place, row in enumerate(self.rows):
+            try:
+                row.check()
+                if row.book not in (None, self.book):
+                    raise ValueError(f"book is {row.book!r:.60}, but these are the holdings of {self.book!r}")
+            except ValueError as error:
+                raise ValueError(f"rows[{place}] ({row.name[:40]}): {error}") from None
+
+
+def _check_pd(pd: float | None, rating: str | None) -> None:
+    if not (pd == 1 and rating and is_default_rating(rating)):
+        _check_range("pd", pd, 0, 1, reaches_high=False)
+
+
+def _check_terms(row: PositionChange | HoldingsRow) -> None:
+    _check_range("exposure", row.exposure, -LARGEST_EXPOSURE, LARGEST_EXPOSURE)
+    signed(row.exposure, row.side, row.instrument)
+    _check_pd(row.pd, row.rating)
+    _check_range("lgd", row.lgd, 0, 1)
+    _check_range("coupon_bp", row.coupon_bp, -LARGEST_SPREAD, LARGEST_SPREAD)
+    _check_range("spread_duration", row.spread_duration, -LONGEST_TERM, LONGEST_TERM)
+    _check_range("price", row.price, -LARGEST_EXPOSURE, LARGEST_EXPOSURE)
+    if row.maturity is not None:
+        _check_spelling("maturity", row.maturity, parse_instant)
 
 
 class Unreadable(msgspec.Struct, frozen=True, tag_field="type", tag="unreadable"):
@@ -155,7 +268,8 @@ class Unreadable(msgspec.Struct, frozen=True, tag_field="type", tag="unreadable"
     record: Any = ""
 
 
-NamedEvent = Default | Retraction | Emergence | Position | Trade
-RareEvent = NamedEvent | Index | Shock | Clock
+CreditEvent = Default | Retraction | Emergence
+BookEvent = BookHoldings | Position | Trade | RatingChange
+RareEvent = CreditEvent | BookEvent | Cancel | Index | Shock | Clock
 """Everything but quotes, which travel in columns."""
 AnyEvent = Spread | RareEvent

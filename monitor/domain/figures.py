@@ -99,7 +99,21 @@ class TailMeasure(Measure):
 
 _DECLARED = (
     BookMeasure(
-        "exposure", "exposure", "Exposure to living names", lambda results: results.exposures.sum(), explained=False
+        "exposure", "exposure", "Net exposure to living names", lambda results: results.exposures.sum(), explained=False
+    ),
+    BookMeasure(
+        "long_exposure",
+        "long exposure",
+        "Exposure to the names that are held long, net of their hedges",
+        lambda results: results.exposures.clip(min=0).sum(),
+        explained=False,
+    ),
+    BookMeasure(
+        "short_exposure",
+        "short exposure",
+        "Exposure to the names that are held short, as a positive amount",
+        lambda results: (-results.exposures).clip(min=0).sum() + 0.0,
+        explained=False,
     ),
     BookMeasure(
         "realized_loss",

@@ -2,10 +2,10 @@
 
 import hashlib
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import msgspec
 import numpy as np
@@ -28,11 +28,23 @@ class Row(NamedTuple):
     rating: str = ""
     maturity: float = math.inf
     """In days since 1970-01-01."""
+    instrument: str = "loan"
+    coupon_bp: float = math.nan
+    spread_duration: float = math.nan
+    price: float = math.nan
+    """Per 100 of exposure."""
+    identifiers: tuple[str, ...] = ()
+    """Other things that events may call the name: an ISIN, CUSIP, ticker, LEI or RED code."""
+
+
+_NUMBERS = ("exposure", "pd", "lgd", "maturity", "coupon_bp", "spread_duration", "price")
+_LATER_COLUMNS = Row._fields[Row._fields.index("instrument") :]
+"""Unused, they are left out of the stored form, so that a portfolio without them keeps its version."""
 
 
 @dataclass(frozen=True, eq=False)
 class Portfolio:
-    """Valid rows: exposure in [0, LARGEST_EXPOSURE], pd in [0, 1), lgd in [0, 1], texts that pass `check_text`.
+    """Valid rows: exposure within LARGEST_EXPOSURE of 0, pd in [0, 1), lgd in [0, 1], texts that pass `check_text`.
 
     Rows whose names have one key are one obligor, which takes their highest pd and the first sector and rating given.
     """
@@ -45,17 +57,23 @@ class Portfolio:
     sector: list[str]
     rating: list[str]
     maturity: Floats
+    instrument: list[str]
+    coupon_bp: Floats
+    spread_duration: Floats
+    price: Floats
+    identifiers: list[tuple[str, ...]]
 
     @classmethod
     def of(cls, rows: Iterable[Row]) -> Self:
-        return cls._from_columns(list(zip(*rows, strict=True)) or [()] * len(Row._fields))
+        columns = list(zip(*rows, strict=True)) or [()] * len(Row._fields)
+        return cls.of_columns(**dict(zip(Row._fields, columns, strict=True)))
 
     @classmethod
-    def _from_columns(cls, columns: list[tuple[object, ...]]) -> Self:
-        name, exposure, pd, lgd, book, sector, rating, maturity = columns
-        numbers = [np.array(column, dtype=np.float64) for column in (exposure, pd, lgd, maturity)]
-        texts = [[str(text) for text in column] for column in (name, book, sector, rating)]
-        return cls(texts[0], numbers[0], numbers[1], numbers[2], texts[1], texts[2], texts[3], numbers[3])
+    def of_columns(cls, **columns: Any) -> Self:
+        """From a sequence for each field of `Row`. A field that has a default may be left out."""
+        size = len(columns["name"])
+        whole = {field: [default] * size for field, default in Row._field_defaults.items()} | columns
+        return cls(**{field: _column(field, values) for field, values in whole.items()})
 
     def __len__(self) -> int:
         return len(self.name)
@@ -64,17 +82,34 @@ class Portfolio:
         columns = (getattr(self, field) for field in Row._fields)
         return list(map(Row, *(column if isinstance(column, list) else column.tolist() for column in columns)))
 
-    def to_json(self) -> bytes:
-        """The stored form: one list a column, with null for no maturity."""
+    def select(self, rows: Sequence[int]) -> Self:
+        """The portfolio of these rows."""
         columns = {field: getattr(self, field) for field in Row._fields}
+        return self.of_columns(**{field: [column[row] for row in rows] for field, column in columns.items()})
+
+    def to_json(self) -> bytes:
+        """The stored form: one list a column, with null for no maturity and for a term that is not given."""
+        columns = {field: getattr(self, field) for field in Row._fields if self._uses(field)}
         return msgspec.json.encode(columns, enc_hook=np.ndarray.tolist)
 
     @classmethod
     def from_json(cls, stored: bytes | str) -> Self:
         columns = msgspec.json.decode(stored)
         columns["maturity"] = [math.inf if day is None else day for day in columns["maturity"]]
-        return cls._from_columns([columns[field] for field in Row._fields])
+        return cls.of_columns(**columns)
+
+    def _uses(self, field: str) -> bool:
+        if field not in _LATER_COLUMNS:
+            return True
+        column = getattr(self, field)
+        return not np.isnan(column).all() if field in _NUMBERS else bool(set(column) - {Row._field_defaults[field]})
 
     @cached_property
     def version(self) -> str:
         return hashlib.sha256(self.to_json()).hexdigest()[:16]
+
+
+def _column(field: str, values: Any) -> Any:
+    if field in _NUMBERS:
+        return np.array(values, dtype=np.float64)
+    return list(map(tuple if field == "identifiers" else str, values))

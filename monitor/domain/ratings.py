@@ -14,6 +14,7 @@ import math
 import re
 import unicodedata
 from collections.abc import Mapping
+from functools import lru_cache
 
 RatingTable = Mapping[str, float]
 """From `rating_key` to pd."""
@@ -59,6 +60,11 @@ def rating_key(text: str) -> str:
     bare = "".join(_MARKS.sub("", _MARKS.sub("", notched).strip()).split())
     key = _FROM_MOODYS.get(bare, bare)
     return key if key in SCALE or key in _IN_DEFAULT else "".join(plain.split())
+
+
+@lru_cache(1024)
+def is_default_rating(text: str) -> bool:
+    return rating_key(text) in _IN_DEFAULT
 
 
 def rating_pd(text: str, table: RatingTable | None = None) -> float:

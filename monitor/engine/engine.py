@@ -1,7 +1,7 @@
-"""Gathering facts from batches, each event exactly once."""
+"""Gathering facts from batches."""
 
 from collections import Counter
-from collections.abc import Mapping
+from dataclasses import replace
 from typing import NamedTuple
 
 import msgspec
@@ -9,9 +9,11 @@ import numpy as np
 
 from filters.numerics.arrays import Records
 from filters.spreads.series import copied
-from monitor.domain.events import Clock, Index, NamedEvent, Position, PositionChange, RareEvent, Shock, Spread
-from monitor.domain.times import DAY, format_instant, format_term
-from monitor.engine.facts import Counts, Facts, IndexClose
+from monitor.domain.events import Clock, Index, Spread
+from monitor.domain.times import format_instant, format_term
+from monitor.engine.event_log import LogSource
+from monitor.engine.facts import Counts, Facts
+from monitor.engine.intake import EventIntake, RefusedEventError
 from monitor.engine.quotes import QuoteBook
 from monitor.engine.state import MarketState, derive
 from monitor.ingest.batch import OWN_CLOCK, Batch, RejectedRecord
@@ -22,10 +24,6 @@ class Applied(NamedTuple):
     rejects: list[RejectedRecord]
     urgent: bool
     """Something came that risk should not wait for: a default, a retraction, a position, a shock."""
-
-
-class _RefusedError(Exception):
-    pass
 
 
 class Engine:
@@ -40,36 +38,33 @@ class Engine:
         self._earliest = facts.earliest
         self._latest = facts.latest
         self._newest = dict(facts.newest)
-        self._named = facts.named
-        self._closes = facts.closes
-        self._shocks = facts.shocks
-        self._new_named: dict[str, tuple[NamedEvent, ...]] = {}
-        self._new_closes: dict[int, Mapping[str, IndexClose]] = {}
+        self._events = EventIntake(
+            setup, market, facts, state.books if state else setup.listings[market].portfolio.book
+        )
         self._quotes = QuoteBook(facts.quotes, setup.settings.spreads, setup.name_key)
         self._counts = Counter(facts.counts._asdict())
-        self._books = set(state.books if state else setup.listings[market].books)
-        self.sources = dict(facts.sources)
 
     def apply(self, batch: Batch) -> Applied:
-        if batch.exactly_once:
-            if batch.last_offset <= (seen := self.sources.get(batch.source, -1)):
-                return Applied([], False)
-            batch = batch.between(seen, batch.last_offset)
-            self.sources[batch.source] = batch.last_offset
+        self._events.prepare(item.event for item in batch.events)
         self._changed = True
         rejects = batch.rejects + self._take_quotes(batch)
         urgent = False
         for item in batch.events:
+            event = item.event
             try:
-                is_new = self._take(item.event)
-            except _RefusedError as error:
+                is_new = self._events.take(event)
+            except RefusedEventError as error:
                 rejects.append(
-                    RejectedRecord(batch.source, item.offset, str(error), msgspec.json.encode(item.event).decode())
+                    RejectedRecord(batch.source, item.offset, str(error), msgspec.json.encode(event).decode())
                 )
                 continue
+            urgent |= is_new and not isinstance(event, Clock | Index)
+            if self._events.is_copy(event):
+                continue
+            if is_new:
+                self._note_times(str(event.__struct_config__.tag), time := event.instant, time)
             if batch.source != OWN_CLOCK:
                 self._counts["accepted" if is_new else "duplicate"] += 1
-            urgent |= is_new and not isinstance(item.event, Clock | Index)
         self._counts["rejected"] += len(rejects)
         return Applied(rejects, urgent)
 
@@ -80,23 +75,18 @@ class Engine:
         return self._state
 
     def facts(self) -> Facts:
-        if self._new_named:
-            self._named = {**self._named, **self._new_named}
-            self._new_named = {}
-        if self._new_closes:
-            self._closes = {**self._closes, **self._new_closes}
-            self._new_closes = {}
-        return Facts(
-            self._earliest,
-            self._latest,
-            self._named,
-            self._closes,
-            self._shocks,
-            self._quotes.table(),
-            dict(self._newest),
-            Counts(**self._counts),
-            dict(self.sources),
+        return replace(
+            self._events.facts(),
+            earliest=self._earliest,
+            latest=self._latest,
+            quotes=self._quotes.table(),
+            newest=dict(self._newest),
+            counts=Counts(**self._counts),
         )
+
+    def read_log_from(self, source: LogSource) -> None:
+        """Frees the memory of the event log so far, all of which `source` has."""
+        self._events.read_log_from(source)
 
     @property
     def latest(self) -> int | None:
@@ -127,65 +117,6 @@ class Engine:
             self._counts.update(late_quotes=counts.late)
             self._note_times("spread", int(quotes["time"].min()), int(quotes["time"].max()))
         return rejects
-
-    def _take(self, event: RareEvent) -> bool:
-        """Whether the event is new."""
-        time = event.instant
-        event = event.replace(time=format_instant(time), market=None)
-        if isinstance(event, Index):
-            is_new = self._take_close(event, time)
-        elif isinstance(event, Shock):
-            if is_new := not any(_same(event, shock) for shock in self._shocks):
-                self._shocks = tuple(sorted([*self._shocks, event], key=lambda shock: (shock.instant, shock.kind)))
-        else:
-            is_new = isinstance(event, Clock) or self._take_named(event)
-        if is_new:
-            self._note_times(str(event.__struct_config__.tag), time, time)
-        return is_new
-
-    def _take_close(self, event: Index, time: int) -> bool:
-        day = time // DAY
-        level = IndexClose(time, event.level)
-        closes = self._new_closes.get(day) or self._closes.get(day, {})
-        last = closes.get(event.series)
-        if last is None or last.time <= time:
-            self._new_closes[day] = {**closes, event.series: level}
-        return last != level
-
-    def _take_named(self, event: NamedEvent) -> bool:
-        key = self.setup.name_key(event.name)
-        known = self._new_named.get(key) or self._named.get(key, ())
-        if isinstance(event, PositionChange):
-            self._check_dealing(event, key, known)
-        else:
-            event = event.replace(id=None)  # The name and time tell a repeat; a reused id must not hide a default.
-        if _is_repeat(event, known):
-            return False
-        self._new_named[key] = (*known, event)
-        return True
-
-    def _check_dealing(self, event: PositionChange, key: str, known: tuple[NamedEvent, ...]) -> None:
-        listed = key in self.setup.listings[self.market].numbers or any(
-            isinstance(one, PositionChange) for one in known
-        )
-        if event.pd is None and not listed:
-            raise _RefusedError(f"pd is missing, and {event.name!r} is a new name")
-        if event.book not in self._books and len(self._books) >= (limit := self.setup.settings.input_limits.books):
-            raise _RefusedError(f"a new book, past input_limits.books = {limit:,}")
-        self._books.add(event.book)
-
-
-def _same(one: RareEvent, other: RareEvent) -> bool:
-    return one == other if one.id is None else one.id == other.id and type(one) is type(other)
-
-
-def _is_repeat(event: NamedEvent, known: tuple[NamedEvent, ...]) -> bool:
-    if isinstance(event, PositionChange):
-        known = tuple(one for one in known if isinstance(one, type(event)) and one.book == event.book)
-    if isinstance(event, Position) and event.id is None:
-        # With bare dates, a position can go back to what it was earlier that day.
-        known = tuple(one for one in known if one.time == event.time)[-1:]
-    return any(_same(event, one) for one in known)
 
 
 def _quote_reject(batch: Batch, quote: Records, cause: str) -> RejectedRecord:

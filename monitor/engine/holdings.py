@@ -1,8 +1,8 @@
-"""The books as they stand: the portfolio file with every name's story played over it."""
+"""The books as they stand, in the form that risk takes: living names only, with indices shared out and totals added."""
 
 import math
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -10,12 +10,14 @@ from typing import NamedTuple
 import numpy as np
 
 from filters.evidence import Segment
-from filters.numerics.arrays import Flags, Floats, Ints
-from monitor.domain.books import Book, make_book
-from monitor.domain.events import NamedEvent
-from monitor.domain.listing import Listing
-from monitor.domain.portfolio import Row
-from monitor.engine.obligor_history import CountedDefault, ObligorHistory, play_events
+from filters.numerics.arrays import Flags, Floats, Ints, Records
+from monitor.domain.books import Book
+from monitor.domain.instruments import LOAN, TERMS
+from monitor.engine.book_fold import BookFold
+from monitor.engine.counted_defaults import CountedDefault, NameDefaults, defaults_by_name
+from monitor.engine.lots import LOT, Origin
+from monitor.engine.universe_changes import renumbered
+from monitor.settings.setup import Setup
 
 
 class KeyedLink(NamedTuple):
@@ -32,38 +34,61 @@ class FiredLink(NamedTuple):
     multiplier: float
 
 
-class _Override(NamedTuple):
-    """How an obligor's part of a book differs from the file."""
+class _Numbering(NamedTuple):
+    """The file's names in its order, and then those that events brought in, sorted by key."""
 
-    obligor: int
-    base_hazard: float
-    segment: int
-    rows: list[Row] | None
-    """None: the rows are still those of the file."""
+    numbers: Mapping[str, int]
+    names: list[str]
+    sources: Ints
+    """Each one's number in the `BookState`."""
+    places: Ints
+    """The other way round, with -1 for a name that is in no book or has no pd."""
 
 
 @dataclass(frozen=True, eq=False)
 class Holdings:
-    """Obligors keep their numbers in the listing, and those that events brought in follow, sorted by key."""
+    """Arrays are by obligor: each name that has a pd and that a book lists, or once did."""
 
-    named: Mapping[str, tuple[NamedEvent, ...]]
-    start: int
-    histories: dict[str, ObligorHistory]
-    numbers: Mapping[str, int]
-    names: list[str]
+    fold: BookFold
+    numbering: _Numbering
     segments: tuple[Segment, ...]
+    segment_numbers: Ints
+    """From the `BookState`'s numbers to places in `segments`."""
     segment: Ints
     base_hazard: Floats
     """With the multipliers of fired links."""
     alive: Flags
     fired: list[FiredLink]
     books: dict[str, Book]
-    overrides: dict[str, list[_Override]]
+    by_name: Mapping[str, NameDefaults]
+    """By name key."""
+    changes: Mapping[int, bytes]
+    """By day: the `CHANGE` records of the universe. Those of the portfolio file come first."""
+
+    @property
+    def start(self) -> int:
+        return self.fold.start
+
+    @property
+    def numbers(self) -> Mapping[str, int]:
+        """By name key."""
+        return self.numbering.numbers
+
+    @property
+    def names(self) -> list[str]:
+        return self.numbering.names
 
     @cached_property
     def defaults(self) -> list[CountedDefault]:
-        every = (default for history in self.histories.values() for default in history.defaults)
+        every = (default for one in self.by_name.values() for default in one.defaults)
         return sorted(every, key=lambda default: (default.time, default.name))
+
+    @cached_property
+    def in_default(self) -> frozenset[str]:
+        """The keys of the names that have defaulted and not emerged, in a book or not."""
+        state = self.fold.state
+        alive = state.obligors["alive"]
+        return frozenset(key for key, one in self.by_name.items() if one.defaults and not alive[state.numbers[key]])
 
     @cached_property
     def realized_losses(self) -> dict[str, float]:
@@ -75,90 +100,157 @@ class Holdings:
 
     @cached_property
     def repeats(self) -> int:
-        return sum(history.repeats for history in self.histories.values())
+        return sum(one.repeats for one in self.by_name.values())
 
 
-def hold(
-    listing: Listing,
-    named: Mapping[str, tuple[NamedEvent, ...]],
-    links: list[KeyedLink],
-    start: int,
-    previous: Holdings | None,
-) -> Holdings:
-    """`previous` must come from the same listing and links. Books that have not changed stay the same objects."""
-    if previous and previous.start == start and previous.named is named:
+def hold(setup: Setup, market: str, fold: BookFold, previous: Holdings | None) -> Holdings:
+    """`previous` must have the same setup. Books that have not changed stay the same objects."""
+    if previous and previous.fold is fold:
         return previous
-    known = previous.histories if previous and previous.start == start else {}
-    histories = {key: _history(listing, key, events, start, known.get(key)) for key, events in sorted(named.items())}
-    added = [key for key, history in histories.items() if history.pd is not None and key not in listing.numbers]
-    numbers: Mapping[str, int] = listing.numbers
-    names = listing.names
-    if added:
-        numbers = listing.numbers | {key: len(names) + place for place, key in enumerate(added)}
-        names = names + [histories[key].name for key in added]
-    listed = {numbers[key]: history for key, history in histories.items() if key in numbers}
-    used = {change.segment for history in listed.values() for change in history.changes}
-    segments = listing.segments + tuple(sorted((used | {s.segment for s in listed.values()}) - set(listing.segments)))
-    position = {segment: number for number, segment in enumerate(segments)}
-
-    segment = np.pad(listing.segment, (0, len(added)))
-    hazard = np.pad(listing.base_hazard, (0, len(added)))
-    alive = np.ones(len(names), dtype=np.bool_)
-    for obligor, history in listed.items():
-        segment[obligor] = position[history.segment]
-        hazard[obligor] = history.base_hazard
-        alive[obligor] = history.alive
+    state = fold.state
+    numbering = _numbering(fold, previous)
+    in_file = sorted(state.segments[number] for number in fold.first.used_segments)
+    segments = (*in_file, *sorted(state.segments[number] for number in state.used_segments - fold.first.used_segments))
+    position = {segment: place for place, segment in enumerate(segments)}
+    segment_numbers = np.array([position.get(segment, 0) for segment in state.segments], dtype=np.int64)
+    obligors = state.obligors[numbering.sources]
+    segment = segment_numbers[obligors["segment"]]
+    hazard = -np.log1p(-obligors["pd"])
+    totals = {total: books for total, books in setup.totals.items() if setup.market_of_book(total) == market}
+    by_name = defaults_by_name(fold, totals, previous.by_name if previous else {})
     fired = [
-        FiredLink(source.defaults[-1].time, numbers[link.target], link.multiplier)
-        for link in links
-        if (source := histories.get(link.source)) and not source.alive and link.target in numbers
+        FiredLink(by_name[link.source].defaults[-1].time, numbering.numbers[link.target], link.multiplier)
+        for link in keyed_links(setup, fold)
+        if link.source in state.numbers
+        and not state.obligors["alive"][state.numbers[link.source]]
+        and link.target in numbering.numbers
     ]
     for link in fired:
         hazard[link.target] *= link.multiplier
-
-    overrides = _overrides(listing, listed, {link.target for link in fired}, hazard, segment)
-    books = {}
-    for book in sorted({*listing.books, *overrides}):
-        if previous and book in previous.books and previous.overrides.get(book) == overrides.get(book):
-            books[book] = previous.books[book]
-        else:
-            books[book] = _book(book, listing.books.get(book), overrides.get(book, []), hazard, segment)
-    return Holdings(named, start, histories, numbers, names, segments, segment, hazard, alive, fired, books, overrides)
+    changes = _changes(fold, segment_numbers, previous)
+    alive = obligors["alive"].copy()
+    holdings = Holdings(fold, numbering, segments, segment_numbers, segment, hazard, alive, fired, {}, by_name, changes)
+    holdings.books.update(sorted(_books(setup, holdings, totals, previous).items()))
+    return holdings
 
 
-def _history(
-    listing: Listing, key: str, events: tuple[NamedEvent, ...], start: int, known: ObligorHistory | None
-) -> ObligorHistory:
-    if known is not None and known.events == events:
+def keyed_links(setup: Setup, fold: BookFold) -> list[KeyedLink]:
+    return [KeyedLink(fold.key_of(one.source), fold.key_of(one.target), one.multiplier) for one in setup.settings.links]
+
+
+def _numbering(fold: BookFold, previous: Holdings | None) -> _Numbering:
+    state = fold.state
+    counted = state.obligors["ever_listed"] & ~state.obligors["is_index"] & ~np.isnan(state.obligors["pd"])
+    known = previous.numbering if previous else None
+    if (
+        known
+        and previous
+        and previous.fold.state.numbers is state.numbers
+        and np.array_equal(known.places >= 0, counted)
+    ):
         return known
-    return play_events(events, listing.rows_of(listing.numbers[key]) if key in listing.numbers else [], start)
+    keys = list(state.numbers)
+    chosen = np.flatnonzero(counted)
+    in_file = int(np.searchsorted(chosen, len(fold.first.names)))
+    order = [*chosen[:in_file].tolist(), *sorted(chosen[in_file:].tolist(), key=keys.__getitem__)]
+    places = np.full(len(keys), -1)
+    places[order] = np.arange(len(order))
+    names = list(map(state.names.__getitem__, order))
+    if known and known.names == names:
+        return known._replace(sources=np.array(order, dtype=np.int64), places=places)
+    numbers = dict(zip(map(keys.__getitem__, order), range(len(order)), strict=True))
+    return _Numbering(numbers, names, np.array(order, dtype=np.int64), places)
 
 
-def _overrides(
-    listing: Listing, histories: dict[int, ObligorHistory], linked: set[int], hazard: Floats, segment: Ints
-) -> dict[str, list[_Override]]:
-    overrides = defaultdict(list)
-    for obligor in sorted({*histories, *linked}):
-        history = histories.get(obligor)
-        books = {row.book for row in listing.rows_of(obligor)} if history is None else history.books
-        for book in books:
-            rows = None if history is None else [row for row in history.rows if history.alive and row.book == book]
-            overrides[book].append(_Override(obligor, float(hazard[obligor]), int(segment[obligor]), rows))
-    return dict(overrides)
+def _changes(fold: BookFold, numbers: Ints, previous: Holdings | None) -> Mapping[int, bytes]:
+    if previous is None or not np.array_equal(numbers[: len(previous.segment_numbers)], previous.segment_numbers):
+        return {day: renumbered(one, numbers) for day, one in fold.changes.items() if one}
+    known = previous.fold.changes
+    if known is fold.changes:
+        return previous.changes
+    return {
+        day: previous.changes[day] if known.get(day) == one else renumbered(one, numbers)
+        for day, one in fold.changes.items()
+        if one
+    }
 
 
-def _book(name: str, listed: Book | None, overrides: list[_Override], hazard: Floats, segment: Ints) -> Book:
-    if listed is not None and not overrides:
-        return listed
-    new = [(item.obligor, row.exposure, row.lgd, row.maturity) for item in overrides for row in item.rows or ()]
-    columns = list(np.array(new, dtype=np.float64).reshape(-1, 4).T)
-    if listed is not None:
-        replaced = np.zeros(len(hazard), dtype=np.bool_)
-        replaced[[item.obligor for item in overrides if item.rows is not None]] = True
-        row_obligor = np.repeat(listed.obligors, np.diff(listed.first_row))
-        kept = ~replaced[row_obligor]
-        old = (row_obligor, listed.exposure, listed.lgd, listed.maturity)
-        columns = [np.concatenate([before[kept], after]) for before, after in zip(old, columns, strict=True)]
-    order = np.argsort(columns[0], kind="stable")
-    obligor, exposure, lgd, maturity = (column[order] for column in columns)
-    return make_book(name, obligor.astype(np.int64), exposure, lgd, maturity, hazard, segment)
+def _books(
+    setup: Setup, holdings: Holdings, totals: Mapping[str, tuple[str, ...]], previous: Holdings | None
+) -> dict[str, Book]:
+    tables = holdings.fold.state.tables
+    untouched = _untouched_books(holdings, previous) if previous else set()
+    untouched |= {total for total, books in totals.items() if previous and untouched >= {*books} & tables.keys()}
+    if previous and previous.fold.state.tables.keys() != tables.keys():
+        untouched -= totals.keys()
+    books = {}
+    for name in {*tables, *totals}:
+        known = previous.books.get(name) if previous else None
+        if known and name in untouched:
+            books[name] = known
+        else:
+            own = [tables[book] for book in totals.get(name, (name,)) if book in tables]
+            book = _book(name, _shared_out(setup, holdings.fold, own), holdings)
+            books[name] = known if known and _same(known, book) else book
+    return books
+
+
+def _untouched_books(holdings: Holdings, previous: Holdings) -> set[str]:
+    """Those whose lots and names are as they were, as far as a quick look can tell."""
+    old = previous.fold.state
+    new = holdings.fold.state
+    places = holdings.numbering.places
+    if holdings.names is not previous.names or not np.array_equal(
+        holdings.numbering.sources, previous.numbering.sources
+    ):
+        return set()
+    changed = (holdings.alive != previous.alive) | (holdings.segment != previous.segment)
+    changed = np.append(changed | (holdings.base_hazard != previous.base_hazard), False)[places]
+    changed |= new.obligors["is_index"]
+    return {
+        book
+        for book, table in new.tables.items()
+        if table is old.tables.get(book) and not changed[table["obligor"]].any()
+    }
+
+
+def _shared_out(setup: Setup, fold: BookFold, tables: Sequence[Records]) -> Records:
+    """The open lots, with each lot in an index as one in each of its names that has never defaulted."""
+    state = fold.state
+    lots = np.concatenate([np.empty(0, LOT), *tables])
+    lots = lots[lots["origin"] != Origin.CLOSED]
+    in_index = state.obligors["is_index"][lots["obligor"]]
+    parts = [lots[~in_index]]
+    for lot in lots[in_index]:
+        names = setup.indices[fold.key_of(state.names[lot["obligor"]])]
+        members = np.setdiff1d(
+            [state.numbers[fold.key_of(name)] for name in names], [one.obligor for one in state.defaults]
+        )
+        shares = np.full(len(members), lot, LOT)
+        shares["obligor"] = members
+        shares["exposure"] /= len(names)
+        parts.append(shares)
+    return np.concatenate(parts)
+
+
+def _book(name: str, lots: Records, holdings: Holdings) -> Book:
+    places = holdings.numbering.places[lots["obligor"]]
+    rows = np.flatnonzero(np.append(holdings.alive, False)[places])
+    rows = rows[np.argsort(places[rows], kind="stable")]
+    starts = np.flatnonzero(np.diff(places[rows], prepend=-1))
+    obligors = places[rows[starts]]
+    exposure, lgd, maturity = (lots[field][rows] for field in ("exposure", "lgd", "maturity"))
+    terms = None
+    if (lots["instrument"][rows] > LOAN).any() or not np.isnan(lots["spread_duration"][rows]).all():
+        terms = np.empty(len(rows), TERMS)
+        for field in TERMS.names or ():
+            terms[field] = lots[field][rows]
+        terms["instrument"] = np.maximum(terms["instrument"], LOAN)
+    hazard = holdings.base_hazard[obligors]
+    first_row = np.append(starts, len(rows))
+    return Book(name, obligors, hazard, holdings.segment[obligors], first_row, exposure, lgd, maturity, terms)
+
+
+def _same(one: Book, other: Book) -> bool:
+    same_names = np.array_equal(one.base_hazard, other.base_hazard) and np.array_equal(one.segment, other.segment)
+    return same_names and one.has_rows_of(other)

@@ -31,7 +31,8 @@ SHORT_END = 1e-6
 def match_quotes(holdings: Holdings, quotes: QuoteTable) -> Ints:
     """Each obligor's number in the quote table, or -1."""
     matched = np.full(len(holdings.names) + 1, -1)
-    matched[[holdings.numbers.get(key, -1) for key in quotes.numbers]] = list(quotes.numbers.values())
+    keys = map(holdings.fold.key_of, quotes.numbers) if holdings.fold.facts.identifiers else quotes.numbers
+    matched[[holdings.numbers.get(key, -1) for key in keys]] = list(quotes.numbers.values())
     return matched[:-1]
 
 

@@ -9,6 +9,7 @@ from msgspec import Meta
 from monitor.domain.figures import MEASURES, BookMeasure, Measure, TailMeasure, figures_of, level_key, nested
 from monitor.domain.results import BookResults, HorizonRisk
 from monitor.domain.times import format_instant
+from monitor.engine.notices import NoticeKind
 from monitor.engine.state import MarketState
 
 Document = dict[str, Any]
@@ -86,12 +87,21 @@ class ModelReport(TypedDict):
     drift: float
 
 
+class NoticeReport(TypedDict):
+    """Something about the data that bears on the figures. `book` is empty where it is about the whole market."""
+
+    kind: NoticeKind
+    book: str
+    message: str
+
+
 class MarketSummary(TypedDict):
     as_of: Timestamp
     market: str
     settings_version: str
     portfolio_version: str
     events: dict[Literal["accepted", "duplicate", "rejected"], int]
+    notices: list[NoticeReport]
     defaults: int
     quotes: dict[str, float | None]
     models: dict[str, ModelReport]
@@ -127,6 +137,7 @@ def market_summary(state: MarketState) -> MarketSummary:
         "settings_version": state.setup.settings_version,
         "portfolio_version": state.setup.portfolio.version,
         "events": {"accepted": counts.accepted, "duplicate": counts.duplicate, "rejected": counts.rejected},
+        "notices": [{"kind": one.kind, "book": one.book, "message": one.message} for one in state.notices],
         "defaults": len(state.defaults),
         "quotes": {
             "names": len(quotes.names),

@@ -14,10 +14,12 @@ from filters.numerics.arrays import Floats, Ints
 from monitor.domain.books import Book
 from monitor.domain.errors import InputError
 from monitor.domain.times import DAY, to_datetime, to_instant
+from monitor.engine.book_fold import BookFold, fold_books
+from monitor.engine.counted_defaults import CountedDefault
 from monitor.engine.facts import Counts, Facts
 from monitor.engine.fold import FilterState, Fold, begin, refold
-from monitor.engine.holdings import Holdings, KeyedLink, hold
-from monitor.engine.obligor_history import CountedDefault, ObligorHistory
+from monitor.engine.holdings import Holdings, KeyedLink, hold, keyed_links
+from monitor.engine.notices import DataNotice, data_notices
 from monitor.engine.quoted_curves import QuotedCurves, match_quotes
 from monitor.engine.timeline import NEVER, Timeline, lay_out
 from monitor.risk.inputs import Links, Outlook
@@ -57,13 +59,21 @@ class MarketState:
             raise InputError(f"there is no book {name[:200]!r}; the books are {', '.join(self.books) or 'none'}")
         return self.books[name]
 
+    def name_key(self, name: str) -> str:
+        """The key of a name in any spelling, or by an alias or an identifier."""
+        return self.holdings.fold.key_of(name)
+
     def obligor(self, name: str) -> int | None:
         """The number of a name in any spelling, or None if no book has ever listed it."""
-        return self.holdings.numbers.get(self.setup.name_key(name))
+        return self.holdings.numbers.get(self.name_key(name))
 
-    def history(self, name: str) -> ObligorHistory | None:
-        """What the events about a name add up to, or None if there has been none but quotes."""
-        return self.holdings.histories.get(self.setup.name_key(name))
+    def defaults_of(self, name: str) -> list[CountedDefault]:
+        """The name's defaults that stand, oldest first."""
+        found = self.holdings.by_name.get(self.name_key(name))
+        return found.defaults if found else []
+
+    def is_in_default(self, name: str) -> bool:
+        return self.name_key(name) in self.holdings.in_default
 
     def model(self, name: str, kind: type[Model]) -> Model:
         """The running model of this name. Raises `InputError` if the settings leave it out."""
@@ -92,6 +102,10 @@ class MarketState:
         return counts._replace(accepted=counts.accepted - repeats, duplicate=counts.duplicate + repeats)
 
     @cached_property
+    def notices(self) -> list[DataNotice]:
+        return data_notices(self.setup, self.facts, self.holdings)
+
+    @cached_property
     def curves(self) -> QuotedCurves:
         spreads = self.setup.settings.spreads
         quotes = self.facts.quotes
@@ -115,7 +129,7 @@ class MarketState:
             universe=self.fold.now.universe,
             quoted=self.curves.quoted,
             quoted_hazard=self.curves.physical_hazard,
-            links=_live_links(_keyed_links(self.setup), self.holdings),
+            links=_live_links(keyed_links(self.setup, self.holdings.fold), self.holdings),
             seed=SEED,
         )
 
@@ -132,22 +146,30 @@ def derive(setup: Setup, market: str, facts: Facts, previous: MarketState | None
         fold = previous.fold
     else:
         fold = refold(previous.fold, timeline, changed, as_of)
-    if previous and previous.holdings.numbers is holdings.numbers and previous.facts.quotes.names is facts.quotes.names:
+    if previous and _same_names(previous, holdings, facts):
         quote_number = previous.quote_number
     else:
         quote_number = match_quotes(holdings, facts.quotes)
     return MarketState(setup, market, facts, as_of, holdings, timeline, fold, quote_number)
 
 
-def arrange(setup: Setup, market: str, facts: Facts, previous: MarketState | None) -> tuple[Holdings, Timeline, int]:
-    """All but the filtering: the books, the evidence table and the time."""
-    start = (facts.earliest or 0) // DAY * DAY if setup.settings.start is None else to_instant(setup.settings.start)
-    listing = setup.listings[market]
-    links = _keyed_links(setup)
-    holdings = hold(listing, facts.named, links, start, previous.holdings if previous else None)
+def arrange(
+    setup: Setup, market: str, facts: Facts, previous: MarketState | None, books: BookFold | None = None
+) -> tuple[Holdings, Timeline, int]:
+    """All but the filtering: the books, the evidence table and the time. Give `books` if they are at hand."""
+    start = start_of(setup, facts)
+    known = previous.holdings if previous else None
+    holdings = hold(
+        setup, market, books or fold_books(setup, market, facts, start, known.fold if known else None), known
+    )
     earlier = (previous.facts, previous.holdings, previous.timeline) if previous else None
     as_of = start if facts.latest is None else max(facts.latest, start)
     return holdings, lay_out(setup, market, facts, holdings, earlier), as_of
+
+
+def start_of(setup: Setup, facts: Facts) -> int:
+    """When the filters start, and when the portfolio file is the book."""
+    return (facts.earliest or 0) // DAY * DAY if setup.settings.start is None else to_instant(setup.settings.start)
 
 
 def first_saved(setup: Setup, market: str, timeline: Timeline) -> FilterState:
@@ -156,9 +178,10 @@ def first_saved(setup: Setup, market: str, timeline: Timeline) -> FilterState:
     return FilterState(context.start, ensemble, np.zeros(len(context.segments)))
 
 
-def _keyed_links(setup: Setup) -> list[KeyedLink]:
-    key = setup.name_key
-    return [KeyedLink(key(link.source), key(link.target), link.multiplier) for link in setup.settings.links]
+def _same_names(previous: MarketState, holdings: Holdings, facts: Facts) -> bool:
+    old = previous.holdings
+    same_keys = old.numbers is holdings.numbers and old.fold.key_of is holdings.fold.key_of
+    return same_keys and previous.facts.quotes.names is facts.quotes.names
 
 
 def _live_links(links: list[KeyedLink], holdings: Holdings) -> Links | None:

@@ -11,9 +11,10 @@ from filters import evidence
 from filters.numerics.arrays import Floats
 from filters.spreads.index import IndexDay, chain
 from monitor.domain.times import DAY, to_instant
+from monitor.engine.credit_history import SAME_DEFAULT_WITHIN
 from monitor.engine.facts import Facts
 from monitor.engine.holdings import Holdings
-from monitor.engine.obligor_history import SAME_DEFAULT_WITHIN
+from monitor.engine.universe_changes import CHANGE
 from monitor.settings.setup import Setup
 
 Item = TypeVar("Item")
@@ -27,8 +28,8 @@ class Timeline:
     context: evidence.Context
     noise: float
     defaults: Mapping[int, list[evidence.ObservedDefault]]
-    changes: Mapping[int, list[tuple[int, float]]]
-    """Base hazard that joins or leaves a segment at the start of the day."""
+    changes: Mapping[int, bytes]
+    """`CHANGE` records: base hazard that joins or leaves a segment at the start of the day."""
     shocks: Mapping[int, list[evidence.ObservedShock]]
     closes: Mapping[int, dict[str, float]]
     spread_index: dict[int, IndexDay]
@@ -54,7 +55,8 @@ class Timeline:
 
 
 def universe_after(day: evidence.Day) -> Floats:
-    return _changed(day.universe, [(default.segment, -default.hazard) for default in day.defaults])
+    lost = [(default.segment, -default.hazard) for default in day.defaults]
+    return _changed(day.universe, np.array(lost, CHANGE).tobytes() if lost else None)
 
 
 def lay_out(
@@ -97,8 +99,8 @@ def _defaults(setup: Setup, facts: Facts, holdings: Holdings) -> dict[int, list[
     ]
     last: dict[str, int] = {}
     widenings = facts.quotes.widenings if setup.settings.spreads.credit_event_bp else ()
-    for time, key in sorted((time, setup.name_key(name)) for time, name in widenings):
-        history = holdings.histories.get(key)
+    for time, key in sorted((time, holdings.fold.key_of(name)) for time, name in widenings):
+        history = holdings.by_name.get(key)
         defaulted = history and any(0 <= time - one.time <= SAME_DEFAULT_WITHIN for one in history.defaults)
         if not defaulted and (key not in last or time - last[key] > SAME_DEFAULT_WITHIN):
             last[key] = time
@@ -107,16 +109,14 @@ def _defaults(setup: Setup, facts: Facts, holdings: Holdings) -> dict[int, list[
     return _by_day([mark for mark in marks if mark[0] >= holdings.start])
 
 
-def _changes(setup: Setup, market: str, holdings: Holdings) -> dict[int, list[tuple[int, float]]]:
-    listing = setup.listings[market]
-    start = holdings.start
+def _changes(setup: Setup, market: str, holdings: Holdings) -> dict[int, bytes]:
+    start = holdings.start // DAY
     number = {segment: place for place, segment in enumerate(holdings.segments)}
-    listed = np.bincount(listing.segment, listing.base_hazard, len(listing.segments)).tolist()
-    changes = [(start, (0, setup.other_defaults[market])), *((start, item) for item in enumerate(listed))]
-    for history in holdings.histories.values():
-        changes += [(max(one.time, start), (number[one.segment], one.base_hazard)) for one in history.changes]
-    early = (one for one in holdings.defaults if one.time < start and one.base_hazard)
-    return _by_day(changes + [(start, (number[one.segment], -one.base_hazard)) for one in early])
+    early = [one for one in holdings.defaults if one.time < holdings.start and one.base_hazard]
+    first = [(0, setup.other_defaults[market]), *((number[one.segment], -one.base_hazard) for one in early)]
+    until_start = (one for day, one in sorted(holdings.changes.items()) if day <= start)
+    later = {day: one for day, one in holdings.changes.items() if day > start}
+    return {start: b"".join([*until_start, np.array(first, CHANGE).tobytes()]), **later}
 
 
 def _closes(facts: Facts, start: int) -> dict[int, dict[str, float]]:
@@ -133,12 +133,12 @@ def _by_day(timed: list[tuple[int, Item]]) -> dict[int, list[Item]]:
     return dict(days)
 
 
-def _changed(universe: Floats, changes: list[tuple[int, float]] | None) -> Floats:
+def _changed(universe: Floats, changes: bytes | None) -> Floats:
     if not changes:
         return universe
+    records = np.frombuffer(changes, CHANGE)
     universe = universe.copy()
-    for segment, hazard in changes:
-        universe[segment] += hazard
+    np.add.at(universe, records["segment"], records["base_hazard"])
     return np.maximum(universe, 0.0)
 
 

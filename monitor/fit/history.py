@@ -16,9 +16,9 @@ from filters.numerics.arrays import Floats
 from monitor.domain.errors import InputError
 from monitor.domain.portfolio import MAIN, Portfolio
 from monitor.domain.times import DAY, to_date
+from monitor.engine.counted_defaults import CountedDefault
 from monitor.engine.facts import Facts
 from monitor.engine.holdings import Holdings
-from monitor.engine.obligor_history import CountedDefault
 from monitor.engine.quotes import QuoteTable
 from monitor.engine.replay import RejectCollector, Replay, event_files, play_files
 from monitor.engine.state import arrange

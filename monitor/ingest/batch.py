@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from monitor.domain.events import Clock, RareEvent
 from monitor.domain.times import format_instant
 
-LEDGER_FORMAT = 1
+LEDGER_FORMAT = 2
 OWN_CLOCK = ""
 """The source of the batches that `Batch.tick` makes."""
 
@@ -102,7 +102,7 @@ class Batch:
             stored = _DECODER.decode(raw)
         except msgspec.DecodeError as error:
             raise ValueError(f"not a ledger record: {error}") from None
-        if stored.format != LEDGER_FORMAT:
+        if stored.format > LEDGER_FORMAT:
             raise ValueError(f"ledger format {stored.format} is newer than this release reads; upgrade this worker")
         quotes = np.frombuffer(stored.quotes, QUOTE).copy()
         return cls(

@@ -2,13 +2,24 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
+import msgspec
 import numpy as np
 
 from filters.numerics.arrays import Flags, Ints, Records
-from monitor.domain.events import DEFAULT_RECOVERY, DEFAULT_TENOR, AnyEvent, Event, PositionChange, Spread
+from monitor.domain.events import (
+    DEFAULT_RECOVERY,
+    DEFAULT_TENOR,
+    BookHoldings,
+    CreditEvent,
+    Event,
+    PositionChange,
+    RareEvent,
+    RatingChange,
+    Spread,
+)
 from monitor.domain.portfolio import MAIN
 from monitor.domain.times import DAY, parse_instant, parse_term, wall_clock
 from monitor.ingest.batch import QUOTE, Batch, Numbered, RejectedRecord
@@ -41,13 +52,16 @@ class _DecodedRecords:
 class Decoder:
     """Decodes records into a batch for each market that they concern. It keeps no state, so threads may share one."""
 
-    def __init__(self, setup: Setup, future_days: float | None = None, until: int | None = None) -> None:
+    def __init__(
+        self, setup: Setup, future_days: float | None = None, until: int | None = None, record_bytes: int = 0
+    ) -> None:
         """Events more than `future_days` ahead of the wall clock are rejected, unless the settings give a limit.
 
         With `until`, events after that instant are left out, and only those `LEFT_OUT_FOR` later still are rejected.
         """
         self._setup = setup
-        self._limits = setup.settings.input_limits
+        limits = setup.settings.input_limits
+        self._limits = msgspec.structs.replace(limits, record_bytes=max(limits.record_bytes, record_bytes))
         self._until = until
         self._future_days = self._limits.future_days or future_days or FUTURE_DAYS
         self._market_hashes = np.array([_hash(market) for market in setup.markets])
@@ -135,8 +149,8 @@ class Decoder:
             if isinstance(item, Spread):
                 decoded.other_quotes.append((offset, item))
             else:
-                for market in self._markets(item):
-                    decoded.events[market].append(Numbered(offset, item))
+                for market, event in self._routed(item).items():
+                    decoded.events[market].append(Numbered(offset, event))
 
     def _is_due(self, event: Event, latest: int) -> bool:
         """Whether to keep the event: False for one after `until`. Raises ValueError for a bad one."""
@@ -153,15 +167,24 @@ class Decoder:
         event.check()
         if event.market is not None and event.market not in self._setup.markets:
             raise ValueError(f"market: {event.market!r} is not one of {', '.join(self._setup.markets)}")
+        self._setup.check_event(event)
         return True
 
-    def _markets(self, event: AnyEvent) -> Collection[str]:
-        if isinstance(event, PositionChange):
-            return (self._setup.market_of_book(event.book),)
+    def _routed(self, event: RareEvent) -> dict[str, RareEvent]:
+        """The event for each market that gets it.
+
+        A market whose file lacks a name may have bought it since. So it gets a copy of the name's defaults and ratings,
+        marked with the market that they belong to, and ignores the copy unless it holds the name.
+        """
+        setup = self._setup
+        if isinstance(event, PositionChange | BookHoldings):
+            return {setup.market_of_book(event.book): event}
         if event.market is not None:
-            return (event.market,)
-        name = getattr(event, "name", None)
-        return self._setup.markets if name is None else self._setup.markets_of_name(name)
+            return {event.market: event}
+        if len(setup.markets) == 1 or not isinstance(event, CreditEvent | RatingChange):
+            return dict.fromkeys(setup.markets, event)
+        own = setup.markets_of_name(event.name)
+        return {market: event if market in own else event.replace(market=own[0]) for market in setup.markets}
 
     def _quotes_by_market(self, decoded: _DecodedRecords) -> dict[str, Records]:
         markets = self._setup.markets

@@ -12,7 +12,7 @@ from monitor.settings.limits import InputLimits
 
 _DECODE = msgspec.json.Decoder(AnyEvent | Unreadable | list[msgspec.Raw]).decode
 _STRING = re.compile(rb'"(?:[^"\\]++|\\.)*+(?:"|\\?\Z)', re.DOTALL)
-_TYPES = "default, spread, index, clock, position, trade, retraction, emergence, shock"
+_TYPES = "default, spread, index, clock, holdings, position, trade, rating, cancel, retraction, emergence, shock"
 
 
 class Fault(NamedTuple):

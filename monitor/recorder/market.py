@@ -9,6 +9,7 @@ import numpy as np
 
 from monitor.alerts.reviews import market_review
 from monitor.archive.archive import Archive, Committed
+from monitor.archive.stored_log import StoredLog
 from monitor.domain.times import DAY
 from monitor.engine import checkpoint
 from monitor.engine.engine import Applied, Engine
@@ -45,6 +46,10 @@ class MarketRecorder:
         self.ledger_offset = self.head.ledger_offset
         self.received_at: datetime | None = None
         self._engine = Engine(archive.setup, market, committed.state)
+        self._log = archive.log(market)
+        log = committed.state.facts.log
+        self._logged = log.length if isinstance(log.source, StoredLog) or committed.as_stored else 0
+        """How many entries of the event log are stored. A checkpoint of format 1 has its entries in memory."""
         self._changed = not committed.as_stored
         self._moved: dict[str, int] = {}
         self._rejects: list[RejectedRecord] = []
@@ -58,8 +63,9 @@ class MarketRecorder:
 
     def apply(self, batch: Batch) -> Applied:
         if batch.exactly_once:
-            if batch.last_offset <= self.sources.get(batch.source, -1):
+            if batch.last_offset <= (seen := self.sources.get(batch.source, -1)):
                 return Applied([], False)
+            batch = batch.between(seen, batch.last_offset)
             self.sources[batch.source] = self._moved[batch.source] = batch.last_offset
         if not len(batch):
             return Applied([], False)
@@ -88,6 +94,8 @@ class MarketRecorder:
         self.received_at = None
         if (new := commit.checkpoint) is None:
             return None
+        self._logged = self._engine.state().facts.log.length
+        self._engine.read_log_from(self._log)
         if new.milestone:
             self._marked_period = self._period
         assert self.head.checkpoint_id is not None
@@ -116,7 +124,10 @@ class MarketRecorder:
         stored = self.committed.state if self.committed.as_stored else None
         earlier = self._parts
         counts = state.counts
-        self._parts = {name: _part(raw, earlier.get(name)) for name, raw in checkpoint.encode(state).items()}
+        self._parts = {
+            name: _part(raw, earlier.get(name)) for name, raw in checkpoint.encode(state, with_log=False).items()
+        }
+        log = state.facts.log
         milestone = self._milestones and self._period != self._marked_period
         return NewCheckpoint(
             as_of=state.moment,
@@ -128,7 +139,10 @@ class MarketRecorder:
             milestone=milestone,
             pinned=stored is None or rows.first_changed_default(state, stored) is not None,
             received_at=self.received_at,
-            attachments=[market_review(state, self._receivers)],
+            attachments=[
+                self._log.appending(log.source.after(self._logged, log.length)),
+                market_review(state, self._receivers),
+            ],
         )
 
 

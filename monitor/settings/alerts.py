@@ -10,7 +10,7 @@ from monitor.domain.figures import MEASURES
 from monitor.domain.times import parse_term
 from monitor.settings.core import RiskSettings, Section
 
-Feed = Literal["spread", "index", "default", "position", "trade"]
+Feed = Literal["spread", "index", "default", "position", "trade", "holdings", "rating"]
 
 
 def chosen_figure(risk: RiskSettings, horizon: str | None, level: float | None) -> tuple[str, float]:

@@ -7,7 +7,10 @@ from typing import Any, Literal
 import msgspec
 
 from filters.base import require, require_positive
+from monitor.domain.names import name_key
+from monitor.domain.ratings import is_default_rating
 from monitor.domain.times import parse_term
+from monitor.settings.totals import leaf_books
 
 MOST_HORIZONS = 12
 MOST_LEVELS = 12
@@ -123,7 +126,22 @@ class CoreSettings(Section, frozen=True, kw_only=True):
     links: tuple[Link, ...] = ()
     models: dict[str, dict[str, Any]] | None = None
     markets: dict[str, MarketTable] = {}
+    totals: dict[str, tuple[str, ...]] | None = None
+    """Books that are the union of other books and totals."""
+    ratings: dict[str, float] | None = None
+    """The one-year pd of each rating. Unset: the built-in table."""
+    indices: dict[str, tuple[str, ...]] | None = None
+    """The names among which a position in each index is shared."""
 
     def __post_init__(self) -> None:
         if self.start is not None:
             require(1900 <= self.start.year < 2200, "start", str(self.start), "from 1900 to 2199")
+        for rating, pd in (self.ratings or {}).items():
+            holds = 0 <= pd < 1 or (pd == 1 and is_default_rating(rating))
+            require(holds, f"ratings.{rating}", pd, "a probability below 1, such as 0.002 for 0.2%")
+        for index, names in (self.indices or {}).items():
+            keys = set(map(name_key, names))
+            require(0 < len(keys) == len(names), f"indices.{index}", list(names[:9]), "a list of different names")
+            nested = keys & set(map(name_key, self.indices or {}))
+            require(not nested, f"indices.{index}", min(nested, default=""), "a list of names, without any index")
+        leaf_books(self.totals or {})

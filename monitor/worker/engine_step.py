@@ -161,7 +161,7 @@ class EngineStep:
             if isinstance(error, Fenced):
                 log.warning("write refused", extra={"market": market, "cause": str(error)})
                 self._worker.metrics.refused_writes.labels("engine").inc()
-                self._worker.transport.rewind()
+            self._worker.transport.rewind()
 
     async def _load(self, market: str, retry_seconds: float) -> _LoadedMarket:
         worker = self._worker
@@ -173,6 +173,8 @@ class EngineStep:
             self._thread,
             retry_seconds,
         )
+        for notice in recorder.committed.state.notices:
+            log.warning("%s", notice.message, extra={"market": market, "kind": notice.kind})
         log.info("market loaded", extra={"market": market, "checkpoint": recorder.head.checkpoint_id})
         self._loaded[market] = _LoadedMarket(recorder)
         return self._loaded[market]

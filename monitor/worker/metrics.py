@@ -4,7 +4,7 @@ import re
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from importlib.metadata import version
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, get_args
 
 from prometheus_client import CollectorRegistry, Counter, Histogram, ProcessCollector, disable_created_metrics
 from prometheus_client.metrics_core import Metric
@@ -12,6 +12,7 @@ from prometheus_client.registry import Collector
 
 from monitor.domain.figures import AVERAGE, MEASURES, level_key
 from monitor.domain.times import SECOND
+from monitor.engine.notices import NoticeKind
 from monitor.engine.state import MarketState
 from storage.records import Snapshot
 
@@ -24,6 +25,8 @@ HELP = {
     "healthy": "1 if /healthz passes.",
     "consumer_lag_records": "Records not yet taken in, in a partition that this worker reads.",
     "events_total": "Committed events, by outcome: accepted, duplicate or rejected.",
+    "conflicts_total": "Events that came again with other content and no higher revision, and changed nothing.",
+    "data_notices": "The report's notices, by kind.",
     "defaults": "Defaults that stand.",
     "quoted_names": "Names with a spread quote.",
     "as_of_timestamp_seconds": "The time that the market's state is for.",
@@ -99,12 +102,15 @@ def market_samples(state: MarketState) -> Iterator[MetricSample]:
     market = {"market": state.market}
     for outcome in ("accepted", "duplicate", "rejected"):
         yield MetricSample("events_total", {**market, "outcome": outcome}, getattr(state.counts, outcome))
+    yield MetricSample("conflicts_total", market, state.facts.conflicts.total)
+    for kind in get_args(NoticeKind):
+        yield MetricSample("data_notices", {**market, "kind": kind}, sum(one.kind == kind for one in state.notices))
     yield MetricSample("defaults", market, len(state.defaults))
     yield MetricSample("quoted_names", market, len(state.facts.quotes.names))
     if as_of := state.moment:
         yield MetricSample("as_of_timestamp_seconds", market, as_of.timestamp())
-    for kind, newest in state.facts.newest.items():
-        yield MetricSample("data_age_seconds", {**market, "type": kind}, time.time() - newest / SECOND)
+    for event_type, newest in state.facts.newest.items():
+        yield MetricSample("data_age_seconds", {**market, "type": event_type}, time.time() - newest / SECOND)
     for model, summary in state.ensemble.summary().items():
         yield from _model_samples({**market, "model": model}, summary)
 

@@ -56,3 +56,10 @@ def replayed(setup, paths, until=None):
     pipeline = Replay(setup)
     play_files(pipeline, event_files(paths), until)
     return pipeline
+
+
+def exposures(state, book="main"):
+    held = state.books[book]
+    return dict(
+        zip((state.holdings.names[one] for one in held.obligors), held.exposures(state.today).tolist(), strict=True)
+    )

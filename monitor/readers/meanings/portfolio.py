@@ -75,7 +75,16 @@ def portfolio_in(table: Table, options: ReadOptions) -> Portfolio:
     sectors = table.labels("sector")
     for field, texts in (("book", books), ("sector", sectors), ("rating", ratings)):
         check_texts(table, field, texts, table.find(field))
-    portfolio = Portfolio(names, exposures, pds, _lgds(table), books, sectors, ratings, _maturities(table))
+    portfolio = Portfolio.of_columns(
+        name=names,
+        exposure=exposures,
+        pd=pds,
+        lgd=_lgds(table),
+        book=books,
+        sector=sectors,
+        rating=ratings,
+        maturity=_maturities(table),
+    )
     table.refuse_faults()
     _check_whole(table, portfolio)
     return portfolio

@@ -2,12 +2,14 @@ import json
 
 import pytest
 
+from monitor.archive.archive import Archive
 from monitor.domain.errors import InputError
 from monitor.engine import checkpoint
-from monitor.engine.engine import Engine
 from monitor.engine.replay import Replay
 from monitor.ingest.batch import Batch
 from monitor.ingest.decoder import Decoder
+from monitor.recorder.market import MarketRecorder
+from storage.repository import Repository
 from tests.support.monitors import event, fed, feed, rows, setup_of
 
 MODELS = {"regime": {}, "self_exciting": {}, "gamma_frailty": {}}
@@ -64,10 +66,11 @@ def test_a_fork_leaves_its_state_as_it_was():
 def test_overlapping_deliveries_apply_each_record_once():
     setup = setup_of()
     records = [json.dumps(one).encode() for one in HISTORY] + [None]
-    engine = Engine(setup, "main")
+    recorder = MarketRecorder(Archive.configure(Repository("sqlite://"), setup), "main")
     for first, end in [(0, 30), (10, 20), (20, 90), (0, 100), (95, len(records)), (150, len(records))]:
         offsets = [3 * place for place in range(first, end)]
         for batch in Decoder(setup).records("topic/0", offsets, records[first:end], exactly_once=True):
-            engine.apply(Batch.decode(batch.encode()))
-    assert engine.state().counts == (len(HISTORY), 0, 1, 0)
-    assert engine.state().ensemble.summary() == fed(HISTORY).state().ensemble.summary()
+            recorder.apply(Batch.decode(batch.encode()))
+    state = recorder.commit().state
+    assert state.counts == (len(HISTORY), 0, 1, 0)
+    assert state.ensemble.summary() == fed(HISTORY).state().ensemble.summary()

@@ -42,16 +42,15 @@ def test_a_position_can_return_to_its_earlier_size_within_a_date():
     assert names(fed([event("position", 1, "N0", exposure=size) for size in (5, 7, 5)]))["N0"]["exposure"] == 5
 
 
-def test_a_new_name_needs_a_pd_and_the_limits_hold():
+def test_the_limits_on_books_and_names_hold():
     pipeline = fed([], input_limits={"books": 1, "names": 10})
     quotes = [event("spread", 1, f"Q{number}", bp=100) for number in range(11)]
-    rejects = feed(pipeline, [event("trade", 1, "New", exposure=1), event("trade", 1, "N0", exposure=1, book="b")])
+    rejects = feed(pipeline, [event("trade", 1, "N0", exposure=1, book="b")])
     assert [reject.cause for reject in rejects + feed(pipeline, quotes)] == [
-        "pd is missing, and 'New' is a new name",
         "a new book, past input_limits.books = 1",
         "a new name, past input_limits.names = 10",
     ]
-    assert pipeline.report()["events"] == {"accepted": 10, "duplicate": 0, "rejected": 3}
+    assert pipeline.report()["events"] == {"accepted": 10, "duplicate": 0, "rejected": 2}
 
 
 def test_a_book_that_no_event_touches_stays_the_same_object():

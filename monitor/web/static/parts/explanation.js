@@ -7,6 +7,7 @@ import { signed } from "../core/table.js";
 
 export const MEASURES = { var: "VaR", es: "ES", expected_loss: "Expected loss" };
 export const CAUSES = {
+  ratings: ["Ratings", "Upgrades and downgrades, through the PDs that they set."],
   realized_defaults: [
     "Defaulted names leave",
     "A name that has defaulted cannot default again: its loss is now realised.",

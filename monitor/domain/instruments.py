@@ -1,0 +1,35 @@
+"""What a row of a book is an investment in, and on which side."""
+
+import numpy as np
+
+INSTRUMENTS = ("loan", "bond", "floater", "cds")
+"""A row's `instrument` in `TERMS` is its place here."""
+LOAN = INSTRUMENTS.index("loan")
+CDS = INSTRUMENTS.index("cds")
+
+TERMS = np.dtype(
+    [("instrument", "i1"), ("coupon_bp", "<f8"), ("spread_duration", "<f8"), ("price", "<f8"), ("priced_on", "<f8")]
+)
+"""NaN stands for a term that was not given. `price` is per 100, and `priced_on` is its day, counted from 1970-01-01;
+NaN there stands for the portfolio file."""
+
+_SIGNS = {"long": 1, "short": -1, "sell protection": 1, "buy protection": -1, "buy": 1, "sell": -1}
+
+
+def side_key(side: str) -> str:
+    return " ".join(side.casefold().replace("_", " ").replace("-", " ").split())
+
+
+def signed(exposure: float, side: str | None, instrument: str | None = None) -> float:
+    """The exposure with the sign that its side gives it. Raises ValueError where the two leave the sign in doubt.
+
+    >>> signed(10, "Buy protection"), signed(-10, "short"), signed(-10, None)
+    (-10, -10, -10)
+    """
+    if not (key := side_key(side or "")):
+        return exposure
+    if key not in _SIGNS or (key in ("buy", "sell") and (instrument or "").casefold() == "cds"):
+        raise ValueError(f"side must be long, short, buy protection or sell protection, not {key[:40]!r}")
+    if exposure < 0 < _SIGNS[key]:
+        raise ValueError(f"side is {key!r}, but exposure is negative; give the side with a positive exposure")
+    return _SIGNS[key] * abs(exposure)
