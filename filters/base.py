@@ -89,6 +89,12 @@ class Filter(ABC):
         """Give a copy that can be advanced without changing this filter."""
         return copy.copy(self)
 
+    def meet(self, universe: Floats) -> None:  # noqa: B027
+        """Adapt to the base hazard alive, by segment, as a day begins. Most models are the same in any universe."""
+
+    def forget(self) -> None:  # noqa: B027
+        """Make a new filter as unsure of its hidden state as it is in the long run, if it does not start so."""
+
     def event_day_chance(self, universe: Floats) -> float:
         """Give the chance of any default in the day about to begin, from the base hazard alive by segment.
 

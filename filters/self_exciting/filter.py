@@ -12,6 +12,8 @@ and it barely moves when sigma is small. So a reading is shared between the hidd
 the intensity and its base rate c; each takes more as it is less sure. Defaults are then weighed against the tilted
 intensity, so if those that spreads foretold do not come, it falls again. The log-likelihood (9) and the smoothed
 intensity (11) are of the default dates alone.
+
+A `scaled` model takes new parameters whenever the universe changes size, and keeps its beliefs about the factor.
 """
 
 import math
@@ -26,8 +28,9 @@ from filters.numerics.arrays import Floats
 from filters.reading import Tilt, reading_log_likelihood
 from filters.self_exciting.covariate import Covariate, shock
 from filters.self_exciting.mixture import fit_mixture
-from filters.self_exciting.parameters import SelfExcitingParameters
+from filters.self_exciting.parameters import SelfExcitingParameters, sized_parameters
 from filters.self_exciting.posterior import Posterior, driven
+from filters.self_exciting.scaling import rounded_size
 from filters.self_exciting.track import Track
 from filters.self_exciting.transform import CountTransform
 
@@ -57,11 +60,10 @@ class SelfExcitingFilter(Filter):
 
     def __init__(self, parameters: SelfExcitingParameters, context: Context) -> None:
         super().__init__(parameters, context)
-        self._dynamics = parameters.dynamics
-        self._stationary_mean = parameters.stationary_mean
-        self._hidden_sigma = self._dynamics.sigma if parameters.covariate is None else 0.0
+        self._scaling = parameters.scaled
+        self._take_size(1.0)
         self._now = float(context.start)
-        first = parameters.intensity_after(context.priors_age)
+        first = self.parameters.intensity_after(context.priors_age)
         self._tracks = {"dates": Track.starting(self._now, Posterior.certain(first), 0.0)}
         """`dates` knows the default dates. `spreads`, once there are any, also knows the spread index. Where the
         intensity is hidden, `marked` has seen one more event, without contagion, on the day to be smoothed."""
@@ -72,6 +74,37 @@ class SelfExcitingFilter(Filter):
         self._smoothed = (self._now, first)
         self._covariate: tuple[float, float] | None = None
         """The time and close of the covariate's last reading."""
+        if self._scaling is not None:
+            self.forget()
+
+    def _take_size(self, size: float) -> None:
+        """Take on the parameters for a universe of this size. Only those of a scaled model depend on it."""
+        self._size = size
+        if self._scaling is not None:
+            self.parameters = sized_parameters(self._scaling, size)
+        self._dynamics = self.parameters.dynamics
+        self._stationary_mean = self.parameters.stationary_mean
+        self._hidden_sigma = self._dynamics.sigma if self.parameters.covariate is None else 0.0
+
+    def meet(self, universe: Floats) -> None:
+        if self._scaling is None or (size := rounded_size(sum(universe.tolist()))) == self._size:
+            return
+        before = self._stationary_mean
+        self._take_size(size)
+        growth = self._stationary_mean / before
+        self._tracks = {
+            name: track.revised(self._now, Posterior(track.posterior.nodes * growth, track.posterior.weights))
+            for name, track in self._tracks.items()
+        }
+        self._smoothed = (self._smoothed[0], self._smoothed[1] * growth)
+
+    def forget(self) -> None:
+        dynamics = self._dynamics
+        if dynamics.explosive:
+            return
+        squared_jump = sum(share * jump**2 for share, jump in zip(dynamics.shares, dynamics.jumps, strict=True))
+        scale = (dynamics.sigma**2 + squared_jump) / (2 * dynamics.net_decay)
+        self._tracks = {"dates": Track.starting(self._now, Posterior.gamma(self._stationary_mean, scale), 0.0)}
 
     @property
     def _belief(self) -> Track:
@@ -82,6 +115,7 @@ class SelfExcitingFilter(Filter):
         return self._dynamics.kappa, tilt * self._dynamics.c, self._hidden_sigma
 
     def advance(self, day: Day) -> None:
+        self.meet(day.universe)
         if self._hidden_sigma and (day.day - self.context.start) % SMOOTHING_LAG == 0:
             self._mark(day.day)
         if day.defaults:
@@ -205,9 +239,10 @@ class SelfExcitingFilter(Filter):
             "all_jumps": list(self._all_jumps),
             "smoothed": list(self._smoothed),
             "covariate": None if self._covariate is None else list(self._covariate),
-        }
+        } | ({} if self._scaling is None else {"size": self._size})
 
     def restore(self, saved: PlainData) -> None:
+        self._take_size(saved.get("size", self._size))
         self._tilt = Tilt(*saved["tilt"])
         self._tracks = {
             name: Track.restored(track).quiet_until(saved["now"], self._rates(name))

@@ -1,12 +1,14 @@
 """The settings of the self-exciting model, and what follows from them in closed form."""
 
 import math
+from functools import lru_cache
 from typing import NamedTuple
 
 import msgspec
 
 from filters.base import Parameters, require, require_positive
 from filters.self_exciting.covariate import Covariate
+from filters.self_exciting.scaling import Scaling
 
 LARGEST_BATCH = 100_000
 LARGEST_RATE = 1e4
@@ -29,8 +31,15 @@ class SelfExcitingParameters(Parameters, frozen=True, kw_only=True):
     """The probability of each number of defaults on a day that has any."""
     covariate: Covariate | None = None
     """The series that reveals W. Without one, W is hidden and filtered."""
+    scaled: Scaling | None = None
+    """Given, it stands in for all the keys above, which then follow the size of the universe from day to day."""
 
     def __post_init__(self) -> None:
+        if self.scaled is not None:
+            usual = SelfExcitingParameters()
+            for key in self.__struct_fields__:
+                value = getattr(self, key)
+                require(key == "scaled" or value == getattr(usual, key), key, value, "left out beside scaled")
         for key in ("kappa", "c", "sigma", "delta", "w", "lambda0"):
             if (value := getattr(self, key)) is not None:
                 require_positive(key, value, or_zero=key not in ("c", "lambda0"))
@@ -77,6 +86,12 @@ class SelfExcitingParameters(Parameters, frozen=True, kw_only=True):
         """The long-run mean of the intensity. Where there is none, the intensity at the start stands in for it."""
         decay = self.dynamics.net_decay
         return self.kappa * self.c / decay if decay > 0 else self.initial_intensity
+
+
+@lru_cache(maxsize=1024)
+def sized_parameters(scaling: Scaling, defaults_per_year: float) -> SelfExcitingParameters:
+    """Give the parameters of a scaled model in a universe of this size."""
+    return SelfExcitingParameters(**scaling.table(defaults_per_year))
 
 
 class Dynamics(NamedTuple):

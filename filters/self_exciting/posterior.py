@@ -38,6 +38,17 @@ class Posterior(NamedTuple):
     def certain(cls, intensity: float) -> Self:
         return cls(np.array([intensity], dtype=float), np.ones(1))
 
+    @classmethod
+    def gamma(cls, mean: float, scale: float) -> Self:
+        """Give the gamma law with this mean, and a variance of `mean * scale`."""
+        if scale < 1e-9 * mean:
+            return cls.certain(mean)
+        shape = mean / scale
+        ranks = np.arange(NODES)
+        jacobi = np.diag(2 * ranks + shape) + np.diag(np.sqrt(ranks[1:] * (ranks[:-1] + shape)), -1)
+        nodes, vectors = np.linalg.eigh(jacobi)
+        return cls(np.maximum(nodes * scale, LOWEST_INTENSITY), vectors[0] ** 2)
+
     @property
     def mean(self) -> float:
         return float(self.nodes.dot(self.weights))

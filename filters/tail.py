@@ -1,0 +1,232 @@
+"""A tail that widens with credit quality, and leaves every name's chance of default as it was.
+
+A factor that multiplies all hazards alike gives good credits far too little tail: they default when a year turns out
+much worse than was expected at its start. So over a horizon the model's factor is multiplied by a lognormal shock that
+nothing foretells. Their product over its mean is the *surprise* `R`, and a name with base hazard `a` has the factor
+
+    mean factor * (s R^sudden_power / E[R^sudden_power] + (1 - s) R^gradual_power / E[R^gradual_power])
+
+Its *sudden share* is `s = 1 / (1 + a / sudden_hazard)`: nearly all of a AAA name's hazard, and nearly none of a CCC's.
+Only the surprise is raised to a power, so a crisis that is already known does not count twice. A wider hazard gives a
+slightly lower chance of default, and `a` is adjusted to undo that.
+
+>>> from filters.evidence import Context
+>>> from filters.gamma_frailty import GammaFrailtyFilter, GammaFrailtyParameters
+>>> model = GammaFrailtyFilter(GammaFrailtyParameters(shape=2.0), Context(start=0))
+>>> wide = WidenedModel(model, Tail(), Resolution(sudden_defaults=1.0, level=0.999)).forecast(1.0)
+>>> [round(float(one.default_probability(np.array([0.01]))[0]), 7) for one in (model.forecast(1.0), wide)]
+[0.0099255, 0.0099255]
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import roots_hermitenorm
+
+from filters.base import Filter, Parameters, PlainData, require
+from filters.evidence import Day
+from filters.forecast import Forecast
+from filters.numerics.arrays import Floats, Ints
+from filters.numerics.quadrature import FEWEST_NODES, MOST_NODES, gauss_rule
+
+FAR_TAIL = 0.05
+"""Scenarios thin out beyond this share of the chance that the highest level leaves."""
+NEGLECTED = 1e-10
+LEAST_SURPRISE = 1e-3
+FINEST_MODEL = 100.0
+"""In expected defaults. The shock blurs whatever finer scenarios of the model could show."""
+SHOCK_NODES = 9
+"""For a forecast whose scenarios cannot be merged, each is repeated with so many values of the shock."""
+_LOG_BASES = np.arange(-16.0, 2.1, 0.5)
+"""The chance of default is kept at these logs of base hazard times years, and by a spline between them."""
+
+
+class Tail(Parameters, frozen=True, kw_only=True):
+    """The `[tail]` table."""
+
+    sudden_hazard: float = 0.005
+    """The base hazard of a name whose sudden share is a half. At 0 the models' tails stay as they are."""
+    sudden_power: float = 2.0
+    gradual_power: float = 0.75
+    variance: float = 0.1
+    """Of the shock within a year. Over a longer horizon, the years' shocks average."""
+
+    def __post_init__(self) -> None:
+        require(0 <= self.sudden_hazard <= 1, "sudden_hazard", self.sudden_hazard, "from 0 to 1")
+        for key in ("sudden_power", "gradual_power"):
+            require(0.25 <= getattr(self, key) <= 3, key, getattr(self, key), "from 0.25 to 3")
+        require(0.01 <= self.variance <= 2, "variance", self.variance, "from 0.01 to 2")
+
+    def sudden_part(self, base: Floats, years: float = 1.0) -> Floats:
+        """Give the sudden part of base hazards that have been multiplied by `years`."""
+        return base / (1 + base / (self.sudden_hazard * years))
+
+
+class Resolution(NamedTuple):
+    """What the scenarios must be fine enough for."""
+
+    sudden_defaults: float
+    """The most sudden hazard that one book can hold, a year."""
+    level: float
+    """The highest confidence level."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class WidenedForecast(Forecast):
+    """Scenarios in which the sudden and the gradual part of a base hazard each have a multiplier of their own."""
+
+    tail: Tail
+    inner: Forecast
+    rows: Ints
+    """Each scenario's row in `inner`, on whose hazards the multipliers act."""
+    sudden: Floats
+    gradual: Floats
+    kept: Forecast | None = None
+    """The forecast whose chances of default are kept. Without one, mean hazards are."""
+    _adjustments: dict[int, Callable[[Floats], Floats]] = field(default_factory=dict, init=False)
+
+    def integrated_hazard(self, base: Floats, group: int = 0) -> Floats:
+        if self.kept is not None:
+            if group not in self._adjustments:
+                self._adjustments[group] = self._adjustment(self.kept, group)
+            logs = np.log(np.clip(base, math.exp(_LOG_BASES[0]), math.exp(_LOG_BASES[-1])))
+            base = base * np.exp(self._adjustments[group](logs))
+        return self._unadjusted(base, group)
+
+    def _unadjusted(self, base: Floats, group: int) -> Floats:
+        sudden = self.tail.sudden_part(base, self.horizon)
+        hazard = self.inner.integrated_hazard(sudden, group)[self.rows] * self.sudden[:, None]
+        return hazard + self.inner.integrated_hazard(base - sudden, group)[self.rows] * self.gradual[:, None]
+
+    def _adjustment(self, kept: Forecast, group: int) -> Callable[[Floats], Floats]:
+        """By the log of a base hazard: the log of the multiplier on it that gives the chance of default in `kept`."""
+        from scipy.interpolate import CubicSpline
+
+        def log_hazard(weights: Floats, hazards: Floats) -> Floats:
+            return np.log(-np.log1p(-np.clip(weights @ -np.expm1(-hazards), 1e-300, 1 - 1e-12)))
+
+        def miss(shift: Floats) -> Floats:
+            return log_hazard(self.weights, self._unadjusted(np.exp(_LOG_BASES + shift), group)) - wanted
+
+        wanted = log_hazard(kept.weights, kept.integrated_hazard(np.exp(_LOG_BASES), group))
+        shift = np.zeros(len(_LOG_BASES))
+        missed = miss(shift)
+        slope = np.ones(len(_LOG_BASES))
+        for _ in range(5):  # The secant method.
+            step = -missed / slope
+            shift = shift + step
+            before = missed
+            missed = miss(shift)
+            slope = np.clip(np.divide(missed - before, step, out=slope, where=np.abs(step) > 1e-10), 0.1, 2.0)
+        spline: Callable[[Floats], Floats] = CubicSpline(_LOG_BASES, shift)
+        return spline
+
+
+class WidenedModel(Filter):
+    """A model as the loss kernel sees it: the same beliefs, and forecasts with the tail.
+
+    With `poisson`, a hazard is an expected number of defaults, and so its mean is what is kept.
+    """
+
+    def __init__(self, model: Filter, tail: Tail, resolution: Resolution, *, poisson: bool = False) -> None:
+        super().__init__(model.parameters, model.context)
+        self._model = model
+        self._tail = tail
+        self._resolution = resolution
+        self._poisson = poisson
+
+    def advance(self, day: Day) -> None:
+        self._model = self._model.clone()
+        self._model.advance(day)
+
+    def read(self, day: Day) -> None:
+        self._model = self._model.clone()
+        self._model.read(day)
+
+    def mean_factor(self, horizon: float) -> Floats:
+        return self._model.mean_factor(horizon)
+
+    def forecast(self, horizon: float, expected_defaults: float = 100.0) -> Forecast:
+        plain = self._model.forecast(horizon, min(expected_defaults, FINEST_MODEL))
+        if horizon == 0:
+            return plain
+        widened = widen(plain, self._tail, self._resolution, expected_defaults)
+        return widened if self._poisson else replace(widened, kept=plain)
+
+    def summary(self) -> PlainData:
+        return self._model.summary()
+
+    def save(self) -> PlainData:
+        return self._model.save()
+
+    def restore(self, saved: PlainData) -> None:
+        self._model = self._model.clone()
+        self._model.restore(saved)
+
+
+def widen(plain: Forecast, tail: Tail, resolution: Resolution, expected_defaults: float) -> WidenedForecast:
+    """Give a forecast with the tail, and with the same mean hazards, for a book that expects so many defaults."""
+    deviation = math.sqrt(math.log1p(tail.variance / max(plain.horizon, 1.0)))
+    mean = float(plain.weights @ plain.cycle)
+    unshocked = np.maximum(plain.cycle / mean, LEAST_SURPRISE)
+    if type(plain) is Forecast and plain.groups is None and np.array_equal(plain.factors[:, 0], plain.cycle):
+        sudden = min(expected_defaults, resolution.sudden_defaults * plain.horizon)
+        parts = ((mean * sudden, tail.sudden_power), (mean * expected_defaults, tail.gradual_power))
+        surprise, weights = _surprises(unshocked, plain.weights, deviation, parts, resolution.level)
+        inner = Forecast(plain.horizon, np.ones(1), np.array([[mean]]), np.array([mean]))
+        rows = np.zeros(len(weights), np.int64)
+        held = np.ones(len(weights))
+    else:
+        scores, chances = roots_hermitenorm(SHOCK_NODES)
+        inner = plain
+        rows = np.repeat(np.arange(len(plain.weights)), SHOCK_NODES)
+        weights = np.outer(plain.weights, chances / chances.sum()).ravel()
+        surprise = np.outer(unshocked, np.exp(deviation * scores)).ravel()
+        held = unshocked[rows]
+
+    def multiplier(power: float) -> Floats:
+        """`held` is the part of the surprise that the hazards of `inner` have in them already."""
+        return surprise**power / (weights @ surprise**power) / held
+
+    return WidenedForecast(
+        plain.horizon,
+        weights,
+        inner.factors[rows] * multiplier(1.0)[:, None],
+        mean * surprise / (weights @ surprise),
+        plain.groups,
+        plain.residual,
+        tail=tail,
+        inner=inner,
+        rows=rows,
+        sudden=multiplier(tail.sudden_power),
+        gradual=multiplier(tail.gradual_power),
+    )
+
+
+def _surprises(
+    unshocked: Floats, weights: Floats, deviation: float, parts: tuple[tuple[float, float], ...], level: float
+) -> tuple[Floats, Floats]:
+    """Nodes and weights for the product of a discrete law and a lognormal shock whose log has this deviation.
+
+    They are a Gauss rule in the root of the book's mean count, where Poisson noise has the same width everywhere.
+    `parts` has the defaults that the book expects with each power of the surprise.
+    """
+    centres = np.log(unshocked[weights > NEGLECTED]) - deviation**2 / 2
+    weights = weights[weights > NEGLECTED]
+    size = 256 + 32 * min(int(math.sqrt(sum(defaults for defaults, _ in parts))), 48)
+    logs = np.linspace(centres.min() - 5 * deviation, centres.max() + 6 * deviation, size)
+    masses = np.exp(-0.5 * (np.subtract.outer(logs, centres) / deviation) ** 2) @ weights
+    masses /= masses.sum()
+    beyond = np.cumsum(masses[::-1])[::-1]
+    logs = logs[beyond > NEGLECTED]
+    masses = masses[beyond > NEGLECTED]
+    counts = sum(max(defaults, 0.25) * np.exp(power * logs) / (masses @ np.exp(power * logs)) for defaults, power in parts)
+    far = math.sqrt(np.interp(-FAR_TAIL * (1 - level), -beyond[: len(logs)], counts))
+    # This is the root up to about `far`, and grows ever more slowly after it.
+    stretched = np.sqrt(counts) / (1 + (np.sqrt(counts) / (1.25 * far)) ** 4) ** 0.25
+    needed = FEWEST_NODES + int(math.pi / 2 * (stretched[-1] - stretched[0]))
+    nodes, weights = gauss_rule(stretched[masses > 0], masses[masses > 0] / masses.sum(), min(needed, MOST_NODES))
+    return np.exp(np.interp(nodes, stretched, logs)), weights
