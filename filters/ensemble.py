@@ -3,6 +3,8 @@
 At the start of a calendar month every model is frozen. At its end, each frozen model's log probability of the month's
 count is added to its score, after older scores have faded by `forgetting`. Weights are proportional to the prior weight
 times the exponential of the score: dynamic model averaging. Until a whole month has been scored they are the priors.
+
+Sector factors ride on the average. The models do not see them, so they change no model's beliefs, score or weight.
 """
 
 import copy
@@ -19,9 +21,12 @@ from filters.drift import Drift
 from filters.evidence import DAYS_PER_YEAR, Context, Day
 from filters.numerics.arrays import Floats
 from filters.registry import filter_class
+from filters.sectors import SectorFactors, Sectors
 
 SMALLEST_PROBABILITY = 1e-12
 """Transforms cannot resolve less, and one freak month should not rule a model out for good."""
+STEADY_RATIO = 1.5
+SMALLEST_SCORED_UNIVERSE = 0.01
 
 
 class Averaging(NamedTuple):
@@ -33,6 +38,8 @@ class Averaging(NamedTuple):
     """Prior weights; a model that is left out has 1, or 0 if it is a benchmark."""
     scores: Mapping[str, float] = {}
     """Those to start from. They fade with `Context.priors_age`, and a run that starts before their date has none."""
+    steady_only: bool = False
+    """Whether to skip a month in which the universe grew or shrank by over `STEADY_RATIO`, which no model foresaw."""
 
 
 class CountScore(NamedTuple):
@@ -68,6 +75,12 @@ class _OpenMonth:
     universe: Floats
     filters: dict[str, Filter]
 
+    def is_like(self, universe: Floats) -> bool:
+        """Whether the month's forecasts, made for the universe that it began with, also hold for this one."""
+        first = sum(self.universe.tolist())
+        is_steady = first / STEADY_RATIO <= sum(universe.tolist()) <= first * STEADY_RATIO
+        return is_steady and first >= SMALLEST_SCORED_UNIVERSE
+
 
 def is_month_start(day: int) -> bool:
     """Say whether a day, counted from 1970-01-01, is the first of a month."""
@@ -77,12 +90,19 @@ def is_month_start(day: int) -> bool:
 class Ensemble:
     """The filters of the given models, with their scores. Like a filter, it only ever rebinds its attributes."""
 
-    def __init__(self, models: Mapping[str, Parameters], context: Context, averaging: Averaging) -> None:
+    def __init__(
+        self, models: Mapping[str, Parameters], context: Context, averaging: Averaging, sectors: Sectors | None = None
+    ) -> None:
         self.context = context
+        self.sectors: SectorFactors | None = None
+        """None if they are off, or if no listed name has a sector."""
+        if sectors and math.isfinite(sectors.shape) and any(segment.sector for segment in context.segments):
+            self.sectors = SectorFactors.prior(sectors.shape, sectors.forgetting, context.segments)
         self.filters = {name: filter_class(name)(parameters, context) for name, parameters in models.items()}
         priors = {name: averaging.priors.get(name, float(not model.benchmark)) for name, model in self.filters.items()}
         self._priors = priors if any(priors.values()) else dict.fromkeys(priors, 1.0)
         self._forgetting = averaging.forgetting
+        self._steady_only = averaging.steady_only
         kept = averaging.forgetting ** (12 * context.priors_age) if context.priors_age >= 0 else 0.0
         self.scores = {name: kept * averaging.scores.get(name, 0.0) if kept else 0.0 for name in self.filters}
         self.drifts = dict.fromkeys(self.filters, Drift())
@@ -114,7 +134,12 @@ class Ensemble:
         return {name: value / total for name, value in odds.items()}
 
     def mean_factor(self, horizon: float) -> Floats:
-        """The weighted mean factor over the horizon, by segment."""
+        """The mean multiplier on base hazards over the horizon, by segment: the cycle's times the sector's."""
+        cycle = self.cycle_factor(horizon)
+        return cycle if self.sectors is None else cycle * self.sectors.mean_factor(horizon)
+
+    def cycle_factor(self, horizon: float) -> Floats:
+        """The models' weighted mean factor over the horizon, by segment."""
         mixed = np.zeros(len(self.context.segments))
         for name, weight in self.weights.items():
             if weight:
@@ -123,12 +148,18 @@ class Ensemble:
 
     def step(self, day: Day) -> None:
         """Give every filter the next day's evidence, and score the month if it ends with that day."""
+        for model in self.filters.values():
+            model.meet(day.universe)
         if is_month_start(day.day):
             self._month = _OpenMonth(day.day, day.universe, _cloned(self.filters))
             self._month_defaults = 0
+        if self._steady_only and self._month is not None and not self._month.is_like(day.universe):
+            self._month = None
         if day.until == day.day + 1:
             self._change_time(day)
         before = self.mean_factor(SPREAD_TENOR) if day.defaults else None
+        if self.sectors is not None:
+            self.sectors = self.sectors.after(day, self.cycle_factor(0.0))
         for model in self.filters.values():
             model.advance(day)
         self.jump = None if before is None else _log_rise(before, self.mean_factor(SPREAD_TENOR))
@@ -191,6 +222,8 @@ class Ensemble:
         """Give the state as plain data, for `restore`."""
         saved: PlainData = {"filters": _saved(self.filters), "scores": self.scores, "month": None}
         saved["drifts"] = {name: drift._asdict() | {"gaps": list(drift.gaps)} for name, drift in self.drifts.items()}
+        if self.sectors is not None:
+            saved["sectors"] = self.sectors.save()
         if self._month is not None:
             saved["month"] = {
                 "first_day": self._month.first_day,
@@ -205,6 +238,8 @@ class Ensemble:
         self.filters = self._restored(saved["filters"])
         self.scores = saved["scores"]
         self.drifts = {name: Drift(**kept | {"gaps": tuple(kept["gaps"])}) for name, kept in saved["drifts"].items()}
+        if self.sectors is not None:
+            self.sectors = self.sectors.restored(saved["sectors"])
         self._month = None
         if (month := saved["month"]) is not None:
             self._month = _OpenMonth(month["first_day"], np.array(month["universe"]), self._restored(month["filters"]))

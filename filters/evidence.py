@@ -37,6 +37,8 @@ class ObservedDefault:
     hazard: float = 0.0
     sector: str = ""
     """Also known for an unlisted name whose event gives one."""
+    weight: float = 1.0
+    """As news of the cycle, it counts as so many usual defaults."""
 
 
 @dataclass(frozen=True, slots=True)

@@ -17,9 +17,22 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from filters.base import PlainData
+from filters.base import Parameters, PlainData, require, require_positive
 from filters.evidence import DAYS_PER_YEAR, Day, Segment
 from filters.numerics.arrays import Floats, Ints
+
+
+class Sectors(Parameters, frozen=True, kw_only=True):
+    """The `[sectors]` table."""
+
+    shape: float = 2.0
+    """One over the variance of a sector's factor. At inf, sectors have no factors."""
+    forgetting: float = 1.5
+    """The rate a year at which evidence fades."""
+
+    def __post_init__(self) -> None:
+        require(0.1 <= self.shape <= 1e6 or self.shape == math.inf, "shape", self.shape, "from 0.1 to 1e6, or inf")
+        require_positive("forgetting", self.forgetting, or_zero=True)
 
 
 class SectorLaw(NamedTuple):

@@ -40,6 +40,8 @@ FINEST_MODEL = 100.0
 """In expected defaults. The shock blurs whatever finer scenarios of the model could show."""
 SHOCK_NODES = 9
 """For a forecast whose scenarios cannot be merged, each is repeated with so many values of the shock."""
+LISTED_AS_DEFAULTS = 10.0
+"""The portfolio says as much as so many defaults do of which names usually default."""
 _LOG_BASES = np.arange(-16.0, 2.1, 0.5)
 """The chance of default is kept at these logs of base hazard times years, and by a spline between them."""
 
@@ -63,6 +65,23 @@ class Tail(Parameters, frozen=True, kw_only=True):
     def sudden_part(self, base: Floats, years: float = 1.0) -> Floats:
         """Give the sudden part of base hazards that have been multiplied by `years`."""
         return base / (1 + base / (self.sudden_hazard * years))
+
+    def power(self, base: Floats) -> Floats:
+        """Give the power of the cycle that names with these base hazards follow, for small surprises."""
+        return self.gradual_power + (self.sudden_power - self.gradual_power) / (1 + base / self.sudden_hazard)
+
+    def default_weights(self, defaulted: Floats, listed: Floats) -> Floats:
+        """Give each default's weight as news: its name's power, over the mean power of the names that default.
+
+        `defaulted` has their base hazards in time order, with 0 for an unlisted name, whose default is a usual one. The
+        mean starts from the base hazards `listed`, and follows the defaults. So weights average 1, and add no bias.
+        """
+        powers = np.where(defaulted > 0, self.power(defaulted), self.gradual_power)
+        total = float(listed.sum())
+        known = LISTED_AS_DEFAULTS if total else 0.0
+        first = float(listed @ self.power(listed)) / total if total else 0.0
+        usual = (known * first + np.cumsum(powers)) / (known + np.arange(1, len(powers) + 1))
+        return np.where(defaulted > 0, powers / usual, 1.0)
 
 
 class Resolution(NamedTuple):

@@ -117,6 +117,8 @@ class RegimeFilter(Filter):
         factors = self.chain.by_segment[:, event.segment]
         if event.segment == 0:
             factors = self.chain.sectors.get(event.sector.casefold(), factors)
+        if event.weight != 1:
+            factors = factors**event.weight
         return factors if self.process is None else factors * self.process.drift(self._age_at(event.time), 0.0)
 
     def _averaged(self, factors: Floats, horizon: float) -> Floats:

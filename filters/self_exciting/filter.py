@@ -121,6 +121,8 @@ class SelfExcitingFilter(Filter):
         if day.defaults:
             self._wait_until(day.defaults[0].time)
             self._take_event(len(day.defaults))
+            if surprise := sum(default.weight - 1 for default in day.defaults) / len(day.defaults):
+                self._take_surprise(surprise)
         self._wait_until(day.until)
         if "spreads" in self._tracks:
             self._retilt(self._belief.posterior, self._tilt.advanced(day.years))
@@ -149,6 +151,13 @@ class SelfExcitingFilter(Filter):
         self._event_days += 1
         self._last_jump = Jump(contagion, learning)
         self._all_jumps = Jump(self._all_jumps.contagion + contagion, self._all_jumps.learning + learning)
+
+    def _take_surprise(self, power: float) -> None:
+        """Learn from an event that was likelier than a usual one by this power of the intensity."""
+        self._tracks = {
+            name: track.revised(self._now, track.posterior.reweighted(power * np.log(track.posterior.nodes)))
+            for name, track in self._tracks.items()
+        }
 
     def read(self, day: Day) -> None:
         covariate = self.parameters.covariate
