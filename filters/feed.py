@@ -93,12 +93,12 @@ class OutsideFeed(NamedTuple):
         days = {start: 0, **counts} if given else counts
         signs: list[_Sign] = []
         for day, count in sorted(days.items()):
-            if not signs:  # The default that opens a feed ends no gap, and so says nothing of the rate.
-                tally = _Tally().after(0, max(count - 1, 0))
+            if not signs:  # The day that opens a feed ends no gap, and so says nothing of the rate.
+                tally = _Tally()
             elif (gap := day - signs[-1].day) > signs[-1].patience:
                 signs[-1] = signs[-1]._replace(silenced=True)
                 gaps.append(signs[-1].patience)
-                tally = signs[-1].tally.after(0, max(count - 1, 0))
+                tally = signs[-1].tally
             else:
                 gaps.append(gap)
                 tally = signs[-1].tally.after(gap, count)

@@ -42,7 +42,7 @@ SHOCK_NODES = 9
 """For a forecast whose scenarios cannot be merged, each is repeated with so many values of the shock."""
 LISTED_AS_DEFAULTS = 10.0
 """The portfolio says as much as so many defaults do of which names usually default."""
-_LOG_BASES = np.arange(-16.0, 2.1, 0.5)
+_LOG_BASES = np.arange(-22.0, 2.1, 0.25)
 """The chance of default is kept at these logs of base hazard times years, and by a spline between them."""
 
 
@@ -242,7 +242,9 @@ def _surprises(
     beyond = np.cumsum(masses[::-1])[::-1]
     logs = logs[beyond > NEGLECTED]
     masses = masses[beyond > NEGLECTED]
-    counts = sum(max(defaults, 0.25) * np.exp(power * logs) / (masses @ np.exp(power * logs)) for defaults, power in parts)
+    counts = sum(
+        max(defaults, 0.25) * np.exp(power * logs) / (masses @ np.exp(power * logs)) for defaults, power in parts
+    )
     far = math.sqrt(np.interp(-FAR_TAIL * (1 - level), -beyond[: len(logs)], counts))
     # This is the root up to about `far`, and grows ever more slowly after it.
     stretched = np.sqrt(counts) / (1 + (np.sqrt(counts) / (1.25 * far)) ** 4) ** 0.25

@@ -57,7 +57,7 @@ class Scaling(Parameters, frozen=True, kw_only=True):
         mean_batch = sum(batch * share for batch, share in batches.items())
         mean_square = sum(batch**2 * share for batch, share in batches.items())
         event_days = size / mean_batch
-        # The intensity's long-run variance is its mean times (sigma^2 + the mean squared jump), over twice the reversion.
+        # The intensity's long-run variance is its mean times this (sigma^2 + the mean squared jump) over 2 reversion.
         noise = 2 * self.reversion * self.variance * event_days
         mean_jump = min(
             self.reversion * self.branching / (1 - self.branching),

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from filters.base import Filter
 from filters.numerics.arrays import Flags, Floats, Ints
+from filters.sectors import SectorFactors
 from monitor.settings.core import RiskSettings
 
 
@@ -41,3 +42,7 @@ class Outlook:
     links: Links | None
     seed: int
     """For simulation. The engine always gives the same one, so that figures move only when their inputs do."""
+    sectors: SectorFactors | None = None
+    """Their factors multiply the hazards of every model's scenarios."""
+    rules: int = 2
+    """As `Setup.rules`."""

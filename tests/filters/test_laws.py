@@ -28,6 +28,7 @@ VARIANTS = {name: {} for name in MODEL_NAMES} | {
     "regime/cir": {"cir": {"long_run": {"calm": 0.8, "stress": 2.0}}},
     "regime/fragile": {"switching": TWO_WAY, "shocks": {"recession": {"calm": 0.1, "stress": 1.0}}, "fragile": {}},
     "self_exciting/no_frailty": {"sigma": 0.0},
+    "self_exciting/scaled": {"scaled": {}},
     "gamma_frailty/forgetting": {"forgetting": 0.5},
     "gamma_frailty/idiosyncratic": {"idiosyncratic": 0.3},
     "network/contagion": {"contagion": {"energy": {"energy": 0.2, "banks": 0.3}}},
