@@ -1,5 +1,6 @@
 """A monitor in the caller's own thread, with no broker and no database."""
 
+import math
 from collections.abc import Iterable, Mapping
 from datetime import date, datetime
 from pathlib import Path
@@ -11,13 +12,12 @@ from filters.numerics.arrays import Floats
 from monitor.domain.errors import InputError
 from monitor.domain.portfolio import MAIN
 from monitor.domain.times import parse_instant
-from monitor.engine.replay import RejectCollector, Replay, event_files, play_files
+from monitor.engine.given_books import GivenBooks
+from monitor.engine.replay import EventFile, RejectCollector, Replay, play_files
 from monitor.ingest.batch import RejectedRecord
 from monitor.ingest.decoder import Decoder
-from monitor.readers.meanings.portfolio import portfolio_from_records, read_portfolio
 from monitor.readers.options import ReadOptions
 from monitor.settings.loading import load_settings, settings_from
-from monitor.settings.setup import Setup
 
 Rows = Iterable[Mapping[str, Any]]
 
@@ -43,7 +43,7 @@ class Monitor:
 
     Args:
         portfolio: The books: a file, a list of dicts or a pandas DataFrame, with the columns `name`, `exposure`, `pd`
-            and `lgd`, or others that `aftershock check` accepts.
+            and `lgd`, or others that `aftershock check` accepts. One with several dates is dated holdings.
         settings: A TOML file, or a dict of the same shape. Unset, every setting has its default. `AFTERSHOCK_*`
             variables are not read.
         **reading: How to read the portfolio, by the names of the commands' file flags, as in `set="rating=BBB"`.
@@ -62,23 +62,24 @@ class Monitor:
     def __init__(
         self, portfolio: str | Path | Rows, settings: str | Path | Mapping[str, Any] | None = None, **reading: Any
     ) -> None:
-        options = ReadOptions(**reading)
-        if isinstance(portfolio, str | Path):
-            books = read_portfolio(portfolio, options)
-        else:
-            books = portfolio_from_records(_records(portfolio), options)
-        setup = Setup(settings_from(settings) if isinstance(settings, Mapping) else load_settings(settings, {}), books)
-        self._replay = Replay(setup)
+        given = settings_from(settings) if isinstance(settings, Mapping) else load_settings(settings, {})
+        self._books = GivenBooks.read(portfolio, given, ReadOptions(**reading))
+        self._replay = Replay(self._books.setup)
+        self._played_until = -math.inf
+        """The time up to which a portfolio's dated holdings have been played."""
 
     def feed(self, events: Mapping[str, Any] | Rows) -> list[Reject]:
         """Take events, in any order of time.
 
         Args:
-            events: One event as a dict with the fields of its JSON form, a list of them, or a DataFrame.
+            events: One event as a dict with the fields of its JSON form, a list of them, or a DataFrame. A frame
+                without a `type` column is read as a file would be.
 
         Returns:
             The events that were rejected. The others have been applied.
         """
+        if not isinstance(events, Mapping) and "type" not in getattr(events, "columns", ["type"]):
+            return self.feed_files(events)
         values = [_as_json(event) for event in ([events] if isinstance(events, Mapping) else _records(events))]
         # Holdings come whole here, however large, since there is no broker to send them through.
         sizes = (len(value) for value in values if b'"holdings"' in value)
@@ -87,11 +88,11 @@ class Monitor:
         )
         return _rejects(reject for batch in batches for reject in self._replay.apply(batch))
 
-    def feed_files(self, *paths: str | Path, until: str | date | None = None, **reading: Any) -> list[Reject]:
+    def feed_files(self, *paths: str | Path | Rows, until: str | date | None = None, **reading: Any) -> list[Reject]:
         """Take files of events, as `aftershock replay` does.
 
         Args:
-            *paths: JSON Lines, or tables of quotes, defaults or index levels.
+            *paths: JSON Lines, or tables of events, as files or as DataFrames.
             until: An ISO 8601 time or a date. Later events are left out, and the monitor's time moves up to it.
             **reading: How to read the files, as for the portfolio.
 
@@ -103,7 +104,7 @@ class Monitor:
         except ValueError as error:
             raise InputError(f"until: {error}") from None
         collector = RejectCollector()
-        play_files(self._replay, event_files(paths, ReadOptions(**reading)), end, collector)
+        self._play(self._books.event_files(paths, ReadOptions(**reading)), end, collector)
         return _rejects(collector.rejects)
 
     def report(self, market: str = MAIN) -> dict[str, Any]:
@@ -112,6 +113,7 @@ class Monitor:
         Args:
             market: One of the settings' `[markets]`, or the main one.
         """
+        self._catch_up()
         return self._replay.report(market)
 
     def loss_distribution(self, book: str = MAIN, horizon: str = "1y") -> LossDistribution:
@@ -121,10 +123,23 @@ class Monitor:
             book: A value of the portfolio's `book` column.
             horizon: One of the settings' `risk.horizons`.
         """
+        self._catch_up()
         horizons = self._replay.assessed(self._replay.setup.market_of_book(book)).results(book).horizons
         if horizon not in horizons:
             raise InputError(f"{horizon!r} is not among risk.horizons, which are {', '.join(horizons)}")
         return LossDistribution(horizons[horizon].losses.copy(), horizons[horizon].probabilities.copy())
+
+    def _play(self, files: list[EventFile], until: int | None, collector: RejectCollector | None = None) -> None:
+        """Plays the files, beside the portfolio's dated holdings that have not been played."""
+        play_files(self._replay, [self._books.holdings_file(self._played_until), *files], until, collector)
+        self._played_until = max(self._played_until, math.inf if until is None else until)
+
+    def _catch_up(self) -> None:
+        """Plays the dated holdings: all of them, or once `until` has been used, those up to the monitor's time."""
+        if len(self._books.dated) > 1 and self._played_until < math.inf:
+            now = max(self._replay.facts(market).latest or 0 for market in self._replay.setup.markets)
+            if now != self._played_until:
+                self._play([], None if self._played_until == -math.inf else now)
 
 
 def _rejects(records: Iterable[RejectedRecord]) -> list[Reject]:

@@ -1,5 +1,6 @@
 """`aftershock check`."""
 
+import csv
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -9,7 +10,11 @@ import click
 from monitor.cli import options
 from monitor.cli.reading import reading_options
 from monitor.desk.inspection import Findings, inspect_files
+from monitor.domain.errors import InputError
+from monitor.domain.names import name_key
 from monitor.readers.account import printable, some
+from monitor.readers.matching import NearMiss
+from monitor.readers.meanings.lookups import read_aliases
 from monitor.readers.options import ReadOptions
 from monitor.settings.loading import load_settings
 
@@ -20,10 +25,21 @@ MOST_SHOWN = 20
 @click.argument("files", nargs=-1, type=options.FILE)
 @options.portfolio_option(required=False)
 @options.config_option
+@click.option(
+    "--write-aliases",
+    "alias_file",
+    type=click.Path(dir_okay=False, path_type=Path),
+    help="Write the near misses as a file for names.aliases. Rows that it has already are kept.",
+)
 @options.json_option
 @reading_options
 def command(
-    files: tuple[Path, ...], portfolio: Path | None, config: Path | None, as_json: bool, reading: ReadOptions
+    files: tuple[Path, ...],
+    portfolio: Path | None,
+    config: Path | None,
+    alias_file: Path | None,
+    as_json: bool,
+    reading: ReadOptions,
 ) -> None:
     """Show how files are read, and which rows are left out.
 
@@ -32,9 +48,13 @@ def command(
     if not files and portfolio is None:
         raise click.UsageError("Give a file to check.")
     inspection = inspect_files(files, portfolio, load_settings(config), reading)
+    if alias_file is not None:
+        _write_aliases(alias_file, inspection.names.near_misses if inspection.names else [])
     if as_json:
         options.print_json(inspection)
     else:
+        for notice in inspection.notices:
+            click.echo(printable(notice))
         for findings in inspection.files:
             _print(_described(findings))
         if inspection.names is not None:
@@ -43,6 +63,22 @@ def command(
             _print(iter([heading, *_first([str(miss) for miss in names.near_misses])]))
     if any(findings.refused or findings.rejected for findings in inspection.files):
         raise SystemExit(1)
+
+
+def _write_aliases(path: Path, misses: list[NearMiss]) -> None:
+    """Add the near misses to an alias file, after the rows that it has."""
+    known = read_aliases(path) if path.exists() else {}
+    keys = set(map(name_key, known))
+    new = {miss.feed: miss.book for miss in misses if name_key(miss.feed) not in keys}
+    try:
+        with path.open("w", encoding="utf-8-sig", newline="") as file:
+            rows = [("alias", "name"), *known.items(), *new.items()]
+            # A spreadsheet would run a name that starts with such a sign. Names match whatever their spacing.
+            csv.writer(file).writerows([f" {text}" if text[0] in "=+-@" else text for text in row] for row in rows)
+    except OSError as error:
+        raise InputError(f"--write-aliases {path}: {error.strerror}") from None
+    advice = "Delete the rows that are wrong, and give the file as names.aliases in the settings."
+    click.echo(printable(f"Added {len(new):,} near misses to {path}. {advice}"), err=True)
 
 
 def _print(lines: Iterator[str]) -> None:

@@ -10,6 +10,7 @@ import msgspec
 
 from monitor.domain.portfolio import MAIN, Portfolio
 from monitor.domain.times import parse_instant
+from monitor.engine.given_books import share_ratings
 from monitor.readers.meanings.portfolio import read_portfolio
 from monitor.readers.options import ReadOptions
 from monitor.settings.loading import load_settings
@@ -44,7 +45,8 @@ def portfolio_option(*, required: bool = True) -> Callable[[Command], Command]:
 
 
 def load_setup(portfolio: Path | None, config: Path | None, reading: ReadOptions | None = None) -> Setup:
-    settings = load_settings(config)
+    """The settings with the portfolio, of which a file that has several dates gives the newest."""
+    settings, reading = share_ratings(load_settings(config), reading or ReadOptions())
     return Setup(settings, Portfolio.of([]) if portfolio is None else read_portfolio(portfolio, reading))
 
 

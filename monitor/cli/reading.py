@@ -14,7 +14,7 @@ _PER_FILE_HELP = {
     "set": ("FIELD=VALUE", "A value where the file has none, such as rating=BBB, time=2007-03-20 or type=spread."),
     "unit": ("FIELD=UNIT", "fraction, percent or bp; for exposure, thousands, millions or billions."),
     "where": ("HEADER=VALUE", "Keep only these rows. Also !=, <, <=, > and >=."),
-    "dates": ("dmy|mdy|ymd", "The order of dates such as 01/02/2024."),
+    "dates": ("dmy|mdy|ymd|YEAR", "The order of dates such as 01/02/2024, or the year that day numbers start in."),
     "decimal": ("point|comma", "The decimal mark of numbers such as 1,234."),
     "encoding": ("NAME", "The code page of text that is not UTF-8."),
     "sheet": ("NAME", "The sheet of a workbook."),
@@ -28,6 +28,7 @@ _FLAGS = [
         for flag in PER_FILE
     ),
     click.option("--ratings", type=click.Path(exists=True, dir_okay=False), help="Your own table of rating and pd."),
+    click.option("--lookup", type=click.Path(exists=True, dir_okay=False), help="Ratings, sectors or pds by name."),
     click.option(
         "--frozen",
         type=click.IntRange(min=0),
@@ -45,8 +46,10 @@ def reading_options(command: Callable[..., Any]) -> Callable[..., Any]:
 
     @functools.wraps(command)
     def with_reading(*arguments: Any, **flags: Any) -> Any:
-        reading = ReadOptions(**{flag: flags.pop(flag) for flag in (*PER_FILE, "ratings", "frozen", "merge_bonds")})
-        reading.check(_paths(flags.values()))
+        reading = ReadOptions(
+            **{flag: flags.pop(flag) for flag in (*PER_FILE, "ratings", "lookup", "frozen", "merge_bonds")}
+        )
+        reading.check(_paths([*flags.values(), reading.lookup]))
         return command(*arguments, reading=reading, **flags)
 
     for flag in reversed(_FLAGS):

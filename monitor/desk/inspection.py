@@ -11,15 +11,18 @@ import numpy as np
 from filters.numerics.arrays import Records
 from monitor.domain.errors import InputError
 from monitor.domain.events import CreditEvent, Index, RareEvent, RatingChange
-from monitor.domain.portfolio import Portfolio
-from monitor.domain.times import format_instant, format_term
+from monitor.domain.times import format_instant, format_term, wall_clock
+from monitor.engine.given_books import GivenBooks, share_ratings
+from monitor.engine.notices import DataNotice, data_notices
 from monitor.engine.replay import EventFile, Replay, ReplayObserver, placed_cause, play_files
+from monitor.engine.state import arrange
 from monitor.ingest.batch import Batch, RejectedRecord
 from monitor.readers.account import LeftOut
-from monitor.readers.events import Chunk, holds_portfolio, table_chunks
-from monitor.readers.matching import NearMiss, near_misses, unmatched
+from monitor.readers.events import Chunk, table_chunks
+from monitor.readers.matching import NearMiss, near_misses
 from monitor.readers.meanings.counts import cohorts_in, counts_kind, universe_sizes_in
-from monitor.readers.meanings.portfolio import portfolio_in
+from monitor.readers.meanings.kinds import holds_portfolio
+from monitor.readers.meanings.portfolio import DatedPortfolio, portfolios_in
 from monitor.readers.opening import OpenFile, collector_paused
 from monitor.readers.options import ReadOptions
 from monitor.readers.tables.table import Table
@@ -58,34 +61,42 @@ class NameFindings:
 class Inspection:
     files: list[Findings]
     names: NameFindings | None
+    notices: list[str]
+    """What `replay` would say of the data above its report."""
 
 
 def inspect_files(
     paths: Sequence[Path], portfolio: Path | None, settings: Settings, options: ReadOptions
 ) -> Inspection:
     """Reads the files without storing anything. Their events are replayed over the first portfolio."""
-    inspector = _Inspector(settings, options)
+    inspector = _Inspector(*share_ratings(settings, options))
     files = [] if portfolio is None else [inspector.inspect(portfolio, is_portfolio=True)]
     files += [inspector.inspect(path, is_portfolio=False) for path in paths]
-    inspector.replay_events()
-    return Inspection(files, inspector.name_findings())
+    notices = inspector.replay_events()
+    return Inspection(files, inspector.name_findings(), notices)
 
 
 class _Inspector(ReplayObserver):
     def __init__(self, settings: Settings, options: ReadOptions) -> None:
         self._settings = settings
         self._options = options
-        self._setup = Setup(settings, Portfolio.of([]))
+        self._books = GivenBooks.read(None, settings, options)
+        self._has_books = False
         self._feed_names: dict[str, None] = {}
         self._book_names: list[str] = []
+        self._identifiers: set[str] = set()
         self._event_files: list[EventFile] = []
         self._tallies: dict[str, tuple[Findings, _Tally]] = {}
+
+    @property
+    def _setup(self) -> Setup:
+        return self._books.setup
 
     def inspect(self, path: Path, *, is_portfolio: bool) -> Findings:
         findings = Findings(str(path))
         try:
             with collector_paused():
-                file = OpenFile(path, self._options)
+                file = OpenFile(path, self._options if is_portfolio else self._books.reading(self._options))
                 findings.form = file.account.form
                 findings.columns = file.account.columns
                 findings.notes = file.account.notes
@@ -101,19 +112,24 @@ class _Inspector(ReplayObserver):
     def name_findings(self) -> NameFindings | None:
         if not (self._feed_names and self._book_names):
             return None
-        names = (self._feed_names, self._book_names, self._settings.names.aliases)
-        count = len(set(map(self._setup.name_key, self._feed_names)))
-        in_no_book = len(set(map(self._setup.name_key, unmatched(*names))))
-        return NameFindings(count, count - in_no_book, near_misses(*names))
+        key = self._setup.name_key
+        held = set(map(key, [*self._book_names, *self._identifiers]))
+        unknown = [name for name in self._feed_names if key(name) not in held]
+        count = len(set(map(key, self._feed_names)))
+        return NameFindings(count, count - len(set(map(key, unknown))), near_misses(unknown, self._book_names))
 
     def _table(self, table: Table, findings: Findings, is_portfolio: bool) -> None:
         if is_portfolio or holds_portfolio(table):
-            portfolio = portfolio_in(table, self._options)
-            if not self._book_names:
-                self._setup = Setup(self._settings, portfolio)
-            self._book_names += portfolio.name
+            dated = portfolios_in(table, self._options)
+            if not self._has_books:
+                self._books = GivenBooks(Setup(self._settings, dated[0].portfolio), dated)
+                self._has_books = True
+            self._book_names += (name for _, portfolio in dated for name in portfolio.name)
+            self._identifiers.update(
+                code for _, portfolio in dated for codes in portfolio.identifiers for code in codes
+            )
             findings.kind = "portfolio"
-            findings.summary = self._portfolio_summary(portfolio)
+            findings.summary = self._portfolio_summary(dated)
         elif (kind := counts_kind(table)) == "cohorts":
             cohorts = cohorts_in(table)
             findings.kind = "yearly defaults"
@@ -130,13 +146,22 @@ class _Inspector(ReplayObserver):
         else:
             self._events(table_chunks(table, self._options), findings)
 
-    def _portfolio_summary(self, portfolio: Portfolio) -> dict[str, Any]:
-        summary = {
+    def _portfolio_summary(self, dated: list[DatedPortfolio]) -> dict[str, Any]:
+        """Of several dates, it describes the newest."""
+        portfolio = dated[-1].portfolio
+        summary: dict[str, Any] = {
             "rows": len(portfolio),
             "obligors": len(set(map(self._setup.name_key, set(portfolio.name)))),
             "books": list(dict.fromkeys(portfolio.book)),
             "exposure": float(portfolio.exposure.sum()),
         }
+        if (portfolio.exposure < 0).any():
+            summary["short"] = float(-portfolio.exposure[portfolio.exposure < 0].sum())
+        if set(portfolio.instrument) - {"loan"}:
+            summary["instruments"] = dict(Counter(portfolio.instrument))
+        if len(dated) > 1:
+            first, *_, last = (format_instant(instant or 0) for instant, _ in dated)
+            summary["dates"] = {"count": len(dated), "from": first, "to": last}
         return summary | ({"pd": _range(portfolio.pd), "lgd": _range(portfolio.lgd)} if len(portfolio) else {})
 
     def _events(self, chunks: Iterable[Chunk], findings: Findings) -> None:
@@ -150,13 +175,26 @@ class _Inspector(ReplayObserver):
         self._event_files.append(EventFile(source, until_refused()))
         self._tallies[source] = findings, _Tally()
 
-    def replay_events(self) -> None:
-        """Plays the files of events together, over the first portfolio, and completes their findings."""
-        play_files(Replay(self._setup), self._event_files, observer=self)
+    def replay_events(self) -> list[str]:
+        """Plays the files of events over the first portfolio and completes their findings. Gives the data notices."""
+        replay = Replay(self._setup)
+        holdings = self._books.holdings_file()
+        self._tallies[holdings.name] = Findings(holdings.name), _Tally()
+        play_files(replay, [holdings, *self._event_files], observer=self)
         for findings, tally in self._tallies.values():
             self._feed_names |= tally.names
             findings.kind = None if findings.refused else "events"
             findings.summary = tally.summary()
+        markets = self._setup.markets if self._has_books else ()
+        return [notice.message for market in markets for notice in self._notices(replay, market)]
+
+    def _notices(self, replay: Replay, market: str) -> list[DataNotice]:
+        """As the market's state has them, without the cost of running its filters."""
+        if replay.facts(market).latest is None and self._settings.start is None:
+            replay.apply(Batch.tick(market, wall_clock()))
+        facts = replay.facts(market)
+        holdings, _, _ = arrange(self._setup, market, facts, None)
+        return data_notices(self._setup, facts, holdings)
 
     def will_apply(self, day: int, batch: Batch) -> None:
         self._tallies[batch.source][1].add(batch)

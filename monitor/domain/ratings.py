@@ -13,7 +13,7 @@ rounded to three digits. Grades above A and below CCC are extrapolated. Moody's 
 import math
 import re
 import unicodedata
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from functools import lru_cache
 
 RatingTable = Mapping[str, float]
@@ -36,8 +36,14 @@ _IN_DEFAULT = ("D", "SD", "RD", "DD", "DDD")
 _UNRATED = re.compile(r"|N\.?/?[RA]\.?|W[RD]|NOT RATED|UNRATED|WITHDRAWN|NAN|NULL|NONE|[-.]+|#N/A.*")
 _MARKS = re.compile(
     r"^\(P\)|/?\s*\*[-+]?|\(.*\)|[/,;]?\s*\b(CREDIT ?WATCH|WATCH|CW|RW[NPE]|RUR|OUTLOOK|STABLE|STA|NEG|POS|DEV)\w*.*"
-    r"|(?<=[-+ABC123])\s?(U|SF|PI|E)$"
+    r"|(?<=[-+ABCD123])\s?(U|SF|PI|E|T)$|-PD|[/ ]LD$"
 )
+_NATIONAL = re.compile(
+    r"\((?!(EXP|NEG|POS|STA|DEV|EVO|RW.|RUR|LOW|DCL|HYB|SF|PI|CR|LT|ST|LC|FC|CW|RU|ON)\))[A-Z]{2,3}\)"
+    r"|^\[?(CRISIL|ICRA|CARE|IND|BWR|ACUITE)\b|[ABC123]\.[A-Z]{2}\b"
+)
+_COUNTRY_PREFIX = re.compile(r"[a-z]{2}(AAA|AA?|BBB|BB?|CCC|CC?)\b")
+_LENDERS_GRADE = re.compile(r"[A-H][1-9]?[-+]?")
 _TYPOGRAPHY = str.maketrans({"\u2212": "-", "\u2013": "-", "\u2014": "-"})
 
 
@@ -49,6 +55,25 @@ def is_unrated(text: str) -> bool:
     return bool(_UNRATED.fullmatch(_plain(text)))
 
 
+def is_national(text: str) -> bool:
+    """Whether a rating ranks the issuers of one country only, so that its AAA may be a global BB.
+
+    >>> [is_national(text) for text in ("AAA(bra)", "mxAA+", "Aa1.za", "CRISIL AAA", "AAA(sf)", "BB (low)")]
+    [True, True, True, True, False, False]
+    """
+    return bool(_NATIONAL.search(_plain(text)) or _COUNTRY_PREFIX.match(text.strip()))
+
+
+def is_lenders_scale(grades: Collection[str], *, called_grades: bool) -> bool:
+    """Whether a column's ratings run from A down the alphabet, as a lender's own do, whose D is no default.
+
+    An agency's cannot have A, B and C with none of BBB, BB and CCC. Headed `grade`, two letters will do.
+    """
+    letters = {grade[0].upper() for grade in grades}
+    runs_down = letters >= set("ABC") or bool(letters & set("EFGH")) or (called_grades and len(letters) > 1)
+    return runs_down and all(_LENDERS_GRADE.fullmatch(grade.upper()) for grade in grades)
+
+
 def rating_key(text: str) -> str:
     """An agency's rating on the S&P scale, without watch and outlook marks. Any other grade stays itself.
 
@@ -56,6 +81,8 @@ def rating_key(text: str) -> str:
     ['BBB-', 'A+', 'BB+', 'BBB-', 'GRADE7']
     """
     plain = _plain(text)
+    if is_national(text):
+        return "".join(plain.split())
     notched = re.sub(r"\s*\((H|HIGH)\)", "+", re.sub(r"\s*\((L|LOW)\)", "-", plain))
     bare = "".join(_MARKS.sub("", _MARKS.sub("", notched).strip()).split())
     key = _FROM_MOODYS.get(bare, bare)
@@ -80,6 +107,8 @@ def rating_pd(text: str, table: RatingTable | None = None) -> float:
     for candidate in (key, key.rstrip("+-")) if key in SCALE else (key,):
         if candidate in table:
             return table[candidate]
+    if is_national(text):
+        raise ValueError(f"{text[:40]!r} is on a national scale, not the global one; give its pd with --ratings")
     sides = [side for side in text.split("/") if not is_unrated(side)]
     if "/" in text and sides and not is_unrated(text):
         return max(rating_pd(side, table) for side in sides)

@@ -52,7 +52,8 @@ class Account:
 
     def refusal(self, cause: str) -> InputError:
         """The error that refuses the whole file for this cause, for the caller to raise."""
-        return InputError(printable(f"{self.file}: {cause}"))
+        sheet = f"sheet {self.form['sheet']!r}: " if "sheet" in self.form else ""
+        return InputError(printable(f"{self.file}: {sheet}{cause}"))
 
     def send_notices(self, notify: Callable[[str], None]) -> None:
         """Call `notify` with a line of text for each note and each group of rows left out."""

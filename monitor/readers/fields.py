@@ -4,40 +4,62 @@ from collections.abc import Sequence
 
 DEFAULT_DATES = """defaultdate dateofdefault defaulted defaultedon faildate failuredate failed closingdate dateclosed
     bankruptcydate filingdate datefiled petitiondate crediteventdate eventdeterminationdate ausfalldatum"""
-MARKET_VALUES = "marketvalue marketval mktvalue mktval mv basemarketvalue marketvaluebase fairvalue marktwert"
+HOLDING_DATES = """asofdate asof asat asofdt holdingsdate holdingdate positiondate snapshotdate snapshot reportdate
+    reportingdate reportingperiod monthlyreportingperiod reportperiod period periodend monthend cutoffdate stichtag"""
+MARKET_VALUES = """marketvalue marketval mktvalue mktval mv basemarketvalue marketvaluebase fairvalue marketfairvalue
+    marktwert val"""
+IDENTIFIERS = ("isin", "cusip", "lei", "red", "ticker")
+_PAR = "parvalue paramount par facevalue faceamount nominal"
 
 _SPELLINGS = {
     "name": """obligor obligorname issuer issuername counterparty counterpartyname borrower borrowername referenceentity
         refentity name company companyname entity entityname bankname institutionname institution firm debtor customer
-        customername client emittent holdingname holdings holding securityname nameoftheinstrument securitydescription
-        ticker issuerticker symbol shortname security description obligorid counterpartyid borrowerid customerid
-        issuerid""",
+        customername client emittent portfoliocompany holdingname holdings holding securityname nameoftheinstrument
+        securitydescription ticker issuerticker symbol shortname security description obligorid counterpartyid
+        borrowerid customerid issuerid""",
     "cert": "cert certificate certnumber fdiccert fdiccertificate fdiccertificatenumber",
+    "isin": "isin isincode idisin",
+    "cusip": "cusip idcusip",
+    "lei": "lei leicode issuerlei legalentityidentifier",
+    "red": "red redcode red6 markitredcode",
+    "ticker": "ticker issuerticker",
     "exposure": f"""exposure ead exposureatdefault exposureamount netexposure {MARKET_VALUES} notional notionalvalue
-        notionalamount outstanding outstandingbalance balance principal parvalue paramount par facevalue faceamount
-        nominal amount loanamount position asset assets totalassets""",
+        notionalamount outstanding outstandingbalance currentbalance balance principal {_PAR} amount loanamount
+        facilityamount position asset assets totalassets""",
+    "side": "side longshort buysell direction protection payoffprofile",
     "pd": """pd pd1y 1ypd pd1yr pd1year 1yearpd oneyearpd pd12m 12mpd annualpd probabilityofdefault defaultprobability
         defaultprob probdefault defaultrate meandefaultrate edf""",
     "lgd": "lgd lossgivendefault severity lossseverity lossrate",
     "recovery": "recovery recoveryrate rr realrecovery assumedrecovery finalprice auctionfinalprice",
-    "rating": """rating creditrating issuerrating compositerating sprating sp rtgsp standardpoors moodysrating
-        moodyrating moodys moody rtgmoody fitchrating fitch internalrating ratinggrade grade creditquality quality""",
+    "rating": """newrating currentrating currrtg rating creditrating issuerrating compositerating sprating sp rtgsp
+        standardpoors moodysrating moodyrating moodys moody rtgmoody fitchrating fitch internalrating ratinggrade grade
+        creditquality quality""",
     "book": "book bookname tradingbook portfolio",
     "sector": "sector industry industrysector gicssector industrygroup business sektor branche",
-    "maturity": "maturity maturitydate finalmaturity matdate falligkeit",
+    "maturity": "maturity maturitydate finalmaturity matdate maturitydt expiry enddate falligkeit",
     "currency": "currency ccy curr crncy currencycode wahrung marketcurrency localcurrency",
     "class": "assetclass assettype securitytype instrumenttype holdingtype anlageklasse",
+    "instrument": "instrument instrumenttype product producttype",
+    "coupon": "coupon couponrate fixedcoupon runningcoupon running runningspread fixedrate cpn couponyield kupon",
+    "par": _PAR,
+    "spread_duration": "spreadduration spreaddur creditduration oasd",
+    "duration": "effectiveduration effduration duration modduration modifiedduration",
     "type": "type eventtype event",
-    "time": f"""{DEFAULT_DATES} date datetime timestamp time dates observationdate asofdate asof tradedate quotedate
-        pricedate pricingdate businessdate valuationdate eventdate eventtime timeperiod datadate caldt day datum""",
+    "time": f"""{DEFAULT_DATES} date datetime timestamp time dates observationdate {HOLDING_DATES} tradedate quotedate
+        pricedate pricingdate businessdate valuationdate eventdate eventtime ratingdate ratingactiondate actiondate
+        effectivedate effective timeperiod datadate caldt day datum""",
     "spread": """bp bps spread parspread cdsspread midspread spreadmid cds cdsmid parspreadmid convspread
-        conventionalspread creditspread oas""",
+        conventionalspread quotedspread creditspread oas""",
+    "upfront": "upfront upfrontmid midupfront upfront5y 5yupfront puf upf points pts",
     "bid": "bid bidspread pxbid",
     "ask": "ask offer askspread pxask",
     "tenor": "tenor term",
+    "tier": "tier seniority seniorityrank debttier rank",
     "level": """level indexlevel close closelast closeprice closingprice adjclose adjustedclose price indexvalue
         schlusskurs""",
+    "price": "price cleanprice marketprice midprice settlementprice settleprice eodprice",
     "value": "value pxlast last lastprice mid pxmid quote obsvalue dernier zuletzt ultimo",
+    "rate": "rate zerorate zero spotrate discountrate yield",
     "series": "series seriesid",
     "loss": "cost estimatedloss loss",
     "assets": "qbfasset totalassets assets",
@@ -47,7 +69,7 @@ _SPELLINGS = {
 SPELLINGS = {name: tuple(words.split()) for name, words in _SPELLINGS.items()}
 """For each field, the keys of the headers that mean it, best first."""
 
-_FIELD_ALIASES = {"date": "time", "bp": "spread"}
+_FIELD_ALIASES = {"date": "time", "bp": "spread", "coupon_bp": "coupon"}
 
 
 def field_named(text: str, allowed: Sequence[str] | None = None) -> str:

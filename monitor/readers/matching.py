@@ -19,6 +19,7 @@ _LEGAL_FORMS = re.compile(
     r"\b(the|inc|incorporated|corp|corporation|co|company|ltd|limited|llc|lp|plc|sa|ag|nv|se|spa|gmbh|na|and|mtn|144a"
     r"|holdings?|group|equity|index)\b|^cert(?=\d)"
 )
+_SHORT_FORMS = {"corporation": "corp", "company": "co", "incorporated": "inc", "limited": "ltd", "the": "", "and": ""}
 
 
 @dataclass(frozen=True)
@@ -39,6 +40,25 @@ def _core(name: str) -> str:
     plain = name.casefold() if name.isascii() else unicodedata.normalize("NFKD", name.casefold())
     words = re.sub(r"[\W_]+", " ", re.sub(r"[.'\u2019\u0300-\u036f]", "", plain))
     return (_LEGAL_FORMS.sub("", words).strip() or words).replace(" ", "")
+
+
+def issuer_key(name: str) -> str:
+    """What the spellings of one issuer share. `Corp` is `Corporation`, but a `PLC` is not its sister `Ltd`.
+
+    >>> issuer_key("WELLS FARGO & COMPANY") == issuer_key("The Wells Fargo and Co."), issuer_key("AES CORP/THE")
+    (True, 'aescorp')
+    """
+    words = re.findall(r"[^\W_]+", name.casefold().replace(".", ""))
+    return "".join(_SHORT_FORMS.get(word, word) for word in words) or name
+
+
+def look_alikes(names: Iterable[str]) -> list[list[str]]:
+    """Groups of names that start alike, as a firm's affiliates do, or that differ only in words such as Inc."""
+    groups: dict[str, list[str]] = {}
+    for name in sorted(names):
+        words = re.findall(r"[^\W_]+", _LEGAL_FORMS.sub("", name.casefold()))
+        groups.setdefault(" ".join(words[: 3 if "of" in words[:2] else 2]), []).append(name)
+    return [group for group in groups.values() if len(group) > 1]
 
 
 def unmatched(feed_names: Iterable[str], book_names: Iterable[str], aliases: Mapping[str, str]) -> list[str]:

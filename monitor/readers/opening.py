@@ -1,12 +1,14 @@
 """From a path to a table, or to lines of events: the format is told by the content, not by the name."""
 
 import gc
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from itertools import chain
 from pathlib import Path
+from typing import Any, TypeVar
 
 from monitor.readers.account import Account, some
+from monitor.readers.fields import IDENTIFIERS
 from monitor.readers.formats.cells import Grid, filled
 from monitor.readers.formats.delimited import delimited_grid
 from monitor.readers.formats.encoding import as_utf8, decode_text, marked_encoding
@@ -17,30 +19,55 @@ from monitor.readers.formats.typed_formats import (
     PARQUET,
     json_grid,
     parquet_grid,
+    records_grid,
     records_in,
     workbook_grids,
 )
 from monitor.readers.options import ReadOptions
 from monitor.readers.tables.headers import field_of
 from monitor.readers.tables.layout import find_header, find_separator, table_body
+from monitor.readers.tables.numbers import looks_like_number
 from monitor.readers.tables.table import Table
+
+Source = Path | str | Iterable[Mapping[str, Any]]
+"""A file's path, or rows: a DataFrame or mappings."""
+Meaning = TypeVar("Meaning")
+
+
+def source_name(source: Source, name_of_rows: str = "table") -> str:
+    return str(source) if isinstance(source, Path | str) else name_of_rows
+
+
+def read_table(
+    source: Source, options: ReadOptions | None, needing: str, meaning: Callable[[Table, ReadOptions], Meaning]
+) -> Meaning:
+    """What `meaning` makes of a source's table, whose notices are then sent. `needing` is as for `OpenFile.table`."""
+    with collector_paused():
+        file = OpenFile(source, options, "portfolio")
+        result = meaning(file.table(needing), file.options)
+    file.account.send_notices(file.options.notify)
+    return result
 
 
 class OpenFile:
-    """A file whose start has been read. Either `chunks` or `table` reads the rest, once."""
+    """A file whose start has been read, or rows in memory. Either `chunks` or `table` reads the rest, once."""
 
-    def __init__(self, path: Path | str, options: ReadOptions | None = None) -> None:
-        self.account = Account(str(path))
+    def __init__(self, source: Source, options: ReadOptions | None = None, name_of_rows: str = "table") -> None:
+        self.account = Account(source_name(source, name_of_rows))
         self.options = options or ReadOptions()
-        self._own = self.options.for_file(path)
-        self._rest = read_blocks(path, self.account)
-        self._head = next(self._rest, b"")
-        self._is_binary = self._head.startswith((ZIP, OLD_WORKBOOK, PARQUET))
+        self._own = self.options.for_file(self.account.file)
         self._json: Iterator[Chunk] | None = None
+        self._rows = None if isinstance(source, Path | str) else records_grid(source)
         self.holds_events = False
         """Whether it is JSON in the monitor's own form, which needs no conversion."""
+        if self._rows is not None:
+            self.account.position_word = "row"
+            return
+        self._rest = read_blocks(self.account.file, self.account)
+        self._head = next(self._rest, b"")
+        self._is_binary = self._head.startswith((ZIP, OLD_WORKBOOK, PARQUET))
         if not self._is_binary:
-            self._look_at_text(Path(path))
+            self._look_at_text(Path(self.account.file))
 
     def _look_at_text(self, path: Path) -> None:
         encoding = marked_encoding(self._head, self._own.encoding, self.account)
@@ -62,16 +89,14 @@ class OpenFile:
     def table(self, needing: str | None = None) -> Table:
         """The file's table. Of a workbook's sheets, it takes the one with a column for the field `needing`."""
         grid = self._choose(self._grids(), needing)
-        if not any(map(filled, grid.rows)):
+        if self._rows is None and not any(map(filled, grid.rows)):
             raise self.account.refusal("it is empty")
         usual_mark = "point" if grid.separator == "," or grid.has_header else None
         return Table(table_body(grid, self.account), self._own, self.account, usual_mark=usual_mark)
 
-    def send_notices(self) -> None:
-        """Pass the account's notes to the `notify` of the options. Call it when the reading is done."""
-        self.account.send_notices(self.options.notify)
-
     def _grids(self) -> list[Grid]:
+        if self._rows is not None:
+            return [self._rows]
         if self._json is not None:
             return [json_grid(self._json, self.account)]
         data = read_whole(chain([self._head], self._rest), self.account, text=not self._is_binary)
@@ -88,6 +113,8 @@ class OpenFile:
             fields = {grid.sheet: _fields_named(grid) for grid in used}
             tables = [grid for grid in used if fields[grid.sheet] is not None]
             fitting = [grid for grid in tables if needing in (fields[grid.sheet] or ())] or tables or used
+            if needing == "exposure" and len(fitting) == 1:
+                fitting = [grid for grid in used if grid is fitting[0] or _could_be_holdings(grid, fitting[0])]
         if len(fitting) > 1:
             names = some((repr(grid.sheet) for grid in fitting), 20)
             raise self.account.refusal(f"sheets {names} each hold a table; choose one with --sheet NAME")
@@ -103,6 +130,15 @@ def _fields_named(grid: Grid) -> set[str | None] | None:
     header = find_header(grid.rows)
     texts = filled(grid.rows[header.row]) if header else []
     return set(map(field_of, texts)) if len(texts) > 1 else None
+
+
+def _could_be_holdings(grid: Grid, chosen: Grid) -> bool:
+    """Whether a sheet may be the book under unknown headers: it has figures, and names or more rows than `chosen`."""
+    fields = _fields_named(grid)
+    if not fields or not any(looks_like_number(text) for row in grid.rows[:200] for text in filled(row)):
+        return False
+    is_events = "time" in fields and bool(fields & {"spread", "level", "recovery"})
+    return not is_events and (bool(fields & {"name", *IDENTIFIERS}) or len(grid.rows) > len(chosen.rows))
 
 
 def _is_table(values: list[object]) -> bool:

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from monitor.domain.errors import InputError
+from monitor.domain.ratings import RatingTable
 from monitor.readers.account import printable
 from monitor.readers.fields import field_named
 
@@ -15,9 +16,23 @@ SHARE_UNITS = {"fraction": 1.0, "percent": 1e-2, "bp": 1e-4}
 AMOUNT_UNITS = {"ones": 1.0, "thousands": 1e3, "millions": 1e6, "billions": 1e9}
 FROZEN_DAYS = 20
 
-_UNITS_OF = {"exposure": AMOUNT_UNITS} | dict.fromkeys(("pd", "lgd", "recovery", "spread"), SHARE_UNITS)
-_SETTABLE = ("type", "time", "name", "pd", "lgd", "rating", "book", "sector", "tenor", "recovery", "series")
-_CHOICES = {"dates": ("dmy", "mdy", "ymd"), "decimal": ("point", "comma")}
+_SHARES = ("pd", "lgd", "recovery", "spread", "upfront", "coupon", "rate")
+_UNITS_OF = {"exposure": AMOUNT_UNITS} | dict.fromkeys(_SHARES, SHARE_UNITS)
+_SETTABLE: tuple[str, ...] = (
+    "type",
+    "time",
+    "name",
+    "pd",
+    "lgd",
+    "rating",
+    "book",
+    "sector",
+    "tenor",
+    "recovery",
+    "series",
+)
+_SETTABLE += ("instrument", "coupon")
+_CHOICES = {"dates": ("dmy", "mdy", "ymd", "1900", "1960", "1970"), "decimal": ("point", "comma")}
 _SCOPED = re.compile(r"(?:([^:=<>]+):)?(.*)", re.DOTALL)
 _RULE = re.compile(r"([^=<>]+?)\s*(!=|>=|<=|=|>|<)(.*)", re.DOTALL)
 PER_FILE = ("column", "set", "unit", "where", "dates", "decimal", "encoding", "sheet", "fx")
@@ -46,6 +61,7 @@ class FileOptions:
     decimal: str | None = None
     encoding: str | None = None
     sheet: str | None = None
+    held: Sequence[str] = ()
 
 
 def to_standard_error(notice: str) -> None:
@@ -70,10 +86,13 @@ class ReadOptions:
     encoding: Sequence[str] = ()
     sheet: Sequence[str] = ()
     fx: Sequence[str] = ()
-    ratings: Path | str | None = None
+    ratings: Path | str | RatingTable | None = None
+    lookup: Path | str | None = None
     frozen: int = FROZEN_DAYS
     merge_bonds: bool = False
     notify: Callable[[str], None] = to_standard_error
+    held: Sequence[str] = ()
+    """The books' names and identifiers. Of the ways in which a row of events names an obligor, one of these wins."""
 
     def for_file(self, path: Path | str) -> FileOptions:
         """The flags that apply to the file at `path`. Raises InputError for a malformed one."""
@@ -87,6 +106,7 @@ class ReadOptions:
             decimal=self._choice("decimal", path),
             encoding=self._choice("encoding", path),
             sheet=self._choice("sheet", path),
+            held=self.held,
         )
 
     def check(self, paths: Sequence[Path | str]) -> None:

@@ -29,12 +29,12 @@ class Grid:
 
 
 def to_cell(value: object) -> Cell:
-    """A value from a workbook, Parquet or JSON as a cell: a float for a number, and text for anything else."""
+    """A value from a workbook, Parquet, JSON or pandas as a cell: a float for a number, and text for anything else."""
     if isinstance(value, str):
         return value
     if isinstance(value, float):
-        return float(value)
-    if value is None:
+        return float(value) if value == value else ""
+    if value is None or type(value).__name__ in ("NaTType", "NAType"):
         return ""
     if isinstance(value, date | time):
         return value.isoformat()

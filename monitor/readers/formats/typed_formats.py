@@ -14,6 +14,8 @@ from monitor.readers.formats.source import READ_ERRORS, ZIP, check_size
 
 OLD_WORKBOOK = b"\xd0\xcf\x11\xe0"
 PARQUET = b"PAR1"
+OTHER_WORKBOOK = "workbook (not xlsx)"
+"""The formats whose cells do not tell whether they are shown as percentages."""
 
 _BUILT_IN_PERCENT_FORMATS = {"9", "10"}
 
@@ -22,9 +24,9 @@ def workbook_grids(data: bytes, sheet: str | None, account: Account) -> list[Gri
     """A grid for the sheet that is named, or else for every visible one."""
     from python_calamine import CalamineError, CalamineWorkbook, SheetVisibleEnum
 
-    account.form["format"] = "workbook"
     try:
         percents = _percent_cells(zipfile.ZipFile(io.BytesIO(data)), account) if data.startswith(ZIP) else {}
+        account.form["format"] = "workbook" if percents else OTHER_WORKBOOK
         workbook = CalamineWorkbook.from_filelike(io.BytesIO(data))
         names = [each.name for each in workbook.sheets_metadata if each.visible == SheetVisibleEnum.Visible]
         if sheet is not None:
@@ -156,10 +158,14 @@ def json_grid(chunks: Iterable[Chunk], account: Account) -> Grid:
     return grid
 
 
-def records_grid(records: Iterable[Mapping[str, Any]]) -> Grid:
+def records_grid(records: Any) -> Grid:
+    """The rows of mappings, or of a DataFrame. A frame may have come from a file, with its titles and footers."""
+    is_frame = hasattr(records, "to_dict")
+    if hasattr(records, "reset_index") and (any(records.index.names) or records.index.dtype.kind not in "iu"):
+        records = records.rename_axis([name or "" for name in records.index.names]).reset_index()
     places: dict[str, int] = {}
-    rows = [_record_row(record, places) for record in records]
-    return Grid([list(map(str, places)), *rows], list(range(len(rows) + 1)), has_header=True)
+    rows = [_record_row(record, places) for record in (records.to_dict("records") if is_frame else records)]
+    return Grid([list(map(to_cell, places)), *rows], list(range(len(rows) + 1)), separator=",", has_header=not is_frame)
 
 
 def _record_row(record: Mapping[str, Any], places: dict[str, int]) -> list[Cell]:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from monitor.readers.meanings.timing import time_column
-from monitor.readers.opening import OpenFile
+from monitor.readers.opening import OpenFile, read_table
 from monitor.readers.options import ReadOptions
 from monitor.readers.tables.table import Table
 
@@ -26,18 +26,12 @@ class Cohort(NamedTuple):
 
 def read_cohorts(path: Path | str, options: ReadOptions | None = None) -> list[Cohort]:
     """A file's cohorts by year. It has a row for each year and rating, or a pair of columns for each rating."""
-    file = OpenFile(path, options)
-    cohorts = cohorts_in(file.table(needing="year"))
-    file.send_notices()
-    return cohorts
+    return read_table(path, options, "year", lambda table, _: cohorts_in(table))
 
 
 def read_universe_sizes(path: Path | str, options: ReadOptions | None = None) -> dict[int, int]:
     """The number of obligors in each year, in order of year."""
-    file = OpenFile(path, options)
-    sizes = universe_sizes_in(file.table(needing="year"))
-    file.send_notices()
-    return sizes
+    return read_table(path, options, "year", lambda table, _: universe_sizes_in(table))
 
 
 def yearly_kind(path: Path | str, options: ReadOptions | None = None) -> str | None:

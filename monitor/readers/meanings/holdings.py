@@ -1,6 +1,7 @@
-"""The habits of holdings exports: totals, cash, several currencies, and bond terms in issuers' names."""
+"""The habits of holdings exports: cash, several currencies, and bond terms in issuers' names."""
 
 import re
+from collections import Counter
 
 import numpy as np
 
@@ -8,65 +9,32 @@ from filters.numerics.arrays import Floats
 from monitor.domain.names import name_key
 from monitor.readers.account import some
 from monitor.readers.fields import MARKET_VALUES
-from monitor.readers.formats.cells import cell_text, filled, is_missing
-from monitor.readers.tables.headers import CURRENCIES
+from monitor.readers.formats.cells import is_missing
+from monitor.readers.matching import issuer_key, look_alikes
+from monitor.readers.meanings.terms import instrument_named
+from monitor.readers.tables.headers import CURRENCIES, field_of, words
 from monitor.readers.tables.numbers import Numbers
 from monitor.readers.tables.table import Table
 
-TOTAL = re.compile(r"((grand|sub|portfolio|fund|net)[ -]?)?(totals?|sum|summe|gesamt)( [(\[].*)?:?", re.IGNORECASE)
-_MENTIONS_TOTAL = re.compile(r"\b(sub)?totals?\b|^(sum|summe|gesamt|all)\b|^net assets", re.IGNORECASE)
 _CASH_CLASS = re.compile(r"(cash|money market|futures?|fx|forwards?|currency|derivatives?)\b.*", re.IGNORECASE)
 _CASH_NAME = re.compile(
     r"([a-z]{3} )?cash( (collateral|balance|offset|(and|&) |equivalents?|[a-z]{3}$).*)?|u\.?s\.? dollars?|euro"
     r"|pound sterling|.*\bmoney market\b.*|(net )?other assets.*|net current assets|.*\b(mktliq|csh fnd)\b.*",
     re.IGNORECASE,
 )
+_FOOTNOTE_MARKS = re.compile(
+    r"( ?,? ?([(\[](\d\d?|[a-z]{1,2})(, ?(\d\d?|[a-z]{1,2}))*[)\]]|[*^#~@†‡§¹²³⁰-⁹⁽⁾])){1,20}$"
+)
 _BOND_TERMS = re.compile(
-    r"\s+(\((FXD|FRN|FIXED)[^)]*\)?|[GE]?MTN|144A|REG ?S|(SR|JR) (UN)?(SECURED|SUBORDINA\w*)|COMPANY GUAR\w*"
+    r"(\s+|(?=\())(\((FXD?|FRN|FIXED)[^)]*\)?|FXD?-\S+|FRN|[GE]?MTN|144A|REG ?S"
+    r"|(SR|JR) (UN)?(SECURED|SUBORDINA\w*)|COMPANY GUAR\w*"
     r"|SUBORDINATED|\d+(\.\d+)?%|\d+\.\d+|VAR|\d\d?/\d\d(/\d{2,4})?)(\s.*)?$",
     re.IGNORECASE,
 )
 
 
-def _has_any(table: Table, row: int, fields: tuple[str, ...]) -> bool:
-    columns = (column for field in fields for column in table.candidates(field))
-    return any(not is_missing(cell_text(table.rows[row][column])) for column in columns)
-
-
-def drop_totals(table: Table, name: int, exposure: int) -> None:
-    """Drop the rows that are totals, given the columns of names and exposures.
-
-    Total is also an oil company, so a label is not enough: the row must add up, or describe no obligor.
-    """
-    names = table.texts(name)
-    suspects = [row for row, text in enumerate(names) if not text or _MENTIONS_TOTAL.search(text)]
-    if not suspects:
-        return
-    values = np.nan_to_num(table.numbers(exposure).values)
-    running = np.concatenate([[0.0], np.cumsum(values)])
-    totals = []
-    in_totals = 0.0
-    last = -1
-    for row in suspects:
-        label = names[row] or next(iter(filled(table.rows[row])), "")
-        others = values.sum() - values[suspects].sum()
-        sums = (running[row] - running[last + 1], running[row] - in_totals, others)
-        adds_up = len(table) > 1 and any(abs(values[row] - each) <= 1e-3 * abs(each) for each in sums if each)
-        bare = not _has_any(table, row, ("pd", "rating", "maturity"))
-        plain = bool(TOTAL.fullmatch(label))
-        if (adds_up and (bare or (row > 1 and (plain or not names[row])))) or (plain and bare):
-            totals.append(row)
-            in_totals += values[row]
-            last = row
-            if not adds_up and values[row]:
-                table.account.note(f"the total on line {table.lines[row]} is not the sum of the rows above it")
-        elif plain:
-            table.account.note(f"{label!r} on line {table.lines[row]} is no sum of other rows, so it is an obligor")
-    table.drop(totals, "a total")
-
-
 def drop_cash(table: Table, name: int) -> None:
-    """Drop cash and derivatives, told by the `name` column or by asset class. A row with its own pd stays."""
+    """Drop cash and derivatives, told by the `name` column or by asset class. A CDS or a row with a pd stays."""
     pd = table.find("pd")
     rows = range(len(table)) if pd is None else [row for row, text in enumerate(table.texts(pd)) if is_missing(text)]
     tests = [(name, _CASH_NAME)] + [(at, _CASH_CLASS) for f in ("class", "sector") for at in table.candidates(f)]
@@ -75,7 +43,30 @@ def drop_cash(table: Table, name: int) -> None:
         texts = table.texts(column)
         marks = {text for text in set(texts) if pattern.fullmatch(text[:200])}
         cash.update(row for row in rows if texts[row] in marks)
-    table.drop(cash, "cash or a derivative")
+    instruments = table.labels("instrument")
+    table.drop((row for row in cash if instrument_named(instruments[row]) != "cds"), "cash or a derivative")
+
+
+def exposure_column(table: Table) -> int:
+    """The column of exposures. Beside several currencies, it is one whose header says that it has been converted."""
+    if not table.has("currency") and "currency" not in table.options.column:
+        for column in (at for at, header in enumerate(table.headers) if field_of(header) is None):
+            codes = table.sample(column, 1000)
+            if all(len(code) == 3 for code in codes) and sum(code in CURRENCIES for code in codes) > len(codes) / 2:
+                table.keys[column] = "currency"
+                break
+    for column in (at for at, key in enumerate(table.keys) if key == "value" and _names_currency(table, at)):
+        table.keys[column] = "val"
+    candidates = table.candidates("exposure")
+    is_mixed = (currency := table.find("currency")) is not None and len(set(table.sample(currency, len(table)))) > 1
+    converted = [at for at in candidates if _names_currency(table, at) and not _names_currency(table, candidates[0])]
+    if (exposure := table.use("exposure", converted[0] if is_mixed and converted else None)) is None:
+        raise table.missing("exposure")
+    return exposure
+
+
+def _names_currency(table: Table, column: int) -> bool:
+    return bool(set(re.split(r"\W+", words(table.headers[column]).upper())) & {*CURRENCIES, "BASE"})
 
 
 def in_one_currency(table: Table, exposure: int, numbers: Numbers, values: Floats) -> Floats:
@@ -108,20 +99,34 @@ def _is_converted(table: Table, exposure: int, currency: int) -> bool:
     """Whether exposures are in one currency already, as where a fund lists the one that each bond trades in."""
     if "currency" in table.options.column:
         return False
-    if set(re.split(r"[\W_]+", table.headers[exposure].upper())) & {*CURRENCIES, "BASE"}:
+    if _names_currency(table, exposure):
         return True
-    return table.keys[exposure] in MARKET_VALUES.split() and table.keys[currency] in ("marketcurrency", "localcurrency")
+    is_fund_value = table.keys[exposure] in MARKET_VALUES.split() and "local" not in words(table.headers[exposure])
+    return is_fund_value and table.keys[currency] in ("marketcurrency", "localcurrency")
 
 
-def issuers(table: Table, names: list[str], *, merge: bool) -> list[str]:
-    """The names, without bond terms such as coupons if `merge`. Otherwise it only notes what merging would do."""
-    if not merge and not {"cusip", "isin", "sedol", "coupon", "identifier", "couponyield"} & set(table.keys):
+def issuers(table: Table, names: list[str], *, merge: bool, is_export: bool) -> list[str]:
+    """The names, without an export's footnote marks. With `merge`, the spellings of one issuer's bonds become one.
+
+    Without it, it only notes what merging would do.
+    """
+    if merge or is_export:
+        unmarked = {name: _FOOTNOTE_MARKS.sub("", name) or name for name in dict.fromkeys(names)}
+        if marked := [name for name, plain in unmarked.items() if name != plain]:
+            table.account.note(f"footnote marks were taken off {len(marked):,} names, such as {marked[0]!r}")
+            names = [unmarked[name] for name in names]
+    if not merge and not table.has("cusip", "isin", "coupon") and not {"sedol", "identifier"} & set(table.keys):
         return names
     plain = {name: _BOND_TERMS.sub("", name) for name in dict.fromkeys(names)}
-    before = len(set(map(name_key, plain)))
-    after = len(set(map(name_key, plain.values())))
-    if after < before:
-        example = next(f"{name!r} as {issuer!r}" for name, issuer in plain.items() if name != issuer)
+    spellings: dict[str, str] = {}
+    for issuer, _ in Counter(plain[name] for name in names).most_common():
+        spellings.setdefault(issuer_key(issuer), issuer)
+    merged = {name: spellings[issuer_key(issuer)] for name, issuer in plain.items()}
+    if len(spellings) < (before := len(set(map(name_key, plain)))):
+        example = next(f"{name!r} as {issuer!r}" for name, issuer in merged.items() if name != issuer)
         verb = "were read" if merge else "default separately; --merge-bonds would read them"
-        table.account.note(f"{before:,} names {verb} as {after:,} issuers, such as {example}")
-    return [plain[name] for name in names] if merge else names
+        table.account.note(f"{before:,} names {verb} as {len(spellings):,} issuers, such as {example}")
+    if merge and (alike := look_alikes(spellings.values())):
+        groups = some((f"({'; '.join(group)})" for group in alike), 100)
+        table.account.note(f"these look alike, but default separately unless names.aliases joins them: {groups}")
+    return [merged[name] for name in names] if merge else names

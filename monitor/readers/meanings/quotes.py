@@ -1,5 +1,6 @@
 """Spread quotes and index closes from a table, as events sorted by time."""
 
+import re
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -10,20 +11,23 @@ import numpy as np
 
 from filters.evidence import MAIN_INDEX
 from filters.numerics.arrays import Flags, Floats, Ints
-from monitor.domain.events import DEFAULT_RECOVERY, DEFAULT_TENOR, LARGEST_SPREAD, Event, Index, Spread
+from monitor.domain.events import DEFAULT_RECOVERY, LARGEST_SPREAD, Event, Index, Spread
 from monitor.domain.names import name_key
 from monitor.domain.times import DAY, format_instant
 from monitor.readers.account import some
+from monitor.readers.fields import SPELLINGS
 from monitor.readers.formats.json_text import unreadable
-from monitor.readers.meanings.identity import read_names
-from monitor.readers.meanings.series import QuoteSeries, has_names, index_series, spread_series, text_columns
-from monitor.readers.meanings.timing import read_times, sample, time_column
-from monitor.readers.tables.headers import parse_tenor
+from monitor.readers.meanings.identity import has_names, read_names
+from monitor.readers.meanings.listed_events import read_typed
+from monitor.readers.meanings.series import QuoteSeries, has_repeated_dates, index_series, spread_series, text_columns
+from monitor.readers.meanings.timing import read_tenors, read_times
+from monitor.readers.meanings.upfronts import holds_upfronts
 from monitor.readers.tables.numbers import Numbers
 from monitor.readers.tables.table import Table
 from monitor.readers.tables.units import read_shares, spreads_in_bp
 
-_CONTRACT_TERMS = ("tier", "seniority", "ccy", "currency", "docclause", "restructuring")
+_CONTRACT_TERMS = (*SPELLINGS["tier"], "ccy", "currency", "docclause", "restructuring")
+_SENIOR = re.compile(r"(SNRFOR|SNR|SR|SEN(IOR)?)(?!.*(SUB|NON|LAC|\bSEC)).*", re.IGNORECASE)
 _SLICE = 10_000
 
 
@@ -67,10 +71,12 @@ def read_quotes(table: Table, frozen_days: int, rejects: list[Any]) -> Iterator[
     Each bad cell is appended to `rejects`, and the rest of its row still counts. A quote that has not changed for more
     than `frozen_days` quoted days is left out; 0 keeps all.
     """
-    has_mid = table.find("spread") is not None or table.find("value") is not None
+    _keep_one_contract(table)
+    if holds_upfronts(table):
+        return iter([read_typed(table, "spread")])
+    has_mid = table.has("spread", "value")
     sides = [] if has_mid else [column for side in ("bid", "ask") if (column := table.use(side)) is not None]
     series = [QuoteSeries(column) for column in sides] if len(sides) == 2 else spread_series(table)
-    _keep_one_contract(table)
     numbers = {each.column: table.numbers(each.column) for each in series}
     values = spreads_in_bp(table, numbers, {each.column: each.unit for each in series if each.unit})
     for column, spreads in values.items():
@@ -84,8 +90,13 @@ def read_quotes(table: Table, frozen_days: int, rejects: list[Any]) -> Iterator[
         table.fault_all(sides[1], numbers[sides[1]].bad)
         table.account.note("spreads are the middle of bid and ask")
     recoveries = _recoveries(table)
-    entries = _gather(table, series, numbers, values, _quoted_names(table, series), _tenors(table), rejects)
+    entries = _gather(table, series, numbers, values, _quoted_names(table, series), read_tenors(table), rejects)
     entries = _without(table, entries, entries.value == 0, "a spread of 0 stands for a missing quote")
+    order = np.lexsort((entries.tenor, entries.name, entries.instant))
+    repeats = ~np.any([np.diff(column[order]) for column in (entries.instant, entries.name, entries.tenor)], axis=0)
+    if repeats.sum() > 0.3 * len(order):
+        cause = "many quotes share their name, time and tenor, and only the last of each counts"
+        table.account.note(f"{cause}; if a column tells them apart, pass --column tenor=... or --where")
     if frozen_days:
         cause = f"frozen: unchanged for more than {frozen_days} quoted days; --frozen 0 keeps them"
         entries = _without(table, entries, _frozen(entries, frozen_days), cause)
@@ -104,7 +115,7 @@ def read_closes(table: Table, rejects: list[Any]) -> Iterator[list[Event]]:
     if len(series) == 1 and "series" in table.options.set:
         series = [series[0]._replace(name=None)]
     names = table.labels("series", MAIN_INDEX)
-    if table.find("series") is None and len(set(own := read_names(table) or [])) > 1:
+    if not table.has("series") and len(set(own := read_names(table) or [])) > 1:
         names = own
     numbers = {each.column: table.numbers(each.column) for each in series}
     values = {column: each.values for column, each in numbers.items()}
@@ -129,7 +140,7 @@ def read_closes(table: Table, rejects: list[Any]) -> Iterator[list[Event]]:
 def _quoted_names(table: Table, series: list[QuoteSeries]) -> list[str]:
     """Each row's name, for the series that have none. With `--set name`, a lone series loses its own, in place."""
     given = table.options.set.get("name")
-    if not given and not has_names(table) and text_columns(table) and _has_repeated_dates(table):
+    if not given and not has_names(table) and text_columns(table) and has_repeated_dates(table):
         raise table.missing("name", "give every row one with --set name=...")
     if len(series) == 1 and given:
         series[0] = series[0]._replace(name=None)
@@ -144,38 +155,14 @@ def _quoted_names(table: Table, series: list[QuoteSeries]) -> list[str]:
     return [given] * len(table)
 
 
-def _has_repeated_dates(table: Table) -> bool:
-    column = time_column(table)
-    return column is None or len(set(table.texts(column))) < len(table)
-
-
-def _tenors(table: Table) -> list[str]:
-    """Each row's tenor. Without a column of tenors, one of maturities such as 5Y serves."""
-    texts = table.labels("tenor", DEFAULT_TENOR)
-    column = table.find("tenor")
-    if column is None and (column := table.find("maturity")) is not None:
-        if all(len(text) < 8 for text in sample(table, column)):
-            texts = table.labels("maturity", DEFAULT_TENOR)
-        else:
-            table.account.note(f"column {table.label(column)!r} holds no tenors, so it was not read")
-    tenors = {}
-    causes = {}
-    for text in set(texts):
-        try:
-            tenors[text] = parse_tenor(text.replace(",", "."))
-        except ValueError as error:
-            causes[text] = str(error)
-    table.fault_all(column, {row: causes[text] for row, text in enumerate(texts) if text in causes})
-    return [tenors.get(text, "") for text in texts]
-
-
 def _recoveries(table: Table) -> list[float]:
-    shares = read_shares(table, "recovery")
-    if shares is None:
-        return [DEFAULT_RECOVERY] * len(table)
-    for row in np.flatnonzero(shares == 1).tolist():
-        table.fault(row, table.find("recovery"), "a quote's recovery must be below 1")
-    return np.nan_to_num(shares, nan=DEFAULT_RECOVERY).tolist()
+    def read() -> Floats:
+        shares = read_shares(table, "recovery")
+        for row in np.flatnonzero(shares == 1).tolist():
+            table.fault(row, table.find("recovery"), "a quote's recovery must be below 1")
+        return shares
+
+    return np.nan_to_num(table.optional(read), nan=DEFAULT_RECOVERY).tolist()
 
 
 def _keep_one_contract(table: Table) -> None:
@@ -189,7 +176,7 @@ def _keep_one_contract(table: Table) -> None:
     days = [""] * len(table) if time is None else table.texts(time)
     of_name = Counter(zip(names, contracts, strict=True))
     of_all = Counter(contracts)
-    senior = {contract: any(term.upper().startswith(("SNRFOR", "SENIOR")) for term in contract) for contract in of_all}
+    senior = {contract: any(_SENIOR.fullmatch(term) for term in contract) for contract in of_all}
     best: dict[tuple[str, str], tuple[bool, int, int, tuple[str, ...]]] = {}
     for name_text, day, contract in zip(names, days, contracts, strict=True):
         score = (senior[contract], of_name[name_text, contract], of_all[contract], contract)

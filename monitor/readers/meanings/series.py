@@ -1,14 +1,16 @@
 """Which columns of a table hold quotes or closes, and whose: long, wide by tenor, or wide by name."""
 
 import re
-from pathlib import Path
+from collections.abc import Iterable
 from typing import NamedTuple
+
+import numpy as np
 
 from filters.evidence import MAIN_INDEX
 from monitor.readers.account import some
-from monitor.readers.meanings.identity import name_column
-from monitor.readers.meanings.timing import holds_dates, sample, time_column
-from monitor.readers.tables.headers import field_of, header_key, name_and_tenor, tenor_of, without_unit
+from monitor.readers.meanings.identity import has_names, name_column
+from monitor.readers.meanings.timing import holds_dates, time_column
+from monitor.readers.tables.headers import field_of, header_key, name_and_tenor, tenor_of, without_unit, words
 from monitor.readers.tables.numbers import looks_like_number
 from monitor.readers.tables.table import Table
 
@@ -17,9 +19,14 @@ _FRED_RATE = re.compile(
     r"D?GS\d+(MO?)?|DTB\d+|TB\dMS|DFF|FEDFUNDS|SOFR|T10Y\w+|VIXCLS|UNRATE|TEDRATE|D?(AAA|BAA)|BAML\w+"
 )
 _EQUITY_INDEX = re.compile(r"sp500|spx|spxindex|gspc|djia|nasdaqcom|index")
-_SAYS_SPREAD = re.compile(r"(?<![a-z])(cds|cdx|itraxx|spreads?|oas|bps?)(?![a-z])", re.IGNORECASE)
+SAYS_SPREAD = re.compile(r"(?<![a-z])(cds|cdx|itraxx|spreads?|oas|bps?)(?![a-z])", re.IGNORECASE)
 _ALSO_TICKERS = ("BP", "EDF", "RR", "PD", "MV", "PAR", "SP", "OAS", "DAY", "LOW")
 _DAILY_CHANGE = re.compile(r".*% ?(chg|change)|(chg|change|var|diff|fark|\+/-).*%.?", re.IGNORECASE)
+_MEASURE = re.compile(
+    r"\b(assets?|liabilit\w+|sales|revenues?|income|profits?|ebitda|employees|debt|loans|deposits|amount|count"
+    r"|number|total|ratio|rate|returns?|yield|price|cost|gdp|cpi|inflation|unemployment|defaults|filings)s?\b"
+)
+_FIXED_COUPONS = {25, 100, 300, 500, 750, 1000}
 _NOT_A_SERIES = ("open", "high", "low", "volume", "vol", "change", "id", "unnamed0", "")
 
 
@@ -33,10 +40,6 @@ class QuoteSeries(NamedTuple):
     unit: str | None = None
     dates: int | None = None
     """A column of dates of its own, as in Bloomberg's exports of several securities side by side."""
-
-
-def has_names(table: Table) -> bool:
-    return name_column(table) is not None or table.find("cert") is not None
 
 
 def mark_ticker_columns(table: Table) -> None:
@@ -55,7 +58,7 @@ def text_columns(table: Table) -> list[int]:
     """The columns of no known field that hold several texts, and so might hold names."""
     found = []
     for column, header in enumerate(table.headers):
-        texts = set(sample(table, column, 10_000)) if field_of(header) is None and not tenor_of(header) else set()
+        texts = set(table.sample(column, 10_000)) if field_of(header) is None and not tenor_of(header) else set()
         if len(texts) > 1 and not any(map(looks_like_number, texts)) and not holds_dates(table, column):
             found.append(column)
     return found
@@ -63,10 +66,10 @@ def text_columns(table: Table) -> list[int]:
 
 def value_columns(table: Table) -> list[int]:
     """The columns that hold numbers, or nothing at all, and have no other meaning."""
-    taken = {time_column(table), *(table.find(field) for field in ("recovery", "tenor", "year"))}
+    taken = {time_column(table), *(table.find(field) for field in ("recovery", "tenor", "year", "coupon"))}
     columns = []
     for column in range(len(table.headers)):
-        texts = sample(table, column)
+        texts = table.sample(column)
         numeric = sum(map(looks_like_number, texts)) >= len(texts) / 2
         unnamed = table.keys[column] in _NOT_A_SERIES and not _upper_label(table, column)
         if column not in taken and numeric and not (unnamed and (any(table.headers) or not texts)):
@@ -90,16 +93,21 @@ def _is_side_by_side(table: Table) -> bool:
 
 def series_kind(table: Table) -> str | None:
     """`spread` or `index`, where the headers or the file's name tell which the table holds, or else None."""
-    if table.find("spread") is not None or _tenor_columns(table) or None not in (table.find("bid"), table.find("ask")):
+    if table.has("spread", "upfront") or _tenor_columns(table) or (table.has("bid") and table.has("ask")):
         return "spread"
-    title = " ".join([Path(table.account.file).name, *(" ".join(row) for row in table.above)])
-    says_spread = bool(_SAYS_SPREAD.search(title)) or table.find("tenor") is not None
+    says_spread = bool(SAYS_SPREAD.search(table.title())) or table.has("tenor")
+    if (
+        table.has("price", "level", "value")
+        and table.has("coupon")
+        and (says_spread or has_fixed_coupons(table, "coupon"))
+    ):
+        return "spread"
     level = table.find("level")
     if level is not None and (table.keys[level] == "level" or "level" in table.options.column):
         return "index"
-    if level is not None or table.find("value") is not None:
+    if level is not None or table.has("value"):
         titled = any(_EQUITY_INDEX.fullmatch(header_key(text)) for row in table.above for text in row)
-        is_index = (level is not None or titled) and _has_one_name(table)
+        is_index = (level is not None or titled) and _has_one_name(table) and not table.has("coupon")
         return "spread" if says_spread else "index" if is_index else None
     headers = [] if has_names(table) else [table.headers[column] for column in value_columns(table)]
     if headers and all(map(_FRED_SPREAD.fullmatch, headers)):
@@ -110,8 +118,31 @@ def series_kind(table: Table) -> str | None:
         return None if any(map(_FRED_SPREAD.fullmatch, headers)) else "index"
     if any(map(_FRED_SPREAD.fullmatch, headers)) and any(map(_is_rate, headers)):
         return None
-    says_spread = says_spread or "spread" in table.options.unit or bool(_SAYS_SPREAD.search(" ".join(headers)))
-    return "spread" if len(headers) > 1 or (headers and says_spread) else None
+    says_spread = says_spread or "spread" in table.options.unit or bool(SAYS_SPREAD.search(" ".join(headers)))
+    if says_spread or len(headers) < 2:
+        return "spread" if headers and says_spread else None
+    if (
+        text_columns(table)
+        or has_repeated_dates(table)
+        or sum(bool(_MEASURE.search(words(header))) for header in headers) * 4 > len(headers)
+    ):
+        return None
+    table.account.note("each column was read as one name's spreads, though nothing says so; --set type=... settles it")
+    return "spread"
+
+
+def has_repeated_dates(table: Table) -> bool:
+    column = time_column(table)
+    return column is None or len(set(table.texts(column))) < len(table)
+
+
+def has_fixed_coupons(table: Table, field: str, rows: Iterable[int] | None = None) -> bool:
+    """Whether the field's column holds only the standard coupons of CDS, in any unit; in `rows`, or else in all."""
+    if (column := table.find(field)) is None:
+        return False
+    values = table.numbers(column).values[slice(None) if rows is None else list(rows)]
+    given = set(values[~np.isnan(values)].tolist())
+    return bool(given) and any({round(value * unit, 6) for value in given} <= _FIXED_COUPONS for unit in (1, 100, 1e4))
 
 
 def _is_rate(header: str) -> bool:
@@ -180,7 +211,7 @@ def _wide(table: Table, field: str) -> list[QuoteSeries]:
             raise table.account.refusal(f"column #{column + 1} holds numbers, but no header says whose")
         own_dates = max((each for each in dates if each < column), default=None) if len(dates) > 1 else None
         found.append(QuoteSeries(column, label or None, dates=own_dates))
-    labels = [series.name for series in found if sample(table, series.column, 1)]
+    labels = [series.name for series in found if table.sample(series.column, 1)]
     if len(set(labels)) < len(labels):
         twice = next(label for label in labels if labels.count(label) > 1)
         raise table.account.refusal(f"several columns are called {twice!r}; rename or remove all but one")
@@ -197,7 +228,7 @@ def _is_date_column(table: Table, column: int) -> bool:
 
 def _is_passed_over(table: Table, column: int, values: list[int], dates: list[int]) -> bool:
     used = column in values or column in dates or column == time_column(table) or field_of(table.headers[column])
-    return not used and bool(table.headers[column]) and bool(sample(table, column, 1))
+    return not used and bool(table.headers[column]) and bool(table.sample(column, 1))
 
 
 def _upper_label(table: Table, column: int) -> str:

@@ -1,27 +1,26 @@
-"""When each row of an event table happened."""
+"""The dates and tenors of a table's rows."""
 
 import re
+from collections import defaultdict
+from itertools import pairwise
 
-from monitor.readers.formats.cells import cell_text, is_missing
-from monitor.readers.tables.dates import looks_like_date, parse_dates
+from monitor.domain.events import DEFAULT_TENOR
+from monitor.domain.times import format_instant
+from monitor.readers.fields import HOLDING_DATES
+from monitor.readers.meanings.identity import name_column
+from monitor.readers.tables.dates import MATURITY_PIVOT, looks_like_date, parse_dates
+from monitor.readers.tables.headers import parse_tenor
 from monitor.readers.tables.table import Table
 
 _CLOCK_ONLY = re.compile(r"\d\d?:\d\d(:\d\d([.,]\d+)?)? ?([AaPp][Mm])?( ?[A-Z]{1,4}|[-+][\d:]+)?")
-
-
-def sample(table: Table, column: int, most: int = 50) -> list[str]:
-    """The column's first `most` values that are not missing, as text."""
-    texts: list[str] = []
-    for row in table.rows:
-        if row[column] != "" and not is_missing(text := cell_text(row[column])):
-            texts.append(text)
-            if len(texts) == most:
-                break
-    return texts
+_DATE_OF_A_ROW = re.compile(
+    r"trade|deal|issue|start|orig|effect|accru|clos|settle|matur|call|pay|default|purchase|acqui|reset|next|first|last"
+    r"|end(date)?$|expir|open|rating|sign|fund|disburs|approv|birth"
+)
 
 
 def holds_dates(table: Table, column: int) -> bool:
-    texts = sample(table, column)
+    texts = table.sample(column)
     return sum(map(looks_like_date, texts)) > len(texts) / 2
 
 
@@ -29,15 +28,15 @@ def time_column(table: Table) -> int | None:
     """The column of times, or None. If no header names one, it is the first column if that holds dates."""
     column = table.find("time")
     if column is None and table.headers and table.options.column.get("time") is None:
-        first = next((at for at in range(len(table.headers)) if sample(table, at, 1)), 0)
+        first = next((at for at in range(len(table.headers)) if table.sample(at, 1)), 0)
         return first if holds_dates(table, first) and first != table.find("maturity") else None
     return column
 
 
-def read_times(table: Table) -> list[int | None]:
+def read_times(table: Table, column: int | None = None) -> list[int | None]:
     """Each row's instant. A row without one gets None and is marked as bad: `--set time` is for undated files."""
-    given = _given_time(table)
-    column = time_column(table)
+    given = given_time(table)
+    column = time_column(table) if column is None else column
     if column is None:
         if given is None:
             raise table.missing("time", "give every row one with --set time=2024-01-31")
@@ -45,7 +44,7 @@ def read_times(table: Table) -> list[int | None]:
     texts = table.texts(column)
     clock = _clock_column(table, column)
     if clock is None:
-        table.use("time")
+        table.use("time", column)
     else:
         texts = [f"{day} {hour}".strip() if day else "" for day, hour in zip(texts, table.texts(clock), strict=True)]
     table.account.columns["time"] = " and ".join(table.label(each) for each in (column, clock) if each is not None)
@@ -55,15 +54,62 @@ def read_times(table: Table) -> list[int | None]:
     return instants
 
 
+def snapshot_column(table: Table) -> int | None:
+    """The column that says on which date each row was held, in a table that holds its books on several; or None.
+
+    Under a header such as `as of`, one name on two dates shows it. Under any other, most must last from date to date.
+    """
+    if "time" in table.options.column and (table.has("time") or not table.options.column["time"].value):
+        return table.find("time")
+    known = (table.find("isin"), table.find("cusip"), name_column(table), table.find("cert"))
+    for column, key in enumerate(table.keys):
+        says_so = key in HOLDING_DATES.split()
+        could_be = key in ("date", "time", "month", "quarter", "year") or holds_dates(table, column)
+        if not says_so and (not could_be or _DATE_OF_A_ROW.search(key) or column == table.find("maturity")):
+            continue
+        held: dict[str, set[tuple[str, ...]]] = defaultdict(set)
+        parts = [table.texts(at) for at in (*known, table.find("book")) if at is not None]
+        for date, *holding in zip(table.texts(column), *parts or [[""] * len(table)], strict=True):
+            held[date].add(tuple(holding))
+        held.pop("", None)
+        lasting = sum(len(before & after) for before, after in pairwise(held.values()))
+        most = sum(min(len(before), len(after)) for before, after in pairwise(held.values()))
+        is_book = sum(map(len, held.values())) >= 1.5 * len(held) or len(set().union(*held.values())) == 1
+        if lasting and (says_so or (lasting >= most / 2 and is_book)):
+            return column
+    return None
+
+
+def read_tenors(table: Table) -> list[str]:
+    """Each row's tenor, or its maturity as an ISO date where it has no tenor. Marks the bad rows."""
+    column = table.find("tenor") if table.has("tenor") else table.find("maturity")
+    texts = table.labels("tenor" if column in (None, table.find("tenor")) else "maturity")
+    tenors = {"": table.options.set.get("tenor", DEFAULT_TENOR)}
+    causes = {}
+    for text in set(texts):
+        try:
+            tenors[text] = parse_tenor((text or tenors[""]).replace(",", "."))
+        except ValueError as error:
+            causes[text] = str(error)
+    dates = {text for text in causes if len(text) > 4 and (looks_like_date(text) or text.isdigit())}
+    bad = {row: causes[text] for row, text in enumerate(texts) if text in causes and text not in dates}
+    table.fault_all(column, bad)
+    if column is not None and dates:
+        instants = table.instants(column, [text if text in dates else "" for text in texts], MATURITY_PIVOT)
+        tenors |= {text: format_instant(instant)[:10] for text, instant in zip(texts, instants, strict=True) if instant}
+    return [tenors.get(text, "") for text in texts]
+
+
 def _clock_column(table: Table, dates: int) -> int | None:
     """The column that gives the time of day beside the column of `dates`, or None."""
     if "time" not in table.keys or (column := table.keys.index("time")) == dates:
         return None
-    texts = sample(table, column)
+    texts = table.sample(column)
     return column if texts and _CLOCK_ONLY.fullmatch(texts[0]) else None
 
 
-def _given_time(table: Table) -> int | None:
+def given_time(table: Table) -> int | None:
+    """The instant that `--set time` gives, or None."""
     if (text := table.options.set.get("time")) is None:
         return None
     try:

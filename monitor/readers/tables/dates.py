@@ -34,7 +34,10 @@ _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ")
 _PARTS = re.compile(r"\d+|[^\W\d_]+")
 _NUMERIC = re.compile(r"\s*(\d\d?)[-/.] ?(\d\d?)[-/.] ?(\d{4}|\d\d)(?!\d)")
 _ISO_DAY = re.compile(r"\d{4}-\d\d-\d\d|\d{8}T")
-_SPREADSHEET_DAY_OF_1970 = 25_569
+_DAY_NUMBER = re.compile(r"\d{5}([.,]\d+)?")
+_DAY_OF_1970 = {"1900": 25_569, "1960": 3_653, "1970": 0}
+"""By the year from which days are counted."""
+_SPREADSHEET_DAY_OF_1980 = 29_221
 EVENT_PIVOT = 50
 MATURITY_PIVOT = 100
 """Two-digit years below a pivot are of this century."""
@@ -47,8 +50,8 @@ class Dates:
     instants: list[int | None]
     bad: dict[int, str]
     order: str | None
-    serial: bool
-    """Whether some were day numbers from a spreadsheet."""
+    epoch: str | None
+    """The year from which day numbers were counted, if there were any."""
 
 
 def looks_like_date(text: str) -> bool:
@@ -70,19 +73,31 @@ def parse_dates(texts: list[str], order: str | None, header: str = "", pivot: in
     Raises `AmbiguousColumnError` if nothing tells whether the day or the month comes first.
     """
     distinct = dict.fromkeys(texts)
-    stated = _order_in_header(header) or order
+    epoch = _settle_epoch(texts, list(filter(_DAY_NUMBER.fullmatch, distinct)), order)
+    stated = _order_in_header(header) or (None if order in _DAY_OF_1970 else order)
     order = stated if stated == "ymd" else _settle_order(texts, list(distinct), stated)
     instants: dict[str, int] = {}
     causes: dict[str, str] = {}
     for text in distinct:
         try:
-            if not is_missing(text):
+            if epoch not in (None, "1900") and re.fullmatch(r"\d{1,5}(\.\d+)?", text):
+                instants[text] = round((float(text) - _DAY_OF_1970[str(epoch)]) * DAY)
+            elif not is_missing(text):
                 instants[text] = parse_date(text, order, pivot)
         except ValueError as error:
             causes[text] = str(error)
     bad = {row: causes[text] for row, text in enumerate(texts) if text in causes} if causes else {}
-    serial = any(re.fullmatch(r"\d{5}([.,]\d+)?", text) for text in instants)
-    return Dates(list(map(instants.get, texts)), bad, order, serial)
+    return Dates(list(map(instants.get, texts)), bad, order, epoch)
+
+
+def _settle_epoch(texts: list[str], numbers: list[str], stated: str | None) -> str | None:
+    """The year from which day `numbers` count. A spreadsheet's days before 1980 are other programs' recent ones."""
+    if not numbers or int(sorted(numbers)[len(numbers) // 2][:5]) >= _SPREADSHEET_DAY_OF_1980:
+        return "1900" if numbers else None
+    if stated not in _DAY_OF_1970:
+        cause = f"{numbers[0]} could count days from 1970 (R, Python), 1960 (SAS, Stata) or 1900 (spreadsheets)"
+        raise AmbiguousColumnError(texts.index(numbers[0]), f"{cause}; pass that year, as in --dates 1970")
+    return stated
 
 
 def _order_in_header(header: str) -> str | None:
@@ -136,13 +151,15 @@ def parse_date(text: str, order: str | None = None, pivot: int = EVENT_PIVOT) ->
 
 
 def _from_number(text: str) -> int:
-    """The instant of a yyyymmdd, a spreadsheet's day number or a Unix time, told apart by the count of digits."""
+    """The instant of a yyyymmdd, a yyyymm, a spreadsheet's day number or a Unix time, by the count of digits."""
     whole = text.partition(".")[0]
     number = float(text)
     if len(whole) == 8 and number.is_integer():
         return parse_instant(whole)
+    if len(whole) == 6 and whole[:2] in ("19", "20"):
+        return parse_instant(f"{whole}01")
     if len(whole) == 5:
-        return round((number - _SPREADSHEET_DAY_OF_1970) * DAY / SECOND) * SECOND
+        return round((number - _DAY_OF_1970["1900"]) * DAY / SECOND) * SECOND
     if len(whole) in (9, 10):
         return round(number * SECOND)
     return {12: int(whole) * 1000, 13: int(whole) * 1000, 16: int(whole), 19: int(whole) // 1000}[len(whole)]
@@ -150,7 +167,7 @@ def _from_number(text: str) -> int:
 
 def _day(text: str, order: str | None, pivot: int) -> tuple[int, int, int]:
     """The year, month and day of a date without its time."""
-    text = re.sub(r"(?<=\d)(st|nd|rd|th)\b|[年月日]", " ", _WEEKDAY.sub("", text))
+    text = re.sub(r"(?<=\d)(st|nd|rd|th)\b|(?<=\d{4})m(?=\d)|[年月日]", " ", _WEEKDAY.sub("", text))
     parts = _PARTS.findall(text)
     words = [part for part in parts if not part.isdigit()]
     digits = [part for part in parts if part.isdigit()]

@@ -12,7 +12,7 @@ _FIELD_OF = {key: name for name, keys in reversed(SPELLINGS.items()) for key in 
 
 CURRENCIES = "USD EUR GBP JPY CHF CAD AUD NZD SEK NOK DKK CNY HKD SGD INR KRW BRL MXN ZAR PLN".split()  # noqa: SIM905
 _UNIT_WORDS = {
-    "percent": r"%|\b(pct|percent|percentage|per cent)\b",
+    "percent": r"%|\b(pct|percent|percentage|per cent|(?<!basis )points|pts|puf)\b",
     "bp": r"\b(bps?|basis points?)\b",
     "fraction": r"\b(fraction|decimal)\b",
     "thousands": r"\b(thousands?|000s?|k)\b",
@@ -25,17 +25,18 @@ _TENOR_HEADER = re.compile(rf"(?:(?:par|cds|mid|spread|spd|tenor|px|s|x) ?)*{_TE
 _NAME_AND_TENOR = re.compile(rf"(.+?)(?:[ _]CDS\b.*?)?[ _]{_TERM}(?:[ _].*)?", re.IGNORECASE)
 
 
-def _words(header: str) -> str:
+def words(header: str) -> str:
+    """A header in lower case, without accents, and with spaces between its words."""
     spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|_", " ", unicodedata.normalize("NFKD", header[:200]))
     return "".join(letter for letter in spaced.casefold() if not unicodedata.combining(letter))
 
 
 def _without_remarks(header: str) -> str:
     """A header's words without units and remarks in brackets. A tenor in brackets stays."""
-    words = re.sub(
-        r"[(\[]([^)\]]*)[)\]]", lambda part: f" {part[1]} " * bool(re.fullmatch(_TERM, part[1])), _words(header)
+    kept = re.sub(
+        r"[(\[]([^)\]]*)[)\]]", lambda part: f" {part[1]} " * bool(re.fullmatch(_TERM, part[1])), words(header)
     )
-    return " ".join((words if re.search(r"\d m\b", words) else _NOISE.sub(" ", words)).split()) or words
+    return " ".join((kept if re.search(r"\d m\b", kept) else _NOISE.sub(" ", kept)).split()) or kept
 
 
 @lru_cache(maxsize=4096)
@@ -55,8 +56,7 @@ def field_of(header: str) -> str | None:
 
 def unit_in(text: str, units: Sequence[str]) -> str | None:
     """The first of `units` that the text mentions, or None."""
-    words = _words(text)
-    return next((unit for unit in units if unit in _UNIT_WORDS and re.search(_UNIT_WORDS[unit], words)), None)
+    return next((unit for unit in units if unit in _UNIT_WORDS and re.search(_UNIT_WORDS[unit], words(text))), None)
 
 
 def without_unit(header: str) -> str:

@@ -15,6 +15,7 @@ from monitor.readers.tables.headers import CURRENCIES, field_of, tenor_of
 from monitor.readers.tables.numbers import looks_like_number
 
 HEADER_WITHIN = 100
+MENTIONS_TOTAL = re.compile(r"\b(sub)?totals?\b|^(sum|summe|gesamt|all)\b|^net assets", re.IGNORECASE)
 
 _NOTE = re.compile(
     r"[#*©†]|//|```|[-=_]{3}|\(?\d+ (rows?|records?)\b|(sources?|notes?|disclaimer|copyright|generated|exported|printed"
@@ -184,7 +185,7 @@ def _footer_start(grid: Grid, start: int, end: int, account: Account) -> int:
 
 def _is_footnote(texts: list[str], width: int) -> bool:
     """Whether a row that starts like a note is one. `Generated:,2024-01-31` is; a long name with numbers is not."""
-    if _is_unsplit_row(texts[0]):
+    if _is_unsplit_row(texts[0]) or (MENTIONS_TOTAL.search(texts[0]) and any(map(looks_like_number, texts[1:]))):
         return False
     is_label = texts[0].endswith(":") or (len(texts) == 2 < width and len(texts[0].split()) < 5)
     return is_label or not any(map(_is_value, texts[1:]))

@@ -2,12 +2,14 @@
 
 import operator
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property
-from itertools import compress
+from itertools import compress, filterfalse, islice
+from pathlib import Path
 
 import numpy as np
 
+from filters.numerics.arrays import Floats
 from monitor.domain.errors import InputError
 from monitor.readers.account import Account, shorten, some
 from monitor.readers.fields import SPELLINGS
@@ -40,6 +42,8 @@ class Table:
         self.faults = {line: f"{account.position_word} {line}: {cause}" for line, cause in body.broken.items()}
         """The first thing wrong with each bad row, by line."""
         self._usual_mark = usual_mark
+        if "name" in options.column and options.column["name"].value == "#row":
+            self.add_column("#row", (f"{account.position_word} {line}" for line in self.lines))
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -57,6 +61,22 @@ class Table:
         if text.casefold() in folded:
             return folded.index(text.casefold())
         return self.keys.index(key) if (key := header_key(text)) and self.keys.count(key) == 1 else None
+
+    def add_column(self, header: str, cells: Iterable[Cell]) -> int:
+        """Add a column on the right, and give its number."""
+        for row, cell in zip(self.rows, cells, strict=True):
+            row.insert(len(self.headers), cell)
+        self.headers.append(header)
+        self.keys.append(header_key(header))
+        return len(self.headers) - 1
+
+    def has(self, *fields: str) -> bool:
+        """Whether any of the fields has a column."""
+        return any(map(self.candidates, fields))
+
+    def title(self) -> str:
+        """What the file's name, its sheet's name and the rows over the header say."""
+        return " ".join([Path(self.account.file).name, self.account.form.get("sheet", ""), *map(" ".join, self.above)])
 
     def candidates(self, field: str) -> list[int]:
         """The columns that could hold the field, best first."""
@@ -83,7 +103,8 @@ class Table:
         if not found:
             return None
         column = prefer if prefer is not None and prefer in found else found[0]
-        if twins := [other for other in found if other != column and self.keys[other] == self.keys[column]]:
+        twins = [other for other in found if other != column and self.keys[other] == self.keys[column]]
+        if twins and column != prefer:
             both = " and ".join(f"#{each + 1} {self.headers[each]!r}" for each in (column, twins[0]))
             raise self.account.refusal(
                 f"columns {both} could each be {field}; choose, as in --column '{field}=#{column + 1}'"
@@ -114,6 +135,11 @@ class Table:
 
     def texts(self, column: int) -> list[str]:
         return [cell.strip() if isinstance(cell, str) else cell_text(cell) for cell in self.cells(column)]
+
+    def sample(self, column: int, most: int = 50) -> list[str]:
+        """The column's first `most` values that are not missing, as text."""
+        texts = (cell_text(row[column]) for row in self.rows if row[column] != "")
+        return list(islice(filterfalse(is_missing, texts), most))
 
     def labels(self, field: str, default: str = "") -> list[str]:
         """Each row's text for a field. A row that has none takes the value of `--set`, or else `default`."""
@@ -146,8 +172,8 @@ class Table:
             raise self.refusal(error.row, column, str(error)) from None
         if dates.order:
             self.account.form["dates"] = dates.order
-        if dates.serial:
-            self.account.note(f"numbers in column {self.label(column)!r} were read as a spreadsheet's days since 1900")
+        if dates.epoch:
+            self.account.note(f"numbers in column {self.label(column)!r} were read as days since {dates.epoch}")
         self.fault_all(column, dates.bad)
         return dates.instants
 
@@ -164,6 +190,19 @@ class Table:
     def fault_all(self, column: int | None, causes: dict[int, str]) -> None:
         for row, cause in causes.items():
             self.fault(row, column, cause)
+
+    def optional(self, read: Callable[[], Floats], absent: float = np.nan) -> Floats:
+        """The values that `read` gives for a field that a row can do without. A bad cell is `absent`, with a note."""
+        faults = self.faults
+        self.faults = {}
+        values = read()
+        if self.faults:
+            values[np.isin(self.lines, list(self.faults))] = absent
+            first, *others = sorted(self.faults)
+            more = f"; so too on {self.account.position_word} {some(others)}" * bool(others)
+            self.account.note(f"{self.faults[first]}; the row was kept without that cell{more}")
+        self.faults = faults
+        return values
 
     def refuse_faults(self) -> None:
         """Raise an error that names the bad rows, if there are any."""
@@ -215,5 +254,9 @@ class Table:
         except ValueError:
             raise self.account.refusal(f"--where with {sign} needs a number, not {some(map(repr, values))}") from None
         numbers = self.numbers(column)
-        self.fault_all(column, numbers.bad)
+        # A note under the table fails the test. A mistyped number is a fault.
+        texts = self.texts(column)
+        self.fault_all(
+            column, {row: why for row, why in numbers.bad.items() if not re.search(r"[^\W\d]{3}", texts[row])}
+        )
         return np.all([_COMPARISONS[sign](numbers.values, bound) for bound in bounds], axis=0).tolist()

@@ -1,12 +1,13 @@
 """Percent, fraction or basis points: settled by the cell, a flag, the header or the whole column, in that order."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from filters.numerics.arrays import Floats
 from monitor.readers.account import shorten
 from monitor.readers.formats.cells import cell_text
+from monitor.readers.formats.typed_formats import OTHER_WORKBOOK
 from monitor.readers.options import AMOUNT_UNITS, SHARE_UNITS
 from monitor.readers.tables.headers import unit_in
 from monitor.readers.tables.numbers import Numbers, parse_numbers, round_to_15_digits
@@ -16,6 +17,8 @@ LEAST_MEDIAN_BP = 15
 """As a percentage, a median this high would be a name in default throughout."""
 LARGEST_MEDIAN_FRACTION = 0.05
 """As a percentage, a median this low would be under 5 bp."""
+LARGEST_MEDIAN_PD = 0.125
+"""As a fraction, a median above this would be a book of CCC names."""
 
 
 def stated_unit(table: Table, field: str, column: int, units: Sequence[str]) -> str | None:
@@ -26,6 +29,10 @@ def stated_unit(table: Table, field: str, column: int, units: Sequence[str]) -> 
     shown = next(filter(None, found), None)
     if flagged and shown and flagged != shown:
         table.account.note(f"--unit {field}={flagged} overrules the header, which says {shown}")
+    if shown == "percent" and not flagged and table.account.form.get("format") == OTHER_WORKBOOK:
+        sizes = {row: abs(cell) for row, cell in enumerate(table.cells(column)) if isinstance(cell, float) and cell}
+        if sizes and max(sizes.values()) <= 1:
+            raise _ambiguous_unit(table, field, min(sizes), column, "could be a fraction that is shown as a percentage")
     return flagged or shown
 
 
@@ -59,12 +66,12 @@ def _ambiguous_unit(table: Table, field: str, row: int, column: int, doubt: str)
     return table.refusal(row, column, f"{value!r} {doubt}; mend it, or pass {flags} or --unit {field}=fraction")
 
 
-def read_shares(table: Table, field: str, *, fill: bool = True) -> Floats | None:
-    """Each row's pd, lgd or recovery as a fraction, or None without any. Gaps take `--set` if `fill`, or are NaN."""
+def read_shares(table: Table, field: str, *, fill: bool = True) -> Floats:
+    """Each row's pd, lgd or recovery as a fraction. Gaps take `--set` if `fill`, or are NaN."""
     column = table.use(field)
     given = given_share(table, field) if fill else None
     if column is None:
-        return None if given is None else np.full(len(table), given)
+        return np.full(len(table), np.nan if given is None else given)
     numbers = table.numbers(column)
     values = scaled(numbers, _share_unit(table, field, column, numbers), SHARE_UNITS)
     table.fault_all(column, numbers.bad)
@@ -85,7 +92,7 @@ def given_share(table: Table, field: str) -> float | None:
 
 def _share_unit(table: Table, field: str, column: int, numbers: Numbers) -> str:
     bare = _unitless(numbers)
-    rows = np.flatnonzero(~np.isnan(bare))
+    rows = np.flatnonzero((bare >= 0) & (bare <= 100) if field == "recovery" else ~np.isnan(bare))
     stated = stated_unit(table, field, column, tuple(SHARE_UNITS))
     if not len(rows) or field in table.options.unit:
         return stated or "fraction"
@@ -106,6 +113,11 @@ def _share_unit(table: Table, field: str, column: int, numbers: Numbers) -> str:
     # A lone stray recovery is a bad row; anything more puts the unit of the other rows in doubt.
     if len(large) > (len(rows) // 4 if field == "recovery" else 0):
         raise _ambiguous_unit(table, field, large[0], column, "is above 1, so it is not a fraction")
+    if field == "pd" and (median := np.median(bare[rows])) > LARGEST_MEDIAN_PD:
+        table.account.note(
+            f"column {table.label(column)!r} was read as fractions, so half its rows have a pd of {median:.0%} or "
+            "more; if it is in percent, pass --unit pd=percent"
+        )
     return "fraction"
 
 
@@ -151,6 +163,52 @@ def _spread_unit(table: Table, bare: dict[int, Floats], columns: dict[int, Numbe
     why = "the title says so" if in_title else f"their median is {median:g}"
     table.account.note(f"spreads were read as {'fractions' if unit == 'fraction' else unit}: {why}; --unit chooses")
     return unit
+
+
+def read_numbers(
+    table: Table, field: str, unit_of: Callable[[int, Floats], str] | None = None, column: int | None = None
+) -> Floats:
+    """Each row's number for a field, from its own column or from `column`, or NaN. Marks the bad rows.
+
+    With `unit_of`, it is a share, given as a fraction. That function takes the column and the sizes of its values, and
+    gives the unit where nothing states one.
+    """
+    if column is None and (column := table.use(field)) is None:
+        return np.full(len(table), np.nan)
+    numbers = table.numbers(column)
+    values = numbers.values
+    if unit_of:
+        sizes = np.abs(_unitless(numbers))
+        sizes = sizes[~np.isnan(sizes)]
+        unit = stated_unit(table, field, column, tuple(SHARE_UNITS))
+        values = scaled(numbers, unit or (unit_of(column, sizes) if len(sizes) else "fraction"), SHARE_UNITS)
+    table.fault_all(column, numbers.bad)
+    return values
+
+
+def read_coupons(table: Table) -> Floats:
+    """Each row's coupon in basis points, or NaN. A coupon of 5% is written as 500, 5 or 0.05, which are far apart."""
+
+    def unit_of(_: int, sizes: Floats) -> str:
+        return "bp" if np.median(sizes) >= 25 else "percent" if sizes.max() > 0.2 else "fraction"
+
+    if "coupon" in table.options.set and not table.has("coupon"):
+        table.add_column("coupon", [table.options.set["coupon"]] * len(table))
+    return round_to_15_digits(read_numbers(table, "coupon", unit_of) * 1e4)
+
+
+def read_upfronts(table: Table) -> Floats:
+    """Each row's upfront as a share of notional, or NaN. Beside `coupon_bp`, `upfront` is a share as in an event."""
+
+    def unit_of(column: int, sizes: Floats) -> str:
+        if sizes.max() > 1:
+            table.account.note(f"column {table.label(column)!r} was read as points of 100; --unit upfront=... chooses")
+        elif not {"upfront", "coupon_bp"} <= set(table.headers):
+            row = int(np.nanargmax(np.abs(table.numbers(column).values)))
+            raise _ambiguous_unit(table, "upfront", row, column, "could be points or a share of notional")
+        return "percent" if sizes.max() > 1 else "fraction"
+
+    return read_numbers(table, "upfront", unit_of)
 
 
 def amounts(table: Table, column: int, numbers: Numbers) -> Floats:

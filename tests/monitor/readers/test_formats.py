@@ -13,20 +13,24 @@ import zipfile
 from datetime import UTC, date, datetime, timedelta
 from decimal import Decimal
 
+import odf.opendocument
+import odf.table
+import odf.text
 import openpyxl
 import pyarrow
 import pyarrow.parquet
 import pytest
+import xlwt
 
 from monitor.domain.errors import InputError
-from monitor.domain.portfolio import Row
+from monitor.domain.portfolio import Portfolio, Row
 from monitor.readers.formats import source
-from monitor.readers.meanings.portfolio import portfolio_from_records
+from monitor.readers.meanings.portfolio import read_portfolio
 from tests.support.files import refused
 
 HEADER = ["name", "exposure", "pd", "lgd"]
 ROWS = [["Société Générale", 1250000.5, 0.015, 0.6], ["Acme, Inc", 2500.0, 0.948, 1.0], ["NA", 0.0, 0.011, 0.45]]
-EXPECTED = [Row(*row) for row in ROWS]
+EXPECTED = Portfolio.of(Row(*row) for row in ROWS).to_json()
 RECORDS = [dict(zip(HEADER, row, strict=True)) for row in ROWS]
 
 
@@ -99,14 +103,14 @@ SAVED = {
 
 @pytest.mark.parametrize("way", SAVED)
 def test_a_portfolio_reads_the_same_however_it_is_saved(files, way):
-    assert files.portfolio(SAVED[way], name="file").rows() == EXPECTED
+    assert files.portfolio(SAVED[way], name="file").to_json() == EXPECTED
 
 
 def test_records_get_the_same_checks():
-    assert portfolio_from_records(RECORDS).rows() == EXPECTED
-    assert len(portfolio_from_records([])) == 0
+    assert read_portfolio(RECORDS).to_json() == EXPECTED
+    assert len(read_portfolio([])) == 0
     with refused("row 2, column 'exposure'", "not a number"):
-        portfolio_from_records([RECORDS[0], RECORDS[1] | {"exposure": "lots"}])
+        read_portfolio([RECORDS[0], RECORDS[1] | {"exposure": "lots"}])
 
 
 @pytest.mark.parametrize("seed", range(40))
@@ -142,12 +146,12 @@ def test_a_workbook_stores_a_shown_percentage_as_a_fraction(files):
 def test_one_workbook_may_hold_the_book_and_its_quotes(files):
     quotes = [["date", "name", "bp"], [date(2020, 1, 2), "A", 80]]
     both = workbook({"Quotes": quotes, "Book": [HEADER, *ROWS]})
-    assert files.portfolio(both).rows() == EXPECTED
+    assert files.portfolio(both).to_json() == EXPECTED
     assert files.values(both, "bp") == [(80,)]
     twice = workbook({"2023": [HEADER, ROWS[0]], "2024": [HEADER, *ROWS]})
     with refused("'2023', '2024'", "--sheet"):
         files.portfolio(twice)
-    assert files.portfolio(twice, sheet="2024").rows() == EXPECTED
+    assert files.portfolio(twice, sheet="2024").to_json() == EXPECTED
 
 
 def test_parquet_types(files):
@@ -242,3 +246,51 @@ def test_damage_is_read_or_refused_and_never_crashes(files, way):
             assert all(
                 row.name and row.exposure >= 0 and 0 <= row.pd < 1 and 0 <= row.lgd <= 1 for row in portfolio.rows()
             )
+
+
+def xls(rows, percent_column):
+    book = xlwt.Workbook()
+    sheet = book.add_sheet("Book")
+    for at, row in enumerate(rows):
+        for column, cell in enumerate(row):
+            shown = "yyyy-mm-dd" if isinstance(cell, date) else "0.0%" if column == percent_column else "General"
+            sheet.write(at, column, cell, xlwt.easyxf(num_format_str=shown))
+    book.save(saved := io.BytesIO())
+    return saved.getvalue()
+
+
+def ods(rows, percent_column):
+    sheet = odf.table.Table(name="Book")
+    for row in rows:
+        sheet.addElement(line := odf.table.TableRow())
+        for column, cell in enumerate(row):
+            if isinstance(cell, str):
+                value = {"valuetype": "string"}
+            elif isinstance(cell, date):
+                value = {"valuetype": "date", "datevalue": cell.isoformat()}
+            else:
+                value = {"valuetype": "percentage" if column == percent_column else "float", "value": cell}
+            line.addElement(element := odf.table.TableCell(**value))
+            element.addElement(odf.text.P(text=str(cell)))
+    book = odf.opendocument.OpenDocumentSpreadsheet()
+    book.spreadsheet.addElement(sheet)
+    book.write(saved := io.BytesIO())
+    return saved.getvalue()
+
+
+@pytest.mark.parametrize("save", [xls, ods])
+def test_xls_and_ods(files, save):
+    rows = [["Société", 1250.5, 0.015, date(2030, 1, 15)], ["Total", 1250.5]]
+    (row,) = files.portfolio(save([["The book"], ["name", "exposure", "pd", "maturity"], *rows], 2)).rows()
+    assert (row.name, row.exposure, row.pd, row.maturity) == ("Société", 1250.5, 0.015, 21929)
+    with refused("sheet 'Book'", "column 'PD (%)'", "shown as a percentage", "--unit pd=fraction"):
+        files.portfolio(save([["name", "exposure", "PD (%)", "maturity"], *rows], 2))
+
+
+def test_a_sheet_with_unknown_headers_is_not_passed_over_for_a_side_table(files):
+    holdings = [["Name", "Worth"], ["A", 400]]
+    book = workbook({"Holdings": holdings, "Swaps": [["Counterparty", "Notional"], ["B", 5], ["C", 7]]})
+    with refused("'Holdings', 'Swaps'", "--sheet"):
+        files.portfolio(book, set="pd=0.01")
+    with refused("sheet 'Holdings'", "no exposure column"):
+        files.portfolio(book, set="pd=0.01", sheet="Holdings")

@@ -25,7 +25,6 @@ def held(portfolio):
         ("B,1_0,0.01,0.5", ["'exposure'", "not a number"]),
         ("B,5%,0.01,0.5", ["'exposure'", "percent"]),
         ("B,NaN,0.01,0.5", ["'exposure'", "missing"]),
-        ("B,(50),0.01,0.5", ["'exposure'", "'B' is short 50", "--where"]),
         ("B,1,-0.01,0.5", ["'pd'", "from 0 to 1"]),
         ("B,1,1,0.5", ["'pd'", "below 1"]),
         ("B,1,1.5,0.5", ["'pd'", "above 1", "--unit pd=percent"]),
@@ -102,8 +101,7 @@ def test_a_pd_comes_from_the_row_before_any_flag(files):
     assert files.portfolio(text, set="rating=B").pd.tolist() == [0.3, rating_pd("BBB-"), rating_pd("B")]
     with refused("line 4", "--set"):
         files.portfolio(text)
-    with refused("line 2, column 'rating'", "in default"):
-        files.portfolio("name,exposure,rating\nA,1,SD\n")
+    assert files.portfolio("name,exposure,rating,pd\nA,1,SD,\nB,1,D,1\n").rating == ["SD", "D"]
 
 
 def test_a_rating_table_can_be_replaced(files):
