@@ -4,7 +4,19 @@ import os
 import sys
 from importlib import import_module
 
-TOPICS = ("loss", "recompute", "likelihood", "bootstrap", "replay", "reading", "desk", "simulator", "kafka", "scale")
+TOPICS = (
+    "loss",
+    "recompute",
+    "likelihood",
+    "bootstrap",
+    "replay",
+    "reading",
+    "desk",
+    "long_history",
+    "simulator",
+    "kafka",
+    "scale",
+)
 
 
 def main(topics: list[str]) -> None:

@@ -27,13 +27,13 @@ WORK_AN_OPENING = 1000
 """An opening is saved once so much work has been done since the last one. A position is 1."""
 WORK_A_DAY = 10
 WORK_A_HOLDINGS = 250
-HOLDINGS_RANK, POSITION_RANK, TRADE_RANK, RATING_RANK, CREDIT_RANK = range(5)
+HOLDINGS_RANK, POSITION_RANK, RATING_RANK, CREDIT_RANK = range(4)
 
 Order = tuple[Any, ...]
 
 
-class _Move(NamedTuple):
-    """Something to play. At one instant: holdings, positions, trades, ratings, defaults, and then emergences."""
+class _BookMove(NamedTuple):
+    """Something to play. At one instant: holdings, positions and trades, ratings, defaults, and then emergences."""
 
     order: Order
     """It starts with the time."""
@@ -130,7 +130,7 @@ def _credit_histories(fold: BookFold, known: Mapping[str, CreditHistory]) -> dic
     }
 
 
-def _news(setup: Setup, previous: BookFold, fold: BookFold) -> tuple[list[_Move], list[int]]:
+def _news(setup: Setup, previous: BookFold, fold: BookFold) -> tuple[list[_BookMove], list[int]]:
     """The moves that are new, in order; and the times of earlier ones that no longer stand as they were played."""
     added, removed = fold.facts.log.differences(previous.facts.log)
     new_numbers = {entry.number for entry in added}
@@ -150,7 +150,7 @@ def _news(setup: Setup, previous: BookFold, fold: BookFold) -> tuple[list[_Move]
     return sorted(moves, key=lambda move: move.order), undone
 
 
-def _follow(fold: BookFold, moves: list[_Move]) -> bool:
+def _follow(fold: BookFold, moves: list[_BookMove]) -> bool:
     """Whether each move comes after all that has been played and that it could affect."""
     if not moves or moves[0].order[0] // DAY != fold.state.day:
         return not moves or moves[0].order[0] // DAY > fold.state.day
@@ -173,7 +173,7 @@ def _replayed(setup: Setup, fold: BookFold, first_day: int) -> BookFold:
     return _played(setup, fold, _moves_after(setup, fold, state.day))
 
 
-def _moves_after(setup: Setup, fold: BookFold, last_day: int) -> Iterator[_Move]:
+def _moves_after(setup: Setup, fold: BookFold, last_day: int) -> Iterator[_BookMove]:
     """A day at a time, so that a long history is never in memory."""
     steps = defaultdict(list)
     for key, history in fold.credit.items():
@@ -186,41 +186,43 @@ def _moves_after(setup: Setup, fold: BookFold, last_day: int) -> Iterator[_Move]
         yield from sorted(moves + steps.get(day, []), key=lambda move: move.order)
 
 
-def _logged_moves(setup: Setup, fold: BookFold, entries: Iterable[LogEntry]) -> list[_Move]:
+def _logged_moves(setup: Setup, fold: BookFold, entries: Iterable[LogEntry]) -> list[_BookMove]:
     """Without holdings that others of the same book and time have corrected."""
     moves = []
-    holdings: dict[tuple[str, int], _Move] = {}
+    holdings: dict[tuple[str, int], _BookMove] = {}
     for entry in entries:
         if entry.subject == "other":
             continue
         event = entry.event
         if isinstance(event, BookHoldings):
-            move = _Move((entry.time, HOLDINGS_RANK, event.book, event.revision, entry.number), None, event, entry)
+            move = _BookMove((entry.time, HOLDINGS_RANK, event.book, event.revision, entry.number), None, event, entry)
             slot = event.book, entry.time
             holdings[slot] = max(move, holdings.get(slot, move), key=lambda one: one.order)
         elif isinstance(event, PositionChange | RatingChange):
             key = fold.key_of(event.name)
-            moves.append(_Move((entry.time, *_rank(setup, event, entry)), None if key in setup.indices else key, event))
+            moves.append(
+                _BookMove((entry.time, *_rank(setup, event, entry)), None if key in setup.indices else key, event)
+            )
     return moves + list(holdings.values())
 
 
 def _rank(setup: Setup, event: PositionChange | RatingChange, entry: LogEntry) -> Order:
-    """The order within an instant. Only two positions in one name and book go by their arrival."""
+    """The order within an instant. Only a position goes by arrival: it replaces what came before it."""
     if isinstance(event, RatingChange):
         pd = setup.rating_pd(event.rating) if event.pd is None else event.pd
         return RATING_RANK, entry.subject == "defaults", event.revision, pd or 0.0, entry.event_json
     if setup.rules == 1:
         return POSITION_RANK, event.name, entry.number
     if isinstance(event, Position):
-        return POSITION_RANK, event.book, event.revision, entry.number
-    return TRADE_RANK, event.exposure < 0, entry.event_json
+        return POSITION_RANK, event.book, entry.number, False
+    return POSITION_RANK, event.book, entry.refers_to or 0, True, event.exposure < 0, entry.event_json
 
 
-def _credit_move(key: str, step: CreditStep) -> _Move:
-    return _Move((step.time, CREDIT_RANK, *step[1:]), key, step)
+def _credit_move(key: str, step: CreditStep) -> _BookMove:
+    return _BookMove((step.time, CREDIT_RANK, *step[1:]), key, step)
 
 
-def _played(setup: Setup, fold: BookFold, moves: Iterable[_Move]) -> BookFold:
+def _played(setup: Setup, fold: BookFold, moves: Iterable[_BookMove]) -> BookFold:
     player = BookPlayer(setup, fold.state, fold.key_of, fold.credit, fold.morning)
     openings = fold.openings
     work = fold.work
@@ -255,7 +257,7 @@ def _played(setup: Setup, fold: BookFold, moves: Iterable[_Move]) -> BookFold:
     )
 
 
-def _play(player: BookPlayer, fold: BookFold, move: _Move) -> None:
+def _play(player: BookPlayer, fold: BookFold, move: _BookMove) -> None:
     time = move.order[0]
     event = move.event
     if isinstance(event, PositionChange):

@@ -32,7 +32,8 @@ class LogEntry(NamedTuple):
     action: Action
     id: str | None
     refers_to: int | None
-    """The entry that it voids or restores. For holdings, the one that its rows are compressed against."""
+    """The entry that it voids or restores. For holdings, the one that its rows are compressed against. For a trade, the
+    last position of the same instant, name and book that came before it."""
     event_json: bytes
     rows: bytes = b""
     """The compressed rows of holdings, whose `event_json` has none."""

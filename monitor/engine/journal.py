@@ -23,6 +23,7 @@ from monitor.domain.events import (
     RareEvent,
     RatingChange,
     Retraction,
+    Trade,
 )
 from monitor.domain.ratings import is_default_rating
 from monitor.domain.times import DAY
@@ -83,7 +84,7 @@ class Journal:
         self._setup = setup
         self._entries = MemoryLog(log.source, log.length)
         self._by_id: dict[str, _Versions] = {}
-        self._by_day: dict[int, dict[Hashable, bytes]] = {}
+        self._by_day: dict[int, dict[Hashable, LogEntry]] = {}
 
     def log(self) -> EventLog:
         return EventLog(self._entries, len(self._entries))
@@ -106,7 +107,8 @@ class Journal:
         """The outcome of an event that is a repeat, or None for a new one. `digest` is that of the rows of holdings."""
         content = msgspec.json.encode(event) + digest
         if event.id is None:
-            return Outcome(False) if self._day(event.instant // DAY).get(self._slot(event)) == content else None
+            last = self._day(event.instant // DAY).get(self._slot(event))
+            return Outcome(False) if last and _content(last) == content else None
         first = self._by_id[str(event.id)].by_scope.get(self._scope(event), {}).get(event.revision)
         if first is None:
             return None
@@ -117,11 +119,16 @@ class Journal:
         """Adds an event, even a repeat. For holdings, `rows` are compressed against those of the entry `base`."""
         time = event.instant
         given_id = None if event.id is None else str(event.id)
+        if isinstance(event, Trade):
+            position = self._day(time // DAY).get(
+                ((Position, event.book, self._setup.name_key(event.name)), event.time)
+            )
+            base = position.number if position else None
         number = len(self._entries) + 1
         entry = LogEntry(number, time, _subject(event), "add", given_id, base, msgspec.json.encode(event), rows)
         self._entries.append(entry)
         if (day := self._by_day.get(time // DAY)) is not None:
-            day[self._slot(event)] = _content(entry)
+            day[self._slot(event)] = entry
         if given_id is None:
             return Outcome(True, started=(event,))
         return self._revise(self._by_id[given_id], _Logged(entry, event))
@@ -147,13 +154,13 @@ class Journal:
             LogEntry(len(self._entries) + 1, entry.time, entry.subject, action, None, entry.number, b"")
         )
 
-    def _day(self, day: int) -> dict[Hashable, bytes]:
-        """The content of the day's last event in each slot."""
+    def _day(self, day: int) -> dict[Hashable, LogEntry]:
+        """The day's last event in each slot."""
         if day not in self._by_day:
             if len(self._by_day) >= DAYS_KEPT:
                 del self._by_day[next(iter(self._by_day))]
             entries = (entry for entry in self._entries.of_day(day, len(self._entries)) if entry.action == "add")
-            self._by_day[day] = {self._slot(entry.event): _content(entry) for entry in entries}
+            self._by_day[day] = {self._slot(entry.event): entry for entry in entries}
         return self._by_day[day]
 
     def _slot(self, event: RareEvent) -> Hashable:

@@ -48,8 +48,11 @@ def every_kind(seed, days=40):
         about("trade", id=f"T{number}", revision=revision, **terms()) for number, revision in ((1, 1), (1, 2), (2, 5))
     ]
     events += [event("cancel", days - 1, id=one, revision=1) for one in ("T3", "T2", "N5", "S", "I1", "nothing")]
-    positions = (about("position", [*NAMES, "IX"], **terms()) for _ in range(10))
-    events += {(one["name"], one["time"]): one for one in positions}.values()
+    positions = {
+        (one["name"], one["time"]): one for one in (about("position", [*NAMES, "IX"], **terms()) for _ in range(10))
+    }
+    traded = {(one.get("name", "").removeprefix("US"), one["time"]) for one in events}
+    events += [one for slot, one in positions.items() if slot not in traded]
     events += [about("rating", rating=draw.choice(["A", "BB", "CCC", "CCC", "SD", "NR"])) for _ in range(10)]
     events += [about("default", [*NAMES, "X", "USN2"], **maybe(recovery=0.3, revision=1)) for _ in range(6)]
     events += [about(kind) for kind in ("retraction", "retraction", "emergence", "emergence")]
