@@ -27,7 +27,7 @@ COMING = [
     event("spread", 32, "N2", bp=9000),
     [event("index", 33, level=800), event("trade", 33, "New", exposure=2e6, pd=0.05, book="other")],
     event("spread", 33, "N3", bp=-1),
-    event("trade", 33, "Unpriced", exposure=1e6),
+    event("trade", 33, "N1", exposure=1e6, side="left"),
     "nonsense",
 ]
 

@@ -171,9 +171,9 @@ def test_a_total_counts_each_book_once_and_nets_by_name():
 
 
 def test_mistakes_in_totals_are_named():
-    with pytest.raises(InputError, match="totals.a contains itself: a > b > a"):
+    with pytest.raises(InputError, match=r"totals\.a contains itself: a > b > a"):
         setup_of(totals={"a": ["b"], "b": ["main", "a"]})
-    with pytest.raises(InputError, match="totals.main: the portfolio has a book"):
+    with pytest.raises(InputError, match=r"totals\.main: the portfolio has a book"):
         setup_of(totals={"main": ["other"]})
     with pytest.raises(InputError, match="must share a market"):
         setup_of(totals={"firm": ["main", "euro"]}, markets={"eu": {"books": ["euro"]}})

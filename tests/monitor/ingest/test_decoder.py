@@ -51,7 +51,7 @@ def raw(record):
         ({"type": "clock", "time": "0001-01-01"}, "before 1900"),
         (event("default", 1, "N0", recovery=1.5), "recovery must be"),
         (event("index", 1, level=-3), "level must be above 0"),
-        (event("position", 1, "N0", exposure=-1), "short positions"),
+        (event("position", 1, "N0", exposure=-1, side="long"), "exposure is negative"),
         (event("position", 1, "N0", exposure=1, maturity="soon"), "maturity: 'soon'"),
         ({**QUOTE, "note": "x" * 1_000_000}, "over input_limits.record_bytes"),
         (raw(QUOTE)[:-1] + b', "a": ' + b"[" * 40 + b"]" * 40 + b"}", "nested deeper"),

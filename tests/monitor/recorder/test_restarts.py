@@ -38,7 +38,7 @@ def test_a_file_that_doubles_a_trade_raises_an_alert_until_it_is_loaded_as_holdi
     held = [{"name": row.name, "exposure": row.exposure, "pd": 0.02} for row in today]
     monitor = restarted(repository, today, event("holdings", 5, rows=held))
     assert (exposures(monitor.market.committed.state)["A"], monitor.alerts(kind="data")) == (8e6, [])
-    assert "have replaced it" in restarted(repository, FILE[1:]).alerts(kind="data")[0]["message"]
+    assert "have replaced it" in restarted(repository, FILE).alerts(kind="data")[0]["message"]
 
 
 def test_a_file_that_erases_a_loss_raises_an_alert_until_the_old_one_is_back(repository):
