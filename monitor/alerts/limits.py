@@ -8,8 +8,9 @@ import numpy as np
 
 from filters.numerics.arrays import Floats
 from monitor.alerts.grading import AlertGroup, ThresholdCheck
-from monitor.desk.view import BookView
-from monitor.domain.figures import AVERAGE, MEASURES, NO_HORIZON, NO_LEVEL, BookMeasure, TailMeasure, level_key
+from monitor.desk.selection import LABEL_KEYS
+from monitor.desk.view import BookView, shares_of
+from monitor.domain.figures import AVERAGE, NO_HORIZON, NO_LEVEL, BookMeasure, TailMeasure, level_key
 from monitor.domain.money import format_money
 from monitor.domain.results import BookResults
 from monitor.engine.state import MarketState
@@ -21,9 +22,10 @@ KIND = "limit"
 
 
 class LimitRow(TypedDict):
-    """`horizon` and `level` are null for a measure that has none."""
+    """`horizon` and `level` are null for a measure that has none. `title` is the limited figure in words."""
 
     limit: str
+    title: str
     book: str
     measure: str
     horizon: str | None
@@ -41,7 +43,7 @@ class LimitRow(TypedDict):
 
 @dataclass(frozen=True)
 class LimitUse:
-    """One limit on one book. A limit on contributions has a value for each member; any other has one, named ''."""
+    """One limit on one book. A limit on parts has a value for each member; any other has one, named ''."""
 
     limit: Limit
     view: BookView
@@ -57,15 +59,24 @@ class LimitUse:
 
     @property
     def horizon(self) -> str | None:
-        return None if isinstance(MEASURES.get(self.limit.measure), BookMeasure) else self.view.horizon
+        return None if isinstance(self.limit.declared, BookMeasure) else self.view.horizon
 
     @property
     def level(self) -> float | None:
-        return self.view.level if self.by or isinstance(MEASURES[self.limit.measure], TailMeasure) else None
+        return self.view.level if isinstance(self.limit.declared, TailMeasure) else None
 
     @property
     def by(self) -> str | None:
-        return (self.limit.by or "name") if self.limit.measure == "contribution" else None
+        return self.limit.split
+
+    @property
+    def title(self) -> str:
+        """The limited figure in words, such as `1y 99% ES contribution`."""
+        measure = self.limit.declared
+        level = f"{self.level * 100:g}%" if self.level else ""
+        part = "contribution" if self.by and level else ""
+        sign = "loss in" if measure.limited == "loss" else ""
+        return " ".join(filter(None, [sign, self.horizon, level, measure.title, part]))
 
     def check(self, place: int) -> ThresholdCheck:
         """The value of the member at `place`, against the limit's thresholds."""
@@ -80,20 +91,18 @@ class LimitUse:
             return [self._finding(check, severity)] if severity else []
         near = np.flatnonzero(self.values >= kept * self.limit.warning_level)
         checks = map(self.check, near[np.argsort(-self.values[near], kind="stable")].tolist())
-        rest = f"contributions by {self.by} to book {self.view.book.name} are over their warning level"
+        rest = f"{self.by}s in book {self.view.book.name} are over the warning threshold for {self.title}"
         group = AlertGroup(KIND, self.subject("").removesuffix(": ") + ", others", rest, kept, settings.most_at_once)
         return group.findings(checks, open_alerts, self._finding)
 
     def _finding(self, check: ThresholdCheck, severity: Severity) -> Finding:
         limit = self.limit
         view = self.view
-        title = "ES contribution" if self.by else MEASURES[limit.measure].title
-        figure = " ".join(filter(None, [self.horizon, f"{self.level * 100:g}%" if self.level else "", title]))
         member = f" of {check.subject.removeprefix(self.subject(''))}" if self.by else ""
         value = _amount(check.value, limit.share)
         breach = _amount(limit.breach, limit.share)
         message = (
-            f"{figure}{member} in book {view.book.name} is {value}: "
+            f"{self.title}{member} in book {view.book.name} is {value}: "
             f"{check.value / limit.breach:.0%} of its limit of {breach}"
         )
         return Finding(KIND, check.subject, severity, message, check.value, check.threshold(severity))
@@ -113,7 +122,7 @@ def measure_limits(state: MarketState, results: BookResults) -> list[LimitUse]:
 
 
 def limit_use(state: MarketState, results: BookResults) -> list[LimitRow]:
-    """A row for each of the book's limits, without hysteresis. One on contributions shows its largest member."""
+    """A row for each of the book's limits, without hysteresis. One on parts shows its largest member."""
     rows: list[LimitRow] = []
     for use in measure_limits(state, results):
         limit = use.limit
@@ -122,6 +131,7 @@ def limit_use(state: MarketState, results: BookResults) -> list[LimitRow]:
         rows.append(
             {
                 "limit": use.subject("" if limit.of is None else use.members[0]).removesuffix(": "),
+                "title": use.title,
                 "book": results.book.name,
                 "measure": limit.measure,
                 "horizon": use.horizon,
@@ -144,10 +154,10 @@ def idle_limits(setup: Setup) -> Iterator[str]:
     """A warning for each limit on something that the portfolio file lacks. Events may yet bring it."""
     portfolio = setup.portfolio
     for place, limit in enumerate(setup.settings.limits):
-        if limit.book is not None and limit.book not in portfolio.book:
+        if limit.book is not None and limit.book not in portfolio.book and limit.book not in setup.totals:
             yield f"limits[{place}]: the portfolio has no book {limit.book!r}"
         by = limit.by or "name"
-        key = setup.name_key if limit.by in (None, "name") else str.casefold
+        key = LABEL_KEYS.get(by, setup.name_key)
         if limit.of is not None and key(limit.of) not in map(key, getattr(portfolio, by)):
             yield f"limits[{place}]: the portfolio has no {by} {limit.of!r}"
 
@@ -162,28 +172,43 @@ def _is_published(state: MarketState, limit: Limit) -> bool:
 
 
 def _measure_limit(limit: Limit, view: BookView) -> LimitUse:
-    if limit.measure != "contribution":
-        value = next(
-            figure.value
-            for figure in MEASURES[limit.measure].figures(view.results)
-            if figure.model == AVERAGE
-            and figure.horizon in (view.horizon, NO_HORIZON)
-            and figure.level in (view.level, NO_LEVEL)
-        )
-        return LimitUse(limit, view, [""], np.array([value / (view.exposure.sum() or 1.0) if limit.share else value]))
-    values = view.es_contribution / ((view.es or 1.0) if limit.share else 1.0)
+    members, values = _parts(limit, view) if limit.split else _whole(limit, view)
+    held_down = {"value": values.copy(), "size": np.abs(values), "loss": 0.0 - values}[limit.declared.limited]
+    return LimitUse(limit, view, members, held_down)
+
+
+def _whole(limit: Limit, view: BookView) -> tuple[list[str], Floats]:
+    """The book's figure as the one member, named ''. It is 0 for a book that does not have the measure."""
+    values = (
+        figure.value
+        for figure in limit.declared.figures(view.results)
+        if figure.model == AVERAGE
+        and figure.horizon in (view.horizon, NO_HORIZON)
+        and figure.level in (view.level, NO_LEVEL)
+    )
+    return [""], np.array([next(values, 0.0) / ((np.abs(view.exposure).sum() or 1.0) if limit.share else 1.0)])
+
+
+def _parts(limit: Limit, view: BookView) -> tuple[list[str], Floats]:
+    """The names, sectors or ratings that a limit covers, and the part of each in the book's figure."""
+    measure = limit.declared
+    assert measure.by_name is not None
+    values = measure.by_name(view.results, view.horizon, view.level)
+    if limit.share:
+        values = shares_of(values) if measure.limited == "value" else values / (np.abs(values).sum() or 1.0)
     if limit.by in ("sector", "rating"):
         members, group = view.groups(limit.by)
         values = np.bincount(group, values, len(members)).astype(np.float64)
-        if limit.of is None:  # Names without a label are no concentration.
-            return LimitUse(limit, view, members, np.where(list(map(bool, members)), values, 0.0))
-        places = [place for place, label in enumerate(members) if label.casefold() == limit.of.casefold()]
+        if limit.of is None and members:  # Names without a label are no concentration.
+            return members, np.where(list(map(bool, members)), values, 0.0)
+        key = LABEL_KEYS[limit.by]
+        places = [place for place, label in enumerate(members) if key(label) == key(limit.of or "")]
     else:
         members = view.names
-        if limit.of is None:
-            return LimitUse(limit, view, members or [""], values if members else np.zeros(1))
-        places = np.flatnonzero(view.book.obligors == view.state.obligor(limit.of)).tolist()
-    return LimitUse(limit, view, [members[places[0]] if places else limit.of], np.array([values[places].sum()]))
+        if limit.of is None and members:
+            return members, values
+        places = np.flatnonzero(view.book.obligors == view.state.obligor(limit.of or "")).tolist()
+    return [members[places[0]] if places else limit.of or ""], np.array([values[places].sum()])
 
 
 def _amount(value: float, share: bool) -> str:

@@ -1,5 +1,6 @@
 """A change in a book's figures, split by cause."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Literal, TypedDict, cast, get_args
@@ -22,6 +23,8 @@ Cause = Literal[
 ]
 CAUSES: tuple[Cause, ...] = get_args(Cause)
 """In the order in which they are substituted."""
+
+LEAST_SIZE = 0.01
 
 Figures = Mapping[str, float]
 """By their path in the report, like `1y/expected_loss` and `1y/var/0.99`. One that is absent counts as 0."""
@@ -79,9 +82,16 @@ class Attribution:
         return Attribution(self.before, reached, {**self.parts, cause: part})
 
     def largest_share(self) -> float:
-        """The largest change or part, relative to its figure."""
+        """The largest change or part, relative to the size of its figure.
+
+        Hedges can leave a figure near 0, so none counts as smaller than `LEAST_SIZE` of the largest at its horizon.
+        """
         moves = [combined(self.after, self.before, -1), *self.parts.values()]
-        sizes = {key: max(after, self.before.get(key, 0.0)) for key, after in self.after.items()}
+        sizes = {key: max(abs(after), abs(self.before.get(key, 0.0))) for key, after in self.after.items()}
+        floors: dict[str, float] = defaultdict(float)
+        for key, size in sizes.items():
+            floors[_horizon(key)] = max(floors[_horizon(key)], LEAST_SIZE * size)
+        sizes = {key: max(size, floors[_horizon(key)]) for key, size in sizes.items()}
         return max((abs(move.get(key, 0.0)) / size for move in moves for key, size in sizes.items() if size), default=0)
 
     def changes(self) -> BookChanges:
@@ -93,6 +103,11 @@ class Attribution:
         before = self.before.get(key, 0.0)
         parts = {cause: self.parts.get(cause, {}).get(key, 0.0) for cause in CAUSES}
         return {"before": before, "after": self.after[key], "change": self.after[key] - before, "parts": parts}
+
+
+def _horizon(key: str) -> str:
+    """The horizon in a key of `Figures`, or the empty text."""
+    return next((part for part in key.split("/")[:-1] if part.lstrip()[0].isdigit()), "")
 
 
 def _path(key: str) -> list[str]:

@@ -28,7 +28,8 @@ class ContagionRow(TypedDict):
 def sector_contagion(state: MarketState, book: str) -> list[ContagionRow]:
     """A row for each pair of sectors: how a default in one raises the book's hazards in the other.
 
-    It covers the sectors in which the book expects to lose most, largest first. Names weigh by their expected loss.
+    It covers the sectors in which the book has most at risk, largest first. Names weigh by the size of their expected
+    loss, so a short counts towards the rise as a long does, and lowers `loss_rate_change`.
     """
     held = state.book(book)
     holdings = state.holdings
@@ -37,7 +38,7 @@ def sector_contagion(state: MarketState, book: str) -> list[ContagionRow]:
     loss_on_default = held.losses_on_default(state.today)
     held_sector = sector[held.obligors]
     loss_rate = loss_on_default * state.hazard[held.obligors]
-    sizes = np.bincount(held_sector, loss_rate, len(labels))
+    sizes = np.bincount(held_sector, np.abs(loss_rate), len(labels))
     shown = [place for place in np.argsort(-sizes, kind="stable")[:MOST_SECTORS] if sizes[place] > 0]
     rows: list[ContagionRow] = []
     for source in shown:
@@ -45,15 +46,15 @@ def sector_contagion(state: MarketState, book: str) -> list[ContagionRow]:
         default = {"type": "default", "name": holdings.names[obligor], "market": state.market}
         hazard = fork(state, [default]).replay.state(state.market).hazard[held.obligors]
         others = held.obligors != obligor
-        old = np.bincount(held_sector[others], loss_rate[others], len(labels))
-        new = np.bincount(held_sector[others], (loss_on_default * hazard)[others], len(labels))
+        rates = (np.abs(loss_rate), np.abs(loss_on_default * hazard), loss_on_default * hazard - loss_rate)
+        old, new, change = (np.bincount(held_sector[others], rate[others], len(labels)) for rate in rates)
         rows += [
             {
                 "default_in": str(labels[source]),
                 "name": holdings.names[obligor],
                 "sector": str(labels[target]),
                 "hazard_rise": float(new[target] / old[target] - 1) if old[target] else 0.0,
-                "loss_rate_change": float(new[target] - old[target]),
+                "loss_rate_change": float(change[target]),
             }
             for target in shown
         ]

@@ -1,16 +1,17 @@
-"""The names behind a change: who defaulted, which positions changed, and whose hazard moved most."""
+"""The names behind a change: who defaulted, what was bought and sold, who was re-rated, and whose hazard moved."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from heapq import nlargest
 from itertools import chain
-from operator import itemgetter
-from typing import Any, TypedDict
+from typing import Any, TypedDict, cast
 
 import numpy as np
 
-from filters.numerics.arrays import Floats
+from filters.numerics.arrays import Floats, Ints
+from monitor.domain.books import Book
 from monitor.domain.events import PositionChange
 from monitor.domain.instruments import signed
+from monitor.domain.ratings import rating_key
 from monitor.domain.times import format_instant
 from monitor.engine.event_log import standing
 from monitor.engine.report import Timestamp
@@ -20,6 +21,8 @@ MOST_LISTED = 20
 MOST_MOVERS = 5
 LEAST_MOVE = 1e-3
 """A smaller relative change in a hazard comes from the passing of time, and is not listed."""
+ROUNDING = 1e-9
+LISTS = ("defaults", "retractions", "dealings", "bought", "sold", "rerated")
 
 
 class ListedDefault(TypedDict):
@@ -34,6 +37,23 @@ class ListedPositionChange(TypedDict):
     exposure: float
 
 
+class ExposureChange(TypedDict):
+    """`change` is in the book's net exposure to the name, and `exposure` is what that became."""
+
+    name: str
+    change: float
+    exposure: float
+
+
+class Rerating(TypedDict):
+    """A rating is empty where there was none. `exposure` is the book's to the name."""
+
+    name: str
+    rating_before: str
+    rating: str
+    exposure: float
+
+
 class Mover(TypedDict):
     """`loss_rate_change` is the change in hazard times the loss on default, in money a year."""
 
@@ -44,52 +64,70 @@ class Mover(TypedDict):
 
 
 class Headline(TypedDict):
-    """Each list holds its largest entries, and `counts` says how many there were. `dealings` are position changes."""
+    """Each list holds its largest entries, and `counts` says how many there were.
+
+    `dealings` are the position changes as they were sent. `bought` and `sold` are what came of those, of holdings and
+    of corrections: the names whose net exposure rose and fell.
+    """
 
     defaults: list[ListedDefault]
     retractions: list[ListedDefault]
     dealings: list[ListedPositionChange]
+    bought: list[ExposureChange]
+    sold: list[ExposureChange]
+    rerated: list[Rerating]
     counts: dict[str, int]
     movers: list[Mover]
 
 
 def headline(book: str, before: MarketState, after: MarketState) -> Headline:
     """What happened to a book's names between two states."""
-    defaults = _defaults_only_in(after, before, book)
-    retractions = _defaults_only_in(before, after, book)
-    position_changes = _position_changes(book, before, after)
-    return {
-        "defaults": defaults[:MOST_LISTED],
-        "retractions": retractions[:MOST_LISTED],
-        "dealings": position_changes[:MOST_LISTED],
-        "counts": {"defaults": len(defaults), "retractions": len(retractions), "dealings": len(position_changes)},
-        "movers": _movers(book, before, after),
+    earlier = _numbers_before(before, after)
+    changes = _exposure_changes(book, before, after, earlier)
+    lists: dict[str, list[Any]] = {
+        "defaults": _defaults_only_in(after, before, book),
+        "retractions": _defaults_only_in(before, after, book),
+        "dealings": _position_changes(book, before, after),
+        "bought": [one for one in changes if one["change"] > 0],
+        "sold": [one for one in changes if one["change"] < 0],
+        "rerated": _reratings(book, before, after, earlier),
     }
+    counts = {kind: len(entries) for kind, entries in lists.items()}
+    shown = {kind: entries[:MOST_LISTED] for kind, entries in lists.items()}
+    return cast(Headline, {**shown, "counts": counts, "movers": _movers(book, before, after, earlier)})
+
+
+def completed(stored: Mapping[str, Any]) -> Headline:
+    """A stored headline, with empty lists for those that its release did not make."""
+    counts = dict.fromkeys(LISTS, 0) | stored["counts"]
+    return cast(Headline, {**{kind: [] for kind in LISTS}, **stored, "counts": counts})
 
 
 def merged_headline(headlines: Sequence[Headline]) -> Headline:
     """One headline for consecutive changes, from theirs, oldest first."""
 
     def largest(lists: Iterable[list[Any]], size: str) -> list[Any]:
-        return nlargest(MOST_LISTED, chain.from_iterable(lists), key=itemgetter(size))
+        return nlargest(MOST_LISTED, chain.from_iterable(lists), key=lambda entry: abs(entry[size]))
 
     movers: dict[str, Mover] = {}
     for mover in chain.from_iterable(one["movers"] for one in headlines):
         merged = movers.setdefault(mover["name"], {**mover, "loss_rate_change": 0.0})
         merged["hazard"] = mover["hazard"]
         merged["loss_rate_change"] += mover["loss_rate_change"]
-    kinds = ("defaults", "retractions", "dealings")
     return {
         "defaults": largest((one["defaults"] for one in headlines), "loss"),
         "retractions": largest((one["retractions"] for one in headlines), "loss"),
         "dealings": largest((one["dealings"] for one in headlines), "exposure"),
-        "counts": {kind: sum(one["counts"][kind] for one in headlines) for kind in kinds},
+        "bought": largest((one["bought"] for one in headlines), "change"),
+        "sold": largest((one["sold"] for one in headlines), "change"),
+        "rerated": largest((one["rerated"] for one in headlines), "exposure"),
+        "counts": {kind: sum(one["counts"][kind] for one in headlines) for kind in LISTS},
         "movers": nlargest(MOST_MOVERS, movers.values(), key=lambda mover: abs(mover["loss_rate_change"])),
     }
 
 
 def _defaults_only_in(state: MarketState, other: MarketState, book: str) -> list[ListedDefault]:
-    """The defaults that `state` has and `other` lacks, largest loss to the book first.
+    """The defaults that `state` has and `other` lacks, largest loss or gain to the book first.
 
     Each name's defaults are counted and not compared, since a report with an earlier date moves a default and adds
     none.
@@ -102,7 +140,7 @@ def _defaults_only_in(state: MarketState, other: MarketState, book: str) -> list
         for key, history in state.holdings.by_name.items()
         for default in history.defaults[len(known[key].defaults) if key in known else 0 :]
     ]
-    return sorted(found, key=lambda entry: entry["loss"], reverse=True)
+    return sorted(found, key=lambda entry: abs(entry["loss"]), reverse=True)
 
 
 def _position_changes(book: str, before: MarketState, after: MarketState) -> list[ListedPositionChange]:
@@ -118,10 +156,63 @@ def _position_changes(book: str, before: MarketState, after: MarketState) -> lis
     ]
 
 
-def _movers(book: str, before: MarketState, after: MarketState) -> list[Mover]:
+def _exposure_changes(book: str, before: MarketState, after: MarketState, earlier: Ints) -> list[ExposureChange]:
+    """The names whose net exposure changed, largest first. Defaults and maturities are neither bought nor sold."""
+    old_book = before.books.get(book)
+    if old_book is after.books[book]:
+        return []
+    old = _net_exposures(before, old_book, after.today)
+    new = _net_exposures(after, after.books[book], after.today)
+    known = earlier >= 0
+    living = after.holdings.alive & np.append(before.holdings.alive, True)[earlier]
+    gone = np.setdiff1d(np.flatnonzero(old), earlier[known])
+    names = [*after.holdings.names, *map(before.holdings.names.__getitem__, gone)]
+    was = np.append(np.append(old, 0.0)[earlier], old[gone])
+    now = np.append(new, np.zeros(len(gone)))
+    change = np.where(np.append(living, np.ones(len(gone), dtype=np.bool_)), now - was, 0.0)
+    moved = np.flatnonzero(np.abs(change) > ROUNDING * np.maximum(np.abs(was), np.abs(now)))
+    return [
+        {"name": names[at], "change": float(change[at]), "exposure": float(now[at])}
+        for at in moved[np.argsort(-np.abs(change[moved]), kind="stable")]
+    ]
+
+
+def _net_exposures(state: MarketState, book: Book | None, today: float) -> Floats:
+    """By obligor of the state."""
+    exposures = np.zeros(len(state.holdings.names))
+    if book is not None:
+        exposures[book.obligors] = book.exposures(today)
+    return exposures
+
+
+def _reratings(book: str, before: MarketState, after: MarketState, earlier: Ints) -> list[Rerating]:
+    """The book's names that have another rating than before, largest exposure first. A new spelling is no change."""
+    if before.holdings is after.holdings:
+        return []
+    held = after.books[book]
+    places = np.flatnonzero(earlier[held.obligors] >= 0)
+    segments = (before.holdings.segment[earlier[held.obligors[places]]], held.segment[places])
+    ratings = [[segment.rating for segment in state.holdings.segments] for state in (before, after)]
+    old, new = (
+        np.array(list(map(rating_key, own)), dtype=object)[at] for own, at in zip(ratings, segments, strict=True)
+    )
+    exposures = held.exposures(after.today)[places]
+    found: list[Rerating] = [
+        {
+            "name": after.holdings.names[held.obligors[places[at]]],
+            "rating_before": ratings[0][segments[0][at]],
+            "rating": ratings[1][segments[1][at]],
+            "exposure": float(exposures[at]),
+        }
+        for at in np.flatnonzero(old != new)
+    ]
+    return sorted(found, key=lambda one: -abs(one["exposure"]))
+
+
+def _movers(book: str, before: MarketState, after: MarketState, earlier: Ints) -> list[Mover]:
     """The names whose change in hazard moves the book's expected loss a year most."""
     held = after.books[book]
-    old = _hazards_as_numbered_in(after, before)[held.obligors]
+    old = np.append(before.hazard, np.nan)[earlier[held.obligors]]
     new = after.hazard[held.obligors]
     effect = np.where(np.abs(new - old) > LEAST_MOVE * old, (new - old) * held.losses_on_default(after.today), 0.0)
     moved = np.flatnonzero(effect)
@@ -137,12 +228,12 @@ def _movers(book: str, before: MarketState, after: MarketState) -> list[Mover]:
     ]
 
 
-def _hazards_as_numbered_in(after: MarketState, before: MarketState) -> Floats:
-    """The hazards of `before`, by obligor of `after`. NaN for a name that is new."""
+def _numbers_before(before: MarketState, after: MarketState) -> Ints:
+    """By obligor of `after`: its number in `before`, or -1 for a name that is new."""
     old = before.holdings
     new = after.holdings
     if old.names is new.names or old.names == new.names:
-        return before.hazard
+        return np.arange(len(new.names))
     numbers = np.full(len(new.names), -1)
     numbers[list(new.numbers.values())] = [old.numbers.get(key, -1) for key in new.numbers]
-    return np.append(before.hazard, np.nan)[numbers]
+    return numbers

@@ -8,7 +8,7 @@ import msgspec
 from monitor.archive.archive import Archive
 from monitor.desk.attribution import Attribution, combined, explained_figures
 from monitor.desk.explanation import Explanation, Waterfall, explanation
-from monitor.desk.headline import merged_headline
+from monitor.desk.headline import completed, merged_headline
 from monitor.desk.paging import Request, Rows, RowT
 from monitor.domain.errors import InputError
 from monitor.domain.times import to_datetime, to_instant
@@ -50,6 +50,7 @@ def moves(repository: Repository, book: str, query: MoveQuery) -> Moves[Move]:
             "snapshot": one.snapshot_id,
             "material": one.material,
             **cast(Explanation, one.explanation),
+            "headline": completed(one.explanation["headline"]),
         }
         for one in entries
     ]
@@ -84,7 +85,7 @@ def period(
         "as_of": msgspec.to_builtins(last.as_of),
         **Attribution(first.figures, last.figures, parts).changes(),
         "realized_loss": last.realized_loss - first.realized_loss,
-        "headline": merged_headline([entry.explanation["headline"] for entry in reversed(within)]),
+        "headline": merged_headline([completed(entry.explanation["headline"]) for entry in reversed(within)]),
     }
 
 

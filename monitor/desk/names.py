@@ -1,15 +1,21 @@
 """A book's names as a table, and all that is known about one of them."""
 
+import math
+from collections.abc import Iterator
 from typing import Literal, TypedDict
 
 import numpy as np
 
 from filters.numerics.arrays import Ints
 from monitor.desk.paging import Columns, Page, Paged, Text, page_of, rows_at
+from monitor.desk.selection import label_order
 from monitor.desk.view import BookView, FigureHeading, FigurePage
+from monitor.domain.books import Book
 from monitor.domain.errors import InputError
 from monitor.domain.figures import level_key
+from monitor.domain.instruments import INSTRUMENTS, LOAN
 from monitor.domain.times import format_instant, format_term, parse_term, to_date
+from monitor.engine.assessment import AssessedState
 from monitor.engine.report import Timestamp
 from monitor.engine.state import MarketState
 
@@ -69,6 +75,8 @@ class PositionRow(TypedDict):
     exposure: float
     lgd: float
     maturity: str | None
+    instrument: str
+    coupon_bp: float | None
 
 
 class HeldName(NameRow):
@@ -77,6 +85,19 @@ class HeldName(NameRow):
     rank: int
     horizons: dict[str, NameAtHorizon]
     positions: list[PositionRow]
+
+
+class NameInBook(TypedDict):
+    """A name's part in one book or total. `realized_loss` is what its defaults have cost there."""
+
+    book: str
+    is_total: bool
+    exposure: float
+    loss_on_default: float
+    expected_loss: float
+    es_contribution: float
+    es_share: float
+    realized_loss: float
 
 
 class PastDefault(TypedDict):
@@ -119,8 +140,8 @@ def name_table(view: BookView, query: NameQuery) -> FigurePage[NameRow]:
     places = np.flatnonzero(kept)
     keys = columns[query.sort][places]
     if keys.dtype == object:
-        texts = [text.casefold() for text in keys]
-        order = np.array(sorted(range(len(texts)), key=texts.__getitem__, reverse=query.descending), dtype=np.int64)
+        ranks = list(map(label_order(view.state.setup, "rating" if query.sort == "rating" else "sector"), keys))
+        order = np.array(sorted(range(len(ranks)), key=ranks.__getitem__, reverse=query.descending), dtype=np.int64)
     else:
         order = np.argsort(-keys if query.descending else keys, kind="stable")
     page: Paged[NameRow] = page_of(columns, places[order], query)
@@ -140,7 +161,7 @@ def name_columns(view: BookView) -> Columns:
         "loss_on_default": view.book.losses_on_default(state.today),
         "expected_loss": view.risk.expected_losses(),
         "es_contribution": view.es_contribution,
-        "es_share": view.es_contribution / (view.es or 1.0),
+        "es_share": view.es_share,
         "pd": view.risk.default_probability(),
         "hazard": state.hazard[obligors],
         "implied_hazard": state.curves.implied_hazard[obligors],
@@ -185,6 +206,27 @@ def name_page(view: BookView, name: str) -> NameDetail:
     }
 
 
+def name_in_books(assessed: AssessedState, name: str, horizon: str | None, level: float | None) -> Iterator[NameInBook]:
+    """A row for each of the market's books and totals that holds the name, or that lost by its default."""
+    state = assessed.state
+    obligor = state.obligor(name)
+    for label, book in state.books.items():
+        places = np.flatnonzero(book.obligors == obligor)
+        lost = math.fsum(default.losses.get(label, 0.0) for default in state.defaults_of(name))
+        if len(places) or lost:
+            view = BookView(state, assessed.results(label), horizon, level)
+            yield {
+                "book": label,
+                "is_total": label in state.setup.totals,
+                "exposure": float(view.exposure[places].sum()),
+                "loss_on_default": float(book.losses_on_default(state.today)[places].sum()),
+                "expected_loss": float(view.risk.expected_losses()[places].sum()),
+                "es_contribution": float(view.es_contribution[places].sum()),
+                "es_share": float(view.es_share[places].sum()),
+                "realized_loss": lost,
+            }
+
+
 def _holding(view: BookView, places: Ints) -> HeldName:
     """The risk and the positions of the book's name at `places`, which has one entry."""
     book = view.book
@@ -198,14 +240,22 @@ def _holding(view: BookView, places: Ints) -> HeldName:
         }
         for horizon, risk in view.risks.items()
     }
-    rows = slice(book.first_row[place], book.first_row[place + 1])
-    positions: list[PositionRow] = [
-        {"exposure": exposure, "lgd": lgd, "maturity": to_date(int(day)).isoformat() if np.isfinite(day) else None}
-        for exposure, lgd, day in np.column_stack([book.exposure[rows], book.lgd[rows], book.maturity[rows]]).tolist()
-    ]
+    positions = [_position(book, row) for row in range(book.first_row[place], book.first_row[place + 1])]
     rank = 1 + int(np.count_nonzero(view.es_contribution > view.es_contribution[place]))
     row: NameRow = rows_at(name_columns(view), places)[0]
     return {**row, "rank": rank, "horizons": horizons, "positions": positions}
+
+
+def _position(book: Book, row: int) -> PositionRow:
+    day = book.maturity[row]
+    coupon = math.nan if book.terms is None else float(book.terms["coupon_bp"][row])
+    return {
+        "exposure": float(book.exposure[row]),
+        "lgd": float(book.lgd[row]),
+        "maturity": to_date(int(day)).isoformat() if np.isfinite(day) else None,
+        "instrument": INSTRUMENTS[LOAN if book.terms is None else book.terms["instrument"][row]],
+        "coupon_bp": None if math.isnan(coupon) else coupon,
+    }
 
 
 def _curve(state: MarketState, quoted: int, obligor: int | None) -> list[TenorRow]:

@@ -2,33 +2,23 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Annotated
 
-import msgspec
 import numpy as np
 
 from filters.base import SPREAD_TENOR
 from filters.ensemble import Ensemble
-from filters.numerics.arrays import Flags, Floats
+from filters.numerics.arrays import Floats
 from filters.regime import RegimeFilter
-from monitor.desk.paging import Request, Text
+from monitor.desk.selection import selected
 from monitor.domain.errors import InputError
 from monitor.domain.events import DEFAULT_RECOVERY, LARGEST_SPREAD, SMALLEST_SPREAD
 from monitor.engine.quoted_curves import default_premium
 from monitor.engine.quotes import QuoteBook
 from monitor.engine.state import MarketState
+from monitor.settings.stresses import Widen
 
 REGIME = "regime"
 HAZARD_OF_A_BP = 1e-4 / (1 - DEFAULT_RECOVERY)
-
-
-class Widen(Request, frozen=True, kw_only=True):
-    """Spreads become `1 + percent / 100` times what they are, plus `bp`. With no sector or rating, every name's do."""
-
-    sector: Text | None = None
-    rating: Text | None = None
-    percent: Annotated[float, msgspec.Meta(gt=-100, le=10_000)] = 0.0
-    bp: Annotated[float, msgspec.Meta(ge=-10_000, le=10_000)] = 0.0
 
 
 def widened(state: MarketState, widenings: Sequence[Widen]) -> MarketState:
@@ -36,7 +26,7 @@ def widened(state: MarketState, widenings: Sequence[Widen]) -> MarketState:
     ratio = np.ones(len(state.holdings.names))
     bp = np.zeros(len(state.holdings.names))
     for place, widen in enumerate(widenings):
-        names = _chosen(state, widen, place)
+        names = selected(state, widen, f"widen[{place}]")
         factor = 1 + widen.percent / 100
         ratio[names] = ratio[names] * factor
         bp[names] = bp[names] * factor + widen.bp
@@ -61,20 +51,6 @@ def in_regime(state: MarketState, regime: str) -> MarketState:
 def under_regime_model(state: MarketState) -> MarketState:
     """The state with all weight on the regime model. The others would dilute a forced regime."""
     return _with_ensemble(state, state.ensemble.only(REGIME))
-
-
-def _chosen(state: MarketState, widen: Widen, place: int) -> Flags:
-    """Which obligors a widening applies to. `place` is its position in the request, for errors."""
-    segments = state.holdings.segments
-    chosen = np.ones(len(segments), dtype=np.bool_)
-    for field, wanted in (("sector", widen.sector), ("rating", widen.rating)):
-        if wanted is not None:
-            labels = [getattr(segment, field) for segment in segments]
-            if not any(matches := [label.casefold() == wanted.casefold() for label in labels]):
-                known = ", ".join(sorted(set(labels) - {""})[:30]) or "none"
-                raise InputError(f"widen[{place}].{field}: no name has {wanted[:200]!r}; the portfolio has {known}")
-            chosen &= matches
-    return chosen[state.holdings.segment]
 
 
 def _with_quotes(state: MarketState, ratio: Floats, bp: Floats) -> MarketState:

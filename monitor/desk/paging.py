@@ -8,10 +8,10 @@ import msgspec
 from numpy.typing import NDArray
 
 from filters.numerics.arrays import Ints
+from monitor.settings.stresses import Text as Text
 
 LARGEST_PAGE = 100_000
 
-Text = Annotated[str, msgspec.Meta(max_length=1000, pattern=r"^[^\x00]*$")]
 RowT = TypeVar("RowT")
 Columns = Mapping[str, NDArray[Any]]
 

@@ -107,7 +107,8 @@ class _Screen:
         segments = self.segment[known]
         beyond = np.array(list(self.exact.values())) - self.direct[known]
         learned = self.learned[segments]
-        slope = np.clip(np.polyfit(learned, beyond, 1)[0], 0, 2) if np.ptp(learned) > 1e-3 * learned.max() > 0 else 0.0
+        differ = np.ptp(learned) > 1e-3 * np.abs(learned).max() > 0
+        slope = np.clip(np.polyfit(learned, beyond, 1)[0], 0, 2) if differ else 0.0
         added = beyond.mean() + slope * (self.learned - learned.mean())
         if not slope:  # Nothing is known yet of segments that teach more, so they get the benefit of the doubt.
             added += np.maximum(self.learned - learned.max(), 0.0)
@@ -125,13 +126,14 @@ def _relief(loss: Floats, contribution: Floats, mean_excess: float) -> Floats:
     """How far ES falls without each name. For a large one that is less than its contribution, as the tail moves.
 
     In an exponential tail with mean excess s, a name that loses l and is in a share q of the tail has shifted it by
-    -s log(1 - q (1 - exp(-l / s))).
+    -s log(1 - q (1 - exp(-l / s))). A hedge's contribution is negative, and is taken as it is.
     """
     if mean_excess <= 0:
         return contribution
-    loss = np.maximum(loss, contribution / LARGEST_TAIL_SHARE)
-    share = np.divide(contribution, loss, out=np.zeros_like(loss), where=loss > 0)
-    return -mean_excess * np.log1p(share * np.expm1(-loss / mean_excess))
+    adds = contribution > 0
+    loss = np.where(adds, np.maximum(loss, contribution / LARGEST_TAIL_SHARE), 0.0)
+    share = np.divide(contribution, loss, out=np.zeros_like(loss), where=adds)
+    return np.where(adds, -mean_excess * np.log1p(share * np.expm1(-loss / mean_excess)), contribution)
 
 
 def _learning_effect(view: BookView) -> Floats:

@@ -1,42 +1,34 @@
 """A stress of the live state: the books before and after it, and the change split by cause."""
 
 from collections.abc import Iterator
-from typing import Annotated, Any, TypedDict
-
-import msgspec
+from typing import Annotated, NamedTuple, TypedDict
 
 from filters.evidence import MAIN_INDEX
 from monitor.desk.attribution import Cause, explained_results
+from monitor.desk.downgrades import downgraded
 from monitor.desk.explanation import Explanation, Waterfall, explanation
-from monitor.desk.overlays import Widen, in_regime, under_regime_model, widened
-from monitor.desk.paging import Request, Text
+from monitor.desk.overlays import in_regime, under_regime_model, widened
 from monitor.desk.what_if import Events, RejectedEvent, fork
 from monitor.domain.errors import InputError
 from monitor.domain.portfolio import MAIN
+from monitor.domain.results import BookResults
 from monitor.domain.times import format_instant
 from monitor.engine.assessment import AssessedState, assess_book
 from monitor.engine.replay import dated
-from monitor.engine.report import Report, build_report
+from monitor.engine.report import Document, Report, build_report
 from monitor.engine.state import MarketState
 from monitor.ingest.decoder import Decoder
 from monitor.risk.assess import Assessor
-
-MOST_ITEMS = 1000
-_FEW = msgspec.Meta(max_length=MOST_ITEMS)
+from monitor.settings.stresses import FEW, StressTerms, Text
 
 
-class Stress(Request, frozen=True, kw_only=True):
+class Stress(StressTerms, frozen=True, kw_only=True):
     """The events happen first, and the rest a microsecond after them."""
 
     events: Events = []
-    trades: Annotated[list[dict[str, Any]], _FEW] = []
-    """Each has the fields of a `trade` event."""
-    defaults: Annotated[list[Text], _FEW] = []
-    index_fall: Annotated[float, msgspec.Meta(ge=-10, lt=1)] = 0.0
-    """A share of the last level: 0.3 is a fall of 30%."""
-    regime: Text | None = None
-    widen: Annotated[list[Widen], _FEW] = []
-    books: Annotated[list[Text], _FEW] = []
+    scenario: Text | None = None
+    """A named scenario of the settings, in place of terms of the request's own."""
+    books: Annotated[list[Text], FEW] = []
     """Those to report on. Unset: all of the market's."""
 
 
@@ -48,20 +40,47 @@ class StressReport(TypedDict):
     notes: list[str]
 
 
+class Stressed(NamedTuple):
+    """What a stress makes of a state.
+
+    `shocked` is the state after its events, and `overlays` are those after each further step, with their causes.
+    """
+
+    shocked: MarketState
+    overlays: list[tuple[Cause, MarketState]]
+    notes: list[str]
+
+    @property
+    def state(self) -> MarketState:
+        return self.overlays[-1][1] if self.overlays else self.shocked
+
+
+class StressOutcome(NamedTuple):
+    """A stress's report, and the state and the books' results that it gives as `after`."""
+
+    report: StressReport
+    state: MarketState
+    results: dict[str, BookResults]
+
+
 def stress(current: AssessedState, request: Stress, decoder: Decoder | None = None) -> StressReport:
     """The report before and after the stress, and each book's change by cause. `current` is left as it was."""
+    return stress_outcome(current, request, decoder).report
+
+
+def stress_outcome(current: AssessedState, request: Stress, decoder: Decoder | None = None) -> StressOutcome:
+    """As `stress`, for a caller that has more to work out from the stressed books."""
     state = current.state
     before = current if state.moment else AssessedState(dated(state))
     replay, rejects = fork(state, request.events, decoder)
-    after_events = replay.state(state.market)
-    waterfall = Waterfall(before.state, _after_shocks(after_events, request, decoder))
-    overlays = list(_overlays(waterfall.after, request))
-    after = overlays[-1][1] if overlays else waterfall.after
+    made = stressed(replay.state(state.market), _terms(state, request), decoder)
+    waterfall = Waterfall(before.state, made.shocked)
+    after = made.state
     books = dict.fromkeys(request.books or after.books)
     if unknown := [book for book in books if book not in after.books]:
         raise InputError(f"books: market {state.market!r} has no book {unknown[0][:200]!r}")
     unstressed = {book: before.results(book) for book in books if book in before.state.books}
-    stressed = {}
+    outcomes = {}
     explanations = {}
     for book in books:
         assessor = Assessor()
@@ -69,41 +88,78 @@ def stress(current: AssessedState, request: Stress, decoder: Decoder | None = No
         attribution = waterfall.attribute(
             book, explained_results(unstressed.get(book)), explained_results(results), assessor
         )
-        for cause, overlaid in overlays:
+        for cause, overlaid in made.overlays:
             results = assess_book(overlaid, overlaid.books[book], assessor)
             attribution = attribution.then(cause, explained_results(results))
-        stressed[book] = results
+        outcomes[book] = results
         explanations[book] = explanation(book, before.state, after, attribution)
-    return {
+    report: StressReport = {
         "before": build_report(before.state, unstressed, names=False),
-        "after": build_report(after, stressed, names=False),
+        "after": build_report(after, outcomes, names=False),
         "explanations": explanations,
         "rejects": rejects,
-        "notes": list(_notes(after_events, request)),
+        "notes": made.notes,
     }
+    return StressOutcome(report, after, outcomes)
 
 
-def _after_shocks(state: MarketState, request: Stress, decoder: Decoder | None) -> MarketState:
-    """The state after the request's trades, defaults and fall of the index.
+def stressed(state: MarketState, terms: StressTerms, decoder: Decoder | None = None) -> Stressed:
+    """The states that these terms lead to. No book is assessed. Raises InputError for a term that cannot apply."""
+    shocked, notes = _after_shocks(state, terms, decoder)
+    return Stressed(shocked, list(_overlays(shocked, terms)), [*_notes(state, terms), *notes])
 
-    A fault in these is in the request itself, so it raises InputError and is not listed as a reject.
-    """
+
+def _terms(state: MarketState, request: Stress) -> StressTerms:
+    """The request's own terms, or those of the scenario that it names."""
+    if request.scenario is None:
+        return request
+    scenarios = state.setup.settings.scenarios
+    if request.scenario not in scenarios:
+        raise InputError(f"scenario: {request.scenario[:200]!r} is not one of {', '.join(scenarios) or 'none'}")
+    if given := [key for key in StressTerms.__struct_fields__ if getattr(request, key)]:
+        raise InputError(f"{given[0]}: leave it out where a scenario is named")
+    return scenarios[request.scenario]
+
+
+def _after_shocks(state: MarketState, request: StressTerms, decoder: Decoder | None) -> tuple[MarketState, list[str]]:
+    """The state after the trades, downgrades, defaults and fall of the index, and the notes on the downgrades."""
     time = format_instant(state.as_of + 1)
-    events = {f"trades[{place}]": {**trade, "type": "trade"} for place, trade in enumerate(request.trades)}
-    events |= {f"defaults[{place}]": {"type": "default", "name": name} for place, name in enumerate(request.defaults)}
-    if request.index_fall and (close := _last_close(state)) is not None:
-        events["index_fall"] = {"type": "index", "level": close * (1 - request.index_fall)}
-    timed = [{**event, "time": time, "market": state.market} for event in events.values()]
-    replay, rejects = fork(state, timed, decoder)
-    if rejects:
-        raise InputError(f"{list(events)[rejects[0]['event'] - 1]}: {rejects[0]['cause']}")
+    trades = {f"trades[{place}]": {**trade, "type": "trade"} for place, trade in enumerate(request.trades)}
+    state = _after_events(state, trades, time, decoder)
     for place, trade in enumerate(request.trades):
         if (market := state.setup.market_of_book(trade.get("book", MAIN))) != state.market:
             raise InputError(f"trades[{place}]: its book is in market {market!r}, not {state.market!r}")
+    ratings, notes = downgraded(state, request.downgrades)
+    events = {f"downgrades ({event['name']})": event for event in ratings}
+    events |= {f"defaults[{place}]": {"type": "default", "name": name} for place, name in enumerate(request.defaults)}
+    if request.index_fall and (close := _last_close(state)) is not None:
+        events["index_fall"] = {"type": "index", "level": close * (1 - request.index_fall)}
+    state = _after_events(state, events, time, decoder)
+    for place, trade in enumerate(request.trades):
+        if _lacks_pd(state, trade["name"]):
+            raise InputError(f"trades[{place}]: pd is missing; a new name needs one, or a rating")
+    return state, notes
+
+
+def _after_events(state: MarketState, events: dict[str, Document], time: str, decoder: Decoder | None) -> MarketState:
+    """`events` are keyed by their place in the request. A fault is in the request itself, so it raises InputError."""
+    if not events:
+        return state
+    replay, rejects = fork(
+        state, [{**event, "time": time, "market": state.market} for event in events.values()], decoder
+    )
+    if rejects:
+        raise InputError(f"{list(events)[rejects[0]['event'] - 1]}: {rejects[0]['cause']}")
     return replay.state(state.market)
 
 
-def _overlays(state: MarketState, request: Stress) -> Iterator[tuple[Cause, MarketState]]:
+def _lacks_pd(state: MarketState, name: str) -> bool:
+    """Whether a trade in this name would wait for its pd, and so change nothing."""
+    is_known = state.obligor(name) is not None or state.is_in_default(name)
+    return not is_known and state.name_key(name) not in state.setup.indices
+
+
+def _overlays(state: MarketState, request: StressTerms) -> Iterator[tuple[Cause, MarketState]]:
     """The states after the forced regime and the widenings in turn, each with the cause that it counts as."""
     if request.regime is not None:
         state = in_regime(state, request.regime)
@@ -120,7 +176,7 @@ def _last_close(state: MarketState) -> float | None:
     return state.facts.closes[max(days)][MAIN_INDEX].value if days else None
 
 
-def _notes(state: MarketState, request: Stress) -> Iterator[str]:
+def _notes(state: MarketState, request: StressTerms) -> Iterator[str]:
     """Sentences that say where the stress does less than its author may think."""
     traded = {state.setup.name_key(trade["name"]) for trade in request.trades}
     for name in request.defaults:

@@ -1,13 +1,16 @@
 """One book at one horizon and level, as columns with an entry for each of its names."""
 
+from dataclasses import replace
 from functools import cached_property
-from typing import Literal, TypedDict
+from typing import TypedDict
 
 import numpy as np
 
 from filters.numerics.arrays import Floats, Ints
 from monitor.desk.moves import SpreadMoves
 from monitor.desk.paging import Paged, Rows, RowT
+from monitor.desk.selection import Grouping, label_order
+from monitor.domain.books import Book
 from monitor.domain.errors import InputError
 from monitor.domain.figures import level_key
 from monitor.domain.results import BookResults
@@ -15,8 +18,6 @@ from monitor.domain.times import DAY, format_instant
 from monitor.engine.report import Timestamp
 from monitor.engine.state import MarketState
 from monitor.settings.alerts import chosen_figure
-
-Grouping = Literal["sector", "rating"]
 
 
 class BookHeading(TypedDict):
@@ -43,6 +44,21 @@ class FigurePage(FigureHeading, Paged[RowT]):
 
 def book_heading(state: MarketState, book: str) -> BookHeading:
     return {"book": book, "as_of": format_instant(state.as_of)}
+
+
+def gross_exposures(book: Book, today: float) -> Floats:
+    """Each name's outstanding rows, long and short, added up by their size."""
+    return replace(book, exposure=np.abs(book.exposure)).exposures(today)
+
+
+def shares_of(parts: Floats) -> Floats:
+    """Each part over the sum of the positive ones. That is the whole, unless some names offset the others.
+
+    >>> shares_of(np.array([3.0, 1.0, -4.0]))
+    array([ 0.75,  0.25, -1.  ])
+    """
+    whole = parts[parts > 0].sum()
+    return parts / whole if whole else np.zeros_like(parts)
 
 
 class BookView:
@@ -82,6 +98,10 @@ class BookView:
         return self.risk.es_contributions(self.level)
 
     @cached_property
+    def es_share(self) -> Floats:
+        return shares_of(self.es_contribution)
+
+    @cached_property
     def moves(self) -> SpreadMoves:
         return SpreadMoves(self.state.facts.quotes, self.state.quote_number[self.book.obligors])
 
@@ -94,6 +114,6 @@ class BookView:
     def groups(self, by: Grouping) -> tuple[list[str], Ints]:
         """The labels in order, and each name's place among them. The empty label is for names without one."""
         by_segment = [getattr(segment, by) for segment in self.state.holdings.segments]
-        labels = sorted(set(by_segment))
+        labels = sorted(set(by_segment), key=label_order(self.state.setup, by))
         places = {label: place for place, label in enumerate(labels)}
-        return labels, np.array([places[label] for label in by_segment])[self.book.segment]
+        return labels, np.array([places[label] for label in by_segment], dtype=np.int64)[self.book.segment]

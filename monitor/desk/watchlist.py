@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from filters.numerics.arrays import Floats
 from monitor.desk.names import NameRow, name_columns
 from monitor.desk.paging import Page, Paged, RowT, page_of
-from monitor.desk.view import BookView, FigureHeading
+from monitor.desk.view import BookView, FigureHeading, gross_exposures
 
 FEWEST_PEERS = 5
 
@@ -45,7 +45,7 @@ def watchlist(view: BookView, query: WatchQuery) -> Watchlist[WatchRow]:
     }
     # The usual spread is kept in single precision, so an unchanged quote is not exactly on it.
     score = columns["times_peers"] - 1 if query.by == "level" else columns["deviations"]
-    listed = np.flatnonzero((score > 1e-4) & (view.exposure > 0))
+    listed = np.flatnonzero((score > 1e-4) & (gross_exposures(view.book, view.state.today) > 0))
     order = listed[np.argsort(-score[listed], kind="stable")]
     return {**view.heading(), "by": query.by, **page_of(columns, order, query)}
 

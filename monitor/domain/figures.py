@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple
 
+from filters.numerics.arrays import Floats
 from monitor.domain.results import BookResults, Measures
 
 AVERAGE = "average"
@@ -56,6 +57,10 @@ class Measure:
     risk: Risk = "default"
     explained: bool = True
     """Whether explanations split its changes by cause."""
+    by_name: Callable[[BookResults, str, float], Floats] | None = None
+    """For a horizon and a level: the parts of the book's names, which sum to the figure. Limits can cover them."""
+    limited: Literal["value", "size", "loss"] = "value"
+    """What a limit holds down: the figure, its size whatever its sign, or its negative."""
 
     def figures(self, results: BookResults) -> Iterator[Figure]:
         raise NotImplementedError
@@ -99,7 +104,13 @@ class TailMeasure(Measure):
 
 _DECLARED = (
     BookMeasure(
-        "exposure", "exposure", "Net exposure to living names", lambda results: results.exposures.sum(), explained=False
+        "exposure",
+        "exposure",
+        "Net exposure to living names",
+        lambda results: results.exposures.sum(),
+        explained=False,
+        by_name=lambda results, *_: results.exposures,
+        limited="size",
     ),
     BookMeasure(
         "long_exposure",
@@ -107,6 +118,7 @@ _DECLARED = (
         "Exposure to the names that are held long, net of their hedges",
         lambda results: results.exposures.clip(min=0).sum(),
         explained=False,
+        by_name=lambda results, *_: results.exposures.clip(min=0),
     ),
     BookMeasure(
         "short_exposure",
@@ -114,6 +126,7 @@ _DECLARED = (
         "Exposure to the names that are held short, as a positive amount",
         lambda results: (-results.exposures).clip(min=0).sum() + 0.0,
         explained=False,
+        by_name=lambda results, *_: (-results.exposures).clip(min=0),
     ),
     BookMeasure(
         "realized_loss",
@@ -123,10 +136,20 @@ _DECLARED = (
         explained=False,
     ),
     HorizonMeasure(
-        "expected_loss", "expected loss", "Expected loss over the horizon", lambda losses: losses.expected_loss
+        "expected_loss",
+        "expected loss",
+        "Expected loss over the horizon",
+        lambda losses: losses.expected_loss,
+        by_name=lambda results, horizon, _: results.horizons[horizon].expected_losses(),
     ),
     TailMeasure("var", "VaR", "Value at risk over the horizon", lambda losses, level: losses.var[level]),
-    TailMeasure("es", "ES", "Expected shortfall over the horizon", lambda losses, level: losses.es[level]),
+    TailMeasure(
+        "es",
+        "ES",
+        "Expected shortfall over the horizon",
+        lambda losses, level: losses.es[level],
+        by_name=lambda results, horizon, level: results.horizons[horizon].es_contributions(level),
+    ),
 )
 MEASURES: dict[str, Measure] = {measure.name: measure for measure in _DECLARED}
 

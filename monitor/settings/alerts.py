@@ -6,7 +6,7 @@ from urllib.parse import urlsplit
 from filters.base import require, require_positive
 from filters.drift import DRIFT_LIMIT
 from monitor.domain.errors import InputError
-from monitor.domain.figures import MEASURES
+from monitor.domain.figures import MEASURES, Measure
 from monitor.domain.times import parse_term
 from monitor.settings.core import RiskSettings, Section
 
@@ -26,7 +26,7 @@ class Limit(Section, frozen=True, kw_only=True):
     """Where two limits cover one figure, the one that names its book or its member holds."""
 
     measure: str
-    """One of `MEASURES`, or `contribution` for the ES contribution of a name, sector or rating."""
+    """One of `MEASURES`, or `contribution`, which is `es` by name unless `by` says otherwise."""
     breach: float
     warning: float | None = None
     """Unset: 80% of `breach`."""
@@ -35,11 +35,11 @@ class Limit(Section, frozen=True, kw_only=True):
     horizon: str | None = None
     level: float | None = None
     by: Literal["name", "sector", "rating"] | None = None
-    """For a contribution to ES. Unset: by name."""
+    """The limit is on the part of each name, sector or rating. Unset: by name if `of` is given."""
     of: str | None = None
     """One name, sector or rating. Unset: each."""
     share: bool = False
-    """The levels are shares: of ES for a contribution, and otherwise of exposure."""
+    """The thresholds are shares: of the book's figure for a part, and otherwise of long plus short exposure."""
 
     def __post_init__(self) -> None:
         choices = [*MEASURES, "contribution"]
@@ -47,9 +47,19 @@ class Limit(Section, frozen=True, kw_only=True):
         require_positive("breach", self.breach)
         require(not self.share or self.breach <= 1, "breach", self.breach, "at most 1 where share is true")
         require(0 < self.warning_level <= self.breach, "warning", self.warning, "above 0 and at most breach")
+        divisible = ", ".join(name for name, measure in MEASURES.items() if measure.by_name)
         for key in ("by", "of"):
             value = getattr(self, key)
-            require(value is None or self.measure == "contribution", key, value, "left out, except for a contribution")
+            require(value is None or bool(self.declared.by_name), key, value, f"left out, except for {divisible}")
+
+    @property
+    def declared(self) -> Measure:
+        return MEASURES["es" if self.measure == "contribution" else self.measure]
+
+    @property
+    def split(self) -> Literal["name", "sector", "rating"] | None:
+        """What the figure is split by, or None for a limit on the whole book's."""
+        return self.by or ("name" if self.of is not None or self.measure == "contribution" else None)
 
     @property
     def warning_level(self) -> float:

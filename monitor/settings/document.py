@@ -4,6 +4,7 @@ from monitor.settings.alerts import AlertSettings, Limit
 from monitor.settings.core import CoreSettings
 from monitor.settings.limits import InputLimits
 from monitor.settings.service import HttpSettings, KafkaSettings, RetentionSettings, WorkerSettings
+from monitor.settings.stresses import StressTerms
 
 
 class Settings(CoreSettings, frozen=True, kw_only=True):
@@ -11,6 +12,8 @@ class Settings(CoreSettings, frozen=True, kw_only=True):
 
     input_limits: InputLimits = InputLimits()
     limits: tuple[Limit, ...] = ()
+    scenarios: dict[str, StressTerms] = {}
+    """Stresses that are shown beside the live figures, by name."""
     alerts: AlertSettings = AlertSettings()
     kafka: KafkaSettings = KafkaSettings()
     http: HttpSettings = HttpSettings()

@@ -15,7 +15,7 @@ from monitor.alerts.delivery import OutboxRelay
 from monitor.alerts.limits import idle_limits, limit_use
 from monitor.alerts.register import Kind
 from monitor.alerts.senders import Sender
-from monitor.desk.contributions import quote_cover
+from monitor.desk.basis import quote_cover
 from monitor.domain.portfolio import MAIN
 from monitor.worker.metrics import MetricSample
 from monitor.worker.risk_step import RiskStep

@@ -8,17 +8,20 @@ from msgspec import Meta
 from monitor.alerts.limits import LimitRow, limit_use
 from monitor.desk import names as name_tables
 from monitor.desk import watchlist as watchlists
+from monitor.desk.basis import Basis, basis, quote_cover
 from monitor.desk.contagion import ContagionRow, sector_contagion
-from monitor.desk.contributions import by_group, quote_cover
+from monitor.desk.contributions import GroupOrder, by_group
 from monitor.desk.distribution import LossRow, loss_distribution
-from monitor.desk.paging import Request, Text
+from monitor.desk.paging import Request, Rows, Text
 from monitor.desk.ranking import MOST_RANKED, DefaultImpact, WorstDefaults
 from monitor.desk.ranking import worst_defaults as ranked
-from monitor.desk.view import BookHeading, BookTable, FigurePage, FigureTable, Grouping, book_heading
+from monitor.desk.scenarios import ScenarioRow, scenario_rows
+from monitor.desk.selection import Grouping
+from monitor.desk.view import BookHeading, BookTable, FigurePage, FigureTable, book_heading
 from monitor.domain.errors import InputError
 from monitor.engine.report import BookFigures, book_figures
 from monitor.web.api.endpoint import Endpoints
-from monitor.web.api.resolver import BookAt, HorizonAndLevel, Resolver
+from monitor.web.api.resolver import At, BookAt, HorizonAndLevel, Resolver
 
 endpoints = Endpoints()
 
@@ -29,6 +32,7 @@ class Named(Request, frozen=True, kw_only=True):
 
 class Grouped(Request, frozen=True, kw_only=True):
     by: Grouping = "sector"
+    sort: Annotated[GroupOrder, Meta(description="By `group`, ratings are in credit order.")] = "es_contribution"
 
 
 class Ranked(Request, frozen=True, kw_only=True):
@@ -43,6 +47,7 @@ class BookSummary(BookHeading, BookFigures):
     """`quoted_exposure` has the shares of exposure that are `fresh`, `stale` and `unquoted`."""
 
     market: str
+    basis: Basis
     living_names: int
     quoted_exposure: dict[str, float]
 
@@ -58,13 +63,14 @@ class GroupRow(TypedDict):
 
 @endpoints.get("/book")
 def book(resolver: Resolver, scope: BookAt) -> BookSummary:
-    """The book's entry of the report without its names, and the shares of its exposure by the state of their quotes."""
+    """The book's entry of the report without its names, and what its figures rest on."""
     committed = resolver.of_book(scope)
     state = committed.state
     return {
         **book_heading(committed.state, scope.book),
         "market": state.market,
         **book_figures(state, committed.results(scope.book)),
+        "basis": basis(state, scope.book),
         "living_names": len(state.books[scope.book].obligors),
         "quoted_exposure": quote_cover(state, scope.book),
     }
@@ -102,12 +108,23 @@ def name(resolver: Resolver, named: Named, scope: BookAt, figure: HorizonAndLeve
         raise web.HTTPNotFound(text=str(error)) from None
 
 
+@endpoints.get("/name-books")
+def name_books(resolver: Resolver, named: Named, at: At, figure: HorizonAndLevel) -> Rows[name_tables.NameInBook]:
+    """The name's part in each book and total that holds it, or that lost by its default."""
+    markets = resolver.every_market(at)
+    return {
+        "rows": [
+            row for one in markets for row in name_tables.name_in_books(one, named.name, figure.horizon, figure.level)
+        ]
+    }
+
+
 @endpoints.get("/contributions")
 def contributions(
     resolver: Resolver, scope: BookAt, figure: HorizonAndLevel, grouped: Grouped
 ) -> FigureTable[GroupRow]:
-    """Exposure, expected loss and ES by sector or by rating, largest first. The rows sum to the book's."""
-    table = by_group(resolver.view(scope, figure), grouped.by)
+    """Exposure, expected loss and ES by sector or by rating. The rows sum to the book's."""
+    table = by_group(resolver.view(scope, figure), grouped.by, grouped.sort)
     table["rows"] = [{"group": row.pop(grouped.by), **row} for row in table["rows"]]
     return table
 
@@ -124,8 +141,16 @@ def watchlist(
 def worst_defaults(
     resolver: Resolver, scope: BookAt, figure: HorizonAndLevel, ranking: Ranked
 ) -> WorstDefaults[DefaultImpact]:
-    """The names whose default would hurt most: their own loss, plus the change in the ES of what is left."""
+    """The names whose default would cost most: their own loss, plus the change in the ES of what is left."""
     return ranked(resolver.view(scope, figure), ranking.count)
+
+
+@endpoints.get("/scenarios", "slow")
+def scenarios(resolver: Resolver, scope: BookAt, figure: HorizonAndLevel) -> FigureTable[ScenarioRow]:
+    """The book's figures under each named scenario of the settings, and their change from the live ones."""
+    view = resolver.view(scope, figure)
+    rows = scenario_rows(resolver.of_book(scope), scope.book, view.horizon, view.level, resolver.worker.decoder)
+    return {**view.heading(), "rows": rows}
 
 
 @endpoints.get("/contagion", "slow")

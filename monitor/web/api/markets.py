@@ -7,9 +7,10 @@ from typing import Annotated, Literal, TypedDict, cast
 
 import msgspec
 
+from monitor.alerts.limits import LimitRow, limit_use
 from monitor.desk import stress as stresses
 from monitor.desk import what_if as what_ifs
-from monitor.desk.paging import Request
+from monitor.desk.paging import Request, Rows
 from monitor.domain.figures import level_key
 from monitor.domain.times import format_instant, parse_term, wall_clock
 from monitor.engine.report import MarketSummary, Report, Timestamp, build_report, market_summary
@@ -44,11 +45,27 @@ class MonitorStatus(TypedDict):
     ready: bool
     horizons: list[str]
     levels: list[str]
+    totals: dict[str, list[str]]
+    scenarios: list[str]
     markets: dict[str, MarketStatus]
 
 
 class MarketDetail(MarketSummary):
     newest: dict[str, Timestamp]
+
+
+class ConflictRow(TypedDict):
+    """`ignored` came after `standing` with the same id and revision. Both are in JSON."""
+
+    id: str
+    ignored: str
+    standing: str
+
+
+class StressAnswer(stresses.StressReport):
+    """`limits` has each book's use of its limits after the stress."""
+
+    limits: dict[str, list[LimitRow]]
 
 
 class PriceAnswer(TypedDict):
@@ -82,6 +99,8 @@ def status(resolver: Resolver) -> MonitorStatus:
         "ready": not worker.health.unready(),
         "horizons": sorted(risk.horizons, key=parse_term),
         "levels": list(map(level_key, risk.levels)),
+        "totals": {total: list(books) for total, books in (worker.settings.totals or {}).items()},
+        "scenarios": list(worker.settings.scenarios),
         "markets": markets,
     }
 
@@ -106,6 +125,13 @@ def market(resolver: Resolver, scope: MarketAt) -> MarketDetail:
     return {**market_summary(state), "newest": newest}
 
 
+@endpoints.get("/conflicts")
+def conflicts(resolver: Resolver, scope: MarketAt) -> Rows[ConflictRow]:
+    """The latest events that came again with other content and no higher revision, and so changed nothing."""
+    latest = resolver.committed(scope).state.facts.conflicts.latest
+    return {"rows": [{"id": one.id, "ignored": one.ignored, "standing": one.standing} for one in reversed(latest)]}
+
+
 @endpoints.post("/what-if", "slow")
 def what_if(resolver: Resolver, scope: MarketAt, detail: Detail, body: what_ifs.WhatIf) -> what_ifs.WhatIfReport:
     """The report as if these events had arrived. Nothing changes. An event without a `time` happens now."""
@@ -113,9 +139,10 @@ def what_if(resolver: Resolver, scope: MarketAt, detail: Detail, body: what_ifs.
 
 
 @endpoints.post("/stress", "slow")
-def stress(resolver: Resolver, scope: MarketAt, body: stresses.Stress) -> stresses.StressReport:
+def stress(resolver: Resolver, scope: MarketAt, body: stresses.Stress) -> StressAnswer:
     """The books before and after a stress, with the change split by cause. Nothing changes."""
-    return stresses.stress(resolver.committed(scope), body, resolver.worker.decoder)
+    report, state, results = stresses.stress_outcome(resolver.committed(scope), body, resolver.worker.decoder)
+    return {**report, "limits": {book: limit_use(state, own) for book, own in results.items()}}
 
 
 @endpoints.post("/price", "slow")

@@ -1,6 +1,7 @@
 """From what a request names (a market, a book, a time) to the state that answers it."""
 
 import re
+from contextlib import suppress
 from datetime import datetime
 from functools import lru_cache
 from typing import Annotated
@@ -37,6 +38,10 @@ class InMarket(Request, frozen=True, kw_only=True):
 
 class InBook(Request, frozen=True, kw_only=True):
     book: BookName = MAIN
+
+
+class At(Request, frozen=True, kw_only=True):
+    as_of: AsOf = None
 
 
 class MarketAt(InMarket, frozen=True, kw_only=True):
@@ -117,6 +122,14 @@ class Resolver:
         """As `committed`, but a state that has no time yet is given one."""
         committed = self.committed(scope)
         return committed if committed.state.moment else Committed(dated(committed.state), committed.checkpoint)
+
+    def every_market(self, at: At) -> list[Committed]:
+        """The dated state of each market that has one by then."""
+        found = []
+        for market in self.worker.setup.markets:
+            with suppress(web.HTTPNotFound):
+                found.append(self.dated(MarketAt(market=market, as_of=at.as_of)))
+        return found
 
     def of_book(self, scope: BookAt) -> Committed:
         """The dated state of the market that holds the book."""

@@ -148,7 +148,7 @@ def test_a_limit_on_nothing_is_pointed_out():
     [
         ({"limits": [{**LIMIT, "warning": 101}]}, r"limits\[0\].warning must be above 0 and at most breach"),
         ({"limits": [LIMIT, {**LIMIT, "horizon": "2y"}]}, r"limits\[1\].horizon must be one of 1y, not '2y'"),
-        ({"limits": [{**LIMIT, "by": "sector"}]}, r"limits\[0\].by must be left out"),
+        ({"limits": [{**LIMIT, "measure": "var", "by": "sector"}]}, r"limits\[0\].by must be left out, except for exp"),
         ({"limits": [{**LIMIT, "share": True}]}, "breach must be at most 1 where share is true"),
         ({"alerts": {"regime_belief": 0.5}}, "alerts.regime_belief must be above 0.5"),
         ({"alerts": {"webhook_url": "hooks/secret"}}, "alerts.webhook_url must be an http:// or https:// URL$"),

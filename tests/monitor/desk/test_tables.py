@@ -4,7 +4,8 @@ import statistics
 
 import pytest
 
-from monitor.desk.contributions import by_group, quote_cover
+from monitor.desk.basis import quote_cover
+from monitor.desk.contributions import by_group
 from monitor.desk.names import NameQuery, name_page, name_table
 from monitor.desk.ranking import worst_defaults
 from monitor.desk.watchlist import WatchQuery, watchlist
@@ -97,7 +98,9 @@ def test_a_names_page(pipeline):
     year = page["held"]["horizons"]["1y"]
     assert year["risk_neutral_pd"] == pytest.approx(-math.expm1(-0.0070 / 0.6), rel=0.02)
     assert year["pd"] == pytest.approx(1 - math.sqrt(1 - year["risk_neutral_pd"]))
-    assert page["held"]["positions"] == [{"exposure": BOOK[2].exposure, "lgd": 0.6, "maturity": None}]
+    assert page["held"]["positions"] == [
+        {"exposure": BOOK[2].exposure, "lgd": 0.6, "maturity": None, "instrument": "loan", "coupon_bp": None}
+    ]
 
 
 def test_pages_of_names_that_are_not_held(pipeline):
