@@ -21,6 +21,7 @@ from monitor.domain.portfolio import MAIN
 from monitor.settings.alerts import check_limits
 from monitor.settings.core import CoreSettings
 from monitor.settings.document import Settings
+from monitor.settings.stresses import StressTerms
 from monitor.settings.variables import apply_variables
 
 Table = TypeVar("Table")
@@ -45,6 +46,9 @@ def settings_from(document: Mapping[str, Any]) -> Settings:
     document = copy.deepcopy(dict(document))
     if isinstance(document.get("start"), datetime):
         document["start"] = document["start"].date()
+    if isinstance(scenarios := document.get("scenarios"), dict):
+        for name, table in scenarios.items():  # One by one, or an error would not name its scenario.
+            _convert(table, StressTerms, f"scenarios.{name}")
     settings = _convert(document, Settings, "")
     if settings.models is not None:
         model_parameters(settings.models, "models")

@@ -70,12 +70,13 @@ def awkward_site(folder):
         {"measure": "contribution", "of": HTML, "breach": 1.0},
     ]
     site.configure(models={"regime": regime, "gaussian": {}}, risk={"horizons": ["1y", "3m"], "levels": [0.99, 0.95]})
+    site.configure(scenarios={HTML: {"defaults": [FORMULA], "downgrades": [{"sector": SECTOR, "notches": 2}]}})
     site.configure(markets={"eu": {"books": ["abroad"]}})
     return site
 
 
 def fill(api):
-    """Three snapshots of each book, a scored month, quotes, two defaults and a reject."""
+    """Three snapshots of each book, a scored month, quotes, two defaults, a conflict and a reject."""
 
     def quotes(time, bp):
         tenors = (("1y", 0.8), ("5y", 1.0))
@@ -85,7 +86,8 @@ def fill(api):
             for tenor, slope in tenors
         ]
 
-    api.send(*quotes("2020-01-10", 100), {"type": "index", "time": "2020-01-10", "level": 100})
+    twice = ({"type": "trade", "time": "2020-01-10", "name": "N1", "exposure": size, "id": HTML} for size in (1, 2))
+    api.send(*quotes("2020-01-10", 100), *twice, {"type": "index", "time": "2020-01-10", "level": 100})
     api.send({"type": "default", "time": "2020-01-20", "name": LINK}, {"type": HTML, "time": "2020-01-20"})
     api.send(*quotes("2020-02-10", 120), {"type": "default", "time": "2020-02-10", "name": "N0", "recovery": 0.25})
 

@@ -165,7 +165,7 @@ def test_the_headline_names_the_causes():
     headline = explained([now("retraction", "N23"), now("trade", "A", exposure=7, pd=0.1)])["headline"]
     assert [entry["name"] for entry in headline["retractions"]] == ["N23"]
     assert headline["dealings"] == [{"name": "A", "type": "trade", "exposure": 7}]
-    assert headline["counts"] == {"defaults": 0, "retractions": 1, "dealings": 1}
+    assert headline["counts"] == {"defaults": 0, "retractions": 1, "dealings": 1, "bought": 1, "sold": 0, "rerated": 0}
     first = explained([now("spread", "N3", bp=400)])["headline"]["movers"][0]
     assert first["name"] == "N3"
     assert first["hazard"] > 2 * first["hazard_before"]
