@@ -16,6 +16,7 @@ import numpy as np
 from filters.evidence import DAYS_PER_YEAR
 from filters.numerics.arrays import Flags, Ints, Records
 from filters.numerics.compiled import kernel
+from filters.spreads.volatility import learnt_variances
 
 SERIES = np.dtype(
     [
@@ -33,6 +34,19 @@ SERIES = np.dtype(
         ("variance", "<f4"),  # Of log changes, a year.
         ("usual_bp", "<f4"),  # A slow geometric average of closes.
         ("widened_from", "<f4"),  # The close from which an unconfirmed credit event began, or 0.
+        ("maturity", "<i4"),  # In days since 1970-01-01; 0 for the tenor's standard one.
+        ("coupon_bp", "<f4"),  # Of a quote by upfront; 0 for a par spread.
+        ("id", "<i8"),  # Of the newest quote, taken or not.
+        ("close_time", "<i8"),
+        ("earlier_bp", "<f8"),  # The quote that this one replaced; 0 if it is not known.
+        ("earlier_recovery", "<f8"),
+        ("earlier_time", "<i8"),
+        ("priced_bp", "<f8"),  # The quote that the portfolio file's prices go with: the last by then, or the first.
+        ("priced_time", "<i8"),
+        ("recent_variance", "<f4"),  # Of log changes, a trading day.
+        ("lasting_variance", "<f4"),
+        ("changes", "<i4"),  # How many changes from close to close they have learnt from.
+        ("tier", "<i4"),
     ]
 )
 
@@ -71,6 +85,7 @@ def _series_of(series: Records, first: Ints, size: int, name: int, tenor: float)
         at = series[at].next
     if at >= 0 and series[at].tenor == tenor:
         return int(at)
+    series[size] = np.zeros(1, SERIES)[0]
     series[size].name = name
     series[size].tenor = tenor
     series[size].next = at
@@ -109,14 +124,17 @@ def _add_move(one: Any, sign: int, rows: dict[int, int], sums: Ints) -> None:
 
 @kernel
 def _close_day(one: Any) -> None:
-    """Make the series' spread its close, and update its variance and its usual spread."""
+    """Make the series' spread its close, and update its variances and its usual spread."""
     day = one.time // DAY
     if one.close_bp > 0:
         days = day - one.close_day
         yearly = math.log(one.bp / one.close_bp) ** 2 * DAYS_PER_YEAR / days
         one.variance += VARIANCE_GAIN * (yearly - one.variance)
         one.usual_bp *= (one.bp / one.usual_bp) ** -math.expm1(-days / USUAL_DAYS)
+        one.recent_variance, one.lasting_variance = learnt_variances(one, day)
+        one.changes += 1
     one.close_bp = one.bp
+    one.close_time = one.time
     one.close_day = day
 
 
@@ -135,6 +153,9 @@ def _take(one: Any, bp: float, recovery: float, time: int, event_bp: float) -> b
     """Make the quote the series' spread, and say whether it confirms a credit event."""
     if time // DAY > one.time // DAY:
         _close_day(one)
+    one.earlier_bp = one.bp if time > one.time or bp != one.bp else 0.0
+    one.earlier_recovery = one.recovery
+    one.earlier_time = one.time
     one.bp = bp
     one.recovery = recovery
     one.time = time
@@ -147,9 +168,16 @@ def _take(one: Any, bp: float, recovery: float, time: int, event_bp: float) -> b
 
 @kernel
 def filter_quotes(
-    series: Records, first: Ints, size: int, touched: Flags, quotes: Records, wild_ratio: float, event_bp: float
+    series: Records,
+    first: Ints,
+    size: int,
+    touched: Flags,
+    quotes: Records,
+    wild_ratio: float,
+    event_bp: float,
+    priced_until: int,
 ) -> tuple[int, int, int, Ints, Ints]:
-    """Apply quotes in place; `series` has room for one more series a quote.
+    """Apply quotes in place; `series` has room for one more series a quote. The file's prices are as of `priced_until`.
 
     Returns the new size, the counts of repeated and of late quotes, the changes to the sums as rows of (day,
     previous day, sums...), and the (name, time) of each confirmed credit event.
@@ -174,7 +202,7 @@ def filter_quotes(
             one.close_day = NO_DAY
             one.variance = PRIOR_VARIANCE
             one.usual_bp = quote.bp
-            one.waiting_bp = one.waiting_recovery = one.close_bp = one.widened_from = 0
+            one.tier = quote.tier
         elif quote.time < one.seen:
             late += 1
             continue
@@ -210,8 +238,55 @@ def filter_quotes(
                 events[found, 0] = quote.name
                 events[found, 1] = time
                 found += 1
+            one.maturity = quote.maturity
+            one.coupon_bp = quote.coupon_bp
+            if time <= priced_until or one.priced_bp == 0:
+                one.priced_bp = bp
+                one.priced_time = time
         one.seen = quote.time
+        one.id = quote.id
         touched[quote.name] = True
     for at in to_put_back[:open_count]:
         _add_move(series[at], 1, rows, sums)
     return size, repeated, late, sums[: len(rows)], events[:found]
+
+
+@kernel
+def roll_back(series: Records, first: Ints, places: Ints, since: int) -> Ints:
+    """Take out these series' quotes dated `since` or later, in place. Returns the changes to the sums.
+
+    A series goes back to the quote before its newest, or else to its close. If both are too new, its spread becomes 0,
+    and it leaves its name's list.
+    """
+    rows = {0: 0}
+    rows.clear()
+    sums = np.empty((3 * len(places), 8), np.int64)
+    for at in places:
+        one = series[at]
+        one.waiting_bp = one.waiting_recovery = one.widened_from = one.id = 0
+        while one.bp > 0 and one.time >= since:
+            _add_move(one, -1, rows, sums)
+            day = one.time // DAY
+            one.recovery = one.earlier_recovery if one.earlier_bp > 0 else one.recovery
+            one.time = one.earlier_time if one.earlier_bp > 0 else one.close_time
+            one.bp = one.earlier_bp if one.earlier_bp > 0 else one.close_bp
+            one.earlier_bp = 0
+            if one.bp > 0 and one.time // DAY == day:
+                _add_move(one, 1, rows, sums)
+            elif one.time >= since:  # The close is withdrawn too, but its move stays in the sums: its own is not known.
+                one.bp = 0
+            else:
+                one.close_bp = 0
+                one.close_day = NO_DAY
+        one.seen = one.time
+        if one.priced_time >= since:
+            one.priced_bp = one.bp
+            one.priced_time = one.time
+        if one.bp == 0 and first[one.name] == at:
+            first[one.name] = one.next
+        elif one.bp == 0:
+            before = first[one.name]
+            while series[before].next != at:
+                before = series[before].next
+            series[before].next = one.next
+    return sums[: len(rows)]

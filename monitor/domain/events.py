@@ -2,16 +2,17 @@
 
 import math
 from collections.abc import Callable
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 import msgspec
 
 from filters.evidence import MAIN_INDEX
+from monitor.domain.discount import DiscountCurve
 from monitor.domain.instruments import signed
 from monitor.domain.names import check_text
 from monitor.domain.portfolio import LARGEST_EXPOSURE, MAIN
 from monitor.domain.ratings import is_default_rating
-from monitor.domain.times import LONGEST_TERM, parse_instant, parse_term
+from monitor.domain.times import DAY, LONGEST_TERM, parse_instant, parse_term
 
 SMALLEST_SPREAD = 1e-6
 LARGEST_SPREAD = 1e6
@@ -19,6 +20,9 @@ DEFAULT_RECOVERY = 0.4
 DEFAULT_TENOR = "5y"
 LARGEST_REVISION = 2**62
 MOST_PARTS = 10_000
+MOST_RATES = 400
+SHORTEST_DATE = len("20240620")
+LOWEST_RATE = -0.1
 
 
 def _check_range(field: str, value: float | None, low: float, high: float, *, reaches_high: bool = True) -> None:
@@ -60,21 +64,94 @@ class Event(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True, gc=Fa
 
 
 class Spread(Event, frozen=True, kw_only=True, gc=False, tag="spread"):
-    """A par CDS spread."""
+    """A CDS quote: a par spread, or an upfront or a price at a fixed coupon."""
 
     name: str
-    bp: float
+    bp: float | None = None
+    upfront: float | None = None
+    """Clean, as a share of notional, and paid by the buyer of protection."""
+    price: float | None = None
+    """100 less the upfront in points."""
+    coupon_bp: float | None = None
     tenor: str | None = DEFAULT_TENOR
+    maturity: str | None = None
+    """A date or a term. It outranks `tenor`."""
+    tier: str | None = None
     recovery: float | None = DEFAULT_RECOVERY
+
+    @property
+    def quoted_upfront(self) -> float | None:
+        """The upfront, however it is given. None for a quote by spread."""
+        if self.coupon_bp is None:
+            return None
+        return self.upfront if self.upfront is not None or self.price is None else 1 - self.price / 100
+
+    @property
+    def maturity_day(self) -> int | None:
+        """The maturity in days since 1970-01-01, if it is a date."""
+        return parse_instant(self.maturity) // DAY if self.maturity and len(self.maturity) >= SHORTEST_DATE else None
+
+    @property
+    def term(self) -> str:
+        """The tenor, wherever it is given."""
+        return self.maturity if self.maturity and len(self.maturity) < SHORTEST_DATE else self.tenor or DEFAULT_TENOR
 
     def check(self) -> None:
         Event.check(self)
-        if self.bp == 0:
+        if self.quoted_upfront is not None:
+            _check_range("coupon_bp", self.coupon_bp, 1, LARGEST_SPREAD)
+            if self.upfront is not None and not -1 < self.upfront < 1:
+                raise ValueError(f"upfront must be a share of notional, as 0.35 for 35 points, not {self.upfront:g}")
+            _check_range("price", self.price, 0, 200)
+        elif self.upfront or (self.bp is None and (self.upfront, self.price) != (None, None)):
+            raise ValueError("coupon_bp is missing: an upfront or a price needs its running coupon")
+        elif self.bp is None:
+            raise ValueError("bp is missing, and there is no upfront or price")
+        elif self.bp == 0:
             raise ValueError("bp is 0, which feeds send for a missing quote")
-        _check_range("bp", self.bp, SMALLEST_SPREAD, LARGEST_SPREAD)
+        else:
+            _check_range("bp", self.bp, SMALLEST_SPREAD, LARGEST_SPREAD)
         if self.tenor is not None:
             _check_spelling("tenor", self.tenor, parse_term)
+        if self.maturity:
+            _check_spelling("maturity", self.maturity, parse_term if self.term == self.maturity else parse_instant)
+        if (day := self.maturity_day) is not None and not 0 < day - self.instant // DAY <= 366 * LONGEST_TERM:
+            raise ValueError(f"maturity must be after the quote's date and within 100 years, not {self.maturity}")
         _check_range("recovery", self.recovery, 0, 1, reaches_high=False)
+
+
+class Withdrawal(Event, frozen=True, kw_only=True, tag="withdrawal"):
+    """The name's quotes so far that are dated `time` or later were wrong: those of one tenor, or of all."""
+
+    name: str
+    tenor: str | None = None
+
+    def check(self) -> None:
+        Event.check(self)
+        if self.tenor is not None:
+            _check_spelling("tenor", self.tenor, parse_term)
+
+
+class Rates(Event, frozen=True, kw_only=True, tag="rates"):
+    """The whole discount curve from `time` on, by term: continuous zero rates, or half-yearly par yields."""
+
+    rates: dict[str, float]
+    kind: Literal["zero", "par"] = "zero"
+
+    def curve(self) -> DiscountCurve:
+        rates = {parse_term(term): rate for term, rate in self.rates.items()}
+        return DiscountCurve.from_par_yields(rates) if self.kind == "par" else DiscountCurve.from_zero_rates(rates)
+
+    def check(self) -> None:
+        Event.check(self)
+        _check_range("the number of rates", len(self.rates), 1, MOST_RATES)
+        for term, rate in self.rates.items():
+            _check_spelling("rates", term, parse_term)
+            if not LOWEST_RATE <= rate < 1:
+                raise ValueError(
+                    f"rates.{term} must be a fraction from {LOWEST_RATE} to 1, as 0.04 for 4%, not {rate:g}"
+                )
+        _check_spelling("rates", "", lambda _: self.curve())
 
 
 class Default(Event, frozen=True, kw_only=True, tag="default"):
@@ -159,6 +236,7 @@ class PositionChange(Event, frozen=True, kw_only=True):
     coupon_bp: float | None = None
     spread_duration: float | None = None
     price: float | None = None
+    par_ratio: float | None = None
 
     def check(self) -> None:
         Event.check(self)
@@ -194,6 +272,7 @@ class HoldingsRow(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True,
     coupon_bp: float | None = None
     spread_duration: float | None = None
     price: float | None = None
+    par_ratio: float | None = None
     identifiers: tuple[str, ...] = ()
     isin: str | None = None
     cusip: str | None = None
@@ -257,6 +336,7 @@ def _check_terms(row: PositionChange | HoldingsRow) -> None:
     _check_range("coupon_bp", row.coupon_bp, -LARGEST_SPREAD, LARGEST_SPREAD)
     _check_range("spread_duration", row.spread_duration, -LONGEST_TERM, LONGEST_TERM)
     _check_range("price", row.price, -LARGEST_EXPOSURE, LARGEST_EXPOSURE)
+    _check_range("par_ratio", row.par_ratio, 0, LARGEST_EXPOSURE)
     if row.maturity is not None:
         _check_spelling("maturity", row.maturity, parse_instant)
 
@@ -270,6 +350,6 @@ class Unreadable(msgspec.Struct, frozen=True, tag_field="type", tag="unreadable"
 
 CreditEvent = Default | Retraction | Emergence
 BookEvent = BookHoldings | Position | Trade | RatingChange
-RareEvent = CreditEvent | BookEvent | Cancel | Index | Shock | Clock
+RareEvent = CreditEvent | BookEvent | Cancel | Index | Shock | Clock | Rates | Withdrawal
 """Everything but quotes, which travel in columns."""
 AnyEvent = Spread | RareEvent

@@ -58,6 +58,7 @@ def _holdings_row(row: Row) -> HoldingsRow:
         coupon_bp=_given(row.coupon_bp),
         spread_duration=_given(row.spread_duration),
         price=_given(row.price),
+        par_ratio=_given(row.par_ratio),
         identifiers=row.identifiers,
     )
 

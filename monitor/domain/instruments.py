@@ -5,13 +5,18 @@ import numpy as np
 INSTRUMENTS = ("loan", "bond", "floater", "cds")
 """A row's `instrument` in `TERMS` is its place here."""
 LOAN = INSTRUMENTS.index("loan")
+BOND = INSTRUMENTS.index("bond")
+FLOATER = INSTRUMENTS.index("floater")
 CDS = INSTRUMENTS.index("cds")
 
 TERMS = np.dtype(
-    [("instrument", "i1"), ("coupon_bp", "<f8"), ("spread_duration", "<f8"), ("price", "<f8"), ("priced_on", "<f8")]
+    [
+        ("instrument", "i1"),
+        *((term, "<f8") for term in ("coupon_bp", "spread_duration", "price", "priced_on", "par_ratio")),
+    ]
 )
 """NaN stands for a term that was not given. `price` is per 100, and `priced_on` is its day, counted from 1970-01-01;
-NaN there stands for the portfolio file."""
+NaN there stands for the portfolio file. A row with a spread duration and no price was at par then."""
 
 _SIGNS = {"long": 1, "short": -1, "sell protection": 1, "buy protection": -1, "buy": 1, "sell": -1}
 

@@ -32,12 +32,14 @@ class Row(NamedTuple):
     coupon_bp: float = math.nan
     spread_duration: float = math.nan
     price: float = math.nan
-    """Per 100 of exposure."""
+    """Clean, per 100 of notional."""
     identifiers: tuple[str, ...] = ()
     """Other things that events may call the name: an ISIN, CUSIP, ticker, LEI or RED code."""
+    par_ratio: float = math.nan
+    """The notional over the exposure, where that is a market value. NaN stands for 1."""
 
 
-_NUMBERS = ("exposure", "pd", "lgd", "maturity", "coupon_bp", "spread_duration", "price")
+_NUMBERS = ("exposure", "pd", "lgd", "maturity", "coupon_bp", "spread_duration", "price", "par_ratio")
 _LATER_COLUMNS = Row._fields[Row._fields.index("instrument") :]
 """Unused, they are left out of the stored form, so that a portfolio without them keeps its version."""
 
@@ -62,6 +64,7 @@ class Portfolio:
     spread_duration: Floats
     price: Floats
     identifiers: list[tuple[str, ...]]
+    par_ratio: Floats
 
     @classmethod
     def of(cls, rows: Iterable[Row]) -> Self:

@@ -15,7 +15,7 @@ from monitor.engine.book_state import FIRST_DAY, BookState, DefaultRecord, LastH
 from monitor.engine.book_tables import BookTables
 from monitor.engine.credit_history import SAME_DEFAULT_WITHIN, CreditHistory, CreditStep
 from monitor.engine.holdings_columns import HoldingsColumns
-from monitor.engine.lots import LOT, Lot, Origin, instrument_number, mean_lgd, positioned, traded
+from monitor.engine.lots import LOT, Lot, Origin, instrument_number, is_valued, mean_lgd, positioned, traded
 from monitor.engine.obligor_table import ObligorTable
 from monitor.engine.universe_changes import Morning
 from monitor.settings.setup import Setup
@@ -182,6 +182,7 @@ class BookPlayer:
     def _default(self, time: int, obligor: int) -> None:
         exposures: dict[str, float] = defaultdict(float)
         losses: dict[str, float] = defaultdict(float)
+        valued: dict[str, bytes] = defaultdict(bytes)
         holdings = [(book, lots, 1) for book, lots in self._tables.open_lots(obligor)]
         for book, _, _ in holdings:
             self._tables.set_lots(book, obligor, [Lot(obligor, 0.0, Origin.CLOSED, 0.0)])
@@ -193,11 +194,14 @@ class BookPlayer:
                 if lot.maturity * DAY >= time:
                     exposures[book] += lot.exposure / shared_among
                     losses[book] += lot.exposure * lot.lgd / shared_among
+                    if is_valued(lot):
+                        valued[book] += np.array([lot._replace(exposure=lot.exposure / shared_among)], LOT).tobytes()
         records = self._obligors.records
         segment = int(records["segment"][obligor])
         hazard = float(universe_hazards(records[obligor : obligor + 1])[0])
         was_listed = bool(records["ever_listed"][obligor]) and not math.isnan(records["pd"][obligor])
-        self._defaults += (DefaultRecord(time, obligor, segment, hazard, was_listed, dict(exposures), dict(losses)),)
+        held = (dict(exposures), dict(losses), dict(valued))
+        self._defaults += (DefaultRecord(time, obligor, segment, hazard, was_listed, *held),)
         self.morning = self.morning._replace(defaulted=(*self.morning.defaulted, (obligor, segment, hazard)))
         records["alive"][obligor] = False
         records["defaulted_at"][obligor] = time
@@ -245,13 +249,13 @@ class BookPlayer:
 
 def _lots(obligors: Ints, columns: HoldingsColumns, origin: Origin, priced_on: float) -> Records:
     lots = np.zeros(len(obligors), LOT)
-    for field in ("exposure", "lgd", "maturity", "coupon_bp", "spread_duration", "price"):
+    for field in ("exposure", "lgd", "maturity", "coupon_bp", "spread_duration", "price", "par_ratio"):
         lots[field] = getattr(columns, field)
     numbers = {text: instrument_number(text) for text in set(columns.instrument)}
     lots["instrument"] = list(map(numbers.__getitem__, columns.instrument))
     lots["obligor"] = obligors
     lots["origin"] = origin
-    lots["priced_on"] = np.where(np.isnan(lots["price"]), np.nan, priced_on)
+    lots["priced_on"] = np.where(np.isnan(lots["price"]) & np.isnan(lots["spread_duration"]), np.nan, priced_on)
     return lots
 
 

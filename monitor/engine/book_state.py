@@ -40,6 +40,8 @@ class DefaultRecord(NamedTuple):
     was_listed: bool
     exposures: dict[str, float]
     losses_at_lgd: dict[str, float]
+    valued_lots: dict[str, bytes]
+    """The `LOT` records that had spread risk."""
 
 
 class LastHoldings(NamedTuple):

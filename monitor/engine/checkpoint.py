@@ -18,9 +18,10 @@ import numpy as np
 
 from filters.base import PlainData
 from filters.ensemble import ScoredMonth
+from filters.numerics.arrays import read_records
 from filters.spreads.series import SERIES
 from monitor.domain.errors import InputError
-from monitor.domain.events import BookHoldings, Cancel, CreditEvent, Position, PositionChange, Shock, Trade
+from monitor.domain.events import BookHoldings, Cancel, CreditEvent, Position, PositionChange, Rates, Shock, Trade
 from monitor.domain.times import DAY
 from monitor.engine.book_fold import resume_books
 from monitor.engine.book_state import FIRST_DAY
@@ -30,14 +31,18 @@ from monitor.engine.fold import FilterState, Fold, refold
 from monitor.engine.intake import credit_key
 from monitor.engine.journal import Journal
 from monitor.engine.openings import Opening
+from monitor.engine.quote_ids import CancelledId, SeenIds
+from monitor.engine.quote_leaps import HeldQuote
 from monitor.engine.quoted_curves import JUMP_MEMORY_DAYS, match_quotes
 from monitor.engine.quotes import QuoteBook, QuoteTable, Widening
 from monitor.engine.state import MarketState, arrange, derive, first_saved, start_of
 from monitor.engine.timeline import NEVER
+from monitor.risk.spreads.pillars import PAST_QUOTE
 from monitor.settings.setup import CURRENT_RULES, Setup
 
 FORMAT = CURRENT_RULES
 SERIES_A_PART = 8192
+FORMAT_1_SERIES_FIELDS = 14
 DAYS_A_PART = 512
 RECENT_DAYS_A_PART = 16
 IDENTIFIERS_A_DAY = 32
@@ -63,6 +68,16 @@ class _StoredFilters(msgspec.Struct):
 class _StoredFold(msgspec.Struct):
     saved: list[_StoredFilters]
     jumps: dict[int, list[float]]
+
+
+class _StoredQuotes(msgspec.Struct):
+    """The facts about quotes that are too small for parts of their own."""
+
+    revisions: dict[int, int] = {}
+    cancels: dict[int, CancelledId] = {}
+    held: tuple[HeldQuote, ...] = ()
+    rates: Rates | None = None
+    file_priced_at: int | None = None
 
 
 class _StoredBooks(msgspec.Struct):
@@ -98,6 +113,7 @@ def encode(state: MarketState, *, with_log: bool = True) -> dict[str, bytes]:
         "head": head,
         "shocks": facts.shocks,
         "quoted_names": quotes.names,
+        "quotes": _StoredQuotes(*quotes.ids[1:], quotes.held, quotes.rates, quotes.file_priced_at),
         "widenings": sorted(quotes.widenings),
         "fold": _StoredFold(saved, jumps),
         **_cut("levels", facts.closes),
@@ -108,7 +124,8 @@ def encode(state: MarketState, *, with_log: bool = True) -> dict[str, bytes]:
     parts |= _book_parts(state)
     if with_log:
         parts["log"] = msgspec.msgpack.encode(facts.log.source.after(0, facts.log.length))
-    parts["quote_ids"] = quotes.recent_ids.astype("<i8").tobytes()
+    parts["quote_ids"] = quotes.ids.marks.astype("<i8").tobytes()
+    parts["price_quotes"] = quotes.price_quotes.tobytes()
     for number, first in enumerate(range(0, len(quotes.series), SERIES_A_PART)):
         parts[f"series/{number:05}"] = quotes.series[first : first + SERIES_A_PART].view(np.uint8).tobytes()
     return parts
@@ -178,13 +195,25 @@ def decode(
 
 
 def _facts(parts: Mapping[str, bytes], head: _StoredHead, setup: Setup) -> Facts:
+    small = msgspec.json.decode(parts.get("quotes", b"{}"), type=_StoredQuotes)
+    series = read_records(
+        b"".join(_family(parts, "series")), SERIES, FORMAT_1_SERIES_FIELDS if head.format == 1 else None
+    )
+    if head.format == 1:
+        series["close_time"] = np.where(series["close_bp"] > 0, series["close_day"], 0).astype(np.int64) * DAY
     stored = QuoteTable(
         names=msgspec.json.decode(parts["quoted_names"], type=tuple[str, ...]),
-        series=np.frombuffer(b"".join(_family(parts, "series")), SERIES),
+        series=series,
         sums=_joined(parts, "spread_sums", dict[int, tuple[int, ...]]),
         widenings=msgspec.json.decode(parts["widenings"], type=frozenset[Widening]),
-        recent_ids=np.frombuffer(parts["quote_ids"], "<i8"),
+        ids=SeenIds(np.frombuffer(parts["quote_ids"], "<i8"), small.revisions, small.cancels),
+        held=small.held,
+        rates=small.rates,
+        price_quotes=np.frombuffer(parts.get("price_quotes", b""), PAST_QUOTE),
+        file_priced_at=small.file_priced_at,
     )
+    if head.latest is not None and (head.format == 1 or not head.setup.endswith(setup.portfolio.version)):
+        stored = stored.repriced(head.latest)
     facts = Facts(head.earliest, head.latest, newest=head.newest, counts=Counts(**head.counts))
     return replace(
         facts,

@@ -8,13 +8,11 @@ import msgspec
 import numpy as np
 
 from filters.numerics.arrays import Records
-from filters.spreads.series import copied
-from monitor.domain.events import Clock, Index, Spread
-from monitor.domain.times import format_instant, format_term
+from monitor.domain.events import Cancel, Clock, Index, RareEvent, Rates, Withdrawal
 from monitor.engine.event_log import LogSource
 from monitor.engine.facts import Counts, Facts
 from monitor.engine.intake import EventIntake, RefusedEventError
-from monitor.engine.quotes import QuoteBook
+from monitor.engine.quote_intake import QuoteIntake
 from monitor.engine.state import MarketState, derive
 from monitor.ingest.batch import OWN_CLOCK, Batch, RejectedRecord
 from monitor.settings.setup import Setup
@@ -41,30 +39,27 @@ class Engine:
         self._events = EventIntake(
             setup, market, facts, state.books if state else setup.listings[market].portfolio.book
         )
-        self._quotes = QuoteBook(facts.quotes, setup.settings.spreads, setup.name_key)
+        self._quotes = QuoteIntake(setup, facts.quotes)
         self._counts = Counter(facts.counts._asdict())
 
     def apply(self, batch: Batch) -> Applied:
         self._events.prepare(item.event for item in batch.events)
         self._changed = True
-        rejects = batch.rejects + self._take_quotes(batch)
+        rejects = list(batch.rejects)
         urgent = False
+        # Quotes go first, except where an event about quotes must fall between them.
+        stops = [item.offset - isinstance(item.event, Rates) for item in batch.events if _is_about_quotes(item.event)]
+        runs = iter(np.split(batch.quotes, np.searchsorted(batch.quotes["offset"], stops, side="right")))
+        rejects += self._take_quotes(batch, next(runs))
         for item in batch.events:
-            event = item.event
             try:
-                is_new = self._events.take(event)
+                urgent |= self._take_event(item.event, counted=batch.source != OWN_CLOCK)
             except RefusedEventError as error:
-                rejects.append(
-                    RejectedRecord(batch.source, item.offset, str(error), msgspec.json.encode(event).decode())
-                )
-                continue
-            urgent |= is_new and not isinstance(event, Clock | Index)
-            if self._events.is_copy(event):
-                continue
-            if is_new:
-                self._note_times(str(event.__struct_config__.tag), time := event.instant, time)
-            if batch.source != OWN_CLOCK:
-                self._counts["accepted" if is_new else "duplicate"] += 1
+                record = msgspec.json.encode(item.event).decode()
+                rejects.append(RejectedRecord(batch.source, item.offset, str(error), record))
+            if _is_about_quotes(item.event):
+                rejects += self._take_quotes(batch, next(runs))
+        rejects += self._take_quotes(batch, batch.quotes[:0])
         self._counts["rejected"] += len(rejects)
         return Applied(rejects, urgent)
 
@@ -79,7 +74,7 @@ class Engine:
             self._events.facts(),
             earliest=self._earliest,
             latest=self._latest,
-            quotes=self._quotes.table(),
+            quotes=self._quotes.book.table(),
             newest=dict(self._newest),
             counts=Counts(**self._counts),
         )
@@ -98,33 +93,44 @@ class Engine:
         self._latest = latest if self._latest is None else max(self._latest, latest)
         self._newest[kind] = max(self._newest.get(kind, latest), latest)
 
-    def _take_quotes(self, batch: Batch) -> list[RejectedRecord]:
-        if not len(batch.quotes):
+    def _take_event(self, event: RareEvent, counted: bool) -> bool:
+        """Returns whether it is urgent. Raises `RefusedEventError` for one that the market cannot take."""
+        if isinstance(event, Rates):
+            is_new = self._quotes.take_rates(event)
+        elif isinstance(event, Withdrawal):
+            if is_new := self._quotes.withdraw(event):
+                self._forget_withdrawn_times()
+        else:
+            is_new = self._events.take(event)
+            if is_new and isinstance(event, Cancel) and self._quotes.cancel(event):
+                self._forget_withdrawn_times()
+        if not self._events.is_copy(event):
+            # A withdrawal has the time of a quote that was wrong, perhaps in its time.
+            if is_new and not isinstance(event, Withdrawal):
+                self._note_times(str(event.__struct_config__.tag), time := event.instant, time)
+            self._counts["accepted" if is_new else "duplicate"] += counted
+        return is_new and not isinstance(event, Clock | Index | Rates)
+
+    def _take_quotes(self, batch: Batch, quotes: Records) -> list[RejectedRecord]:
+        """Takes some of a batch's quotes, and any that were held back and are now due."""
+        if not len(quotes) and not self._quotes.has_due(self._latest):
             return []
-        quotes = copied(batch.quotes)
-        limit = self.setup.settings.input_limits.names
-        whole = np.array_equal(quotes["name"], np.arange(len(batch.names)))
-        names = batch.names if whole else [batch.names[name] for name in quotes["name"].tolist()]
-        quotes["name"] = numbers = self._quotes.number(names, limit)
-        rejects = []
-        if numbers.min() < 0:
-            cause = f"a new name, past input_limits.names = {limit:,}"
-            rejects = [_quote_reject(batch, quote, cause) for quote in batch.quotes[numbers < 0]]
-            quotes = quotes[numbers >= 0]
-        if len(quotes):
-            counts = self._quotes.apply(quotes)
-            self._counts.update(accepted=len(quotes) - counts.repeated, duplicate=counts.repeated)
-            self._counts.update(late_quotes=counts.late)
-            self._note_times("spread", int(quotes["time"].min()), int(quotes["time"].max()))
-        return rejects
+        taken = self._quotes.take(batch, quotes, self._latest)
+        accepted = len(quotes) - len(taken.rejects) - taken.repeated
+        self._counts.update(accepted=accepted, duplicate=taken.repeated, late_quotes=taken.late)
+        if taken.times:
+            self._note_times("spread", *taken.times)
+        return taken.rejects
+
+    def _forget_withdrawn_times(self) -> None:
+        """Sets the clock back, if quotes that are now withdrawn had moved it."""
+        seen = self._quotes.book.table().series["seen"]
+        self._newest.pop("spread", None)
+        if len(seen):
+            self._newest["spread"] = int(seen.max())
+        self._latest = max(self._newest.values(), default=None)
+        self._earliest = None if self._latest is None else self._earliest
 
 
-def _quote_reject(batch: Batch, quote: Records, cause: str) -> RejectedRecord:
-    event = Spread(
-        time=format_instant(int(quote["time"])),
-        name=batch.names[quote["name"]],
-        bp=float(quote["bp"]),
-        tenor=format_term(float(quote["tenor"])),
-        recovery=float(quote["recovery"]),
-    )
-    return RejectedRecord(batch.source, int(quote["offset"]), cause, msgspec.json.encode(event).decode())
+def _is_about_quotes(event: RareEvent) -> bool:
+    return isinstance(event, Rates | Withdrawal | Cancel)

@@ -20,6 +20,7 @@ LONGEST_CHAIN = 32
 DIGEST_BYTES = 16
 CACHE_BYTES = 16_000_000
 CACHE_ENTRIES = 2048
+_OPTIONAL_NUMBERS = ("pd", "lgd", "coupon_bp", "spread_duration", "price", "par_ratio")
 
 
 class HoldingsColumns(msgspec.Struct, frozen=True, array_like=True):
@@ -36,6 +37,7 @@ class HoldingsColumns(msgspec.Struct, frozen=True, array_like=True):
     coupon_bp: list[float]
     spread_duration: list[float]
     price: list[float]
+    par_ratio: list[float]
 
     @classmethod
     def of_rows(cls, given: Sequence[HoldingsRow]) -> Self:
@@ -51,7 +53,7 @@ class HoldingsColumns(msgspec.Struct, frozen=True, array_like=True):
         return cls(
             exposure=[float(signed(row.exposure, row.side) if row.side else row.exposure) for row in rows],
             maturity=[days[row.maturity] for row in rows],
-            **{field: numbers(field) for field in ("pd", "lgd", "coupon_bp", "spread_duration", "price")},  # type: ignore[arg-type]
+            **{field: numbers(field) for field in _OPTIONAL_NUMBERS},  # type: ignore[arg-type]
             **{field: texts(field) for field in ("name", "sector", "rating", "instrument")},  # type: ignore[arg-type]
         )
 

@@ -38,6 +38,7 @@ class Lot(NamedTuple):
     spread_duration: float = math.nan
     price: float = math.nan
     priced_on: float = math.nan
+    par_ratio: float = math.nan
 
 
 LOT = np.dtype(
@@ -90,7 +91,7 @@ def traded(held: list[Lot], event: PositionChange, plain: Lot, today: float) -> 
     net = sum(lot.exposure for lot in live)
     targets = [lot for lot in _matching(live, terms) if lot.exposure * net > 0]
     is_hedge = "protection" in side_key(event.side or "") and not terms
-    if targets and not is_hedge and (exposure * net < 0 or all(map(_is_valued, targets))):
+    if targets and not is_hedge and (exposure * net < 0 or all(map(is_valued, targets))):
         size = sum(lot.exposure for lot in targets)
         taken = exposure if exposure / size > DUST - 1 else -size
         held = [
@@ -106,24 +107,24 @@ def traded(held: list[Lot], event: PositionChange, plain: Lot, today: float) -> 
 
 def _terms(event: PositionChange) -> dict[str, Any]:
     """The fields of a lot that the event gives."""
-    fields = ("lgd", "coupon_bp", "spread_duration", "price")
+    fields = ("lgd", "coupon_bp", "spread_duration", "price", "par_ratio")
     terms: dict[str, Any] = {field: value for field in fields if (value := getattr(event, field)) is not None}
     if event.maturity is not None:
         terms["maturity"] = parse_instant(event.maturity) / DAY
     if event.instrument:
         terms["instrument"] = instrument_number(event.instrument)
-    if event.price is not None:
+    if event.price is not None or event.spread_duration is not None:
         terms["priced_on"] = event.instant / DAY
     return terms
 
 
 def _matching(lots: Iterable[Lot], terms: dict[str, Any]) -> list[Lot]:
     """The lots that have the terms which a trade gives. Its price says nothing about which lot it is in."""
-    wanted = [(field, value) for field, value in terms.items() if field not in ("price", "priced_on")]
+    wanted = [(field, value) for field, value in terms.items() if field not in ("price", "priced_on", "par_ratio")]
     return [lot for lot in lots if all(getattr(lot, field) == value for field, value in wanted)]
 
 
-def _is_valued(lot: Lot) -> bool:
+def is_valued(lot: Lot) -> bool:
     return lot.instrument > LOAN or not math.isnan(lot.spread_duration)
 
 
@@ -137,5 +138,5 @@ def _with_added(held: list[Lot], new: Lot) -> list[Lot]:
 
 
 def _identity(lot: Lot) -> tuple[float | None, ...]:
-    terms = (lot.lgd, lot.maturity, lot.instrument, lot.coupon_bp, lot.spread_duration)
+    terms = (lot.lgd, lot.maturity, lot.instrument, lot.coupon_bp, lot.spread_duration, lot.par_ratio)
     return tuple(None if math.isnan(term) else term for term in terms)

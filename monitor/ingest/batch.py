@@ -7,6 +7,7 @@ import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
+from filters.numerics.arrays import read_records
 from monitor.domain.events import Clock, RareEvent
 from monitor.domain.times import format_instant
 
@@ -23,9 +24,15 @@ QUOTE = np.dtype(
         ("tenor", "<f8"),
         ("id", "<i8"),
         ("name", "<i8"),
+        ("maturity", "<i4"),
+        ("coupon_bp", "<f4"),
+        ("revision", "<i4"),
+        ("tier", "<i4"),
     ]
 )
-"""`tenor` is in years, `id` is a hash or 0, and `name` indexes `Batch.names`."""
+"""`tenor` is in years, `id` is a hash or 0, and `name` indexes `Batch.names`. `maturity` is in days since 1970-01-01,
+or 0. Where `coupon_bp` is above 0, `bp` holds an upfront. `tier` is a `tier_rank`."""
+FORMAT_1_QUOTE_FIELDS = 7
 
 
 class RejectedRecord(msgspec.Struct, frozen=True):
@@ -104,7 +111,7 @@ class Batch:
             raise ValueError(f"not a ledger record: {error}") from None
         if stored.format > LEDGER_FORMAT:
             raise ValueError(f"ledger format {stored.format} is newer than this release reads; upgrade this worker")
-        quotes = np.frombuffer(stored.quotes, QUOTE).copy()
+        quotes = read_records(stored.quotes, QUOTE, FORMAT_1_QUOTE_FIELDS if stored.format == 1 else None).copy()
         return cls(
             stored.market,
             stored.source,

@@ -11,7 +11,6 @@ import numpy as np
 from filters.numerics.arrays import Flags, Ints, Records
 from monitor.domain.events import (
     DEFAULT_RECOVERY,
-    DEFAULT_TENOR,
     BookHoldings,
     CreditEvent,
     Event,
@@ -19,12 +18,14 @@ from monitor.domain.events import (
     RareEvent,
     RatingChange,
     Spread,
+    Withdrawal,
 )
 from monitor.domain.portfolio import MAIN
+from monitor.domain.tiers import tier_rank
 from monitor.domain.times import DAY, parse_instant, parse_term, wall_clock
 from monitor.ingest.batch import QUOTE, Batch, Numbered, RejectedRecord
 from monitor.ingest.parsing import Fault, parse
-from monitor.ingest.scanner import id_hash, scan
+from monitor.ingest.scanner import scan, text_hash
 from monitor.settings.setup import Setup
 
 EARLIEST = parse_instant("1900-01-01")
@@ -64,7 +65,7 @@ class Decoder:
         self._limits = msgspec.structs.replace(limits, record_bytes=max(limits.record_bytes, record_bytes))
         self._until = until
         self._future_days = self._limits.future_days or future_days or FUTURE_DAYS
-        self._market_hashes = np.array([_hash(market) for market in setup.markets])
+        self._market_hashes = np.array([text_hash(market) for market in setup.markets])
 
     def lines(self, source: str, body: bytes, first_line: int = 1) -> list[Batch]:
         """The batches in JSON Lines from `source`. Offsets are line numbers, and blank lines are skipped."""
@@ -181,6 +182,8 @@ class Decoder:
             return {setup.market_of_book(event.book): event}
         if event.market is not None:
             return {event.market: event}
+        if isinstance(event, Withdrawal):
+            return dict.fromkeys(setup.markets_of_name(event.name), event)
         if len(setup.markets) == 1 or not isinstance(event, CreditEvent | RatingChange):
             return dict.fromkeys(setup.markets, event)
         own = setup.markets_of_name(event.name)
@@ -213,12 +216,21 @@ class Decoder:
 def _quote_row(offset: int, quote: Spread, name: int) -> tuple[float, ...]:
     """A quote as a row of `QUOTE`, where `name` is its name's position in the batch's names."""
     recovery = DEFAULT_RECOVERY if quote.recovery is None else quote.recovery
-    hashed_id = 0 if quote.id is None else _hash(str(quote.id))
-    return offset, quote.instant, quote.bp, recovery, parse_term(quote.tenor or DEFAULT_TENOR), hashed_id, name
-
-
-def _hash(text: str) -> int:
-    return id_hash(np.frombuffer(text.encode(), np.uint8))
+    hashed_id = 0 if quote.id is None else text_hash(str(quote.id))
+    upfront = quote.quoted_upfront
+    return (
+        offset,
+        quote.instant,
+        quote.bp or 0.0 if upfront is None else upfront,
+        recovery,
+        parse_term(quote.term),
+        hashed_id,
+        name,
+        quote.maturity_day or 0,
+        0.0 if upfront is None else quote.coupon_bp or 0.0,
+        min(quote.revision, 2**31 - 1),
+        tier_rank(quote.tier),
+    )
 
 
 def _without_bad_utf8(text: bytes) -> bytes:

@@ -12,7 +12,10 @@ from monitor.settings.limits import InputLimits
 
 _DECODE = msgspec.json.Decoder(AnyEvent | Unreadable | list[msgspec.Raw]).decode
 _STRING = re.compile(rb'"(?:[^"\\]++|\\.)*+(?:"|\\?\Z)', re.DOTALL)
-_TYPES = "default, spread, index, clock, holdings, position, trade, rating, cancel, retraction, emergence, shock"
+_TYPES = (
+    "default, spread, index, clock, holdings, position, trade, rating, cancel, retraction, emergence, shock, "
+    "rates, withdrawal"
+)
 
 
 class Fault(NamedTuple):

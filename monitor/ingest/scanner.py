@@ -1,8 +1,8 @@
 """Reading plain quotes straight from their bytes into columns, with no Python object on the way.
 
-The scanner takes a record only if it is a valid quote, or an array of them, in plain form: flat, without escapes or
-exponents, with a tenor in whole months or years. It rejects nothing. Whatever it leaves goes to `parsing`, which would
-give the same quotes for what it takes.
+The scanner takes a record only if it is a valid senior quote by spread and tenor, or an array of them, in plain form:
+flat, without escapes or exponents, with a tenor in whole months or years. It rejects nothing. Whatever it leaves goes
+to `parsing`, which would give the same quotes for what it takes.
 """
 
 import numpy as np
@@ -40,7 +40,10 @@ _TENOR = int.from_bytes(b"tenor")
 _RECOVERY = int.from_bytes(b"recovery")
 _ID = int.from_bytes(b"id")
 _MARKET = int.from_bytes(b"market")
+_TIER = int.from_bytes(b"tier")
 _SPREAD = int.from_bytes(b"spread")
+_SENIOR = (int.from_bytes(b"SNRFOR"), int.from_bytes(b"senior"))
+_LEFT_TO_PARSE = tuple(map(int.from_bytes, (b"upfront", b"price", b"maturity", b"revision")))
 
 
 @kernel
@@ -161,6 +164,10 @@ def id_hash(text: Bytes) -> int:
     return mixed | 1
 
 
+def text_hash(text: str) -> int:
+    return id_hash(np.frombuffer(text.encode(), np.uint8))
+
+
 @kernel
 def _place_of(numbers: Ints, wanted: int) -> int:
     for place in range(len(numbers)):
@@ -189,11 +196,11 @@ def _quote(text: Bytes, at: int, quote: Records, markets: Ints) -> tuple[int, in
     quote["bp"] = 0
     quote["tenor"] = 5
     quote["recovery"] = DEFAULT_RECOVERY
-    quote["id"] = 0
+    quote["id"] = quote["maturity"] = quote["coupon_bp"] = quote["revision"] = quote["tier"] = 0
     while text[at] != ord("}"):
         at = _skip_space(text, at + 1)
         end, key = _string_end(text, at + 1) if text[at] == _QUOTE_MARK else (FAILED, 0)
-        if end == FAILED:
+        if end == FAILED or key in _LEFT_TO_PARSE:
             return failed
         at = _skip_space(text, end + 1)
         if text[at] != _COLON:
@@ -203,6 +210,8 @@ def _quote(text: Bytes, at: int, quote: Records, markets: Ints) -> tuple[int, in
             at += 1
             end, word = _string_end(text, at)
             if end == FAILED or end - at > LONGEST_NAME or key in (_BP, _RECOVERY):
+                return failed
+            if key == _TIER and word not in _SENIOR:
                 return failed
             if key == _TYPE:
                 if word != _SPREAD:
@@ -222,7 +231,7 @@ def _quote(text: Bytes, at: int, quote: Records, markets: Ints) -> tuple[int, in
             end += 1
         else:
             end, value = _number(text, at)
-            if end == FAILED or key in (_TYPE, _NAME, _TIME, _TENOR, _MARKET):
+            if end == FAILED or key in (_TYPE, _NAME, _TIME, _TENOR, _MARKET, _TIER):
                 return failed
             if key == _BP:
                 quote["bp"] = value
