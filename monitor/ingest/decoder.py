@@ -22,7 +22,7 @@ from monitor.domain.events import (
 )
 from monitor.domain.portfolio import MAIN
 from monitor.domain.tiers import tier_rank
-from monitor.domain.times import DAY, parse_instant, parse_term, wall_clock
+from monitor.domain.times import DAY, SECOND, parse_instant, parse_term, wall_clock
 from monitor.ingest.batch import QUOTE, Batch, Numbered, RejectedRecord
 from monitor.ingest.parsing import Fault, parse
 from monitor.ingest.scanner import scan, text_hash
@@ -31,6 +31,7 @@ from monitor.settings.setup import Setup
 EARLIEST = parse_instant("1900-01-01")
 FUTURE_DAYS_UNDER_WALL_CLOCK = 1.0
 FUTURE_DAYS = 366.0
+LIVE_QUOTES_AHEAD = 300 * SECOND
 LEFT_OUT_FOR = 50 * 366 * DAY
 """An event up to this long after `until` is left out in silence. A later one is rejected as a mistake."""
 
@@ -54,10 +55,16 @@ class Decoder:
     """Decodes records into a batch for each market that they concern. It keeps no state, so threads may share one."""
 
     def __init__(
-        self, setup: Setup, future_days: float | None = None, until: int | None = None, record_bytes: int = 0
+        self,
+        setup: Setup,
+        future_days: float | None = None,
+        until: int | None = None,
+        record_bytes: int = 0,
+        live: bool = False,
     ) -> None:
         """Events more than `future_days` ahead of the wall clock are rejected, unless the settings give a limit.
 
+        If the records are `live`, a quote may be only `LIVE_QUOTES_AHEAD`, as its name ignores earlier ones after it.
         With `until`, events after that instant are left out, and only those `LEFT_OUT_FOR` later still are rejected.
         """
         self._setup = setup
@@ -65,6 +72,7 @@ class Decoder:
         self._limits = msgspec.structs.replace(limits, record_bytes=max(limits.record_bytes, record_bytes))
         self._until = until
         self._future_days = self._limits.future_days or future_days or FUTURE_DAYS
+        self._live = live and self._limits.future_days is None
         self._market_hashes = np.array([text_hash(market) for market in setup.markets])
 
     def lines(self, source: str, body: bytes, first_line: int = 1) -> list[Batch]:
@@ -128,7 +136,7 @@ class Decoder:
             offsets,
             self._market_hashes,
             EARLIEST,
-            latest,
+            self._latest_quote(latest),
             self._limits.record_bytes,
         )
         return scanned, _DecodedRecords(names.tobytes().decode().split("\n")[:-1], quotes, markets)
@@ -153,13 +161,17 @@ class Decoder:
                 for market, event in self._routed(item).items():
                     decoded.events[market].append(Numbered(offset, event))
 
+    def _latest_quote(self, latest: int) -> int:
+        """The latest time that a quote may have, given that for other events."""
+        return min(latest, wall_clock() + LIVE_QUOTES_AHEAD) if self._live else latest
+
     def _is_due(self, event: Event, latest: int) -> bool:
         """Whether to keep the event: False for one after `until`. Raises ValueError for a bad one."""
         try:
             time = event.instant
         except ValueError as error:
             raise ValueError(f"time: {error}") from None
-        if time > latest:
+        if time > (self._latest_quote(latest) if isinstance(event, Spread) else latest):
             raise ValueError(f"time: {event.time} is too far in the future (see input_limits.future_days)")
         if time < EARLIEST:
             raise ValueError(f"time: {event.time} is before 1900")

@@ -44,7 +44,7 @@ class Worker:
         self.setup = archive.setup
         self.settings = archive.setup.settings
         self.wall_clock = wall_clock
-        self.decoder = Decoder(self.setup, FUTURE_DAYS_UNDER_WALL_CLOCK if wall_clock else None)
+        self.decoder = Decoder(self.setup, FUTURE_DAYS_UNDER_WALL_CLOCK if wall_clock else None, live=True)
         self.health = Health(self.settings.worker.stall_seconds)
         self.metrics = Metrics()
         self.heads: Mapping[str, MarketHead] = {}

@@ -95,7 +95,7 @@ def gather(
 def past_quotes(
     series: Records, first: Ints, names: Ints, instants: Ints, as_priced: Flags, stale_after: int
 ) -> tuple[Records, Ints]:
-    """Give the quotes that stood for each name at its instant, as its series remember them, and where each name's start.
+    """Give the quotes that stood for each name at its instant, as its series remember, and where each name's start.
 
     Where `as_priced`, they are those that go with the portfolio file's prices. Where a name has none so old, its oldest
     serve. Quotes that are more than `stale_after` microseconds older than the name's best are left out.

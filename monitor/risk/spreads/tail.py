@@ -253,7 +253,7 @@ def _quantile(
 
 
 @dataclass(frozen=True, eq=False)
-class _Tail:
+class _LevelTail:
     var: float
     es: float
     starts: tuple[Ints, Ints]
@@ -314,12 +314,12 @@ class ValueLoss:
         exponents = np.multiply.outer(_SIDE, own)
         return slope, bend, moves.beta[name], market, _ratios(np.vstack([-exponents[::-1], 0 * own, exponents]))
 
-    def _tail(self, level: float) -> _Tail:
+    def _tail(self, level: float) -> _LevelTail:
         losses = self._defaults.losses[self._cells]
         chances = self._defaults.probabilities[self._cells]
         var, wide, narrow, share = _quantile(self._losses, self._beyond, losses, chances, 1 - level)
         excess = chances @ (self._losses_beyond[narrow] + (losses - var) * self._beyond[narrow])
-        return _Tail(var, var + float(excess) / (1 - level), (wide, narrow), (share, 1 - share))
+        return _LevelTail(var, var + float(excess) / (1 - level), (wide, narrow), (share, 1 - share))
 
 
 def _sums_from(terms: Floats) -> Floats:

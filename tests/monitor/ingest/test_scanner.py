@@ -49,7 +49,7 @@ def damaged(rng):
 
 def outcome(records):
     return [
-        (batch.market, batch.rejects, [(*one[:-1], batch.names[one[-1]]) for one in batch.quotes.tolist()])
+        (batch.market, batch.rejects, [(*one[:6], batch.names[one[6]], *one[7:]) for one in batch.quotes.tolist()])
         for batch in decoder.Decoder(SETUP).records("topic/0", range(len(records)), records)
     ]
 
