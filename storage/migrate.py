@@ -28,9 +28,7 @@ def migrate(database: Database, *, create: bool = True) -> None:
 
     config = Config()
     config.set_main_option("script_location", str(MIGRATIONS).replace("%", "%%"))
-    with database.writing(alone=True) as connection:
-        if not database.is_sqlite:
-            connection.exec_driver_sql("SET LOCAL idle_in_transaction_session_timeout = '60s'")
+    with database.writing(alone=True, slow=True) as connection:
         if _revision(connection, database) is None:
             _refuse_clashes(connection, database)
         config.attributes["connection"] = connection

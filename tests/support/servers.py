@@ -9,6 +9,7 @@ import socket
 import subprocess
 import tempfile
 import time
+from contextlib import contextmanager
 from pathlib import Path
 
 import pytest
@@ -107,21 +108,65 @@ class Postgres:
         self._user = "nobody" if os.geteuid() == 0 else None
 
     def start(self):
-        options = f"-p {self.port} -c listen_addresses=127.0.0.1 -c unix_socket_directories=''"
+        options = f"-p {self.port} -c listen_addresses=127.0.0.1 -c unix_socket_directories='' -c fsync=off"
         self._run("pg_ctl", "start", "--wait", "-D", "data", "-l", "server.log", "-o", options)
 
     def stop(self):
         """As in a crash: the next start has to recover."""
         self._run("pg_ctl", "stop", "--wait", "-D", "data", "-m", "immediate")
 
-    def new_database(self):
+    def new_database(self, encoding="UTF8", **settings):
+        """Returns its URL. `settings` become the defaults of its sessions."""
         import psycopg
 
         name = f"d{secrets.token_hex(6)}"
         server = f"postgresql://aftershock:{self.PASSWORD}@127.0.0.1:{self.port}"
         with psycopg.connect(f"{server}/postgres", autocommit=True) as connection:
-            connection.execute(f"CREATE DATABASE {name}")
+            connection.execute(f"CREATE DATABASE {name} ENCODING '{encoding}' TEMPLATE template0")
+            for key, value in settings.items():
+                connection.execute(f"ALTER DATABASE {name} SET {key} = {value}")
         return f"{server}/{name}"
+
+    def promote(self):
+        self._run("pg_ctl", "promote", "--wait", "-D", "data")
+
+    @contextmanager
+    def standby(self):
+        """Yields a second server, which follows this one."""
+        other = Postgres()
+        try:
+            if other._user:
+                shutil.chown(other.folder, other._user)
+            primary = f"host=127.0.0.1 port={self.port} user=aftershock password={self.PASSWORD}"
+            other._run("pg_basebackup", "-d", primary, "-D", "data", "-R", "--checkpoint=fast", "--no-sync")
+            other.start()
+            yield other
+        finally:
+            other.__exit__()
+
+    @contextmanager
+    def pooler(self, connections=3):
+        """Runs PgBouncer in transaction mode, and yields a function that turns a database's URL into the pooler's."""
+        program = shutil.which("pgbouncer", path=f"{os.environ['PATH']}:/usr/sbin") or missing(
+            "PgBouncer is not installed"
+        )
+        port = free_port()
+        (self.folder / "users").write_text(f'"aftershock" "{self.PASSWORD}"\n')
+        (self.folder / f"{port}.ini").write_text(
+            f"[databases]\n* = host=127.0.0.1 port={self.port}\n"
+            f"[pgbouncer]\nlisten_addr = 127.0.0.1\nlisten_port = {port}\nunix_socket_dir =\n"
+            "auth_type = scram-sha-256\nauth_file = users\n"
+            f"pool_mode = transaction\ndefault_pool_size = {connections}\nserver_round_robin = 1\n"
+        )
+        log = self.folder / f"{port}.log"
+        with log.open("w") as file:
+            process = subprocess.Popen([program, f"{port}.ini"], cwd=self.folder, user=self._user, stderr=file)
+        try:
+            until(lambda: "process up" in log.read_text(), log.read_text, 30)
+            yield lambda url: url.replace(f":{self.port}/", f":{port}/")
+        finally:
+            process.kill()
+            process.wait()
 
     def _run(self, program, *arguments):
         command = [postgres_programs() / program, *arguments]
@@ -182,3 +227,17 @@ def database_url(request, tmp_path):
     if request.param == "sqlite":
         return f"sqlite:///{tmp_path / 'monitor.db'}"
     return request.getfixturevalue("postgres").new_database()
+
+
+@pytest.fixture(params=["sqlite", "postgresql", "pgbouncer"])
+def any_database_url(request, tmp_path):
+    """As `database_url`, and also through a pooler."""
+    if request.param == "sqlite":
+        yield f"sqlite:///{tmp_path / 'monitor.db'}"
+        return
+    server = request.getfixturevalue("postgres")
+    if request.param == "postgresql":
+        yield server.new_database()
+        return
+    with server.pooler() as pooled:
+        yield pooled(server.new_database())
