@@ -85,7 +85,7 @@ async def serve(setup: Setup, options: Options, stop: asyncio.Event, feeder: Fee
     # A start that is bound to fail must do so before it has put its settings in force.
     with (
         listening(address) as listener,
-        closing(await _retry_at_start(lambda: Repository(options.db), stop)) as repository,
+        closing(await _retry_at_start(lambda: Repository(options.db, writer="monitor"), stop)) as repository,
     ):
         archive = await _retry_at_start(lambda: Archive.configure(repository, setup), stop)
         log.info("starting", extra={"database": repository.place, **_versions(archive)})

@@ -11,6 +11,7 @@ from storage import retention
 from storage import tables as t
 from storage.database import Database
 from storage.errors import Fenced, Superseded
+from storage.lease import Lease, Writer
 from storage.migrate import migrate
 from storage.records import (
     BookHead,
@@ -42,17 +43,27 @@ _ADD_PART = text(
 
 
 class Repository:
-    def __init__(self, url: str, *, create: bool = True) -> None:
-        """Opens the database and brings its schema up to date. Without `create`, it must have been used before."""
+    def __init__(self, url: str, *, create: bool = True, writer: Writer | None = None) -> None:
+        """Opens the database and brings its schema up to date. Without `create`, it must have been used before.
+
+        A `writer` holds a lease until `close`. If a rival has one, it gets a `StorageError` before anything is written.
+        """
         self.database = Database(url, create=create)
         self.place = self.database.place
+        self._lease = Lease(self.database, writer) if writer else None
         try:
+            if self._lease:
+                self._lease.wait_until_free()
             migrate(self.database, create=create)
+            if self._lease:
+                self._lease.take()
         except BaseException:
             self.close()
             raise
 
     def close(self) -> None:
+        if self._lease:
+            self._lease.release()
         self.database.close()
 
     def probe(self) -> None:
@@ -150,6 +161,8 @@ class Repository:
         """
         market = commit.expected.name
         with self.database.writing() as connection:
+            if self._lease:
+                self._lease.confirm(connection)
             # 1. Take the market's row, if nobody has written since this worker last did.
             this_market = update(t.markets).where(t.markets.c.name == market)
             taken = connection.execute(

@@ -76,6 +76,16 @@ configurations = numbered_table(
 ledgers = numbered_table("ledgers", required("created_at", Moment), required("name", Text))
 """The newest names this database's own consumer group and topics."""
 
+leases = Table(
+    "leases",
+    metadata,
+    key("id", Text),
+    required("writer", Text),
+    required("process", Text),
+    required("renewed_at", Moment),
+)
+"""One row for each process that is writing."""
+
 topics = Table("topics", metadata, key("name", Text), required("topic_id", Text), required("incarnation", Integer))
 
 markets = Table(

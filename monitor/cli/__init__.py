@@ -11,7 +11,7 @@ import click
 from monitor.domain.errors import InputError
 from storage.errors import StorageError
 
-COMMANDS = ("demo", "replay", "run", "publish", "check", "fit", "backtest", "price", "verify")
+COMMANDS = ("demo", "replay", "run", "publish", "check", "fit", "backtest", "price", "verify", "copy")
 
 
 class _Commands(click.Group):
