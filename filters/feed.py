@@ -33,6 +33,7 @@ PATIENCE = 8.0
 LEAST_PATIENCE = 14.0
 """In days. No feed is taken for dead over a holiday."""
 GAPS_REMEMBERED = 20
+FEWEST_FEED_DAYS = 5
 
 
 class Outage(NamedTuple):
@@ -114,6 +115,11 @@ class OutsideFeed(NamedTuple):
     @property
     def is_down(self) -> bool:
         return bool(self.signs) and self.signs[-1].silenced
+
+    @property
+    def is_missed(self) -> bool:
+        """Whether a real feed is down: one that the settings expect, or that was more than a few stray defaults."""
+        return self.is_down and (len(self.counts) >= FEWEST_FEED_DAYS if self.given is None else self.given > 0)
 
     @property
     def outages(self) -> tuple[Outage, ...]:

@@ -9,11 +9,10 @@ from pathlib import Path
 
 import click
 
-from filters.evidence import DAYS_PER_YEAR
 from monitor.cli import options
 from monitor.cli.reading import reading_options
 from monitor.domain.errors import InputError
-from monitor.domain.times import DAY, format_instant, to_instant
+from monitor.domain.times import format_instant, to_instant
 from monitor.engine.assessment import AssessedState
 from monitor.engine.replay import BatchSink, RejectCollector, Replay, event_files, placed_cause, play_files
 from monitor.engine.report import market_report
@@ -102,14 +101,6 @@ def _notices(state: MarketState, until: int | None) -> Iterator[str]:
     yield from (notice.message for notice in state.notices)
     if until is not None and state.as_of > until:
         yield f"the database already holds later events, so the report is as of {format_instant(state.as_of)}"
-    years = (state.as_of - state.holdings.start) / DAY / DAYS_PER_YEAR
-    if (expected := state.setup.other_defaults[state.market] * years) > 5 and all(
-        state.obligor(default.name) is not None for default in state.defaults
-    ):
-        yield (
-            f"the models expected {expected:.0f} defaults outside the books, saw none, and took that for calm; "
-            "if your files do not report such defaults, set universe.other_defaults_per_year = 0"
-        )
     feed = chain(state.facts.quotes.names, (default.name for default in state.defaults))
     yield from map(str, near_misses(feed, state.holdings.names, state.setup.settings.names.aliases))
 

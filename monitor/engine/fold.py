@@ -9,6 +9,7 @@ from filters.base import PlainData
 from filters.ensemble import Ensemble, ScoredMonth
 from filters.evidence import Day
 from filters.numerics.arrays import Floats
+from filters.sectors import SectorFactors
 from monitor.domain.times import DAY
 from monitor.engine.timeline import Timeline, universe_after
 
@@ -29,7 +30,8 @@ class FilterState(NamedTuple):
 class DayRecord(NamedTuple):
     evidence: Day
     models: dict[str, PlainData]
-    """As of `evidence.until`."""
+    """As of `evidence.until`, like `sectors`."""
+    sectors: SectorFactors | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,7 +69,7 @@ def refold(fold: Fold, timeline: Timeline, changed: int, as_of: int) -> Fold:
         day = timeline.day(number, number + 1.0 if number < today else as_of / DAY, universe)
         ensemble.step(day)
         universe = universe_after(day)
-        days[number] = DayRecord(day, ensemble.summary())
+        days[number] = DayRecord(day, ensemble.summary(), ensemble.sectors)
         if ensemble.jump is not None:
             jumps[number] = ensemble.jump
         if ensemble.scored is not None:

@@ -25,10 +25,12 @@ NoticeKind = Literal[
     "unmatched_cancel",
     "held_in_default",
     "unknown_instrument",
+    "dead_feed",
+    "stray_date",
 ]
 """In the order in which they are shown."""
 ALERTING: frozenset[NoticeKind] = frozenset(
-    {"portfolio_file", "exposure_jump", "waiting_for_pd", "unknown_rating", "missing_book"}
+    {"portfolio_file", "exposure_jump", "waiting_for_pd", "unknown_rating", "missing_book", "dead_feed"}
 )
 LARGE_CHANGE = 0.5
 NAMES_SHOWN = 5

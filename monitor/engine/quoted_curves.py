@@ -3,6 +3,8 @@
 A name's curve is scaled by what has happened since its last quote: the move of the spread index, the jump in the
 models' implied spread at each default, and links that have fired. A default's jump gives way as later days' quotes
 carry the news into the index, so nothing is counted twice. If none do, it fades over `JUMP_FADE_DAYS`.
+
+A stale quote gives way to the name's own pd where that is worse, over `GIVE_WAY_DAYS`. It never gives way to a better.
 """
 
 from dataclasses import dataclass
@@ -26,6 +28,9 @@ CALM_PREMIUM = 3.0
 HALF_PREMIUM_HAZARD = 0.05
 """Without a premium in the settings, the part above 1 falls from `CALM_PREMIUM - 1`, and has halved at this hazard."""
 SHORT_END = 1e-6
+GIVE_WAY_DAYS = 30.0
+_FACTOR_YEARS = np.array([0.0, 0.25, 0.5, 1.0, 2.0, 3.0, 5.0, 10.0, 30.0, 100.0])
+"""Between these horizons, the models' mean factor is interpolated."""
 
 
 def match_quotes(holdings: Holdings, quotes: QuoteTable) -> Ints:
@@ -47,6 +52,8 @@ class QuotedCurves:
     quote_number: Ints
     timeline: Timeline
     fold: Fold
+    stale_gives_way: bool
+    """False under the first rules, by which a quote stood for ever."""
 
     @cached_property
     def quoted(self) -> Flags:
@@ -60,6 +67,21 @@ class QuotedCurves:
     @property
     def stale(self) -> Flags:
         return self.as_of - self.quoted_at > self.settings.stale_days * DAY
+
+    @cached_property
+    def given_way(self) -> Floats:
+        """From 0 to 1: how far the quotes have given way to the name's own pd, if that is worse."""
+        overdue = (self.as_of - self.quoted_at) / DAY - self.settings.stale_days
+        return np.clip(overdue / GIVE_WAY_DAYS, 0.0, float(self.stale_gives_way))
+
+    @cached_property
+    def follows_quotes(self) -> Flags:
+        """The quoted names, less those whose quotes have wholly given way: their hazards are as if they had none."""
+        if not len(old := np.flatnonzero(self.given_way == 1)):
+            return self.quoted
+        follows = self.quoted.copy()
+        follows[old] = self.risk_neutral_hazard(old, 1.0) / self.premium[old] > self._own_hazard(old, 1.0)
+        return follows
 
     @cached_property
     def drift(self) -> Floats:
@@ -77,7 +99,11 @@ class QuotedCurves:
 
     def physical_hazard(self, obligors: Ints, years: Floats | float) -> Floats:
         """Cumulative, for quoted obligors."""
-        return self.risk_neutral_hazard(obligors, years) / self.premium[obligors]
+        hazard = self.risk_neutral_hazard(obligors, years) / self.premium[obligors]
+        if len(stale := np.flatnonzero(self.given_way[obligors])):
+            own = self._own_hazard(obligors[stale], np.broadcast_to(years, len(obligors))[stale])
+            hazard[stale] += self.given_way[obligors[stale]] * np.maximum(own - hazard[stale], 0.0)
+        return hazard
 
     def short_hazard(self, obligors: Ints) -> Floats:
         return self.physical_hazard(obligors, SHORT_END) / SHORT_END
@@ -96,8 +122,22 @@ class QuotedCurves:
             return np.full(len(self.quoted), self.settings.premium)
         return default_premium(self.implied_hazard)
 
+    @cached_property
+    def _mean_factors(self) -> Floats:
+        """By each of `_FACTOR_YEARS`, and by segment."""
+        return np.array([self.fold.now.ensemble.mean_factor(years) for years in _FACTOR_YEARS.tolist()])
+
+    def _own_hazard(self, obligors: Ints, years: Floats | float) -> Floats:
+        """The cumulative hazard that these obligors would expect without quotes."""
+        place = np.interp(years, _FACTOR_YEARS, np.arange(len(_FACTOR_YEARS)))
+        below = np.minimum(place.astype(np.int64), len(_FACTOR_YEARS) - 2)
+        segment = self.holdings.segment[obligors]
+        low = self._mean_factors[below, segment]
+        factor = low + (place - below) * (self._mean_factors[below + 1, segment] - low)
+        return self.holdings.base_hazard[obligors] * years * factor
+
     def _index_moves(self) -> Floats:
-        index = self.timeline.spread_index
+        index = self.timeline.readings
         if not index or not len(self.quoted_at):
             return np.ones(len(self.quoted))
         days = self.quoted_at // DAY

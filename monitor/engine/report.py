@@ -8,7 +8,7 @@ from msgspec import Meta
 
 from monitor.domain.figures import MEASURES, BookMeasure, Measure, TailMeasure, figures_of, level_key, nested
 from monitor.domain.results import BookResults, HorizonRisk
-from monitor.domain.times import format_instant
+from monitor.domain.times import DAY, format_instant
 from monitor.engine.notices import NoticeKind
 from monitor.engine.state import MarketState
 
@@ -95,6 +95,23 @@ class NoticeReport(TypedDict):
     message: str
 
 
+class SectorReport(TypedDict):
+    """`defaults` are those of the sector's listed names and `expected_defaults` the cycle's forecast, faded alike."""
+
+    factor: float
+    defaults: float
+    expected_defaults: float
+
+
+class UniverseReport(TypedDict):
+    """Defaults a year at factor 1. `outside` is 0 while an outage of its feed is taken as missing data."""
+
+    listed: float
+    outside: float
+    learnt: bool
+    feed_down_since: Timestamp | None
+
+
 class MarketSummary(TypedDict):
     as_of: Timestamp
     market: str
@@ -105,6 +122,8 @@ class MarketSummary(TypedDict):
     defaults: int
     quotes: dict[str, float | None]
     models: dict[str, ModelReport]
+    sectors: dict[str, SectorReport]
+    universe: UniverseReport
 
 
 class Report(MarketSummary):
@@ -146,6 +165,20 @@ def market_summary(state: MarketState) -> MarketSummary:
             "index": float(np.exp(index[next(reversed(index))].log_index)) if index else None,
         },
         "models": cast(dict[str, ModelReport], state.ensemble.summary()),
+        "sectors": cast(dict[str, SectorReport], state.ensemble.sectors.summary() if state.ensemble.sectors else {}),
+        "universe": universe_report(state),
+    }
+
+
+def universe_report(state: MarketState) -> UniverseReport:
+    """The size of the universe that the models learn from."""
+    feed = state.timeline.feed
+    outside = state.timeline.outside_hazard(state.as_of // DAY)
+    return {
+        "listed": max(float(state.fold.now.universe.sum()) - outside, 0.0),
+        "outside": outside,
+        "learnt": feed.given is None,
+        "feed_down_since": format_instant(feed.outages[-1].first_day * DAY) if feed.is_missed else None,
     }
 
 

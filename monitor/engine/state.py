@@ -1,5 +1,6 @@
 """A market at one moment, and how it follows from the facts."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import datetime
@@ -11,11 +12,14 @@ import numpy as np
 from filters.base import Filter
 from filters.ensemble import Ensemble
 from filters.numerics.arrays import Floats, Ints
+from filters.paths import PathModel
+from filters.tail import Resolution, WidenedModel
 from monitor.domain.books import Book
 from monitor.domain.errors import InputError
 from monitor.domain.times import DAY, to_datetime, to_instant
 from monitor.engine.book_fold import BookFold, fold_books
 from monitor.engine.counted_defaults import CountedDefault
+from monitor.engine.evidence_notices import evidence_notices
 from monitor.engine.facts import Counts, Facts
 from monitor.engine.fold import FilterState, Fold, begin, refold
 from monitor.engine.holdings import Holdings, KeyedLink, hold, keyed_links
@@ -103,19 +107,28 @@ class MarketState:
 
     @cached_property
     def notices(self) -> list[DataNotice]:
-        return data_notices(self.setup, self.facts, self.holdings)
+        return data_notices(self.setup, self.facts, self.holdings) + evidence_notices(self.timeline, self.fold.now)
 
     @cached_property
     def curves(self) -> QuotedCurves:
         spreads = self.setup.settings.spreads
         quotes = self.facts.quotes
-        return QuotedCurves(spreads, self.as_of, self.holdings, quotes, self.quote_number, self.timeline, self.fold)
+        return QuotedCurves(
+            spreads,
+            self.as_of,
+            self.holdings,
+            quotes,
+            self.quote_number,
+            self.timeline,
+            self.fold,
+            self.setup.rules > 1,
+        )
 
     @cached_property
     def hazard(self) -> Floats:
         """Physical and instantaneous, by obligor."""
         hazard = self.holdings.base_hazard * self.ensemble.mean_factor(0.0)[self.holdings.segment]
-        quoted = np.flatnonzero(self.curves.quoted)
+        quoted = np.flatnonzero(self.curves.follows_quotes)
         hazard[quoted] = self.curves.short_hazard(quoted)
         return hazard
 
@@ -124,14 +137,35 @@ class MarketState:
         return Outlook(
             today=self.today,
             settings=self.setup.settings.risk,
-            filters=self.ensemble.filters,
+            filters=self.with_tail(self.ensemble.filters, self.holdings.base_hazard[self.holdings.alive]),
             weights=self.ensemble.weights,
             universe=self.fold.now.universe,
-            quoted=self.curves.quoted,
+            quoted=self.curves.follows_quotes,
             quoted_hazard=self.curves.physical_hazard,
             links=_live_links(keyed_links(self.setup, self.holdings.fold), self.holdings),
             seed=SEED,
+            sectors=self.ensemble.sectors,
+            rules=self.setup.rules,
         )
+
+    def with_tail(self, models: Mapping[str, Filter], base_hazard: Floats) -> Mapping[str, Filter]:
+        """The models as the loss kernel takes them, for books of names with these base hazards.
+
+        A benchmark stays as it is, and so does a model whose losses are simulated.
+        """
+        if (tail := self.setup.tails.get(self.market)) is None:
+            return models
+        risk = self.setup.settings.risk
+        # In steps, so that a trade in one book seldom moves the scenarios of another.
+        sudden = 2 ** (math.ceil(2 * math.log2(max(tail.sudden_part(base_hazard).sum(), 1.0))) / 2)
+        resolution = Resolution(sudden, max(risk.levels))
+        poisson = risk.default_law == "poisson"
+        return {
+            name: model
+            if model.benchmark or isinstance(model, PathModel)
+            else WidenedModel(model, tail, resolution, poisson=poisson)
+            for name, model in models.items()
+        }
 
 
 def derive(setup: Setup, market: str, facts: Facts, previous: MarketState | None = None) -> MarketState:
@@ -146,11 +180,7 @@ def derive(setup: Setup, market: str, facts: Facts, previous: MarketState | None
         fold = previous.fold
     else:
         fold = refold(previous.fold, timeline, changed, as_of)
-    if previous and _same_names(previous, holdings, facts):
-        quote_number = previous.quote_number
-    else:
-        quote_number = match_quotes(holdings, facts.quotes)
-    return MarketState(setup, market, facts, as_of, holdings, timeline, fold, quote_number)
+    return MarketState(setup, market, facts, as_of, holdings, timeline, fold, timeline.quote_number)
 
 
 def arrange(
@@ -162,9 +192,13 @@ def arrange(
     holdings = hold(
         setup, market, books or fold_books(setup, market, facts, start, known.fold if known else None), known
     )
+    if previous and _same_names(previous, holdings, facts):
+        quote_number = previous.quote_number
+    else:
+        quote_number = match_quotes(holdings, facts.quotes)
     earlier = (previous.facts, previous.holdings, previous.timeline) if previous else None
     as_of = start if facts.latest is None else max(facts.latest, start)
-    return holdings, lay_out(setup, market, facts, holdings, earlier), as_of
+    return holdings, lay_out(setup, market, facts, holdings, quote_number, earlier), as_of
 
 
 def start_of(setup: Setup, facts: Facts) -> int:
@@ -174,7 +208,8 @@ def start_of(setup: Setup, facts: Facts) -> int:
 
 def first_saved(setup: Setup, market: str, timeline: Timeline) -> FilterState:
     context = timeline.context
-    ensemble = Ensemble(setup.models[market], context, setup.averaging)
+    averaging = setup.averaging._replace(steady_only=timeline.adaptive)
+    ensemble = Ensemble(setup.models[market], context, averaging, setup.sectors[market])
     return FilterState(context.start, ensemble, np.zeros(len(context.segments)))
 
 

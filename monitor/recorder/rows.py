@@ -67,17 +67,18 @@ def _daily(state: MarketState, stored: MarketState | None) -> Iterator[Replaceme
     if not days and stored is not None:
         return
     since = None if stored is None or min(days) <= state.timeline.context.start else to_date(min(days))
+    index = state.timeline.spread_index
     evidence = [
         {
             "day": to_date(day),
             "defaults": len(seen.defaults),
             "shocks": len(seen.shocks),
             "universe_hazard": float(seen.universe.sum()),
-            "spread_index": math.exp(seen.spread.log_index) if seen.spread else None,
+            "spread_index": math.exp(index[day].log_index) if day in index else None,
             "index_level": seen.closes.get(MAIN_INDEX),
             "levels": seen.closes,
         }
-        for day, (seen, _) in days.items()
+        for day, (seen, *_) in days.items()
     ]
     beliefs = [
         {"day": to_date(day), "model": model, "summary": summary, **_numbers(summary, "weight", "factor", "intensity")}

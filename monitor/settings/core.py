@@ -7,6 +7,8 @@ from typing import Any, Literal
 import msgspec
 
 from filters.base import require, require_positive
+from filters.sectors import Sectors
+from filters.tail import Tail
 from monitor.domain.names import name_key
 from monitor.domain.ratings import is_default_rating
 from monitor.domain.times import parse_term
@@ -22,11 +24,16 @@ class Section(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=T
 
 class UniverseSettings(Section, frozen=True, kw_only=True):
     other_defaults_per_year: float | None = None
-    """Unset: 0 where `[models]` is given, and otherwise 15."""
+    """Unset: learnt from the feed if `adaptive`, and otherwise 0."""
+    adaptive: bool | None = None
+    """Whether an outage of that feed is missing data. Unset: true, unless `[models]` is given."""
+    panel_names: int | None = None
+    """So many quoted names of the books speak for the market. Unset: 20, or where `[models]` is given, any."""
 
     def __post_init__(self) -> None:
         if self.other_defaults_per_year is not None:
             require_positive("other_defaults_per_year", self.other_defaults_per_year, or_zero=True)
+        require((self.panel_names or 0) >= 0, "panel_names", self.panel_names, "at least 0")
 
 
 class RiskSettings(Section, frozen=True, kw_only=True):
@@ -112,6 +119,8 @@ class MarketTable(Section, frozen=True, kw_only=True):
     books: tuple[str, ...] = ()
     universe: UniverseSettings | None = None
     models: dict[str, dict[str, Any]] | None = None
+    sectors: Sectors | None = None
+    tail: Tail | None = None
 
 
 class CoreSettings(Section, frozen=True, kw_only=True):
@@ -125,6 +134,9 @@ class CoreSettings(Section, frozen=True, kw_only=True):
     names: NameSettings = NameSettings()
     links: tuple[Link, ...] = ()
     models: dict[str, dict[str, Any]] | None = None
+    sectors: Sectors | None = None
+    tail: Tail | None = None
+    """Unset, these two have their defaults, or are off where `models` is given."""
     markets: dict[str, MarketTable] = {}
     totals: dict[str, tuple[str, ...]] | None = None
     """Books that are the union of other books and totals."""

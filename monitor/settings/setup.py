@@ -2,8 +2,6 @@
 
 from functools import cached_property, lru_cache
 
-import msgspec
-
 from filters.base import Parameters
 from filters.ensemble import Averaging
 from monitor.domain.errors import InputError
@@ -13,18 +11,17 @@ from monitor.domain.names import identified, name_key
 from monitor.domain.portfolio import MAIN, Portfolio
 from monitor.domain.ratings import DEFAULT_TABLE, RatingTable, is_default_rating, is_unrated, rating_key, rating_pd
 from monitor.settings.core import MarketTable, UniverseSettings
-from monitor.settings.default_models import default_models
+from monitor.settings.default_models import with_default_models
 from monitor.settings.document import Settings
 from monitor.settings.loading import model_parameters, settings_version
 from monitor.settings.totals import leaf_books
 
-OTHER_DEFAULTS_PER_YEAR = 15.0
 CURRENT_RULES = 2
 RATINGS_KEPT = 1024
 
 
 class Setup:
-    """`settings` has every default that depends on the portfolio filled in: its stored text is complete."""
+    """`settings` has every default filled in: its stored text is complete."""
 
     def __init__(self, settings: Settings, portfolio: Portfolio, rules: int = CURRENT_RULES) -> None:
         self.portfolio = portfolio
@@ -44,16 +41,18 @@ class Setup:
         """The pd of a rating, or None if the table lacks it."""
         self.listings = {market: Listing.of(self._rows_in(market), self.name_key) for market in self.markets}
         self._check_size(settings)
-        self.settings = self._filled_in(settings)
+        self.settings = with_default_models(settings)
         self.averaging = Averaging(settings.averaging.forgetting, settings.averaging.priors, settings.averaging.scores)
         tables = _tables(self.settings)
         self.models: dict[str, dict[str, Parameters]] = {
             market: model_parameters(table.models or {}) for market, table in tables.items()
         }
-        self.other_defaults = {
-            market: (table.universe and table.universe.other_defaults_per_year) or 0.0
-            for market, table in tables.items()
-        }
+        self.universes = {market: table.universe or UniverseSettings() for market, table in tables.items()}
+        self.other_defaults = {market: one.other_defaults_per_year or 0.0 for market, one in self.universes.items()}
+        """The base hazard of each market's unlisted names, or 0 where it is learnt."""
+        self.sectors = {market: table.sectors for market, table in tables.items()}
+        self.tails = {market: one.tail for market, one in tables.items() if one.tail and one.tail.sudden_hazard}
+        """For the markets that have one."""
 
     def name_key(self, name: str) -> str:
         key = name_key(name)
@@ -124,21 +123,6 @@ class Setup:
         for key, count in (("names", names), ("books", len(set(self.portfolio.book)))):
             if count > (limit := getattr(settings.input_limits, key)):
                 raise InputError(f"the portfolio has {count:,} {key}, over input_limits.{key} = {limit:,}")
-
-    def _filled_in(self, settings: Settings) -> Settings:
-        filled = {}
-        for market, table in _tables(settings).items():
-            models = table.models or settings.models
-            other = (table.universe or settings.universe).other_defaults_per_year
-            if other is None:
-                other = 0.0 if models else OTHER_DEFAULTS_PER_YEAR
-            size = other + float(self.listings[market].base_hazard.sum())
-            filled[market] = {
-                "universe": UniverseSettings(other_defaults_per_year=other),
-                "models": models or default_models(float(f"{size:.4g}")),
-            }
-        markets = {name: msgspec.structs.replace(table, **filled[name]) for name, table in settings.markets.items()}
-        return msgspec.structs.replace(settings, **filled[MAIN], markets=markets)
 
 
 def _aliases(settings: Settings, portfolio: Portfolio) -> dict[str, str]:
