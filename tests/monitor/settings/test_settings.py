@@ -45,8 +45,14 @@ def test_variables_override_the_file(tmp_path):
     assert settings.models == {"gamma_frailty": {"shape": 3}}
 
 
-def test_unlisted_defaults_are_assumed_only_with_the_default_models():
-    assert (setup_of().other_defaults["main"], setup_of(models=None).other_defaults["main"]) == (0, 15)
+def test_the_learnt_universe_sectors_and_the_tail_come_only_with_the_default_models():
+    setup = setup_of(models=None, markets={"own": {"books": ["b"], "models": {"gamma_frailty": {}}}})
+    for one in (setup, Setup(settings_from_text(settings_text(setup.settings)), setup.portfolio)):
+        assert one.settings_version == setup.settings_version
+        assert [universe.other_defaults_per_year for universe in one.universes.values()] == [None, 0]
+        assert [sectors.shape for sectors in one.sectors.values()] == [2, float("inf")]
+        assert list(one.tails) == ["main"]
+    assert not {"sectors", "tail", "adaptive", "panel_names"} & set(re.findall(r"\w+", settings_text(setup_of().settings)))
 
 
 def test_the_stored_text_reads_back_to_the_same_version():
