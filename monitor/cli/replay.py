@@ -91,7 +91,7 @@ def _recorded(setup: Setup, play: Callable[[BatchSink], None], url: str) -> Mapp
     from monitor.recorder.history import HistoryRecorder
     from storage.repository import Repository
 
-    with closing(Repository(url)) as repository:
+    with closing(Repository(url, writer="replay")) as repository:
         recorder = HistoryRecorder(repository, setup)
         play(recorder)
         return recorder.finish()

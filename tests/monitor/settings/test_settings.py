@@ -1,7 +1,10 @@
+import re
+
 import pytest
 
 from monitor.domain.errors import InputError
 from monitor.settings.loading import load_settings, settings_from_text, settings_text, settings_version
+from monitor.settings.setup import Setup
 from tests.support.monitors import setup_of
 
 
@@ -52,7 +55,9 @@ def test_the_learnt_universe_sectors_and_the_tail_come_only_with_the_default_mod
         assert [universe.other_defaults_per_year for universe in one.universes.values()] == [None, 0]
         assert [sectors.shape for sectors in one.sectors.values()] == [2, float("inf")]
         assert list(one.tails) == ["main"]
-    assert not {"sectors", "tail", "adaptive", "panel_names"} & set(re.findall(r"\w+", settings_text(setup_of().settings)))
+    assert not {"sectors", "tail", "adaptive", "panel_names"} & set(
+        re.findall(r"\w+", settings_text(setup_of().settings))
+    )
 
 
 def test_the_stored_text_reads_back_to_the_same_version():
