@@ -13,6 +13,12 @@ def _require_topic(key: str, name: str) -> None:
     require(bool(_TOPIC.fullmatch(name)), key, name, "1 to 200 letters, digits, dots, hyphens or underscores")
 
 
+def _require_url(key: str, url: str | None) -> None:
+    """The message leaves the URL out, since it may hold a password."""
+    if url is not None and not re.fullmatch(r"https?://[^\s/@]+(/\S*)?", url):
+        raise ValueError(f"{key} must be an http or https URL, with no user or password in it")
+
+
 class Topics(Section, frozen=True, kw_only=True):
     """Where `publish` sends each kind of event. Unset: the prefix, a hyphen and the key. Names may repeat."""
 
@@ -38,10 +44,15 @@ class KafkaSettings(Section, frozen=True, kw_only=True):
     """Unset: 3, or the number of brokers if that is less."""
     session_seconds: float = 8.0
     security_protocol: Literal["PLAINTEXT", "SSL", "SASL_PLAINTEXT", "SASL_SSL"] | None = None
-    """Unset: SASL_SSL with a username, SSL with a certificate or an authority, and otherwise PLAINTEXT."""
-    sasl_mechanism: Literal["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512"] = "PLAIN"
+    """Unset: SASL_SSL with a login, SSL with a certificate or an authority, and otherwise PLAINTEXT."""
+    sasl_mechanism: Literal["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512", "OAUTHBEARER"] = "PLAIN"
     username: str | None = None
     password: str | None = None
+    oauth_token_url: str | None = None
+    """It is asked with `username` and `password` as the client's id and secret."""
+    oauth_token_file: str | None = None
+    oauth_scope: str | None = None
+    oauth_extensions: dict[str, str] = {}
     ca_file: str | None = None
     cert_file: str | None = None
     key_file: str | None = None
@@ -54,13 +65,18 @@ class KafkaSettings(Section, frozen=True, kw_only=True):
         for key in ("spread_partitions", "risk_partitions", "replication", "session_seconds"):
             if (value := getattr(self, key)) is not None:
                 require_positive(key, value)
+        token_sources = sum(map(bool, (self.oauth_token_url, self.oauth_token_file)))
+        if token_sources != (self.sasl_mechanism == "OAUTHBEARER"):
+            raise ValueError('sasl_mechanism = "OAUTHBEARER" goes with one of oauth_token_url and oauth_token_file')
+        _require_url("oauth_token_url", self.oauth_token_url)
         for key in ("username", "password"):
-            if self.protocol.startswith("SASL") and not getattr(self, key):
+            if self.protocol.startswith("SASL") and not (getattr(self, key) or self.oauth_token_file):
                 raise ValueError(f"{key} is missing, and {self.protocol} needs it: set AFTERSHOCK_KAFKA_{key.upper()}")
 
     @property
     def protocol(self) -> str:
-        implied = "SASL_SSL" if self.username else "SSL" if self.ca_file or self.cert_file else "PLAINTEXT"
+        logs_in = self.username or self.oauth_token_file
+        implied = "SASL_SSL" if logs_in else "SSL" if self.ca_file or self.cert_file else "PLAINTEXT"
         return self.security_protocol or implied
 
     def topic(self, kind: str) -> str:
@@ -71,8 +87,13 @@ class KafkaSettings(Section, frozen=True, kw_only=True):
         return {self.topic("spreads")} - {self.topic("defaults"), self.topic("positions")}
 
     @property
+    def written(self) -> tuple[str, ...]:
+        """The input topics that `publish` and POST write to."""
+        return tuple(dict.fromkeys(map(self.topic, Topics.__struct_fields__)))
+
+    @property
     def inputs(self) -> tuple[str, ...]:
-        return tuple(dict.fromkeys([*map(self.topic, Topics.__struct_fields__), *self.more_topics]))
+        return tuple(dict.fromkeys([*self.written, *self.more_topics]))
 
 
 class HttpSettings(Section, frozen=True, kw_only=True):

@@ -7,7 +7,7 @@ import msgspec
 from monitor.alerts.senders import NotSent
 from monitor.domain.errors import InputError
 from monitor.settings.service import KafkaSettings
-from monitor.streaming.cluster import Cluster, TopicSpec, connected, translated_errors
+from monitor.streaming.cluster import Cluster, alert_topic, connected, translated_errors
 from storage.records import Row
 
 
@@ -19,7 +19,7 @@ class AlertTopic:
     def __init__(self, brokers: str, settings: KafkaSettings) -> None:
         self._brokers = brokers
         self._settings = settings
-        self._topic = f"{settings.prefix}-alerts"
+        self._topic = alert_topic(settings)
         self._stack = AsyncExitStack()
         self._cluster: Cluster | None = None
 
@@ -31,7 +31,7 @@ class AlertTopic:
             cluster = cluster or await self._connect()
             with translated_errors(self._brokers):
                 key = notice["alert"]["id"].encode()
-                await cluster.producer.send_and_wait(self._topic, msgspec.json.encode(notice), key)
+                await cluster.producer.send_and_wait(self._topic.name, msgspec.json.encode(notice), key)
         except InputError as error:
             raise NotSent(str(error)) from None
         self._cluster = cluster
@@ -42,5 +42,5 @@ class AlertTopic:
     async def _connect(self) -> Cluster:
         await self.close()
         cluster = await self._stack.enter_async_context(connected(self._brokers, self._settings))
-        await cluster.ensure([TopicSpec(self._topic)])
+        await cluster.ensure([self._topic])
         return cluster

@@ -3,18 +3,21 @@
 import asyncio
 import logging
 import ssl
-from collections.abc import AsyncIterator, Iterable, Iterator, Mapping, Sequence
+from collections.abc import AsyncIterator, Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import asynccontextmanager, contextmanager, suppress
+from itertools import pairwise
 from typing import Any, NamedTuple
 
-from aiokafka import AIOKafkaProducer, errors
+from aiokafka import errors
 from aiokafka.admin import AIOKafkaAdminClient, NewPartitions, NewTopic
 from aiokafka.helpers import create_ssl_context
 
 from monitor.domain.errors import InputError
 from monitor.settings.document import Settings
 from monitor.settings.service import KafkaSettings
-from monitor.streaming.internals import TopicMetadata, describe_topics, try_connection
+from monitor.streaming.client_internals import RecoveringProducer, TopicMetadata, describe_topics, try_connection
+from monitor.streaming.oauth import NoToken, TokenSource
+from monitor.worker.sources import Partition
 
 log = logging.getLogger(__name__)
 
@@ -24,10 +27,21 @@ CLOSE_SECONDS = 1.0
 BATCH_BYTES = 256_000
 LARGEST_REQUEST = 2**30
 """So large that only the topic's own limit applies."""
+RECORD_OVERHEAD = 20
+
+KeyAndValue = tuple[bytes | None, bytes]
 
 
 class Unreachable(InputError):
     """No broker answers. Trying again may help."""
+
+
+class NotAllowed(InputError):
+    """The brokers' ACLs deny this user something that it needs."""
+
+
+class TopicsNeeded(InputError):
+    """Topics are missing, and this user cannot create them. The message is for an administrator."""
 
 
 class TopicSpec(NamedTuple):
@@ -38,6 +52,11 @@ class TopicSpec(NamedTuple):
     config: Mapping[str, str] = {}
     grows: bool = False
     """Whether a topic with fewer partitions is given more."""
+
+    def command(self, exists: bool) -> str:
+        """Returns the arguments of `kafka-topics.sh` that create the topic, or give it its partitions if it exists."""
+        configs = "" if exists else "".join(f" --config {key}={value}" for key, value in self.config.items())
+        return f"{'--alter' if exists else '--create'} --topic {self.name} --partitions {self.partitions}{configs}"
 
 
 def input_topics(settings: Settings) -> list[TopicSpec]:
@@ -56,6 +75,10 @@ def input_topics(settings: Settings) -> list[TopicSpec]:
     ]
 
 
+def alert_topic(settings: KafkaSettings) -> TopicSpec:
+    return TopicSpec(f"{settings.prefix}-alerts")
+
+
 def connection(brokers: str, settings: KafkaSettings) -> dict[str, Any]:
     """Returns the keywords for an aiokafka client, given `HOST:PORT,...`. A bad address or file raises `InputError`."""
     servers = [server.strip().removeprefix("kafka://") for server in brokers.split(",")]
@@ -72,12 +95,20 @@ def connection(brokers: str, settings: KafkaSettings) -> dict[str, Any]:
     if settings.protocol.endswith("SSL"):
         options["ssl_context"] = _tls(settings)
     if settings.protocol.startswith("SASL"):
-        options |= {
-            "sasl_mechanism": settings.sasl_mechanism,
-            "sasl_plain_username": settings.username,
-            "sasl_plain_password": settings.password,
-        }
+        options["sasl_mechanism"] = settings.sasl_mechanism
+        if settings.sasl_mechanism == "OAUTHBEARER":
+            options["sasl_oauth_token_provider"] = TokenSource(settings, https_context(settings))
+        else:
+            options["sasl_plain_username"] = settings.username
+            options["sasl_plain_password"] = settings.password
     return options
+
+
+def https_context(settings: KafkaSettings) -> ssl.SSLContext:
+    """Returns the TLS context for an identity provider or a registry: the brokers', with the system's authorities."""
+    context = _tls(settings)
+    context.load_default_certs()
+    return context
 
 
 def _tls(settings: KafkaSettings) -> ssl.SSLContext:
@@ -100,9 +131,7 @@ class Cluster:
         self.brokers = brokers
         self._settings = settings
         self.options = connection(brokers, settings)
-        self.producer = AIOKafkaProducer(
-            **self.options, enable_idempotence=True, max_batch_size=BATCH_BYTES, max_request_size=LARGEST_REQUEST
-        )
+        self.producer = RecoveringProducer(**self.options, max_batch_size=BATCH_BYTES, max_request_size=LARGEST_REQUEST)
 
     async def start(self) -> None:
         try:
@@ -113,36 +142,82 @@ class Cluster:
             except ssl.SSLCertVerificationError as error:
                 cause = f"the certificate of Kafka at {self.brokers} is not trusted: {error.verify_message}"
                 raise InputError(f"{cause}; see kafka.ca_file") from None
+            except NoToken as error:
+                raise Unreachable(f"Kafka at {self.brokers} cannot be logged in to: {error.args[0]}") from None
             except OSError as error:
                 cause = "connection refused" if isinstance(error, ConnectionRefusedError) else str(error) or repr(error)
                 raise Unreachable(f"Kafka at {self.brokers} cannot be reached: {cause}") from None
             raise
 
+    async def send(
+        self, partition: Partition, records: Sequence[KeyAndValue], replacement: Callable[[int], bytes] | None = None
+    ) -> int:
+        """Sends the records in order, and returns the offset after the last. None is sent after one that is refused.
+
+        If the record at a place is too large for the topic, `replacement(place)` gives the value to send instead.
+        """
+        end = 0
+        waiting = _batch_spans(records)[::-1]
+        with translated_errors(self.brokers):
+            while waiting:
+                span = waiting.pop()
+                try:
+                    end = await self._send_batch(partition, records[span.start : span.stop])
+                except (errors.MessageSizeTooLargeError, errors.RecordListTooLargeError):
+                    if len(span) > 1:
+                        waiting += [span[len(span) // 2 :], span[: len(span) // 2]]
+                    elif replacement is not None:
+                        end = await self._send_batch(partition, [(records[span.start][0], replacement(span.start))])
+                    else:
+                        size = len(records[span.start][1])
+                        raise InputError(
+                            f"a record of {size:,} bytes is too large for {partition.topic}; "
+                            "raise that topic's max.message.bytes"
+                        ) from None
+        return end
+
+    async def _send_batch(self, partition: Partition, records: Sequence[KeyAndValue]) -> int:
+        batch = self.producer.create_batch()
+        for key, value in records:
+            if batch.append(key=key, value=value, timestamp=None) is None:
+                raise AssertionError("a span of records did not fit its batch")
+        first = await (await self.producer.send_batch(batch, partition.topic, partition=partition.partition))
+        return first.offset + len(records)
+
     async def describe(self, names: Iterable[str]) -> dict[str, TopicMetadata]:
-        """Returns the metadata of those named topics that exist."""
-        described = await describe_topics(self.producer, list(names))
-        for name, topic in described.items():
-            if topic.error == errors.TopicAuthorizationFailedError.errno:
-                raise InputError(f"Kafka at {self.brokers} does not allow this user to use the topic {name}")
+        """Returns the metadata of those named topics that exist. Raises `NotAllowed` if any is denied."""
+        described = await describe_topics(self.producer, names)
+        denied = [
+            name for name, topic in described.items() if topic.error == errors.TopicAuthorizationFailedError.errno
+        ]
+        if denied:
+            raise NotAllowed(f"Kafka at {self.brokers} does not allow this user to use {', '.join(sorted(denied))}")
         return {name: topic for name, topic in described.items() if not topic.error}
 
-    async def ensure(self, specs: Sequence[TopicSpec]) -> dict[str, TopicMetadata]:
-        """Creates or grows the topics as needed, and returns their metadata once they can be used."""
+    async def ensure(self, specs: Sequence[TopicSpec], access: str = "") -> dict[str, TopicMetadata]:
+        """Creates or grows the topics as needed, and returns their metadata once they can be used.
+
+        Raises `TopicsNeeded` where that is not allowed. `access` ends its message, with the ACLs that are needed.
+        """
         with translated_errors(self.brokers):
             async with asyncio.timeout(TOPIC_SECONDS):
-                found = await self.describe(topic.name for topic in specs)
-                if lacking := _lacking(specs, found):
-                    await self._create(lacking, found)
+                try:
+                    found = await self.describe(topic.name for topic in specs)
+                except NotAllowed as error:
+                    raise self._topics_needed(str(error), specs, {}, access) from None
+                if (lacking := _lacking(specs, found)) and (refused := await self._create(lacking, found)):
+                    cause = f"topics are missing, and cannot be created: {next(iter(refused.values()))}"
+                    raise self._topics_needed(cause, [one for one in lacking if one.name in refused], found, access)
                 while _lacking(specs, found):
                     await asyncio.sleep(0.05)
                     found = await self.describe(topic.name for topic in specs)
                 await asyncio.gather(*(self.producer.partitions_for(topic.name) for topic in specs))
         return found
 
-    async def _create(self, lacking: list[TopicSpec], found: Mapping[str, TopicMetadata]) -> None:
-        admin = AIOKafkaAdminClient(**self.options)
-        try:
-            await admin.start()
+    async def _create(self, lacking: list[TopicSpec], found: Mapping[str, TopicMetadata]) -> dict[str, str]:
+        """Creates or grows the topics. Returns, by name, why the brokers refused any."""
+        refused = {}
+        async with self.admin() as admin:
             replication = self._settings.replication or min(3, len((await admin.describe_cluster())["brokers"]))
             new = [
                 NewTopic(one.name, one.partitions, replication, topic_configs=dict(one.config))
@@ -153,16 +228,45 @@ class Cluster:
                 if not code:
                     log.info("topic created", extra={"topic": name})
                 elif code != errors.TopicAlreadyExistsError.errno:
-                    raise InputError(
-                        f"the topic {name} is missing, and cannot be created: {errors.for_code(code).__name__} "
-                        f"{' '.join(filter(None, cause))}. Create it, or allow this user to."
-                    )
-            for topic in lacking:
-                if topic.name in found:
+                    refused[name] = " ".join(filter(None, [errors.for_code(code).__name__, *cause])).rstrip(".")
+            for topic in (topic for topic in lacking if topic.name in found):
+                try:
                     with suppress(errors.InvalidPartitionsError):  # Another worker was first.
                         await admin.create_partitions({topic.name: NewPartitions(topic.partitions)})
+                except (errors.TopicAuthorizationFailedError, errors.PolicyViolationError) as error:
+                    refused[topic.name] = type(error).__name__
+        return refused
+
+    def _topics_needed(
+        self, cause: str, specs: Sequence[TopicSpec], found: Mapping[str, TopicMetadata], access: str
+    ) -> TopicsNeeded:
+        commands = (
+            f"  kafka-topics.sh --bootstrap-server {self.brokers} {one.command(one.name in found)}" for one in specs
+        )
+        lines = [f"{cause}. Ask an administrator for these, where they do not exist yet:", *commands, access]
+        return TopicsNeeded("\n".join(filter(None, lines)))
+
+    @asynccontextmanager
+    async def admin(self) -> AsyncIterator[AIOKafkaAdminClient]:
+        admin = AIOKafkaAdminClient(**self.options)
+        try:
+            await admin.start()
+            yield admin
         finally:
             await admin.close()
+
+
+def _batch_spans(records: Sequence[KeyAndValue]) -> list[range]:
+    """Returns the places of the records in each batch, which holds half of `BATCH_BYTES` or else one record."""
+    starts = []
+    size = BATCH_BYTES
+    for place, (key, value) in enumerate(records):
+        cost = len(value) + len(key or b"") + RECORD_OVERHEAD
+        if size + cost > BATCH_BYTES // 2:
+            starts.append(place)
+            size = 0
+        size += cost
+    return [range(*ends) for ends in pairwise([*starts, len(records)])]
 
 
 def _lacking(specs: Sequence[TopicSpec], found: Mapping[str, TopicMetadata]) -> list[TopicSpec]:
@@ -178,6 +282,8 @@ def translated_errors(brokers: str) -> Iterator[None]:
         yield
     except (TimeoutError, errors.KafkaTimeoutError):
         raise Unreachable(f"Kafka at {brokers} does not answer") from None
+    except errors.TopicAuthorizationFailedError as error:
+        raise NotAllowed(f"Kafka at {brokers} refused: {error}") from None
     except errors.KafkaError as error:
         if error.retriable or isinstance(error, errors.KafkaConnectionError):
             raise Unreachable(

@@ -11,8 +11,9 @@ from monitor.ingest.batch import RejectedRecord
 from monitor.streaming.agents import Channels, Notice
 from monitor.streaming.internals import EmbeddedApp, put, running
 from monitor.worker.ledger import Delivery, LedgerEntry, LedgerRecord
+from monitor.worker.sources import Partition
 from monitor.worker.steps import WorkerSteps
-from monitor.worker.transport import SubmitResult
+from monitor.worker.transport import POSTED, PartitionLag, SubmitResult
 
 Commits = list["asyncio.Future[list[RejectedRecord]]"]
 
@@ -25,7 +26,7 @@ class _Posted(NamedTuple):
 
 class EmbeddedTransport:
     redelivers = False
-    lag: Mapping[tuple[str, int], int] = {}
+    lag: Mapping[Partition, PartitionLag] = {}
 
     def __init__(self, steps: WorkerSteps) -> None:
         self._steps = steps
@@ -51,7 +52,7 @@ class EmbeddedTransport:
         return SubmitResult.of(body, rejects)
 
     async def ingest(self, message: _Posted) -> None:
-        batches = await asyncio.to_thread(self._steps.decoder.lines, "http", message.body)
+        batches = await asyncio.to_thread(self._steps.decoder.lines, POSTED, message.body)
         commits = [
             await self._deliver(batch.market, LedgerRecord([LedgerEntry(batch)], message.received)) for batch in batches
         ]

@@ -1,21 +1,24 @@
-"""Every use of the internals of Faust 0.15.3 and aiokafka 0.14. Both are pinned, and tests hold each remedy here."""
+"""Remedies inside Faust 0.15.3 and aiokafka 0.14's consumer. Both are pinned, and tests hold each remedy here."""
 
 import asyncio
 import logging
+import math
+import time
 from collections import OrderedDict, defaultdict
 from collections.abc import AsyncIterator, Awaitable, Coroutine, Iterable, Mapping
 from contextlib import asynccontextmanager, suppress
-from io import BytesIO
 from typing import Any, NamedTuple, TypeVar, cast
 
 import faust
-from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
-from aiokafka.conn import create_conn
+from aiokafka import AIOKafkaConsumer, TopicPartition
 from aiokafka.consumer.fetcher import FetchResult
-from aiokafka.errors import NoOffsetForPartitionError, OffsetOutOfRangeError
-from aiokafka.protocol.api import Request, RequestStruct, Response
-from aiokafka.protocol.metadata import MetadataRequest
-from aiokafka.protocol.types import Boolean, CompactArray, CompactString, Int16, Int32, Schema, TaggedFields
+from aiokafka.errors import (
+    CorruptRecordException,
+    NoOffsetForPartitionError,
+    OffsetOutOfRangeError,
+    TopicAuthorizationFailedError,
+)
+from aiokafka.record.control_record import ABORT_MARKER, ControlRecord
 from faust.app import BootStrategy as StockBootStrategy
 from faust.tables import TableManager
 from faust.transport.drivers import aiokafka as driver
@@ -30,6 +33,8 @@ FETCH_WAIT_MS = 25
 """A fetch of idle partitions holds up the next fetch of busy ones for this long. Faust fixes it at 1500."""
 REST_SECONDS = 0.02
 LEAVE_SECONDS = 3.0
+REST_AFTER_FAULT_SECONDS = 0.2
+FAULT_LASTS_SECONDS = 2.0
 BUFFER = 8
 """Messages that may wait for an agent. Each holds a whole fetch, or a whole request."""
 
@@ -174,6 +179,15 @@ class KafkaApp(_App):
                 raise reason
         await self._thread.run(self._thread.check_group())
 
+    def fetch_fault(self) -> Exception | None:
+        """Returns the error that fetches have lately ended in, such as a topic that this user may not read."""
+        error, when = self._thread.fetch_fault
+        return error if time.monotonic() - when < FAULT_LASTS_SECONDS else None
+
+    async def held_back(self) -> dict[Partition, range]:
+        """Returns, for each assigned partition that has an open transaction, the offsets that wait for its end."""
+        return await self._thread.run(self._thread.unstable_offsets())
+
     @property
     def _thread(self) -> "_Thread":
         return cast(_Consumer, self.consumer)._thread  # type: ignore[return-value]
@@ -209,7 +223,14 @@ class _RawRecords(OrderedDict[Any, Any]):
     def __setitem__(self, partition: Any, fetched: Any) -> None:
         if isinstance(fetched, FetchResult):
             fetched._partition_records._consumer_record = lambda partition, record: record
+            fetched._partition_records._contains_abort_marker = _has_abort_marker
         super().__setitem__(partition, fetched)
+
+
+def _has_abort_marker(control_batch: Any) -> bool:
+    """Compaction can leave a control batch with no marker in it (KAFKA-7467), at which aiokafka raises."""
+    marker = next(control_batch, None)
+    return marker is not None and ControlRecord.parse(marker.key) == ABORT_MARKER
 
 
 class _Thread(driver.AIOKafkaConsumerThread):
@@ -219,6 +240,8 @@ class _Thread(driver.AIOKafkaConsumerThread):
     app: KafkaApp
     _noted: Any = None
     _seeked: Any = None
+    fetch_fault: tuple[Exception | None, float] = (None, -math.inf)
+    """The last error of a fetch that is tried again, and its monotonic time."""
 
     @property
     def client(self) -> Any:
@@ -259,11 +282,25 @@ class _Thread(driver.AIOKafkaConsumerThread):
         if self.client._fetcher.error_future.done():
             self.client._fetcher.error_future.result()
 
+    async def unstable_offsets(self) -> dict[Partition, range]:
+        assignment = self._assignment_now
+        states = {Partition(*one): assignment.state_value(one) for one in assignment.tps} if assignment else {}
+        spans = {
+            partition: range(state.lso, state.highwater) for partition, state in states.items() if state.lso is not None
+        }
+        return {partition: span for partition, span in spans.items() if span}
+
     async def fetch_rounds(self, timeout: float) -> dict[TP, list[FetchRound]]:
         try:
             with self.client._subscription.fetch_context():
                 records = await self.client._fetcher.fetched_records((), timeout)
         except (OffsetOutOfRangeError, NoOffsetForPartitionError):
+            self.parent_loop.call_soon_threadsafe(self.app.ask_for_seek)
+            return {}
+        except (TopicAuthorizationFailedError, CorruptRecordException) as error:
+            # Both can pass. The positions may have moved past records that were not handed over, so seek again.
+            self.fetch_fault = (error, time.monotonic())
+            await asyncio.sleep(REST_AFTER_FAULT_SECONDS)
             self.parent_loop.call_soon_threadsafe(self.app.ask_for_seek)
             return {}
         if (assignment := self._seeked) is not self._assignment_now:
@@ -342,86 +379,3 @@ class _Consumer(driver.Consumer):
 
 class _Driver(driver.Transport):
     Consumer = _Consumer
-
-
-class _Uuid:
-    @staticmethod
-    def encode(value: bytes) -> bytes:
-        return value
-
-    @staticmethod
-    def decode(data: BytesIO) -> bytes:
-        return data.read(16)
-
-
-def _flexible(**fields: Any) -> Any:
-    return (*fields.items(), ("tags", TaggedFields))
-
-
-_TEXT = CompactString("utf-8")
-_NODES = CompactArray(Int32)
-_BROKERS = CompactArray(*_flexible(node=Int32, host=_TEXT, port=Int32, rack=_TEXT))
-_PARTITIONS = CompactArray(
-    *_flexible(error=Int16, index=Int32, leader=Int32, epoch=Int32, replicas=_NODES, isr=_NODES, offline=_NODES)
-)
-_TOPICS = CompactArray(
-    *_flexible(error=Int16, name=_TEXT, id=_Uuid, internal=Boolean, partitions=_PARTITIONS, operations=Int32)
-)
-
-
-class _MetadataResponse(Response):
-    API_KEY = 3
-    API_VERSION = 10
-    SCHEMA = Schema(
-        *_flexible(throttle=Int32, brokers=_BROKERS, cluster=_TEXT, controller=Int32, topics=_TOPICS, operations=Int32)
-    )
-
-
-class _MetadataStruct(RequestStruct):
-    API_KEY = 3
-    API_VERSION = 10
-    FLEXIBLE_VERSION = True
-    RESPONSE_TYPE = _MetadataResponse
-    SCHEMA = Schema(
-        *_flexible(
-            topics=CompactArray(*_flexible(id=_Uuid, name=_TEXT)), create=Boolean, of_cluster=Boolean, of_topics=Boolean
-        )
-    )
-
-
-class _MetadataRequest(Request[_MetadataStruct]):
-    API_KEY = 3
-
-    def __init__(self, topics: Iterable[str]) -> None:
-        self._topics = [(bytes(16), topic, dict[int, bytes]()) for topic in topics]
-
-    def build(self, request_struct_class: Any) -> Any:
-        return request_struct_class(self._topics, False, False, False, {})
-
-
-class TopicMetadata(NamedTuple):
-    error: int
-    topic_id: str
-    partitions: int
-
-
-async def try_connection(options: Mapping[str, Any]) -> None:
-    """Raises the reason why the first broker cannot be used, which aiokafka's own start only logs."""
-    host, _, port = options["bootstrap_servers"][0].rpartition(":")
-    security = {key: value for key, value in options.items() if key != "bootstrap_servers"}
-    (await create_conn(host.strip("[]"), int(port), **security)).close()
-
-
-async def describe_topics(producer: AIOKafkaProducer, topics: Iterable[str]) -> dict[str, TopicMetadata]:
-    """Returns each topic's metadata with its id, which reveals a recreated topic. aiokafka's own request omits it."""
-    client = producer.client
-    request = _MetadataRequest(topics)
-    try:
-        found = (await client.send(client.get_random_node(), request)).topics
-    except NotImplementedError:  # Before Kafka 2.8, topics had no ids.
-        found = (await client.send(client.get_random_node(), MetadataRequest(list(topics), False))).topics
-        return {name: TopicMetadata(error, "", len(partitions)) for error, name, _, partitions in found}
-    return {
-        name: TopicMetadata(error, topic_id.hex(), len(partitions))
-        for error, name, topic_id, _, partitions, *_ in found
-    }

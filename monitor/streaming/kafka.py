@@ -3,34 +3,40 @@
 import asyncio
 import logging
 import time
+from collections import defaultdict
 from collections.abc import Callable, Mapping
 from contextlib import AsyncExitStack, suppress
 
 import msgspec
-from aiokafka.errors import KafkaError, KafkaTimeoutError, MessageSizeTooLargeError, UnknownTopicOrPartitionError
+from aiokafka.errors import KafkaError
 
 from monitor.domain.errors import InputError
 from monitor.ingest.batch import Batch, RejectedRecord
+from monitor.ingest.outgoing import outgoing_events
+from monitor.readers.events import Chunk
 from monitor.streaming.agents import Channels, Notice
-from monitor.streaming.cluster import Unreachable, connected, connection, translated_errors
+from monitor.streaming.cluster import KeyAndValue, NotAllowed, Unreachable, connected, connection, translated_errors
 from monitor.streaming.internals import FetchRound, KafkaApp, running
-from monitor.streaming.publishing import Router, send
+from monitor.streaming.publishing import Publisher
 from monitor.streaming.streams import MissingTopic, StreamTopics, resync
 from monitor.worker.ingest_step import IngestStep
 from monitor.worker.ledger import MARK, Delivery, LedgerEntry, LedgerRecord
 from monitor.worker.sources import Fetch, Partition, check_position, source_name
 from monitor.worker.steps import WorkerSteps
-from monitor.worker.transport import NotDurable, SubmitResult
+from monitor.worker.transport import POSTED, NotDurable, PartitionLag, SubmitResult
 from storage.errors import Unavailable
 
 log = logging.getLogger(__name__)
 
 KAFKA = "Kafka"
+FETCHING = "reading from Kafka"
 POLL_SECONDS = 1.0
 ANSWER_SECONDS = 5.0
 """A broker that takes longer to say where its partitions end is reported as failing."""
 POST_SECONDS = 20.0
 SETTLE_SECONDS = 2.0
+PASSING_FAULTS = (Unreachable, MissingTopic, NotAllowed)
+"""A running worker shows these in its health, and waits for them to pass."""
 
 
 class KafkaTransport:
@@ -46,7 +52,8 @@ class KafkaTransport:
         self._brokers = brokers
         self._resync = resync
         self._connection = connection(brokers, self._worker.settings.kafka)
-        self.lag: Mapping[tuple[str, int], int] = {}
+        self.lag: Mapping[Partition, PartitionLag] = {}
+        self._held_since: dict[tuple[Partition, int], float] = {}
         self._assigned: set[Partition] | None = None
         self._ledgers: dict[Partition, str] = {}
         self._ingest = IngestStep(steps.decoder, (), {}, by_time=False)
@@ -58,7 +65,7 @@ class KafkaTransport:
         async with AsyncExitStack() as stack:
             streams = await self._open(stack)
             self._streams = streams
-            self._router = Router(self._worker.setup, streams.described)
+            self._publisher = Publisher(self._worker.setup, streams.cluster, streams.described)
             app = KafkaApp(streams.group, self._connection, self._worker.settings.kafka.session_seconds)
             self.app = app
             self.channels = Channels(
@@ -107,7 +114,7 @@ class KafkaTransport:
             self.app.must_seek.clear()
             try:
                 await self._resume(await self.app.assignment())
-            except (Unreachable, MissingTopic) as error:
+            except PASSING_FAULTS as error:
                 self._worker.health.fail(KAFKA, str(error))
                 await asyncio.sleep(0.2)
                 self.rewind()
@@ -176,24 +183,25 @@ class KafkaTransport:
 
     async def _append(self, ledger_records: list[tuple[str, LedgerRecord]]) -> None:
         """Appends each record to its market's ledger, in order, and waits for the broker however long it takes."""
-        ledger = self._streams.ledger
-        partitions = {market: partition.partition for partition, market in self._ledgers.items()}
-        with translated_errors(self._brokers):
-            try:
-                sent = [
-                    await self._enqueue(record, partitions[market])
-                    for market, ledger_record in ledger_records
-                    for record in ledger_record.encode()
-                ]
-                await asyncio.gather(*sent)
-            except MessageSizeTooLargeError:
-                raise InputError(f"a record is too large for {ledger}; raise that topic's max.message.bytes") from None
+        values: dict[str, list[KeyAndValue]] = defaultdict(list)
+        for market, ledger_record in ledger_records:
+            values[market] += [(None, value) for value in ledger_record.encode()]
+        await asyncio.gather(
+            *(self._insist(at, values[market]) for at, market in self._ledgers.items() if market in values)
+        )
 
-    async def _enqueue(self, record: bytes, partition: int) -> "asyncio.Future[object]":
+    async def _insist(self, partition: Partition, records: list[KeyAndValue]) -> None:
+        """Sends the records until the brokers take them all. The engine drops any that it gets twice."""
+        part = f"writing to {partition}"
         while True:
-            # The producer takes nothing while its buffer is full, or while it does not know the topic.
-            with suppress(KafkaTimeoutError, UnknownTopicOrPartitionError):
-                return await self._streams.cluster.producer.send(self._streams.ledger, record, partition=partition)
+            try:
+                await self._streams.cluster.send(partition, records)
+            except InputError as error:
+                self._worker.health.fail(part, str(error))
+                await asyncio.sleep(POLL_SECONDS)
+            else:
+                self._worker.health.recover(part)
+                return
 
     async def announce(self, market: str) -> None:
         if self._unannounced.qsize() <= len(self._ledgers):
@@ -213,15 +221,18 @@ class KafkaTransport:
     async def submit(self, body: bytes) -> SubmitResult:
         if self._worker.health.is_failing(KAFKA):
             raise NotDurable(f"Kafka at {self._brokers} is failing; nothing was stored")
-        records = await asyncio.to_thread(lambda: list(self._router.records([body])))
+        events = outgoing_events(POSTED, [Chunk(1, body)], self._worker.settings.input_limits)
         try:
-            ends = await asyncio.wait_for(send(self._streams.cluster, records), POST_SECONDS)
+            sent = await asyncio.wait_for(self._publisher.send(events), POST_SECONDS)
         except (TimeoutError, InputError) as error:
             cause = str(error) or f"Kafka at {self._brokers} does not answer"
+            log.warning("posted events were not taken", extra={"cause": cause})
             raise NotDurable(f"{cause}; some of the events may yet be stored") from None
-        self._posted = self._posted | {at: max(end, self._posted.get(at, 0)) for at, end in ends.items()}
-        batches = await asyncio.to_thread(self._steps.decoder.lines, "http", body)
-        return SubmitResult.of(body, [reject for batch in batches for reject in batch.rejects])
+        self._posted = self._posted | {at: max(end, self._posted.get(at, 0)) for at, end in sent.ends.items()}
+        batches = await asyncio.to_thread(self._steps.decoder.lines, POSTED, body)
+        rejects = [reject for batch in batches for reject in batch.rejects]
+        lines = {reject.offset for reject in rejects}
+        return SubmitResult.of(body, rejects + [reject for reject in sent.too_large if reject.offset not in lines])
 
     async def settle(self) -> None:
         posted = self._posted
@@ -247,16 +258,21 @@ class KafkaTransport:
             try:
                 with translated_errors(self._brokers):
                     await self.app.check()
+                    self._streams.cluster.producer.check()
                     async with asyncio.timeout(ANSWER_SECONDS):
                         inputs = await self._streams.input_partitions()
                         bounds = await self.app.bounds([*inputs, *self._ledgers])
                 health.recover(KAFKA)
+                if (fault := self.app.fetch_fault()) is None:
+                    health.recover(FETCHING)
+                else:
+                    health.fail(FETCHING, str(fault))
                 positions = await self._measure_lag(bounds)
                 # Under a steady flow there is always lag, so the test is whether what waited a moment ago is in.
                 ends = {partition: bounds[partition].stop for partition in inputs}
                 self._caught_up = all(positions.get(at, end) >= end for at, end in (awaited or ends).items())
                 awaited = ends if self._caught_up or awaited is None else awaited
-            except (Unreachable, MissingTopic) as error:
+            except PASSING_FAULTS as error:
                 self._caught_up = False
                 health.fail(KAFKA, str(error))
             except Unavailable:
@@ -272,7 +288,13 @@ class KafkaTransport:
             if at in self._ledgers or at.topic in self._streams.inputs
         }
         own = {at: position for at, position in positions.items() if at in (self._assigned or ())}
-        self.lag = {at: max(bounds[at].stop - position, 0) for at, position in own.items()}
+        held = await self.app.held_back()
+        now = time.monotonic()
+        # The wait starts again whenever the first of the held offsets moves on.
+        self._held_since = {(at, span.start): self._held_since.get((at, span.start), now) for at, span in held.items()}
+        seconds = {at: now - since for (at, _), since in self._held_since.items()}
+        ends = {at: max(bounds[at].stop, held[at].stop if at in held else 0) for at in own}
+        self.lag = {at: PartitionLag(max(ends[at] - position, 0), seconds.get(at, 0.0)) for at, position in own.items()}
         for at in positions:
             # Ingest answers for what it has read. Whether that is committed is up to the markets' owners.
             position = self._ingest.positions.get(at, positions[at])

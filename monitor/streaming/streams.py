@@ -9,8 +9,9 @@ from typing import Self
 
 from aiokafka import AIOKafkaConsumer
 
-from monitor.streaming.cluster import Cluster, TopicSpec, input_topics, translated_errors
-from monitor.streaming.internals import TopicMetadata, bounds_of
+from monitor.streaming.client_internals import TopicMetadata
+from monitor.streaming.cluster import Cluster, TopicSpec, alert_topic, input_topics, translated_errors
+from monitor.streaming.internals import bounds_of
 from monitor.worker.sources import CommittedOffsets, Partition, check_topics, recreated, source_name
 from monitor.worker.worker import Worker
 from storage.errors import Superseded
@@ -51,7 +52,15 @@ class StreamTopics:
             ),
             TopicSpec(f"{group}-notices", settings.kafka.risk_partitions, {"retention.ms": "3600000"}),
         ]
-        described = await cluster.ensure([*input_topics(settings), *own])
+        own += [alert_topic(settings.kafka)] if settings.alerts.topic else []
+        own_names = [topic.name for topic in own]
+        access = (
+            f"This user needs Read on the group {group}; "
+            f"Read on {', '.join([*settings.kafka.inputs, *own_names[:2]])}; "
+            f"and Write on {', '.join([*settings.kafka.written, *own_names])}. "
+            f"The id {name} belongs to this database, so start again on it, without --resync."
+        )
+        described = await cluster.ensure([*input_topics(settings), *own], access)
         ids = {topic: described[topic].topic_id for topic in (*settings.kafka.inputs, own[0].name)}
         known = await worker.with_retries("the start", partial(repository.topics, ids))
         check_topics(known, ids, settings.kafka.inputs)

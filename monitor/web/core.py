@@ -1,14 +1,21 @@
 """Health, metrics, and taking events."""
 
+import codecs
+import re
 from typing import TypedDict
 
 from aiohttp import hdrs, web
 from prometheus_client.exposition import CONTENT_TYPE_PLAIN_0_0_4, generate_latest
 
+from monitor.readers.formats.json_text import parsed
 from monitor.web.access import granted, is_loopback, public
 from monitor.web.exchange import WORKER, body_of, json_response
 
 REJECTS_SHOWN = 100
+
+_LINE_ENDS = bytes.maketrans(b"\r\n", b"  ")
+_TABLE_MARK = re.compile(rb"[,;|\t\x00]")
+_JSON_LINE = re.compile(rb'^[ \t]*(\{\s*".*|\[\s*\{.*)', re.MULTILINE)
 
 routes = web.RouteTableDef()
 
@@ -47,9 +54,28 @@ async def metrics(request: web.Request) -> web.Response:
 @routes.post("/api/v1/events")
 async def events(request: web.Request) -> web.Response:
     async with body_of(request) as body:
-        receipt = await request.app[WORKER].submit(body)
+        receipt = await request.app[WORKER].submit(_as_lines(body))
     shown = [RejectedLine(line=reject.offset, cause=reject.cause) for reject in receipt.rejects[:REJECTS_SHOWN]]
     return json_response(EventsAnswer(records=receipt.records, rejected=len(receipt.rejects), rejects=shown))
+
+
+def _as_lines(body: bytes) -> bytes:
+    """The body as JSON Lines. Indented JSON is put on one line, and a table or any other file is refused whole."""
+    text = body.removeprefix(codecs.BOM_UTF8).lstrip()
+    first_line, _, rest = text.partition(b"\n")
+    if first_line.startswith((b"{", b"[")):
+        is_indented = rest and parsed(first_line) is None and parsed(text) is not None
+        return text.translate(_LINE_ENDS) if is_indented else body
+    if not (rest.strip() or _TABLE_MARK.search(first_line)) or _has_json_line(text):
+        return body
+    raise web.HTTPUnsupportedMediaType(
+        text="no line of the body is a JSON event in UTF-8, and nothing was stored. "
+        "Send a CSV file, a workbook or any other table with `aftershock publish FILE --url URL`"
+    )
+
+
+def _has_json_line(text: bytes) -> bool:
+    return any(isinstance(parsed(found[1]), dict | list) for found in _JSON_LINE.finditer(text))
 
 
 def _verdict(request: web.Request, quality: str, problems: list[str]) -> web.Response:

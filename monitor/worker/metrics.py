@@ -24,6 +24,7 @@ HELP = {
     "ready": "1 if /readyz passes.",
     "healthy": "1 if /healthz passes.",
     "consumer_lag_records": "Records not yet taken in, in a partition that this worker reads.",
+    "consumer_held_seconds": "How long another producer's open transaction has held back such a partition.",
     "events_total": "Committed events, by outcome: accepted, duplicate or rejected.",
     "conflicts_total": "Events that came again with other content and no higher revision, and changed nothing.",
     "data_notices": "The report's notices, by kind.",

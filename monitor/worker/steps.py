@@ -42,7 +42,9 @@ class WorkerSteps:
         yield MetricSample("ready", {}, not health.unready())
         yield MetricSample("healthy", {}, not health.unhealthy())
         for (topic, partition), lag in self.worker.transport.lag.items():
-            yield MetricSample("consumer_lag_records", {"topic": topic, "partition": str(partition)}, lag)
+            labels = {"topic": topic, "partition": str(partition)}
+            yield MetricSample("consumer_lag_records", labels, lag.records)
+            yield MetricSample("consumer_held_seconds", labels, lag.held_seconds)
         for committed in self.engine.committed():
             yield from market_samples(committed.state)
         for snapshot in self.risk.published():

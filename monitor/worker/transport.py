@@ -5,6 +5,10 @@ from typing import NamedTuple, Protocol
 
 from monitor.ingest.batch import RejectedRecord
 from monitor.worker.ledger import LedgerRecord
+from monitor.worker.sources import Partition
+
+POSTED = "http"
+"""The source of events that come in the body of a request."""
 
 
 class SubmitResult(NamedTuple):
@@ -19,6 +23,13 @@ class SubmitResult(NamedTuple):
         return cls(sum(1 for line in body.split(b"\n") if line.strip()), sorted(rejects, key=lambda one: one.offset))
 
 
+class PartitionLag(NamedTuple):
+    records: int
+    """Not yet committed, with those behind an open transaction."""
+    held_seconds: float
+    """How long another producer's open transaction has held the partition back."""
+
+
 class NotDurable(Exception):
     """The events could not be stored in time. The message says whether any of them may have been."""
 
@@ -26,8 +37,8 @@ class NotDurable(Exception):
 class Transport(Protocol):
     redelivers: bool
     """Whether uncommitted records can be delivered again. If not, a sender waits for each commit."""
-    lag: Mapping[tuple[str, int], int]
-    """Records waiting, by topic and partition, for those that this worker reads."""
+    lag: Mapping[Partition, PartitionLag]
+    """For the partitions that this worker reads."""
 
     async def submit(self, body: bytes) -> SubmitResult:
         """Takes events as JSON Lines, and returns once they are durable. Raises `NotDurable` otherwise."""

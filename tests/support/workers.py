@@ -15,12 +15,15 @@ from datetime import datetime, timedelta
 from http.client import HTTPException
 from pathlib import Path
 
+import msgspec
 import pytest
 import tomli_w
 from click.testing import CliRunner
 from prometheus_client.parser import text_string_to_metric_families
 
 from monitor.cli import main
+from monitor.domain.events import BookHoldings, HoldingsRow
+from monitor.domain.holdings_events import in_parts
 from storage.database import Database
 from tests.support.needs import AFTERSHOCK, ROOT
 from tests.support.servers import free_port, until
@@ -64,6 +67,16 @@ def simulated_history(days, quotes_a_day=40, names=40, seed=1):
             levels[name] *= math.exp(rng.gauss(0, 0.02) - 0.01 * math.log(levels[name] / 100))
             time = (START + timedelta(day + quote / quotes_a_day)).isoformat()
             yield f'{{"type": "spread", "time": "{time}", "name": "N{name}", "bp": {levels[name]:.2f}}}'
+
+
+def holdings_lines(day, rows, book="main", seed=1):
+    """A book of `rows` rows over the first 40 names, as the lines of one load. From 7,000 rows it comes in parts."""
+    rng = random.Random(seed)
+    held = tuple(
+        HoldingsRow(name=f"N{row % 40}", exposure=rng.randrange(1, 99) / 64, pd=0.02, lgd=0.6) for row in range(rows)
+    )
+    holdings = BookHoldings(time=(START + timedelta(day)).isoformat(), book=book, rows=held)
+    return [msgspec.json.encode(part).decode() for part in in_parts(holdings)]
 
 
 def differences(ours, theirs, place=""):

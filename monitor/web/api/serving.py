@@ -10,7 +10,7 @@ from aiohttp.typedefs import Handler
 
 from monitor.domain.errors import InputError
 from monitor.web.access import public, read_only
-from monitor.web.api import books, firm, history, markets
+from monitor.web.api import books, firm, history, holdings, markets
 from monitor.web.api.endpoint import PREFIX, Cost, Endpoint
 from monitor.web.api.export import to_csv
 from monitor.web.api.openapi import description
@@ -18,7 +18,7 @@ from monitor.web.api.resolver import Resolver
 from monitor.web.exchange import body_of, encode, json_response
 from monitor.worker.worker import Worker
 
-ENDPOINTS = (*markets.endpoints, *firm.endpoints, *books.endpoints, *history.endpoints)
+ENDPOINTS = (*markets.endpoints, *firm.endpoints, *books.endpoints, *holdings.endpoints, *history.endpoints)
 MOST_WAITING = 32
 ANSWERS_KEPT = 32
 

@@ -14,7 +14,7 @@ from itertools import islice
 import pytest
 
 from tests.support.needs import missing
-from tests.support.workers import Site, command, differences, simulated_history
+from tests.support.workers import Site, command, differences, holdings_lines, simulated_history
 
 EVENTS = "/api/v1/events"
 CLOCK = b'{"type": "clock", "time": "2020-01-02"}'
@@ -46,9 +46,9 @@ def test_bad_lines_are_kept_and_named_and_the_report_follows_at_once(running):
         json.dumps({"type": "position", "time": "2020-01-05", "name": "N3", "exposure": 5, "book": hostile}),
     ]
     answer = post(site, worker, lines)
-    assert (answer["records"], answer["rejected"]) == (5, 3)
-    assert [reject["line"] for reject in answer["rejects"]] == [3, 4, 5]
-    assert "pd is missing" in answer["rejects"][2]["cause"]
+    assert (answer["records"], answer["rejected"]) == (5, 2)
+    assert [reject["line"] for reject in answer["rejects"]] == [3, 4]
+    assert answer["rejects"][0]["cause"].startswith("bp: ")
     assert not differences(worker.report(), site.replay())
     worker.until(lambda: worker.samples("exposure", book=hostile), "the new book's gauge")
 
@@ -86,6 +86,10 @@ def test_metrics_show_the_report_and_pass_promtool(running):
         (EVENTS, gzip.compress(b" " * 5_000_000), {"Content-Encoding": "gzip"}, 413, "http.body_bytes"),
         (EVENTS, CLOCK, {"Origin": "https://elsewhere.example"}, 403, "another site"),
         (EVENTS, CLOCK, {"Origin": "null"}, 403, "another site"),
+        (EVENTS, b"type,time,name\ndefault,2020-01-05,N1\n", {}, 415, "aftershock publish FILE --url"),
+        (EVENTS, b"default;2020-01-05;N1", {}, 415, "nothing was stored"),
+        (EVENTS, b"PK\x03\x04\x00\n{\xff\n", {}, 415, "workbook"),
+        (EVENTS, CLOCK.decode().encode("utf-16"), {}, 415, "UTF-8"),
         ("/api/v1/report", None, {"Host": "rebound.example"}, 403, "Host"),
         ("/api/v1/report?market=mars", None, {}, 404, "mars"),
         ("/api/v1/report?names=perhaps", None, {}, 400, "names"),
@@ -98,6 +102,15 @@ def test_refusals_say_why(running, path, body, headers, status, cause):
     found, answer = running[1].ask(path, body, headers)
     assert found == status
     assert cause in json.loads(answer)["error"]
+
+
+def test_indented_json_is_one_record_and_a_bad_first_line_refuses_only_itself(running):
+    site, worker = running
+    quotes = [{"type": "spread", "time": "2020-01-07", "name": name, "bp": 70} for name in ("N4", "N5")]
+    assert worker.post([json.dumps(quotes, indent=2)]) == (200, {"records": 1, "rejected": 0, "rejects": []})
+    site.sent.append(json.dumps(quotes))
+    assert post(site, worker, ["a,b", CLOCK.decode()])["rejected"] == 1
+    site.ends_as_replay(worker)
 
 
 def test_its_own_pages_may_post(running):
@@ -156,3 +169,23 @@ def test_what_was_answered_survives_and_what_was_refused_can_be_sent_again(embed
     worker = site.start().ready()
     post(site, worker, batch)
     site.ends_as_replay(worker)
+
+
+@pytest.mark.parametrize("fault", ["kill-after-transaction", "kill-after-commit"])
+def test_a_load_that_a_kill_cuts_off_leaves_the_book_whole_and_can_be_sent_again(embedded, fault):
+    site = embedded
+    first, *rest = holdings_lines(3, 16_000)
+    worker = site.start(fault=fault).ready()
+    before = worker.report()["books"]["main"]["exposure"]
+    post(site, worker, [first])
+    assert worker.report()["books"]["main"]["exposure"] == before
+    worker.trigger.touch()
+    assert (worker.post(rest)[0], worker.ended()) == (0, -signal.SIGKILL)
+
+    worker = site.start().ready()
+    loaded = sum(row["exposure"] for line in (first, *rest) for row in json.loads(line)["rows"])
+    was_committed = fault == "kill-after-commit"
+    assert worker.report()["books"]["main"]["exposure"] == (loaded if was_committed else before)
+    site.sent += rest * was_committed
+    post(site, worker, rest)
+    assert site.ends_as_replay(worker)["books"]["main"]["exposure"] == loaded

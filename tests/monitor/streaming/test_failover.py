@@ -10,7 +10,7 @@ from itertools import islice
 import psutil
 
 from tests.support.servers import until
-from tests.support.workers import BOOKS, command, simulated_history
+from tests.support.workers import BOOKS, command, holdings_lines, simulated_history
 
 
 def owns_market(worker):
@@ -28,14 +28,18 @@ def is_frozen(worker):
 def test_kills_around_each_write_and_at_random(site):
     history = simulated_history(400)
     rng = random.Random(3)
-    for fault in ("kill-before-commit", "kill-after-transaction", "kill-after-commit", "kill-before-snapshot"):
+    faults = ("kill-before-commit", "kill-after-transaction", "kill-after-commit", "kill-before-snapshot")
+    for number, fault in enumerate(faults):
+        first, *rest = holdings_lines(15 * number, 16_000, BOOKS[number], seed=number)
+        assert rest
         worker = site.start(fault=fault).ready()
+        site.publish([first])
         worker.trigger.touch()
-        site.publish(islice(history, 600))
+        site.publish([*rest, *islice(history, 600)])
         assert worker.ended() == -signal.SIGKILL
-    for _ in range(2):
+    for number in range(2):
         worker = site.start().ready()
-        site.publish(islice(history, 2000))
+        site.publish([*islice(history, 2000), *holdings_lines(100 + number, 16_000, seed=number)])
         time.sleep(rng.uniform(0, 0.3))
         worker.kill()
     site.ends_as_replay(site.start())

@@ -7,7 +7,7 @@ from aiokafka.admin import NewTopic
 from aiokafka.partitioner import DefaultPartitioner
 
 from monitor.settings.service import KafkaSettings
-from monitor.streaming import internals
+from monitor.streaming import client_internals
 from monitor.streaming.cluster import connected
 from tests.support.servers import free_port
 from tests.support.workers import command
@@ -44,6 +44,18 @@ def test_files_are_merged_by_time_and_a_name_keeps_to_one_partition(site):
     assert "record_bytes" in json.loads(oversized)["cause"]
 
 
+def test_each_type_has_its_topic_and_key(site):
+    events = [
+        {"type": "holdings", "book": "Bonds", "rows": []},
+        {"type": "trade", "name": "ACME", "exposure": 1},
+        {"type": "cancel", "id": 17},
+        {"type": "rating", "name": "ACME", "rating": "BB"},
+    ]
+    site.publish(json.dumps({"time": "2020-01-02", **event}) for event in events)
+    assert [one.key for one in records_of(site.kafka, f"{site.prefix}-positions", 1)] == [b"bonds", b"acme", b"17"]
+    assert [one.key for one in records_of(site.kafka, f"{site.prefix}-defaults", 1)] == [b"acme"]
+
+
 def test_without_a_broker_it_fails_at_once(embedded):
     path = embedded.file(["{}"])
     address = f"127.0.0.1:{free_port()}"
@@ -65,5 +77,5 @@ def test_topics_are_described_with_or_without_ids(site, monkeypatch):
 
     ((_, topic_id, partitions),) = asyncio.run(describe()).values()
     assert (len(topic_id), partitions) == (32, 2)
-    monkeypatch.setattr(internals._MetadataStruct, "API_VERSION", 999)  # A version that the broker lacks.
+    monkeypatch.setattr(client_internals._MetadataStruct, "API_VERSION", 999)  # A version that the broker lacks.
     assert asyncio.run(describe()) == {site.prefix: (0, "", 2)}

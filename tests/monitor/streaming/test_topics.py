@@ -71,7 +71,7 @@ def test_poison_null_aborted_and_huge_records_stop_nothing(site):
     site.kafka.produce(transactions, transactional_id=topic)
     site.sent += [quote("N4"), quote("N6")]
     site.ends_as_replay(worker)
-    causes = site.sql("SELECT source_offset, cause FROM rejects WHERE source_offset <> 4 ORDER BY id")
+    causes = site.sql("SELECT source_offset, cause FROM rejects WHERE source_offset <> 4 ORDER BY source_offset")
     assert [offset for offset, _ in causes] == [1, 2, 5]
     assert "null" in causes[1][1]
     assert "record_bytes" in causes[2][1]
@@ -92,8 +92,7 @@ def test_poison_null_aborted_and_huge_records_stop_nothing(site):
     site.sent.append(quote("N8"))
     assert worker.post([quote("N9"), "not JSON"])[1]["rejected"] == 1
     site.sent += [quote("N9"), "not JSON"]
-    assert worker.report()["books"]["bonds"]["names"]["N9"]["implied_hazard"]
-    site.ends_as_replay(worker)
+    assert site.ends_as_replay(worker)["books"]["bonds"]["names"]["N9"]["implied_hazard"]
 
     send(site, ledger_of(worker), ["another program's record"])
     worker.until(lambda: site.sql("SELECT record FROM rejects WHERE cause = 'not a ledger record'"), "its reject")
