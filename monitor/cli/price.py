@@ -13,17 +13,20 @@ from monitor.cli import options
 from monitor.cli.reading import reading_options
 from monitor.domain.errors import InputError
 from monitor.domain.money import format_money
-from monitor.engine.replay import Replay, event_files, play_files
+from monitor.engine.given_books import GivenBooks
+from monitor.engine.replay import Replay, play_files
 from monitor.engine.report import Document
 from monitor.engine.state import MarketState
 from monitor.pricing.pricer import WITH_STATE, price
 from monitor.pricing.requests import KINDS, PriceRequest, parse_request
 from monitor.readers.options import ReadOptions
+from monitor.settings.loading import load_settings
 
 MODEL_OF_KIND = {"premium": "regime", "network": "network", "joint": "network", "market": "market"}
 """From given parameters and no settings, these run their model with its defaults."""
 SIZE_OF_KIND = {"curve": 2, "joint": 2, "basket": 5, "tranches": 125, "surface": 125}
 GIVEN_PD = 0.02
+TITLES = {"split": "Rates of return under the regime model"}
 
 
 @click.group("price")
@@ -140,8 +143,9 @@ def _state(
         if files or portfolio or typed or until is not None:
             raise InputError("--db gives the whole state, so it takes no event file, --portfolio, --config or --until")
         return _stored_state(db, market)
-    replay = Replay(options.load_setup(portfolio, config, reading))
-    play_files(replay, event_files(files, reading), until)
+    books = GivenBooks.read(portfolio, load_settings(config), reading)
+    replay = Replay(books.setup)
+    play_files(replay, [books.holdings_file(), *books.event_files(files, reading)], until)
     state = replay.state(market)
     if state.counts.rejected:
         click.echo(f"{state.counts.rejected:,} events were rejected; `aftershock replay` says why", err=True)
@@ -171,7 +175,9 @@ def _print(result: Document) -> None:
     for key, rows in tables.items():
         cells = ([_cell(column, value) for column, value in row.items()] for row in rows)
         texts = sum(isinstance(value, str) for value in rows[0].values())
-        console.print("", table(_heading(key), [_heading(column) for column in rows[0]], cells, texts))
+        console.print(
+            "", table(TITLES.get(key) or _heading(key), [_heading(column) for column in rows[0]], cells, texts)
+        )
     console.print(plain(result["measures"]))
 
 

@@ -1,6 +1,7 @@
 """A book as the loss kernels take it."""
 
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
@@ -25,6 +26,12 @@ class Book:
     """Days since 1970-01-01, or infinity. A row at or past its maturity can lose nothing."""
     terms: Records | None = None
     """Each row's `TERMS`. None if all are loans with no terms."""
+
+    @classmethod
+    def of_counts(cls, obligors: Ints, base_hazard: Floats, segment: Ints) -> Self:
+        """A book whose loss is the number of these obligors that default."""
+        ones = np.ones(len(obligors))
+        return cls("", obligors, base_hazard, segment, np.arange(len(obligors) + 1), ones, ones, ones * np.inf)
 
     def exposures(self, today: float) -> Floats:
         """Each name's net exposure on a day, without the rows that have matured."""

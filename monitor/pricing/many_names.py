@@ -11,11 +11,13 @@ from itertools import pairwise
 import msgspec
 import numpy as np
 
+from filters.evidence import DAYS_PER_YEAR
 from filters.numerics.arrays import Floats, Ints
 from monitor.domain.books import Book
 from monitor.domain.errors import InputError
 from monitor.domain.figures import level_key
 from monitor.domain.results import HorizonRisk
+from monitor.domain.times import to_date
 from monitor.engine.report import Document
 from monitor.engine.state import MarketState
 from monitor.pricing.curves import Curves, cumulative, fair_spread, knots_for
@@ -28,6 +30,7 @@ from monitor.risk.inputs import Outlook
 MOST_BASKET_NAMES = 125
 FAR_LEVEL = 0.999999
 """Asking for this VaR makes a loss law reach so far."""
+ROUNDING = 1e-9
 
 
 def _risk(book: Book, outlook: Outlook, years: float, levels: tuple[float, ...] = (FAR_LEVEL,)) -> HorizonRisk:
@@ -89,12 +92,17 @@ def _members(request: Basket, state: MarketState) -> Ints:
 def price_tranches(request: Tranches, state: MarketState) -> Document:
     """Give each tranche's expected loss at the maturity, physical and risk-neutral."""
     (years,) = years_of("maturity", [request.maturity])
-    book = state.book(request.book)
+    book = _long_book(state, request.book, years, "tranches need")
     points = request.points
     if any(low >= high for low, high in pairwise(points)):
         raise InputError(f"points must rise, not {list(points)}")
     if not (exposure := float(book.exposures(state.today).sum())):
         raise InputError(f"book {request.book!r} has no exposure")
+    if max(float(book.exposures(day).sum()) for day in _hedge_dates(state, book, years)) > exposure * (1 + ROUNDING):
+        raise InputError(
+            f"tranches need a long book that does not grow, and a hedge in {request.book!r} ends within "
+            f"{request.maturity}; shorten the maturity, or price a book without the hedges"
+        )
     outlook = outlook_of(state, request.model, book, years)
     risk_neutral_outlook = Curves.of(state, outlook, book.obligors, [years]).as_quotes(outlook)
     risks = [_risk(book, one, years) for one in (outlook, risk_neutral_outlook)]
@@ -107,6 +115,29 @@ def price_tranches(request: Tranches, state: MarketState) -> Document:
     return {**about, **_method(outlook, risks[0]), "tranches": rows}
 
 
+def _long_book(state: MarketState, name: str, years: float, needs: str) -> Book:
+    """Give the named book, and refuse it if any name's default within so many years would be a gain."""
+    book = state.book(name)
+    noise = ROUNDING * float(np.abs(book.exposure).max(initial=0.0))
+    for day in _hedge_dates(state, book, years):
+        short = np.flatnonzero(np.minimum(book.exposures(day), book.losses_on_default(day)) < -noise)
+        if len(short):
+            others = f" and {len(short) - 1:,} more" if len(short) > 1 else ""
+            since = f" from {to_date(int(day))}" if day > state.today else ""
+            raise InputError(
+                f"{needs} a long book, and {name!r} is short of {state.holdings.names[book.obligors[short[0]]]!r}"
+                f"{others}{since}; the report gives its VaR and ES at any of risk.horizons"
+            )
+    return book
+
+
+def _hedge_dates(state: MarketState, book: Book, years: float) -> list[float]:
+    """Give today, and each day within so many years on which a row matures in a name that has a short row."""
+    obligors = np.repeat(book.obligors, np.diff(book.first_row))
+    ends = np.unique(book.maturity[np.isin(obligors, obligors[book.exposure < 0])])
+    return [state.today, *ends[(ends > state.today) & (ends < state.today + years * DAYS_PER_YEAR)].tolist()]
+
+
 def _tranche_losses(risk: HorizonRisk, exposure: float, points: tuple[float, ...]) -> Floats:
     """Give the expected loss between each two points, as a share of that tranche's size."""
     beyond = [risk.stop_loss(point * exposure) / exposure if point < 1 else 0.0 for point in points]
@@ -115,8 +146,8 @@ def _tranche_losses(risk: HorizonRisk, exposure: float, points: tuple[float, ...
 
 def price_surface(request: Surface, state: MarketState) -> Document:
     """Give a book's expected loss, VaR and ES at each horizon, and its chance of exceeding a range of losses."""
-    book = state.book(request.book)
     terms = years_of("horizons", request.horizons)
+    book = _long_book(state, request.book, max(terms), "the surface needs")
     own = state.outlook.settings
     outlook = outlook_of(state, request.model, book, max(terms))
     outlook = replace(outlook, settings=msgspec.structs.replace(own, paths=outlook.settings.paths))

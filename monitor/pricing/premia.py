@@ -1,10 +1,44 @@
 """Risk premia after Collin-Dufresne, Goldstein and Helwege (2010), for values that a user gives."""
 
+from typing import NamedTuple
+
 from filters.numerics.arrays import Floats
 from filters.regime import RegimeFilter
 from filters.regime.fragile import PremiumSplit
 from filters.regime.production import BBB_HAZARD, DEFAULT_LOSS, FIRMS, EconomyBound, equilibrium
 from monitor.pricing.bounds import LONGEST_MATURITY, require_within
+
+
+class SpreadParts(NamedTuple):
+    """Rates a year that add up to a spread."""
+
+    expected_loss: float
+    jump_to_default: float
+    contagion: float
+    macro: float
+    unexplained: float
+    """What the model has no reason for, such as pay for illiquidity. Below 0 if the spread is under expected loss."""
+
+
+def spread_parts(spread: float, expected_loss: float, earned: PremiumSplit) -> SpreadParts:
+    """Share out what a spread pays beyond expected loss, giving no risk more than the model says it `earned`.
+
+    The jump to default comes first, since the ratio of risk-neutral to physical intensity fixes it. Contagion and macro
+    shocks share what is left, in the model's proportion.
+
+    >>> earned = PremiumSplit(40.0, 4.0, 90.0, 30.0, 164.0, 42.0, 0.0, 0.0)
+    >>> tuple(spread_parts(104.0, 40.0, earned)), tuple(spread_parts(200.0, 40.0, earned))
+    ((40.0, 4.0, 45.0, 15.0, 0.0), (40.0, 4.0, 90.0, 30.0, 36.0))
+    """
+    premium = spread - expected_loss
+    own = expected_loss * earned.jump_to_default / earned.expected_loss if earned.expected_loss else 0.0
+    jump_to_default = max(min(own, premium), 0.0)
+    contagion = max(earned.contagion, 0.0)
+    macro = max(earned.macro, 0.0)
+    shared = max(min(contagion + macro, premium - jump_to_default), 0.0)
+    scale = shared / (contagion + macro) if shared else 0.0
+    unexplained = premium - jump_to_default - shared
+    return SpreadParts(expected_loss, jump_to_default, scale * contagion, scale * macro, unexplained)
 
 
 def premium_split(

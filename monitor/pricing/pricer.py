@@ -115,7 +115,10 @@ WITHOUT_STATE: dict[str, Callable[[Any], Document]] = {
 # Which numbers are physical and which risk-neutral. A result has this under `measures`.
 PROBABILITY_NOTES = {
     "curve": "Spreads are risk-neutral. The expected loss is the same CDS at physical probabilities.",
-    "premium": "The expected loss is physical. The premia take it to the risk-neutral total.",
+    "premium": (
+        "The expected loss is physical, and the spread split adds up to the risk-neutral spread of `curve`. "
+        "The regime model's rates of return are for this instant, and their total is no spread."
+    ),
     "basket": "Spreads rest on each name's risk-neutral curve, with the models' physical dependence.",
     "tranches": "Losses are undiscounted shares of a tranche. Risk-neutral ones keep the physical dependence and LGD.",
     "surface": "All figures are physical.",

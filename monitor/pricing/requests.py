@@ -63,7 +63,7 @@ class Curve(PriceRequest, frozen=True, kw_only=True):
 
 
 class Premium(PriceRequest, frozen=True, kw_only=True):
-    """A name's spread split into expected loss and premia, under the regime model."""
+    """A name's spread split into expected loss and premia. It needs the regime model."""
 
     name: Name = "N1"
     tenors: Tenors = ("1y", "5y")
@@ -81,7 +81,7 @@ class Basket(PriceRequest, frozen=True, kw_only=True):
 
 
 class Tranches(PriceRequest, frozen=True, kw_only=True):
-    """Expected losses of tranches of a book."""
+    """Expected losses of tranches of a long book."""
 
     book: BookName = "main"
     points: Annotated[tuple[Share, ...], _list("Where tranches meet, as shares of exposure.", 21, 2)] = (
@@ -98,7 +98,7 @@ class Tranches(PriceRequest, frozen=True, kw_only=True):
 
 
 class Surface(PriceRequest, frozen=True, kw_only=True):
-    """A book's physical loss distribution at each horizon from one to five years."""
+    """A long book's physical loss distribution at each horizon from one to five years."""
 
     book: BookName = "main"
     horizons: Tenors = ("1y", "2y", "3y", "4y", "5y")

@@ -1,5 +1,6 @@
 """One name's spreads, their jump at another's default, and their split into premia."""
 
+from collections.abc import Mapping
 from dataclasses import asdict
 
 import numpy as np
@@ -10,7 +11,7 @@ from monitor.domain.errors import InputError
 from monitor.engine.report import Document
 from monitor.engine.state import MarketState
 from monitor.pricing.curves import Curves, fair_spread
-from monitor.pricing.premia import premium_split
+from monitor.pricing.premia import premium_split, spread_parts
 from monitor.pricing.requests import Curve, Premium
 from monitor.pricing.view import living_obligors, outlook_of, unit_book, years_of
 
@@ -78,7 +79,10 @@ def _after_defaults(request: Curve, state: MarketState) -> tuple[MarketState, li
 
 
 def price_premium(request: Premium, state: MarketState) -> Document:
-    """Split a name's spread at each tenor into expected loss and premia, under the regime model."""
+    """Split a name's spread at each tenor into expected loss and premia.
+
+    `spread_split` adds up to the spread of `price_curve`. `split` is what the regime model says a bond earns today.
+    """
     model = state.model("regime", RegimeFilter)
     obligor = living_obligors(state, [request.name])[0]
     segment = int(state.holdings.segment[obligor])
@@ -86,9 +90,18 @@ def price_premium(request: Premium, state: MarketState) -> Document:
     if state.curves.quoted[obligor]:
         factor = np.broadcast_to(model.mean_factor(0.0), len(state.holdings.segments))[segment]
         hazard = float(state.hazard[obligor] / max(factor, 1e-12))
-    rows = []
-    for tenor, years in zip(request.tenors, years_of("tenors", request.tenors), strict=True):
-        split = asdict(premium_split(model, hazard, years, 1 - request.recovery, segment))
-        rate = split.pop("risk_free_rate")
-        rows.append({"tenor": tenor, **{f"{component}_bp": BASIS_POINTS * value for component, value in split.items()}})
-    return {"name": state.holdings.names[obligor], "risk_free_rate": rate, "split": rows}
+    curve, _ = _curve(Curve(name=request.name, tenors=request.tenors, recovery=request.recovery), state)
+    spreads = []
+    returns = []
+    for row, years in zip(curve, years_of("tenors", request.tenors), strict=True):
+        earned = premium_split(model, hazard, years, 1 - request.recovery, segment)
+        parts = spread_parts(row["spread_bp"] / BASIS_POINTS, row["expected_loss_bp"] / BASIS_POINTS, earned)
+        spreads.append({"tenor": row["tenor"], "spread_bp": row["spread_bp"], **_in_basis_points(parts._asdict())})
+        rates = asdict(earned)
+        rate = rates.pop("risk_free_rate")
+        returns.append({"tenor": row["tenor"], **_in_basis_points(rates)})
+    return {"name": state.holdings.names[obligor], "spread_split": spreads, "risk_free_rate": rate, "split": returns}
+
+
+def _in_basis_points(rates: Mapping[str, float]) -> Document:
+    return {f"{part}_bp": BASIS_POINTS * rate for part, rate in rates.items()}

@@ -39,7 +39,9 @@ def given_state(given: Given, state: MarketState) -> MarketState:
         if len(msgspec.json.encode(given.models)) > MOST_MODEL_BYTES:
             raise InputError(f"given.models must be at most {MOST_MODEL_BYTES} bytes of JSON")
         model_parameters(given.models, "given.models")
-    settings = msgspec.structs.replace(settings, models=given.models or own.models, universe=own.universe, markets={})
+    beside = {"sectors": own.sectors, "tail": own.tail} if given.models is None else {"sectors": None, "tail": None}
+    models = given.models or own.models
+    settings = msgspec.structs.replace(settings, models=models, universe=own.universe, markets={}, **beside)
     rows = [Row(f"N{number + 1}", 1.0, given.pd, given.lgd) for number in range(given.size)]
     return Replay(Setup(settings, Portfolio.of(rows))).state()
 
@@ -73,12 +75,7 @@ def living_obligors(state: MarketState, names: Sequence[str]) -> Ints:
 def unit_book(state: MarketState, obligors: Ints) -> Book:
     """Give a book of these obligors whose loss is the number of them that default."""
     obligors = np.sort(obligors)
-    ones = np.ones(len(obligors))
-    holdings = state.holdings
-    first_row = np.arange(len(obligors) + 1)
-    return Book(
-        "", obligors, holdings.base_hazard[obligors], holdings.segment[obligors], first_row, ones, ones, ones * np.inf
-    )
+    return Book.of_counts(obligors, state.holdings.base_hazard[obligors], state.holdings.segment[obligors])
 
 
 def outlook_of(state: MarketState, model: str, book: Book, years: float) -> Outlook:

@@ -1,5 +1,6 @@
 import json
 import math
+from datetime import date
 
 import numpy as np
 import pytest
@@ -9,7 +10,7 @@ from monitor.domain.errors import InputError
 from monitor.pricing.pricer import price
 from monitor.pricing.requests import KINDS, Basket, parse_request
 from tests.support.cds import par_spread_bp
-from tests.support.monitors import event, fed, feed, rows
+from tests.support.monitors import START, TWO_STATES, event, fed, feed, rows
 
 STEADY = {"regime": {"states": {"only": 1.0}}}
 PREMIUM = {"premium": 2.0}
@@ -200,3 +201,47 @@ def test_a_simulation_too_large_is_refused():
 def test_a_request_built_in_python_is_bounded_too():
     with pytest.raises(InputError, match="up_to"):
         price(Basket(up_to=10**9), fed([]).state())
+
+
+def hedged(*hedge, bond_ends=math.inf):
+    """Ten long names, and further rows of N0 as exposure and days to maturity."""
+    today = (START - date(1970, 1, 1)).days
+    book = rows()
+    book[0] = book[0]._replace(maturity=today + bond_ends)
+    return fed([], book + [book[0]._replace(exposure=size, maturity=today + days) for size, days in hedge])
+
+
+@pytest.mark.parametrize("kind", ["tranches", "surface"])
+def test_prices_that_need_a_long_book_name_the_short(kind):
+    with pytest.raises(InputError, match="a long book, and 'main' is short of 'N0'; the report"):
+        priced(hedged((-3e6, math.inf)), kind)
+    with pytest.raises(InputError, match="is short of 'N0' from 2021-01-01"):
+        priced(hedged((-1e6, math.inf), bond_ends=366), kind)
+
+
+def test_tranches_refuse_a_book_that_grows_when_a_hedge_ends():
+    with pytest.raises(InputError, match="a hedge in 'main' ends within 5y"):
+        priced(hedged((-1e6, 400)), "tranches")
+    assert priced(hedged((-1e6, 400)), "tranches", maturity="1y")["exposure"] == 9e6
+
+
+@pytest.mark.parametrize(("kind", "table"), [("tranches", "tranches"), ("surface", "horizons")])
+def test_a_name_that_is_hedged_but_still_long_is_priced_as_its_net(kind, table):
+    net = fed([], [rows()[0]._replace(exposure=5e5), *rows()[1:]])
+    for row, twin in zip(*(priced(one, kind)[table] for one in (hedged((-5e5, math.inf)), net)), strict=True):
+        assert list(row.values())[1:] == pytest.approx(list(twin.values())[1:], rel=1e-6, abs=1e-9)
+
+
+@pytest.mark.parametrize("models", [None, TWO_STATES])
+@pytest.mark.parametrize("premium", [{}, {"premium": 0.8}, {"premium": 30.0}])
+def test_the_spread_split_adds_up_to_the_curve(models, premium):
+    monitor = fed([event("spread", 1, "N1", bp=100)], models=models, spreads=premium)
+    for name in ("N2", "N1"):
+        curve = priced(monitor, "curve", name=name, tenors=["1y", "5y"])["curve"]
+        result = priced(monitor, "premium", name=name)
+        for row, point, earned in zip(result["spread_split"], curve, result["split"], strict=True):
+            _, spread, expected_loss, *premia, unexplained = row.values()
+            assert (spread, expected_loss) == pytest.approx((point["spread_bp"], point["expected_loss_bp"]))
+            assert expected_loss + sum(premia) + unexplained == pytest.approx(spread)
+            assert min(premia) >= 0 and row["contagion_bp"] <= max(earned["contagion_bp"], 0) + 1e-9
+    assert spread == pytest.approx(100)
