@@ -1,9 +1,9 @@
 """The books in a backtest: each quarter, their figures, and their loss VaR and PDs against what then happened.
 
-A loss is that of the book as it stood at the forecast, so later trades do not blur the test.
+A loss is that of the book as it stood at the forecast, so later trades do not blur the test. A short's gain is a
+negative loss. A quarter that starts with an empty book tests nothing, and is left out.
 """
 
-import dataclasses
 import math
 from collections import defaultdict
 from collections.abc import Iterator
@@ -15,22 +15,21 @@ import numpy as np
 from filters.base import PlainData
 from filters.evidence import DAYS_PER_YEAR
 from filters.numerics.arrays import Flags, Floats
-from monitor.backtest.calibration import coverage
 from monitor.backtest.scoring import Backtest
 from monitor.domain.books import Book
 from monitor.domain.figures import AVERAGE, NO_LEVEL, Figure, figures_of
 from monitor.domain.portfolio import MAIN
 from monitor.domain.times import DAY, parse_term, to_date
 from monitor.engine.assessment import assess_book
-from monitor.engine.facts import Facts
-from monitor.engine.quotes import QuoteTable
 from monitor.engine.state import MarketState, derive
+from monitor.fit.calibration import coverage
 from monitor.fit.history import History
 from monitor.risk.assess import Assessor
 from monitor.settings.setup import Setup
 
 QUARTERS_A_YEAR = 4
 CURVE_POINTS = 101
+ROUNDING = 1e-9
 
 
 class BookQuarter(NamedTuple):
@@ -41,6 +40,11 @@ class BookQuarter(NamedTuple):
     """Those of the models' average."""
     losses: dict[str, float]
     """What the book then lost, by each horizon that ended within the history."""
+    largest_row: float
+    keys: set[str]
+    """Those of the names that it held."""
+    defaults: dict[str, tuple[int, float]]
+    """By each horizon that ended: how many of those names defaulted, and how many were expected to."""
 
     def values(self, measure: str, horizon: str) -> dict[float, float]:
         """Give a measure's figures at one horizon, by level."""
@@ -48,7 +52,7 @@ class BookQuarter(NamedTuple):
 
 
 def book_results(backtest: Backtest) -> PlainData:
-    """Give the backtest's `figures` by book, its `loss_var` by book and horizon, and its `ranking` by horizon."""
+    """Give the backtest's `figures` and `names` by book, `loss_var` by book and horizon, and `ranking` by horizon."""
     history = backtest.history
     assessors = defaultdict[str, Assessor](Assessor)
     quarters: dict[str, list[BookQuarter]] = defaultdict(list)
@@ -58,20 +62,30 @@ def book_results(backtest: Backtest) -> PlainData:
         ended = [one for one in history.settings.risk.horizons if _last_day(state, one) <= history.end]
         outcomes = {horizon: _defaults_within(history, state, horizon) for horizon in ended}
         pds = {horizon: np.full(len(state.holdings.names), np.nan) for horizon in ended}
+        keys = list(state.holdings.numbers)
         for name, book in state.books.items():
+            is_open = (book.exposure != 0) & (book.maturity > state.today)
+            if not is_open.any():
+                continue
+            held = np.unique(np.repeat(book.obligors, np.diff(book.first_row))[is_open])
             results = assess_book(state, book, assessors[name])
             figures = [figure for figure in figures_of(results) if figure.model == AVERAGE]
             losses = {horizon: _loss(book, *outcomes[horizon]) for horizon in ended}
-            quarters[name].append(BookQuarter(date, figures, losses))
+            defaults = {}
             for horizon in ended:
                 pds[horizon][book.obligors] = results.horizons[horizon].default_probability()
+                defaults[horizon] = int(np.isfinite(outcomes[horizon][0][held]).sum()), float(pds[horizon][held].sum())
+            largest = float(np.abs(book.exposure).max())
+            own_keys = {keys[obligor] for obligor in held.tolist()}
+            quarters[name].append(BookQuarter(date, figures, losses, largest, own_keys, defaults))
         for horizon, by_name in pds.items():
-            held = ~np.isnan(by_name)
+            known = ~np.isnan(by_name)
             default_days, _ = outcomes[horizon]
-            rankings[horizon].append((by_name[held], np.isfinite(default_days[held])))
+            rankings[horizon].append((by_name[known], np.isfinite(default_days[known])))
     ranked = {horizon: ranking(dates[:: _overlap(horizon)]) for horizon, dates in rankings.items()}
     return {
         "figures": {name: _figure_series(series) for name, series in quarters.items()},
+        "names": {name: _names(history, quarters.get(name, [])) for name in history.holdings.books},
         "loss_var": {
             name: {horizon: _loss_var(series, horizon) for horizon in series[0].losses}
             for name, series in quarters.items()
@@ -81,17 +95,28 @@ def book_results(backtest: Backtest) -> PlainData:
     }
 
 
+def _names(history: History, quarters: list[BookQuarter]) -> PlainData:
+    """Count the names that a book held, those that the files know of, and their defaults at the shortest horizon."""
+    keys = set().union(*(quarter.keys for quarter in quarters))
+    horizon = min(history.settings.risk.horizons, key=parse_term)
+    counts = [quarter.defaults[horizon] for quarter in quarters if horizon in quarter.defaults][:: _overlap(horizon)]
+    return {
+        "held": len(keys),
+        "in_files": len(keys & history.followed_keys),
+        "defaults": sum(came for came, _ in counts),
+        "expected": math.fsum(expected for _, expected in counts),
+    }
+
+
 def _figure_series(quarters: list[BookQuarter]) -> PlainData:
-    """Give the dates, and for each of the book's figures its value on each date."""
+    """Give the dates, and for each of the book's figures its value on each date, or None where it had none."""
+    values: dict[tuple[str, str, str, float], list[float | None]] = defaultdict(lambda: [None] * len(quarters))
+    for place, quarter in enumerate(quarters):
+        for figure in quarter.figures:
+            values[figure.risk, figure.measure, figure.horizon, figure.level][place] = figure.value
     series = [
-        {
-            "risk": first.risk,
-            "measure": first.measure,
-            "horizon": first.horizon or None,
-            "level": first.level or None,
-            "values": [quarter.figures[place].value for quarter in quarters],
-        }
-        for place, first in enumerate(quarters[0].figures)
+        {"risk": risk, "measure": measure, "horizon": horizon or None, "level": level or None, "values": own}
+        for (risk, measure, horizon, level), own in values.items()
     ]
     return {"dates": [quarter.date for quarter in quarters], "series": series}
 
@@ -104,7 +129,8 @@ def _loss_var(quarters: list[BookQuarter], horizon: str) -> PlainData:
     for level in ended[0].values("var", horizon):
         var = np.array([quarter.values("var", horizon)[level] for quarter in ended])
         # A loss that is an atom of its law equals the VaR, but for rounding.
-        by_level[str(level)] = coverage(losses > var * (1 + 1e-9), level, _overlap(horizon)) | {"var": var.tolist()}
+        exceeded = losses - var > ROUNDING * np.maximum(np.abs(var), [quarter.largest_row for quarter in ended])
+        by_level[str(level)] = coverage(exceeded, level, _overlap(horizon)) | {"var": var.tolist()}
     return {
         "dates": [quarter.date for quarter in ended],
         "loss": losses.tolist(),
@@ -149,26 +175,8 @@ def _quarterly_states(backtest: Backtest) -> Iterator[MarketState]:
         setup = Setup(settings, history.portfolio)
         state = None
         for day in (day for day in quarters if period.first <= day < period.end):
-            state = derive(setup, MAIN, _known_before(history, day), state)
+            state = derive(setup, MAIN, history.known_at(day), state)
             yield state
-
-
-def _known_before(history: History, day: int) -> Facts:
-    """Give the history's facts that are dated before this day."""
-    facts = history.facts
-    instant = day * DAY
-    named = {
-        key: tuple(event for event in events if event.instant < instant) for key, events in facts.credit_events.items()
-    }
-    return dataclasses.replace(
-        facts,
-        latest=instant,
-        credit_events={key: events for key, events in named.items() if events},
-        log=dataclasses.replace(facts.log, before=instant),
-        closes={when: closes for when, closes in facts.closes.items() if when < day},
-        shocks=tuple(shock for shock in facts.shocks if shock.instant < instant),
-        quotes=history.quotes.get(day, QuoteTable()),
-    )
 
 
 def _last_day(state: MarketState, horizon: str) -> int:

@@ -5,7 +5,7 @@ from html import escape
 
 from filters.base import PlainData
 from monitor.backtest.plots import Plot, plots
-from monitor.backtest.summary import TextTable, headline, tables
+from monitor.backtest.summary import TextTable, headline, input_lines, tables
 
 POLICY = "default-src 'none'; script-src 'unsafe-inline'; style-src 'unsafe-inline'; img-src data: blob:"
 STYLE = """
@@ -21,6 +21,12 @@ table { border-collapse: collapse; width: 100%; font-size: 13px; font-variant-nu
 th, td { padding: 4px 8px; text-align: right; border-bottom: 1px solid #eceff3 }
 th { color: #566473; font-weight: 600 }
 .text { text-align: left; white-space: nowrap }
+#verdict { margin-top: 12px; overflow-wrap: anywhere }
+#verdict p { color: inherit; font-size: 18px; font-weight: 600 }
+dl, dd { margin: 0 }
+dt { margin-top: 8px; font-weight: 600; color: #8a5a00 }
+dt.passed { color: #1f7a4d }
+dt.failed { color: #c8372d }
 .plot { height: 320px }
 ul { margin: 0; padding-left: 20px; font-size: 13px; overflow-wrap: anywhere }
 """
@@ -41,8 +47,9 @@ def backtest_page(document: PlainData) -> str:
 <html lang="en"><head><meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">
 <meta http-equiv="Content-Security-Policy" content="{POLICY}">
 <title>Aftershock backtest</title><style>{STYLE}</style></head>
-<body><h1>Aftershock backtest</h1><p>{escape(headline(document))}</p>
-<main>{"".join(map(_table, tables(document)))}{_warnings(document["warnings"])}</main>
+<body><h1>Aftershock backtest</h1>{_verdict(document["verdict"])}
+<main>{_list("Inputs", [headline(document), *input_lines(document)])}{_list("Warnings", document["warnings"])}</main>
+<main>{"".join(map(_table, tables(document)))}</main>
 <main>{"".join(map(_plot, drawn))}</main>
 <script type="application/json" id="plots">{plots_data}</script>
 <script>{get_plotlyjs()}</script><script>{SCRIPT}</script></body></html>
@@ -62,6 +69,15 @@ def _plot(plot: Plot) -> str:
     return f'<section><h2>{escape(plot.title)}</h2><p>{escape(plot.caption)}</p><div class="plot"></div></section>'
 
 
-def _warnings(warnings: list[str]) -> str:
-    items = "".join(f"<li>{escape(warning)}</li>" for warning in warnings)
-    return f"<section><h2>Warnings</h2><ul>{items}</ul></section>" if warnings else ""
+def _verdict(verdict: PlainData) -> str:
+    findings = "".join(
+        f'<dt class="{one["result"].replace(" ", "-")}">{one["result"].capitalize()}: {escape(one["subject"])}</dt>'
+        f"<dd>{escape(one['text'])}</dd>"
+        for one in verdict["findings"]
+    )
+    return f'<section id="verdict"><p>{escape(verdict["summary"])}</p><dl>{findings}</dl></section>'
+
+
+def _list(title: str, lines: list[str]) -> str:
+    items = "".join(f"<li>{escape(line)}</li>" for line in lines)
+    return f"<section><h2>{title}</h2><ul>{items}</ul></section>" if lines else ""

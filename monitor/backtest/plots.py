@@ -10,8 +10,9 @@ import numpy as np
 from filters.base import PlainData
 from filters.registry import MODELS
 from monitor.backtest.scoring import BASELINE
-from monitor.backtest.summary import label, percent
+from monitor.backtest.summary import label, percent, tested_books
 from monitor.domain.figures import AVERAGE
+from monitor.fit.groups import INVESTMENT_GRADE, SPECULATIVE_GRADE
 
 INK = "#1c2733"
 GREY = "#aab4bf"
@@ -46,6 +47,14 @@ class Plot(NamedTuple):
 
 def plots(document: PlainData) -> Iterator[Plot]:
     """Give every plot that a backtest's document has the data for."""
+    if document["has_defaults"]:
+        yield from _counts(document)
+    yield from _books(document)
+    if study := document["event_study"]:
+        yield _event_study(study)
+
+
+def _counts(document: PlainData) -> Iterator[Plot]:
     yield from _monthly(document["by_month"])
     yield _pit(document["pit"])
     if yearly := document["count_var"]["1y"]:
@@ -61,9 +70,11 @@ def plots(document: PlainData) -> Iterator[Plot]:
             ],
             y_title="days with defaults a year",
         )
-    yield from _books(document)
-    if study := document["event_study"]:
-        yield _event_study(study)
+    for grade in (INVESTMENT_GRADE, SPECULATIVE_GRADE):
+        if group := document["by_grade"].get(grade):
+            dates, defaults, var = ([year[key] for year in group["years"]] for key in ("date", "defaults", "var"))
+            caption = "Among the names that were rated so as each year began."
+            yield Plot(f"Defaults in {grade}", caption, _against_var(dates, defaults, {"0.99": var}, "defaults"))
 
 
 def _colour(model: str) -> str:
@@ -123,7 +134,7 @@ def _against_var(dates: list[str], outcomes: list[float], var: dict[str, list[fl
 
 
 def _books(document: PlainData) -> Iterator[Plot]:
-    for book, horizons in list(document["loss_var"].items())[:MOST_BOOKS]:
+    for book, horizons in list(tested_books(document).items())[:MOST_BOOKS]:
         for horizon, one in horizons.items():
             var = {level: test["var"] for level, test in one["levels"].items()}
             caption = "From each quarter's start, on the book as it then stood."

@@ -13,11 +13,13 @@ from filters.evidence import DAYS_PER_YEAR
 from filters.fitters.self_exciting import SelfExcitingFitter
 from filters.numerics.arrays import Floats
 from monitor.backtest.books import book_results
-from monitor.backtest.calibration import coverage, mean_with_error, pit_histogram
 from monitor.backtest.event_study import event_study
 from monitor.backtest.scoring import BASELINE, Backtest
+from monitor.backtest.verdict import verdict
 from monitor.domain.figures import AVERAGE
 from monitor.domain.times import DAY, to_date
+from monitor.fit.calibration import coverage, mean_with_error, pit_histogram
+from monitor.fit.groups import group_scores
 from monitor.fit.running import count_scores, log_scores, time_changes
 
 COUNT_LEVEL = 0.99
@@ -25,8 +27,16 @@ NEGLIGIBLE_WEIGHT = 1e-5
 MOST_DEFAULTS = 2**40
 
 
-def backtest_document(backtest: Backtest) -> PlainData:
-    """Give a backtest's results as `--json` prints them. The tables and the page are made from this."""
+def backtest_document(backtest: Backtest, inputs: PlainData) -> PlainData:
+    """Give a backtest's results as `--json` prints them. The tables and the page are made from this.
+
+    `inputs` names the `files` and the `options` that it was run with.
+    """
+    results = _results(backtest)
+    return {"verdict": verdict(results), "inputs": inputs, **results}
+
+
+def _results(backtest: Backtest) -> PlainData:
     history = backtest.history
     first = backtest.periods[0]
     last = backtest.periods[-1]
@@ -37,11 +47,13 @@ def backtest_document(backtest: Backtest) -> PlainData:
     event_days = [day.day for day in history.days if day.defaults and day.day >= first.first]
     exceeded = np.array([score.below >= COUNT_LEVEL for score in scores[AVERAGE]])
     contagion = last.fitted.tables.get("models.self_exciting")
+    groups = group_scores(history, backtest.settings_on, backtest.scored.month_starts)
     return {
         "fitted": [str(to_date(history.start)), str(first.fitted.as_of)],
         "scored": [str(to_date(first.first)), str(to_date(last.end - 1))],
         "months": len(months),
         "defaults": sum(month.defaults for month in months),
+        "has_defaults": any(day.defaults for day in history.days),
         "refits": len(backtest.periods) - 1,
         "log_score": log_scores(scores),
         "log_score_without_refits": log_scores(backtest.count_scores(refits=False)),
@@ -51,6 +63,7 @@ def backtest_document(backtest: Backtest) -> PlainData:
         "count_var": {"1m": coverage(exceeded, COUNT_LEVEL), "1y": _yearly_count_var(backtest)},
         "time_change": {"in_sample": time_changes(backtest.in_sample), "out_of_sample": time_changes(backtest.scored)},
         **book_results(backtest),
+        **{f"by_{kind}": scores for kind, scores in groups.items()},
         "event_study": event_study(index, event_days),
         "by_month": _by_month(backtest, scores),
         "intensity": SelfExcitingFitter().paths(contagion).get("intensity") if contagion else None,
@@ -104,7 +117,7 @@ def _by_month(backtest: Backtest, scores: dict[str, list[CountScore]]) -> PlainD
         "dates": [str(to_date(month.first_day)) for month in months],
         "defaults": [month.defaults for month in months],
         "expected": [
-            float(ensemble.mean_factor(span) @ universe) * span
+            float(ensemble.cycle_factor(span) @ universe) * span
             for (ensemble, universe), span in zip(month_starts.values(), spans.tolist(), strict=True)
         ],
         "weights": {name: [month.weights.get(name, 0.0) for month in months] for name in names},

@@ -22,6 +22,7 @@ from monitor.fit.history import History
 from monitor.fit.running import ForecastRecord, count_scores, ensemble_for, run_ensemble
 from monitor.fit.sample import EstimationSample
 from monitor.fit.weights import reweighted
+from monitor.settings.document import Settings
 
 BASELINE = "ingarch"
 MOST_FITS = 20
@@ -55,6 +56,10 @@ class Backtest:
     """The first day of each of the history's whole months, and the day after the last."""
     counts: Ints
     """The defaults in each of those months."""
+
+    def settings_on(self, day: int) -> Settings:
+        """Give the settings behind the forecasts of a scored day."""
+        return next(period for period in self.periods if day < period.end).fitted.settings
 
     def count_scores(self, *, refits: bool = True) -> dict[str, list[CountScore]]:
         """Give the score of each scored month's count: by model, for their average and for the baseline."""
@@ -123,7 +128,7 @@ def _replay_start(history: History, first: int) -> int:
 
     The models tie the spread index to their beliefs on its first day, so they need a run-up to that day too.
     """
-    return max(min(first, next(iter(history.spread_index), first)) - REPLAYED_DAYS, history.start)
+    return max(min(first, next(iter(history.spread_readings), first)) - REPLAYED_DAYS, history.start)
 
 
 def _fits(

@@ -27,15 +27,20 @@ def percent(level: float) -> str:
 
 
 def headline(document: PlainData) -> str:
-    """Say in a line or two what was fitted and scored, and how the average did against the baseline."""
-    text = (
+    """Say in a line what was fitted and scored."""
+    return (
         f"Fitted on {' to '.join(document['fitted'])}. Scored on {' to '.join(document['scored'])}: "
         f"{document['months']:,} months, {document['defaults']:,} defaults, {document['refits']} refits."
     )
-    if (gain := document["gain_over_baseline"]) and gain["standard_error"] is not None:
-        error = gain["standard_error"]
-        text += f" The average less the baseline: {gain['mean']:+.3f} a month (standard error {error:.3f})."
-    return text
+
+
+def input_lines(document: PlainData) -> list[str]:
+    """Name each file that a backtest read, and the options that it was given."""
+    lines = [
+        f"{one['role'].capitalize()}: {one['file']}" + (f" (SHA-256 {one['sha256'][:12]})" if one["sha256"] else "")
+        for one in document["inputs"]["files"]
+    ]
+    return [*lines, f"Options: {document['inputs']['options']}"]
 
 
 def tables(document: PlainData) -> list[TextTable]:
@@ -50,6 +55,14 @@ def tables(document: PlainData) -> list[TextTable]:
             "VaR exceptions",
             ["VaR", "Exceeded", "In separate windows", "Binomial p", "Kupiec p", "Independence p"],
             list(_exceptions(document)),
+        ),
+        *(
+            TextTable(
+                f"One-year counts of defaults by {kind}",
+                [kind.capitalize(), "Defaults", "Expected", "Log score", "Beyond the 99% VaR", "Binomial p"],
+                list(_groups(document[f"by_{kind}"])),
+            )
+            for kind in ("grade", "sector")
         ),
         TextTable(
             "Time change of the days with defaults",
@@ -77,19 +90,32 @@ def tables(document: PlainData) -> list[TextTable]:
     return [table for table in every if table.rows]
 
 
+def tested_books(document: PlainData) -> PlainData:
+    """Give `loss_var` without the books that could not have lost, since the files know none of their names."""
+    return {book: one for book, one in document["loss_var"].items() if document["names"][book]["in_files"]}
+
+
+def _groups(groups: PlainData) -> Iterator[list[str]]:
+    for group, one in groups.items():
+        test = one["var"]
+        counts = [f"{one['defaults']:,}", f"{one['expected']:,.1f}", _decimal(one["log_score"])]
+        yield [group, *counts, f"{test['exceeded']} of {test['windows']}", f"{test['p_values']['binomial']:.2g}"]
+
+
 def _decimal(value: float | None) -> str:
     return "" if value is None else f"{value:.3f}"
 
 
 def _scores(document: PlainData) -> Iterator[list[str]]:
     keys = ("log_score", "log_score_without_refits", "log_score_in_sample")
-    for model in document["log_score"]:
+    for model in document["log_score"] if document["has_defaults"] else ():
         yield [label(model), *(_decimal(document[key].get(model)) for key in keys)]
 
 
 def _exceptions(document: PlainData) -> Iterator[list[str]]:
     tests = [(f"Count, {horizon}", test) for horizon, test in document["count_var"].items() if test]
-    for book, horizons in document["loss_var"].items():
+    tests = tests if document["has_defaults"] else []
+    for book, horizons in tested_books(document).items():
         tests += [(f"Loss of {book}, {key}", test) for key, one in horizons.items() for test in one["levels"].values()]
     for name, test in tests:
         yield [
@@ -123,6 +149,6 @@ def _book_figures(document: PlainData) -> Iterator[list[str]]:
     for book, figures in document["figures"].items():
         for series in figures["series"]:
             level = percent(series["level"]) if series["level"] else ""
-            values = series["values"]
+            values = [value for value in series["values"] if value is not None]
             amounts = map(format_money, (min(values), max(values), values[-1]))
             yield [book, MEASURES[series["measure"]].title, series["horizon"] or "", level, *amounts]

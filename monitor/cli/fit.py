@@ -22,6 +22,7 @@ USUAL_OUTPUT = "fitted.toml"
 @click.argument("files", nargs=-1, required=True, type=options.FILE)
 @options.portfolio_option(required=False)
 @options.config_option
+@fitting.start_option
 @click.option("--until", type=options.INSTANT, help=fitting.until_help)
 @fitting.model_option
 @fitting.output_options(USUAL_OUTPUT)
@@ -31,6 +32,7 @@ def command(
     files: tuple[Path, ...],
     portfolio: Path | None,
     config: Path | None,
+    start: int | None,
     until: int | None,
     models: tuple[str, ...],
     output: Path | None,
@@ -40,13 +42,11 @@ def command(
 ) -> None:
     """Estimate the models from history, and write a settings file.
 
-    FILES hold events, yearly counts of obligors and defaults by rating, or the universe's size by year.
+    FILES hold events such as defaults and ratings, yearly counts by rating, or the universe's size by year.
     """
     path = fitting.output_path(output, USUAL_OUTPUT, force)
-    settings = load_settings(config)
-    listed = fitting.optional_portfolio(portfolio, reading)
-    end = None if until is None else fitting.end_day(until)
-    fitted = fit_inputs(Inputs.of(files, reading), settings, listed, reading, end, models)
+    inputs = Inputs.of(files, portfolio, load_settings(config), reading)
+    fitted = fit_inputs(inputs, fitting.span(start, until), models)
     if as_json:
         tables = {place: table.document() for place, table in fitted.tables.items()}
         options.print_json(

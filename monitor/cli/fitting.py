@@ -8,16 +8,18 @@ import click
 
 from filters.ensemble import is_month_start
 from filters.registry import MODEL_NAMES
+from monitor.cli import options
 from monitor.cli.options import Command
 from monitor.domain.errors import InputError
-from monitor.domain.portfolio import Portfolio
 from monitor.domain.times import DAY
+from monitor.fit.history import Span
 from monitor.readers.account import printable
-from monitor.readers.meanings.portfolio import read_portfolio
-from monitor.readers.options import ReadOptions
 
 model_option = click.option(
     "--model", "models", multiple=True, type=click.Choice(MODEL_NAMES), help="Fit only this model. May be repeated."
+)
+start_option = click.option(
+    "--start", type=options.INSTANT, help="Where the history starts. Unset: the settings' start, or the first default."
 )
 until_help = "Where the history ends. Unset: with the day of its last event."
 
@@ -50,14 +52,15 @@ def write(path: Path, text: str) -> None:
     click.echo(printable(f"Wrote {path}"), err=True)
 
 
+def span(start: int | None, until: int | None) -> Span:
+    """Give the days that the instants of `--start` and `--until` stand for."""
+    return Span(None if start is None else start // DAY, None if until is None else end_day(until))
+
+
 def end_day(instant: int) -> int:
     """Give the day after the last whole one. A month's last day is taken in: 2023-12-31 means all of 2023."""
     day = instant // DAY
     return day + 1 if is_month_start(day + 1) else day
-
-
-def optional_portfolio(path: Path | None, reading: ReadOptions) -> Portfolio:
-    return Portfolio.of([]) if path is None else read_portfolio(path, reading)
 
 
 def warn(warnings: list[str]) -> None:

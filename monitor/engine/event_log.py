@@ -115,13 +115,13 @@ class EventLog:
     source: LogSource = field(default_factory=MemoryLog, compare=False)
     length: int = 0
     before: int = END_OF_TIME
-    """Events from this time on are left out. A backtest looks at the past this way."""
+    """Later events are left out, and so are defaults at this very time. A backtest looks at the past this way."""
     hidden: frozenset[Subject] = frozenset()
     hidden_after: int = 0
     """Entries on the `hidden` subjects are left out after this number. An explanation brings them in one by one."""
 
     def days(self, first: int) -> list[int]:
-        return [day for day in self.source.days(first) if day * DAY < self.before] if self.length else []
+        return [day for day in self.source.days(first) if day * DAY <= self.before] if self.length else []
 
     def standing(self, day: int) -> list[LogEntry]:
         """The day's events that no revision has replaced."""
@@ -141,7 +141,7 @@ class EventLog:
         candidates = longer.source.after(common, longer.length)
         if self.before != other.before:
             days = longer.source.days(min(self.before, other.before) // DAY)
-            days = [day for day in days if day * DAY < max(self.before, other.before)]
+            days = [day for day in days if day * DAY <= max(self.before, other.before)]
             candidates = sorted(entry for day in days for entry in longer.source.of_day(day, common)) + candidates
         return (
             [entry for entry in candidates if self._shows(entry) and not other._shows(entry)],
@@ -154,7 +154,8 @@ class EventLog:
 
     def _shows(self, entry: LogEntry) -> bool:
         is_hidden = entry.subject in self.hidden and entry.number > self.hidden_after
-        return entry.number <= self.length and entry.time < self.before and not is_hidden
+        is_past = entry.time < self.before or (entry.time == self.before and entry.subject != "defaults")
+        return entry.number <= self.length and is_past and not is_hidden
 
 
 def standing(entries: Iterable[LogEntry]) -> list[LogEntry]:

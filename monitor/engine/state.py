@@ -13,7 +13,7 @@ from filters.base import Filter
 from filters.ensemble import Ensemble
 from filters.numerics.arrays import Floats, Ints
 from filters.paths import PathModel
-from filters.tail import Resolution, WidenedModel
+from filters.tail import Resolution, Tail, WidenedModel
 from monitor.domain.books import Book
 from monitor.domain.errors import InputError
 from monitor.domain.times import DAY, to_datetime, to_instant
@@ -27,6 +27,7 @@ from monitor.engine.notices import DataNotice, data_notices
 from monitor.engine.quoted_curves import QuotedCurves, match_quotes
 from monitor.engine.timeline import NEVER, Timeline, lay_out
 from monitor.risk.inputs import Links, Outlook
+from monitor.settings.core import RiskSettings
 from monitor.settings.setup import Setup
 
 SEED = 20080915
@@ -134,10 +135,12 @@ class MarketState:
 
     @cached_property
     def outlook(self) -> Outlook:
+        risk = self.setup.settings.risk
+        living = self.holdings.base_hazard[self.holdings.alive]
         return Outlook(
             today=self.today,
-            settings=self.setup.settings.risk,
-            filters=self.with_tail(self.ensemble.filters, self.holdings.base_hazard[self.holdings.alive]),
+            settings=risk,
+            filters=with_tail(self.ensemble.filters, self.setup.tails.get(self.market), risk, living),
             weights=self.ensemble.weights,
             universe=self.fold.now.universe,
             quoted=self.curves.follows_quotes,
@@ -148,24 +151,26 @@ class MarketState:
             rules=self.setup.rules,
         )
 
-    def with_tail(self, models: Mapping[str, Filter], base_hazard: Floats) -> Mapping[str, Filter]:
-        """The models as the loss kernel takes them, for books of names with these base hazards.
 
-        A benchmark stays as it is, and so does a model whose losses are simulated.
-        """
-        if (tail := self.setup.tails.get(self.market)) is None:
-            return models
-        risk = self.setup.settings.risk
-        # In steps, so that a trade in one book seldom moves the scenarios of another.
-        sudden = 2 ** (math.ceil(2 * math.log2(max(tail.sudden_part(base_hazard).sum(), 1.0))) / 2)
-        resolution = Resolution(sudden, max(risk.levels))
-        poisson = risk.default_law == "poisson"
-        return {
-            name: model
-            if model.benchmark or isinstance(model, PathModel)
-            else WidenedModel(model, tail, resolution, poisson=poisson)
-            for name, model in models.items()
-        }
+def with_tail(
+    models: Mapping[str, Filter], tail: Tail | None, risk: RiskSettings, base_hazard: Floats
+) -> Mapping[str, Filter]:
+    """The models as the loss kernel takes them, for books of names with these base hazards.
+
+    A benchmark stays as it is, and so does a model whose losses are simulated.
+    """
+    if tail is None or not tail.sudden_hazard:
+        return models
+    # In steps, so that a trade in one book seldom moves the scenarios of another.
+    sudden = 2 ** (math.ceil(2 * math.log2(max(tail.sudden_part(base_hazard).sum(), 1.0))) / 2)
+    resolution = Resolution(sudden, max(risk.levels))
+    poisson = risk.default_law == "poisson"
+    return {
+        name: model
+        if model.benchmark or isinstance(model, PathModel)
+        else WidenedModel(model, tail, resolution, poisson=poisson)
+        for name, model in models.items()
+    }
 
 
 def derive(setup: Setup, market: str, facts: Facts, previous: MarketState | None = None) -> MarketState:

@@ -8,37 +8,27 @@ from filters.fitters.base import FittedTable, fitter_of
 from filters.fitters.network import calibrate_to_spreads
 from monitor.domain.errors import InputError
 from monitor.domain.figures import AVERAGE
-from monitor.domain.portfolio import Portfolio
-from monitor.domain.times import to_date
 from monitor.fit.cohorts import cohort_tables
 from monitor.fit.fitting import FittedSettings, fit_sample, models_for, with_priors
-from monitor.fit.history import Inputs, load_history
+from monitor.fit.groups import group_scores
+from monitor.fit.history import Inputs, Span, load_history
 from monitor.fit.running import count_scores, ensemble_for, log_scores, run_ensemble, time_changes
 from monitor.fit.sample import EstimationSample
 from monitor.fit.weights import reweighted
-from monitor.readers.options import ReadOptions
-from monitor.settings.document import Settings
 
 
-def fit_inputs(
-    inputs: Inputs,
-    settings: Settings,
-    portfolio: Portfolio,
-    reading: ReadOptions | None = None,
-    end: int | None = None,
-    models: Sequence[str] = (),
-) -> FittedSettings:
-    """Fit the models to a command's files, up to the day `end`, and give the settings that result.
+def fit_inputs(inputs: Inputs, span: Span, models: Sequence[str] = ()) -> FittedSettings:
+    """Fit the models to a command's files over a span of days, and give the settings that result.
 
     Dated defaults decide the models. Yearly counts decide them where there are none, and otherwise only give pds.
     """
-    cohorts = [row for row in inputs.cohorts if end is None or row.year < to_date(end).year]
+    cohorts = [row for row in inputs.cohorts if span.holds_year(row.year)]
     if not inputs.events and not cohorts:
         raise InputError("there is nothing to fit: give dated defaults, or yearly counts of obligors and defaults")
-    yearly = FittedSettings(settings, *cohort_tables(cohorts)) if cohorts else None
+    yearly = FittedSettings(inputs.settings, *cohort_tables(cohorts)) if cohorts else None
     if yearly and not inputs.events:
         return yearly
-    history = load_history(inputs, settings, portfolio, reading, end)
+    history = load_history(inputs, span)
     sample = EstimationSample(history)
     names = models_for(history, models)
     if sample.observed.daily.counts.any():
@@ -85,7 +75,22 @@ def _replayed(fitted: FittedSettings, sample: EstimationSample) -> FittedSetting
     priors = fitted.tables["averaging"]
     entries = (priors.entries or {}) | {"scores": ensemble.scores}
     tables["averaging"] = FittedTable(entries, notes=priors.notes + notes, findings={"log_score": scores.get(AVERAGE)})
+    forecasts = {
+        day: (start.with_priors(ensemble.priors), universe) for day, (start, universe) in record.month_starts.items()
+    }
+    for kind, groups in group_scores(history, lambda _: settings, forecasts).items():
+        if groups:
+            tables[f"by_{kind}"] = FittedTable(None, notes=_group_notes(groups), findings={"groups": groups})
     return fitted.with_tables(tables)
+
+
+def _group_notes(groups: PlainData) -> list[str]:
+    """Put each grade's or sector's scores into a line."""
+    return ["One-year counts of defaults, in sample:"] + [
+        f"{group}: {one['defaults']:,} against {one['expected']:,.1f} expected; log score {one['log_score']:.2f}; "
+        f"beyond the {one['var']['level']:.0%} VaR in {one['var']['exceeded']} of {one['var']['windows']} years."
+        for group, one in groups.items()
+    ]
 
 
 def _fit_notes(score: float | None, check: PlainData | None) -> list[str]:

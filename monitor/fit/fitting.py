@@ -2,6 +2,7 @@
 
 import copy
 import dataclasses
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
@@ -13,6 +14,7 @@ import numpy as np
 from filters.base import PlainData
 from filters.ensemble import Ensemble, ScoredMonth
 from filters.fitters.base import FittedTable, UnusableParameter, fitter_of
+from filters.fitters.sectors import SectorCounts, fit_sectors
 from filters.regime.fit import RegimeFit
 from filters.regime.fit_reading import fit_noise
 from filters.regime.forward import forward
@@ -25,7 +27,7 @@ from monitor.fit.recoveries import fit_recoveries, yearly_average
 from monitor.fit.sample import EstimationSample
 from monitor.fit.weights import fit_priors
 from monitor.settings.core import CoreSettings
-from monitor.settings.default_models import default_models, rounded
+from monitor.settings.default_models import default_models, rounded, with_default_models
 from monitor.settings.document import Settings
 from monitor.settings.loading import model_parameters, settings_from
 
@@ -34,6 +36,8 @@ FEWEST_EVENT_DAYS = 30
 SHORTEST_CYCLE_YEARS = 10
 FEWEST_READINGS = 60
 FEWEST_RECOVERIES = 30
+FEWEST_SECTOR_DEFAULTS = 30
+FEWEST_SECTORS = 3
 FAR_FROM_ONE = 1.5
 
 
@@ -50,7 +54,7 @@ class FittedSettings:
     @cached_property
     def document(self) -> PlainData:
         """The settings file: what was given that decides numbers, and over it what was fitted."""
-        document: PlainData = _changed(_core(self.given), _core(Settings())) | {
+        document: PlainData = _changed(_core(_with_defaults_kept(self.given)), _core(Settings())) | {
             "priors_as_of": self.as_of,
             "models": {},
         }
@@ -85,7 +89,7 @@ def models_for(history: History, asked: Sequence[str]) -> list[str]:
 def fit_sample(
     sample: EstimationSample, models: Sequence[str], earlier: FittedSettings | None = None
 ) -> FittedSettings:
-    """Fit the universe and the named models, and the spreads' noise and the LGD's law where there are data.
+    """Fit the universe and the named models, and where there are data the sectors, the spreads' noise and the LGD.
 
     `earlier`, a fit on the start of the same history, saves work.
     """
@@ -97,9 +101,12 @@ def fit_sample(
     if all(tables[f"models.{name}"].entries is None for name in models):
         tables["models.regime"] = _model(sample, "regime", known.get("models.regime"))
     recoveries = sum(default.recovery is not None for default in history.defaults)
-    if sample.observed.daily.event_days >= FEWEST_EVENT_DAYS and (recoveries or history.spread_index):
+    has_sectors = any(segment.sector for segment in history.segments)
+    if sample.observed.daily.event_days >= FEWEST_EVENT_DAYS and (recoveries or history.spread_readings or has_sectors):
         regimes = (tables.get("models.regime") or _model(sample, "regime", None)).result.best
-        if history.spread_index:
+        if has_sectors:
+            tables["sectors"] = _sectors(sample, regimes)
+        if history.spread_readings:
             tables["spreads"] = _noise(sample, regimes)
         if recoveries:
             tables["risk"] = _recoveries(sample, regimes)
@@ -138,7 +145,12 @@ def _universe(sample: EstimationSample) -> FittedTable:
         f"{defaults:,} defaults on {daily.event_days:,} days, from {to_date(history.start)} to "
         f"{to_date(history.end - 1)}. The factor averaged {daily.mean_factor:.3g}."
     ]
-    if not len(history.portfolio.name):
+    if history.rated:
+        notes.append(
+            f"The universe follows the ratings of {len({spell.key for spell in history.rated}):,} names in no book. At "
+            f"the end their base hazards add up to {sample.rated_hazard:.3g} defaults a year."
+        )
+    elif not history.holdings.names:
         notes.append("No name was listed. If your portfolio's names are part of this history, fit with --portfolio.")
     warnings = list(history.notices)
     if history.years < SHORTEST_CYCLE_YEARS:
@@ -178,9 +190,33 @@ def _model(sample: EstimationSample, name: str, earlier: FittedTable | None) -> 
     return FittedTable(None, warnings=[f"{shortage} It is left out."])
 
 
+def _sectors(sample: EstimationSample, regimes: RegimeFit) -> FittedTable:
+    """Estimate how far sectors stray from the cycle that the fitted regimes see, and for how long."""
+    cycle = forward(regimes.ladder, regimes.burstiness, sample.observed.daily).factors
+    counts = SectorCounts.of(sample.observed, cycle)
+    defaults = int(counts.defaults.sum())
+    sectors = int(counts.expected.any(axis=0).sum())
+    if defaults < FEWEST_SECTOR_DEFAULTS or sectors < FEWEST_SECTORS:
+        shortage = (
+            f"Too little data: {defaults} defaults of listed or rated names in {sectors} sectors, of "
+            f"{FEWEST_SECTOR_DEFAULTS} in {FEWEST_SECTORS} needed. The given or default parameters stand."
+        )
+        return FittedTable({} if _has_sector_factors(sample.history.settings) else None, warnings=[shortage])
+    estimate = fit_sectors(counts)
+    notes = [f"From the yearly counts of {defaults:,} defaults in {sectors} sectors."]
+    if _has_sector_factors(sample.history.settings):
+        return FittedTable(dict(estimate.values), estimate, notes=notes)
+    return FittedTable(None, estimate, notes=[*notes, "The given settings have sector factors off, and they stay off."])
+
+
+def _has_sector_factors(settings: Settings) -> bool:
+    sectors = with_default_models(settings).sectors
+    return sectors is not None and math.isfinite(sectors.shape)
+
+
 def _noise(sample: EstimationSample, regimes: RegimeFit) -> FittedTable:
     """Estimate the noise with which the spread index reads the fitted regimes."""
-    index = sample.history.spread_index
+    index = sample.history.spread_readings
     if len(index) < FEWEST_READINGS:
         return FittedTable(
             None, warnings=[f"Too little data: {len(index)} days with quotes, of {FEWEST_READINGS} needed."]
@@ -205,6 +241,23 @@ def _recoveries(sample: EstimationSample, regimes: RegimeFit) -> FittedTable:
     estimate = fit_recoveries(*np.array(rows).T)
     notes = [f"From {len(known):,} recoveries. lgd is their mean at factor 1; the portfolio's own figures stand."]
     return FittedTable({key: estimate.values[key] for key in ("lgd_cycle", "lgd_concentration")}, estimate, notes=notes)
+
+
+def _with_defaults_kept(given: Settings) -> Settings:
+    """Spell out what is on by default, since a file that names its models would otherwise turn it off."""
+    if given.models:
+        return given
+    usual = with_default_models(given)
+    markets = {
+        name: msgspec.structs.replace(
+            usual.markets[name],
+            models=table.models,
+            universe=usual.markets[name].universe if table.universe or table.models else None,
+            sectors=usual.markets[name].sectors if table.models else table.sectors,
+        )
+        for name, table in given.markets.items()
+    }
+    return msgspec.structs.replace(usual, models=None, markets=markets)
 
 
 def _core(settings: Settings) -> PlainData:

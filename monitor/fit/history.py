@@ -5,44 +5,50 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
-from typing import Self
+from typing import NamedTuple, Self
 
 import msgspec
 import numpy as np
 
 from filters.ensemble import is_month_start
-from filters.evidence import DAYS_PER_YEAR, Context, Day
+from filters.evidence import DAYS_PER_YEAR, Context, Day, Segment
 from filters.numerics.arrays import Floats
 from monitor.domain.errors import InputError
 from monitor.domain.portfolio import MAIN, Portfolio
 from monitor.domain.times import DAY, to_date
 from monitor.engine.counted_defaults import CountedDefault
 from monitor.engine.facts import Facts
+from monitor.engine.given_books import GivenBooks, share_ratings
 from monitor.engine.holdings import Holdings
 from monitor.engine.quotes import QuoteTable
-from monitor.engine.replay import RejectCollector, Replay, event_files, play_files
+from monitor.engine.replay import RejectCollector, Replay, play_files
 from monitor.engine.state import arrange
-from monitor.engine.timeline import universe_after
+from monitor.engine.timeline import NEVER, Timeline, universe_after
+from monitor.fit.gaps import gap_warnings
+from monitor.fit.rated_universe import RatedSpell, rated_spells, ratings_by_name, with_rated_names
 from monitor.ingest.batch import Batch, RejectedRecord
 from monitor.readers.meanings.counts import Cohort, read_cohorts, read_universe_sizes, yearly_kind
 from monitor.readers.options import ReadOptions
-from monitor.settings.core import UniverseSettings
 from monitor.settings.document import Settings
 from monitor.settings.setup import Setup
 
 
 @dataclass(frozen=True)
 class Inputs:
-    """A command's files, sorted by what they hold."""
+    """A command's settings, books and files, the last sorted by what they hold."""
 
+    settings: Settings
+    """As the user gave them."""
+    books: GivenBooks
+    reading: ReadOptions
     events: list[Path] = field(default_factory=list)
     cohorts: list[Cohort] = field(default_factory=list)
     sizes: list[dict[int, int]] = field(default_factory=list)
     """Obligors by year. The files add up."""
 
     @classmethod
-    def of(cls, paths: Sequence[Path], reading: ReadOptions | None = None) -> Self:
-        inputs = cls()
+    def of(cls, paths: Sequence[Path], portfolio: Path | None, settings: Settings, reading: ReadOptions) -> Self:
+        inputs = cls(share_ratings(settings, reading)[0], GivenBooks.read(portfolio, settings, reading), reading)
         for path in paths:
             kind = yearly_kind(path, reading)
             if kind == "cohorts":
@@ -60,16 +66,28 @@ class History:
 
     settings: Settings
     """As the user gave them."""
-    portfolio: Portfolio
+    setup: Setup
+    """That of the replay, in which the universe has no unlisted names."""
     facts: Facts
     holdings: Holdings
+    segments: tuple[Segment, ...]
     days: list[Day]
-    """Their universe holds the listed names only."""
+    """Their universe holds the listed names and the `rated` ones."""
+    rated: list[RatedSpell]
+    """The names that have ratings, and are in no book."""
+    rated_keys: frozenset[str]
+    """The keys of all the names that have ratings."""
     unlisted: Floats
     """The size of the unlisted universe on each day, in any unit."""
     quotes: Mapping[int, QuoteTable]
     """As they stood when each month began."""
+    spread_index: Mapping[int, float]
+    """Its log, by day."""
     notices: list[str]
+
+    @property
+    def portfolio(self) -> Portfolio:
+        return self.setup.portfolio
 
     @property
     def start(self) -> int:
@@ -89,7 +107,13 @@ class History:
         return [one for one in self.holdings.defaults if self.start <= one.time // DAY < self.end]
 
     @cached_property
-    def spread_index(self) -> dict[int, float]:
+    def followed_keys(self) -> frozenset[str]:
+        """The keys of the names whose default the files would show: those that they rate, or report a default of."""
+        return self.rated_keys | self.holdings.by_name.keys()
+
+    @cached_property
+    def spread_readings(self) -> dict[int, float]:
+        """The part of `spread_index` that the models take for the market's, within these days."""
         return {day.day: day.spread.log_index for day in self.days if day.spread}
 
     def before(self, end: int) -> Self:
@@ -101,11 +125,30 @@ class History:
         first = start - self.start
         return dataclasses.replace(self, days=self.days[first:], unlisted=self.unlisted[first:])
 
+    def known_at(self, day: int) -> Facts:
+        """Give the facts as the day began. Holdings that are dated that very midnight are in, and defaults are not."""
+        facts = self.facts
+        instant = day * DAY
+        credit = {
+            key: tuple(event for event in events if event.instant < instant)
+            for key, events in facts.credit_events.items()
+        }
+        return dataclasses.replace(
+            facts,
+            latest=instant,
+            credit_events={key: events for key, events in credit.items() if events},
+            log=dataclasses.replace(facts.log, before=instant),
+            closes={when: closes for when, closes in facts.closes.items() if when < day},
+            shocks=tuple(shock for shock in facts.shocks if shock.instant < instant),
+            quotes=self.quotes.get(day, QuoteTable()),
+        )
+
     def context(self, priors_as_of: int) -> Context:
-        return Context(self.start, self.holdings.segments, (self.start - priors_as_of) / DAYS_PER_YEAR)
+        return Context(self.start, self.segments, (self.start - priors_as_of) / DAYS_PER_YEAR)
 
     def evidence(self, unlisted_hazard: float, noise: float) -> Iterator[Day]:
         """The days as the filters get them, given the base hazard of one unit of `unlisted` and the spreads' noise."""
+        noisier = noise / self.settings.spreads.noise
         known = None
         universe = np.zeros(0)
         for day, size in zip(self.days, self.unlisted.tolist(), strict=True):
@@ -113,38 +156,76 @@ class History:
                 known = (id(day.universe), size)
                 universe = day.universe.copy()
                 universe[0] += unlisted_hazard * size
-            spread = day.spread and dataclasses.replace(day.spread, noise=noise)
+            spread = day.spread and dataclasses.replace(day.spread, noise=day.spread.noise * noisier)
             yield Day(day.day, day.until, universe, day.defaults, day.shocks, spread, day.closes)
 
 
-def load_history(
-    inputs: Inputs, settings: Settings, portfolio: Portfolio, reading: ReadOptions | None = None, end: int | None = None
-) -> History:
-    """Replay the files into a history that stops before the day `end`, or else after the last event's day."""
-    listed_only = Setup(
-        msgspec.structs.replace(settings, universe=UniverseSettings(other_defaults_per_year=0.0)), portfolio
-    )
-    replay = Replay(listed_only)
+class Span(NamedTuple):
+    """The days of a history, as far as the user has given them."""
+
+    start: int | None = None
+    """Unset: the settings' `start`, or else the day of the first default."""
+    end: int | None = None
+    """The day after the last. Unset: that after the last event's."""
+    fit_until: int | None = None
+    """Where no default comes before this day, an unset start is the day of the first event."""
+
+    def holds_year(self, year: int) -> bool:
+        """Say whether the whole of a calendar year is in the span."""
+        is_early = self.start is not None and year <= to_date(self.start - 1).year
+        return not is_early and (self.end is None or year < to_date(self.end).year)
+
+
+def load_history(inputs: Inputs, span: Span) -> History:
+    """Replay the files into the history of a span of days."""
+    settings = inputs.settings
+    books = inputs.books
+    given_start = settings.start if span.start is None else to_date(span.start)
+    listed_only = msgspec.structs.replace(settings.universe, other_defaults_per_year=0.0)
+    setup = Setup(msgspec.structs.replace(settings, start=given_start, universe=listed_only), books.setup.portfolio)
+    replay = Replay(setup)
     seen = _MonthlyQuotes(replay)
-    play_files(replay, event_files(inputs.events, reading), None if end is None else end * DAY - 1, seen)
+    files = [books.holdings_file(), *books.event_files(inputs.events, inputs.reading)]
+    play_files(replay, files, None if span.end is None else span.end * DAY - 1, seen)
     facts = replay.facts()
     rejects = seen.rejects
     if seen.last_day is None or not facts.counts.accepted:
-        cause = f": {rejects[0].cause}" if rejects else "" if end is None else f" before {to_date(end)}"
+        cause = f": {rejects[0].cause}" if rejects else "" if span.end is None else f" before {to_date(span.end)}"
         raise InputError(f"the files hold no usable events{cause}")
-    holdings, timeline, as_of = arrange(listed_only, MAIN, facts, None)
-    start = timeline.context.start
-    end = as_of // DAY + 1 if end is None else end
-    if end <= start or seen.last_day < start:
-        raise InputError(f"the history ends before the settings' start, {settings.start}")
+    holdings, timeline, as_of = arrange(setup, MAIN, facts, None)
+    earliest = timeline.context.start
+    end = as_of // DAY + 1 if span.end is None else span.end
+    if end <= earliest or seen.last_day < earliest:
+        raise InputError(f"the history ends before its start, {given_start}")
     seen.reach(end)
+    first_default = min(timeline.defaults, default=NEVER)
+    start = earliest if given_start or first_default >= min(end, span.fit_until or end) else first_default
+    days = _days(timeline, end)[start - earliest :]
+    segments = holdings.segments
+    ratings = ratings_by_name(facts, holdings)
+    if rated := rated_spells(setup, holdings, ratings):
+        days, segments = with_rated_names(days, segments, rated)
+    notices = [*_notices(rejects, holdings, inputs.sizes, start, end), *gap_warnings(days)]
+    if start - earliest > DAYS_PER_YEAR:
+        notices.append(
+            f"The files begin on {to_date(earliest)}, but the history starts with its first default, on "
+            f"{to_date(start)}. If they do list all defaults from an earlier day, give that day as --start."
+        )
+    index = {day: entry.log_index for day, entry in timeline.spread_index.items()}
+    sizes = _sizes(inputs.sizes, start, end)
+    return History(
+        settings, setup, facts, holdings, segments, days, rated, frozenset(ratings), sizes, seen.quotes, index, notices
+    )
+
+
+def _days(timeline: Timeline, end: int) -> list[Day]:
+    """Give the timeline's whole days, from its start to before `end`."""
     days = []
-    universe = np.zeros(len(holdings.segments))
-    for number in range(start, end):
+    universe = np.zeros(len(timeline.context.segments))
+    for number in range(timeline.context.start, end):
         days.append(timeline.day(number, number + 1.0, universe))
         universe = universe_after(days[-1])
-    notices = list(_notices(rejects, holdings, inputs.sizes, start, end))
-    return History(settings, portfolio, facts, holdings, days, _sizes(inputs.sizes, start, end), seen.quotes, notices)
+    return days
 
 
 class _MonthlyQuotes(RejectCollector):

@@ -39,7 +39,7 @@ def ensemble_for(settings: Settings, history: History) -> Ensemble:
     """Build the ensemble that a monitor with these settings would have at the history's start."""
     as_of = history.start if settings.priors_as_of is None else to_instant(settings.priors_as_of) // DAY
     averaging = Averaging(settings.averaging.forgetting, settings.averaging.priors, settings.averaging.scores)
-    return Ensemble(model_parameters(settings.models or {}), history.context(as_of), averaging)
+    return Ensemble(model_parameters(settings.models or {}), history.context(as_of), averaging, settings.sectors)
 
 
 def run_ensemble(ensemble: Ensemble, days: Iterable[Day]) -> ForecastRecord:

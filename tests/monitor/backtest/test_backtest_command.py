@@ -1,5 +1,6 @@
 """`aftershock backtest`, as a user runs it."""
 
+import hashlib
 import math
 import shutil
 from datetime import date, timedelta
@@ -8,14 +9,17 @@ from pathlib import Path
 import numpy as np
 import pytest
 from playwright.sync_api import sync_playwright
+from scipy import stats
 
 from monitor.domain.portfolio import Portfolio
+from monitor.domain.ratings import DEFAULT_TABLE
 from monitor.domain.times import parse_instant
 from monitor.settings.loading import load_settings
 from monitor.settings.setup import Setup
 from tests.support.histories import START, default_events, write_events
 from tests.support.monitors import replayed
 from tests.support.needs import missing, shared
+from tests.support.rating_histories import rating_events
 
 HOSTILE = "</script><img src=x onerror=alert(1)>"
 
@@ -132,3 +136,78 @@ def test_the_fdic_failures_are_forecast_at_least_as_well_as_by_the_baseline(afte
     assert document["months"] == 204
     assert document["log_score"]["ingarch"] == pytest.approx(-1.427, abs=0.003)
     assert document["log_score"]["average"] >= -1.427
+
+
+def test_losses_are_signed_and_follow_dated_holdings_and_totals(aftershock):
+    def holdings(time, book, **exposures):
+        rows = [{"name": name, "exposure": size, "pd": 0.01, "lgd": 0.5} for name, size in exposures.items()]
+        return {"type": "holdings", "time": time, "book": book, "rows": rows}
+
+    Path("given.toml").write_text(
+        'start = 1990-01-01\n[risk]\nhorizons = ["3m"]\nlevels = [0.9]\n[totals]\nfirm = ["loans", "hedges"]\n'
+    )
+    events = [
+        holdings("1990-06-01", "loans", A=100, B=100, C=100),
+        holdings("1991-04-01", "loans", A=100, B=400, C=100),
+        holdings("1991-04-01", "hedges", B=-400, C=-300),
+        {"type": "rating", "time": "1991-07-01", "name": "A", "rating": "D"},
+        {"type": "default", "time": "1991-05-01", "name": "B", "recovery": 0.25},
+        {"type": "default", "time": "1991-08-01", "name": "C"},
+    ]
+    flags = "--config", "given.toml", "--fit-until", "1991-01-01", "--until", "1992-02-01", "--no-refit"
+    found = {book: one["3m"] for book, one in backtest(aftershock, events, *flags)["loss_var"].items()}
+    assert {book: one["loss"] for book, one in found.items()} == {
+        "loans": [0, 300, 100],
+        "hedges": [-300, -150],
+        "firm": [0, 0, -50],
+    }
+    assert found["hedges"]["dates"] == ["1991-04-01", "1991-07-01"]
+    assert [found[book]["levels"]["0.9"]["exceeded"] for book in ("loans", "hedges", "firm")] == [2, 0, 0]
+
+
+def test_a_book_that_the_files_do_not_know_is_not_passed(aftershock, cycle):
+    rows = "".join(
+        f"Stranger {number},1,0.001,0.6,far\n{cycle[-number - 1]['name']},1,0.001,0.6,near\n" for number in range(20)
+    )
+    Path("book.csv").write_text("name,exposure,pd,lgd,book\n" + rows)
+    flags = "--portfolio", "book.csv", "--fit-until", "1992-01-01", "--model", "gamma_frailty", "--no-refit"
+    document = backtest(aftershock, cycle, *flags)
+    results = {one["subject"]: one["result"] for one in document["verdict"]["findings"]}
+    assert (results["the loss VaR of far"], results["the loss VaR of near"]) == ("not tested", "failed")
+    assert document["verdict"]["result"] == "failed" and document["names"]["far"]["in_files"] == 0
+    page = Path("backtest.html").read_text()
+    digest = hashlib.sha256(Path("book.csv").read_bytes()).hexdigest()[:12]
+    assert (
+        page.index("Not tested: the loss VaR of far")
+        < page.index(f"book.csv (SHA-256 {digest})")
+        < page.index("<table")
+    )
+    assert "Options: --fit-until 1992-01-01 --model gamma_frailty --no-refit" in page and "Loss of far" not in page
+
+
+def test_a_book_with_far_fewer_defaults_than_expected_is_not_passed(aftershock, cycle):
+    rows = "".join(f"Stranger {number},1,0.05,0.6\n" for number in range(200))
+    Path("book.csv").write_text(f"name,exposure,pd,lgd\n{rows}{cycle[-9]['name']},1,0.05,0.6\n")
+    flags = "--portfolio", "book.csv", "--fit-until", "1994-01-01", "--model", "gamma_frailty", "--no-refit"
+    (finding,) = (one for one in backtest(aftershock, cycle, *flags)["verdict"]["findings"] if "main" in one["subject"])
+    assert finding["result"] == "not tested" and "the files miss most" in finding["text"]
+
+
+def test_grades_and_sectors_are_scored_on_each_year_s_cohort(aftershock):
+    """With one state, no sector factors and no tail, a group of like names has a binomial count."""
+    events = rating_events(1, years=4, per_sector=(("BBB", 30), ("B", 20)))
+    Path("given.toml").write_text("[models.gaussian]\ncorrelation = 0\n")
+    flags = "--config", "given.toml", "--fit-until", "1991-01-01", "--until", "1993-12-31", "--no-refit"
+    document = backtest(aftershock, events, *flags)
+    ratings = {one["name"]: one["rating"] for one in events if one["rating"] not in ("D", "NR")}
+    came = [
+        [one for one in events if one["rating"] == "D" and one["time"][:4] == year] for year in ("1991", "1992", "1993")
+    ]
+    counts = [sum(ratings[one["name"]] == "B" for one in year) for year in came]
+    found = document["by_grade"]["B"]
+    law = stats.binom(120, DEFAULT_TABLE["B"])
+    assert [(year["names"], year["defaults"], year["var"]) for year in found["years"]] == [
+        (120, count, law.ppf(0.99)) for count in counts
+    ]
+    assert found["log_score"] == pytest.approx(law.logpmf(counts).mean(), rel=1e-4)
+    assert sum(one["defaults"] for one in document["by_sector"].values()) == sum(map(len, came))

@@ -9,8 +9,8 @@ from scipy import stats
 from filters.ensemble import CountScore, ScoredMonth
 from monitor.backtest.baseline import fit_ingarch, ingarch_scores
 from monitor.backtest.books import ranking
-from monitor.backtest.calibration import coverage, mean_with_error, pit_histogram
 from monitor.backtest.event_study import event_study
+from monitor.fit.calibration import coverage, mean_with_error, pit_histogram
 from monitor.fit.weights import fit_priors
 
 

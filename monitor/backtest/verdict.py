@@ -1,0 +1,115 @@
+"""What a backtest found, in plain words.
+
+A VaR fails if so many exceptions would come by chance less than 5% of the time. Where one finding covers several VaRs,
+they share that 5%.
+"""
+
+from collections.abc import Iterator, Mapping
+from typing import Literal, NamedTuple
+
+from filters.base import PlainData
+from filters.fitters.base import SIGNIFICANT
+from monitor.backtest.summary import percent
+
+FAR_TOO_FEW = 5.0
+"""A book with this many times fewer defaults than expected is probably not covered by the files."""
+FEWEST_EXPECTED = 10.0
+
+Result = Literal["passed", "failed", "not tested", "caution"]
+
+
+class Finding(NamedTuple):
+    subject: str
+    result: Result
+    text: str
+
+
+def verdict(document: PlainData) -> PlainData:
+    """Give a backtest's `result`, a `summary` of a sentence or two, and the `findings` behind it."""
+    findings = [*_counts(document), *_books(document), *_groups(document)]
+    failed, untested, passed = (
+        [one.subject for one in findings if one.result == result] for result in ("failed", "not tested", "passed")
+    )
+    result = "failed" if failed else "not tested" if not passed else "incomplete" if untested else "passed"
+    parts = (("Failed", failed), ("Not tested", untested), ("Passed", passed))
+    summary = " ".join(f"{title}: {_listed(subjects)}." for title, subjects in parts if subjects)
+    return {"result": result, "summary": summary, "findings": [one._asdict() for one in findings]}
+
+
+def _listed(subjects: list[str], most: int = 5) -> str:
+    return "; ".join(subjects[:most]) + (f"; and {len(subjects) - most:,} more" if len(subjects) > most else "")
+
+
+def _counts(document: PlainData) -> Iterator[Finding]:
+    if not document["has_defaults"]:
+        yield Finding("the forecasts of defaults", "not tested", "The files hold no default.")
+        return
+    if (gain := document["gain_over_baseline"]) and (error := gain["standard_error"]):
+        mean = gain["mean"]
+        how = "better than" if mean > 2 * error else "worse than" if mean < -2 * error else "about as well as"
+        yield Finding(
+            "the monthly forecasts",
+            "failed" if mean < -2 * error else "passed",
+            f"The models forecast each month's defaults {how} a standard time-series model: their log score "
+            f"differs by {mean:+.3f} a month, with a standard error of {error:.3f}.",
+        )
+    tests = {horizon: test for horizon, test in document["count_var"].items() if test}
+    yield _exceptions("the VaR of the count of defaults", {_label(key, test): test for key, test in tests.items()})
+    checks = document["time_change"]["out_of_sample"]
+    if checks and all(check["rejected"] for check in checks.values()):
+        text = "No model explains on which days the defaults came: the time-change test rejects them all."
+        yield Finding("the timing of defaults", "caution", text)
+
+
+def _books(document: PlainData) -> Iterator[Finding]:
+    for book, names in document["names"].items():
+        subject = f"the loss VaR of {book}"
+        horizons = document["loss_var"].get(book, {})
+        tests = {_label(horizon, test): test for horizon, one in horizons.items() for test in one["levels"].values()}
+        if not names["held"]:
+            yield Finding(subject, "not tested", "It held nothing when any of the scored quarters began.")
+        elif not names["in_files"]:
+            text = (
+                f"The files rate none of its {names['held']:,} names and report a default of none, so it could not "
+                "have lost. Check that they cover these names, and spell them alike."
+            )
+            yield Finding(subject, "not tested", text)
+        elif not tests:
+            yield Finding(subject, "not tested", "No horizon ended within the history while it held anything.")
+        else:
+            finding = _exceptions(subject, tests)
+            came = f"Its names had {names['defaults']:,} defaults, where {names['expected']:,.1f} were expected."
+            text = f"{finding.text} {came}"
+            too_few = names["expected"] >= max(FEWEST_EXPECTED, FAR_TOO_FEW * names["defaults"])
+            if finding.result == "passed" and too_few:
+                yield Finding(subject, "not tested", f"{text} Either its pds are far too high, or the files miss most.")
+            else:
+                yield finding._replace(text=text)
+
+
+def _groups(document: PlainData) -> Iterator[Finding]:
+    for kind in ("grade", "sector"):
+        if groups := document[f"by_{kind}"]:
+            tests = {f"of {group}": one["var"] for group, one in groups.items()}
+            yield _exceptions(f"the one-year VaR by {kind}", tests)
+
+
+def _label(horizon: str, test: PlainData) -> str:
+    return f"at {horizon} and {percent(test['level'])}"
+
+
+def _exceptions(subject: str, tests: Mapping[str, PlainData]) -> Finding:
+    """Judge some VaRs together, by the one whose exceptions are the least likely. Their keys follow "the VaR"."""
+    label, worst = min(tests.items(), key=lambda item: (item[1]["p_values"]["binomial"], -item[1]["exceeded"]))
+    if not any(test["exceeded"] for test in tests.values()):
+        windows = max(test["separate_windows"] for test in tests.values())
+        weak = " So few can show only a gross error." if windows * (1 - worst["level"]) < 1 else ""
+        return Finding(subject, "passed", f"It was never exceeded, in {windows:,} separate periods.{weak}")
+    chance = worst["p_values"]["binomial"]
+    fails = chance * len(tests) < SIGNIFICANT
+    text = f"The VaR {label} was exceeded in {worst['separate_exceeded']:,} of {worst['separate_windows']:,} periods"
+    if worst["windows"] != worst["separate_windows"]:
+        text += f", and in {worst['exceeded']:,} of {worst['windows']:,} that overlap"
+    among = f" among {len(tests)} VaRs" if len(tests) > 1 else ""
+    judgement = "too often" if fails else f"within chance{among}"
+    return Finding(subject, "failed" if fails else "passed", f"{text}: {judgement} (p = {chance:.2g}).")
