@@ -29,3 +29,8 @@ def test_every_law_of_quotes_holds():
 def test_every_law_of_the_book_holds(seed):
     done = check("check_book.py", seed)
     assert done.returncode == 0, done.stdout + done.stderr
+
+
+def test_every_kind_of_file_is_read_rightly():
+    done = check("check_files.py", *sorted(shared("reference/files").iterdir()))
+    assert done.returncode == 0, done.stdout + done.stderr

@@ -14,12 +14,14 @@ from monitor.cli.reading import reading_options
 from monitor.domain.errors import InputError
 from monitor.domain.times import format_instant, to_instant
 from monitor.engine.assessment import AssessedState
-from monitor.engine.replay import BatchSink, RejectCollector, Replay, event_files, placed_cause, play_files
+from monitor.engine.given_books import GivenBooks
+from monitor.engine.replay import BatchSink, RejectCollector, Replay, placed_cause, play_files
 from monitor.engine.report import market_report
 from monitor.engine.state import MarketState
 from monitor.readers.account import printable
 from monitor.readers.matching import near_misses
 from monitor.readers.options import ReadOptions
+from monitor.settings.loading import load_settings
 from monitor.settings.setup import Setup
 
 REJECTS_SHOWN = 10
@@ -46,16 +48,18 @@ def command(
     reading: ReadOptions,
 ) -> None:
     """Play history from files, and print the report."""
-    setup = options.load_setup(portfolio, config, reading)
+    books = GivenBooks.read(portfolio, load_settings(config), reading)
+    setup = books.setup
     setup.require_market(market)
     if until is not None and setup.settings.start and until < to_instant(setup.settings.start):
         raise InputError(f"--until {format_instant(until)} is before the settings' start, {setup.settings.start}")
     with _progress(sum(path.stat().st_size for path in files)) as on_read:
         progress = _Progress(on_read)
-        play = partial(play_files, files=event_files(files, reading), until=until, observer=progress)
+        sources = [books.holdings_file(), *books.event_files(files, reading)]
+        play = partial(play_files, files=sources, until=until, observer=progress)
         assessed = _recorded(setup, play, db)[market] if db else _in_memory(setup, play).assessed(market)
         results = assessed.all_results()
-    for notice in chain(progress.notices(), _notices(assessed.state, until)):
+    for notice in chain(_notices(assessed.state, until), progress.notices()):
         click.echo(printable(notice), err=True)
     report = market_report(assessed.state, results)
     if as_json:
@@ -102,7 +106,7 @@ def _notices(state: MarketState, until: int | None) -> Iterator[str]:
     if until is not None and state.as_of > until:
         yield f"the database already holds later events, so the report is as of {format_instant(state.as_of)}"
     feed = chain(state.facts.quotes.names, (default.name for default in state.defaults))
-    yield from map(str, near_misses(feed, state.holdings.names, state.setup.settings.names.aliases))
+    yield from map(str, near_misses((name for name in feed if state.obligor(name) is None), state.holdings.names))
 
 
 @contextmanager

@@ -120,7 +120,7 @@ class _Inspector(ReplayObserver):
 
     def _table(self, table: Table, findings: Findings, is_portfolio: bool) -> None:
         if is_portfolio or holds_portfolio(table):
-            dated = portfolios_in(table, self._options)
+            dated = portfolios_in(table)
             if not self._has_books:
                 self._books = GivenBooks(Setup(self._settings, dated[0].portfolio), dated)
                 self._has_books = True
@@ -144,7 +144,7 @@ class _Inspector(ReplayObserver):
             findings.kind = "yearly sizes"
             findings.summary = {"years": len(sizes), "obligors": _range(sizes or [0])}
         else:
-            self._events(table_chunks(table, self._options), findings)
+            self._events(table_chunks(table), findings)
 
     def _portfolio_summary(self, dated: list[DatedPortfolio]) -> dict[str, Any]:
         """Of several dates, it describes the newest."""

@@ -1,5 +1,8 @@
 """What a row of a book is an investment in, and on which side."""
 
+import re
+from functools import lru_cache
+
 import numpy as np
 
 INSTRUMENTS = ("loan", "bond", "floater", "cds")
@@ -18,7 +21,23 @@ TERMS = np.dtype(
 """NaN stands for a term that was not given. `price` is per 100, and `priced_on` is its day, counted from 1970-01-01;
 NaN there stands for the portfolio file. A row with a spread duration and no price was at par then."""
 
+_SPELLINGS = {
+    "loan": r"(.* )?loans?( [a-d])?|revolver|rcf",
+    "bond": r"((corporate|corp|fixed([ -]rate)?|senior|government) )?(bond|note)s?",
+    "floater": r"floater|frn|floating([ -]rate)?( (bond|note))?s?",
+    "cds": r"(index |single.name )?(cds|cdx|credit default swap)s?( index)?",
+}
 _SIGNS = {"long": 1, "short": -1, "sell protection": 1, "buy protection": -1, "buy": 1, "sell": -1}
+
+
+@lru_cache(1024)
+def instrument_named(text: str) -> str:
+    """The instrument that a file's text names, or an empty text.
+
+    >>> [instrument_named(text) for text in ("Corporate Bond", "FRN", "Term Loan B", "swaption")]
+    ['bond', 'floater', 'loan', '']
+    """
+    return next((kind for kind, spellings in _SPELLINGS.items() if re.fullmatch(spellings, text.lower())), "")
 
 
 def side_key(side: str) -> str:

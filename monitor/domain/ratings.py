@@ -107,6 +107,8 @@ def rating_pd(text: str, table: RatingTable | None = None) -> float:
     for candidate in (key, key.rstrip("+-")) if key in SCALE else (key,):
         if candidate in table:
             return table[candidate]
+    if key in ("R", "RPI", "RU"):  # S&P's mark for an insurer or a bank that its regulator has taken over.
+        return max(pd for pd in table.values() if pd < 1)
     if is_national(text):
         raise ValueError(f"{text[:40]!r} is on a national scale, not the global one; give its pd with --ratings")
     sides = [side for side in text.split("/") if not is_unrated(side)]

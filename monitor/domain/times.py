@@ -1,6 +1,8 @@
 """Instants are whole microseconds since 1970-01-01 UTC. Filters count in days, and horizons in years."""
 
 import re
+from collections import Counter
+from collections.abc import Sequence
 from datetime import UTC, date, datetime, timedelta
 
 from filters.evidence import DAYS_PER_YEAR
@@ -40,6 +42,12 @@ def to_date(day: int) -> date:
 
 def format_instant(instant: int) -> str:
     return to_datetime(instant).isoformat().replace("+00:00", "Z")
+
+
+def are_whole_months(instants: Sequence[int]) -> bool:
+    """Whether dates seem to give only their month: of ten or more, most fall on one day of it, or on its last."""
+    days = Counter(1 if to_datetime(instant + DAY).day == 1 else to_datetime(instant).day for instant in instants)
+    return len(instants) >= 10 and len(set(instants)) > 2 and max(days.values()) >= 0.7 * len(instants)
 
 
 def wall_clock() -> int:

@@ -10,11 +10,13 @@ import msgspec
 from monitor.domain.holdings_events import holdings_events
 from monitor.readers.formats.cells import filled
 from monitor.readers.formats.json_text import Chunk, unreadable
-from monitor.readers.meanings.kinds import event_kind, has_default_dates, unknown_kind
-from monitor.readers.meanings.listed_events import read_defaults, read_rating_changes, read_typed
+from monitor.readers.meanings.defaults import read_defaults
+from monitor.readers.meanings.kinds import event_kind, unknown_kind
+from monitor.readers.meanings.listed_events import read_rating_changes, read_typed
 from monitor.readers.meanings.lookups import rating_table
 from monitor.readers.meanings.portfolio import portfolios_in
 from monitor.readers.meanings.quotes import read_closes, read_quotes
+from monitor.readers.meanings.rates import read_rates
 from monitor.readers.meanings.timing import time_column
 from monitor.readers.opening import OpenFile, Source, collector_paused
 from monitor.readers.options import ReadOptions
@@ -33,54 +35,40 @@ def read_event_lines(source: Source, options: ReadOptions | None = None) -> Iter
         yield from file.chunks()
         return
     with collector_paused():
-        chunks = table_chunks(file.table(needing="time"), file.options)
+        chunks = table_chunks(file.table(needing="time"))
     file.account.send_notices(file.options.notify)
     yield from chunks
 
 
-def table_chunks(table: Table, options: ReadOptions) -> Iterator[Chunk]:
+def table_chunks(table: Table) -> Iterator[Chunk]:
     """A table's events, in chunks of JSON Lines. Errors are raised and notes made at the call, before any chunk."""
     table.apply_filters()
     if event_kind(table) == "holdings":
-        dated = portfolios_in(table, options, needs_dates=True)
-        return encoded(holdings_events(portfolio, instant or 0) for instant, portfolio in dated)
+        return encoded(holdings_events(one, instant or 0) for instant, one in portfolios_in(table, needs_dates=True))
     _drop_summaries(table)
-    if not len(table):
-        table.account.note("it is empty: it has no rows of events")
-        return iter(())
     rejects: list[Any] = []
-    parts = _events(table, options, rejects)
+    parts: Iterable[Sequence[Any]] = ()
+    if not len(table):
+        table.note("it is empty: it has no rows of events")
+    elif (kind := event_kind(table)) is None:
+        raise unknown_kind(table)
+    elif kind in ("spread", "index"):
+        parts = (read_quotes if kind == "spread" else read_closes)(table, rejects)
+    elif kind == "rating":
+        parts = _in_parts(read_rating_changes(table, rating_table(table.options.shared)))
+    else:
+        parts = _in_parts({"default": read_defaults, "rates": read_rates}.get(kind, read_typed)(table))
     faults = [(table.faults[line], row) for row, line in enumerate(table.lines) if line in table.faults]
     rejects += [unreadable(cause, table.record(row)) for cause, row in faults]
     if rejects:
-        table.account.note(f"{len(rejects):,} rejected, the first at {rejects[0]['cause']}")
+        table.note(f"{len(rejects):,} rejected, the first at {rejects[0]['cause']}")
     return encoded(chain(_in_parts(rejects), parts))
-
-
-def _events(table: Table, options: ReadOptions, rejects: list[Any]) -> Iterable[Sequence[Any]]:
-    """The table's events, in parts of limited size. Each bad cell of a table of series is appended to `rejects`."""
-    match event_kind(table):
-        case None:
-            raise unknown_kind(table)
-        case "spread":
-            return read_quotes(table, options.frozen, rejects)
-        case "index":
-            return read_closes(table, rejects)
-        case "rating":
-            return _in_parts(read_rating_changes(table, rating_table(options)))
-        case "default":
-            if "type" not in table.options.set and not has_default_dates(table):
-                table.account.note("read as a list of defaults; --set type=... says otherwise")
-            return _in_parts(read_defaults(table, are_default_dates=has_default_dates(table)))
-    return _in_parts(read_typed(table))
 
 
 def _drop_summaries(table: Table) -> None:
     """Drop rows such as Total and Average, which have no date."""
     if (column := time_column(table)) is not None:
-        undated = (
-            row for row, text in enumerate(table.texts(column)) if not text[-1:].isdigit() and ":" not in text[:-1]
-        )
+        undated = (i for i, text in enumerate(table.texts(column)) if not text[-1:].isdigit() and ":" not in text[:-1])
         rows = [row for row in undated if _SUMMARY.fullmatch("".join(filled(table.rows[row])[:1]).rstrip(":"))]
         table.drop(rows, "a total")
 

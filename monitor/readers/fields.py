@@ -2,11 +2,11 @@
 
 from collections.abc import Sequence
 
-DEFAULT_DATES = """defaultdate dateofdefault defaulted defaultedon faildate failuredate failed closingdate dateclosed
+_DEFAULT_DATES = """defaultdate dateofdefault defaulted defaultedon faildate failuredate failed closingdate dateclosed
     bankruptcydate filingdate datefiled petitiondate crediteventdate eventdeterminationdate ausfalldatum"""
-HOLDING_DATES = """asofdate asof asat asofdt holdingsdate holdingdate positiondate snapshotdate snapshot reportdate
+_HOLDING_DATES = """asofdate asof asat asofdt holdingsdate holdingdate positiondate snapshotdate snapshot reportdate
     reportingdate reportingperiod monthlyreportingperiod reportperiod period periodend monthend cutoffdate stichtag"""
-MARKET_VALUES = """marketvalue marketval mktvalue mktval mv basemarketvalue marketvaluebase fairvalue marketfairvalue
+_MARKET_VALUES = """marketvalue marketval mktvalue mktval mv basemarketvalue marketvaluebase fairvalue marketfairvalue
     marktwert val"""
 IDENTIFIERS = ("isin", "cusip", "lei", "red", "ticker")
 _PAR = "parvalue paramount par facevalue faceamount nominal"
@@ -20,10 +20,10 @@ _SPELLINGS = {
     "cert": "cert certificate certnumber fdiccert fdiccertificate fdiccertificatenumber",
     "isin": "isin isincode idisin",
     "cusip": "cusip idcusip",
-    "lei": "lei leicode issuerlei legalentityidentifier",
-    "red": "red redcode red6 markitredcode",
+    "lei": "leicode lei issuerlei legalentityidentifier",
+    "red": "redcode red red6 markitredcode",
     "ticker": "ticker issuerticker",
-    "exposure": f"""exposure ead exposureatdefault exposureamount netexposure {MARKET_VALUES} notional notionalvalue
+    "exposure": f"""exposure ead exposureatdefault exposureamount netexposure {_MARKET_VALUES} notional notionalvalue
         notionalamount outstanding outstandingbalance currentbalance balance principal {_PAR} amount loanamount
         facilityamount position asset assets totalassets""",
     "side": "side longshort buysell direction protection payoffprofile",
@@ -45,9 +45,9 @@ _SPELLINGS = {
     "spread_duration": "spreadduration spreaddur creditduration oasd",
     "duration": "effectiveduration effduration duration modduration modifiedduration",
     "type": "type eventtype event",
-    "time": f"""{DEFAULT_DATES} date datetime timestamp time dates observationdate {HOLDING_DATES} tradedate quotedate
+    "time": f"""{_DEFAULT_DATES} date datetime timestamp time dates observationdate {_HOLDING_DATES} tradedate quotedate
         pricedate pricingdate businessdate valuationdate eventdate eventtime ratingdate ratingactiondate actiondate
-        effectivedate effective timeperiod datadate caldt day datum""",
+        timeperiod datadate caldt day datum""",
     "spread": """bp bps spread parspread cdsspread midspread spreadmid cds cdsmid parspreadmid convspread
         conventionalspread quotedspread creditspread oas""",
     "upfront": "upfront upfrontmid midupfront upfront5y 5yupfront puf upf points pts",
@@ -68,6 +68,7 @@ _SPELLINGS = {
 }
 SPELLINGS = {name: tuple(words.split()) for name, words in _SPELLINGS.items()}
 """For each field, the keys of the headers that mean it, best first."""
+DEFAULT_DATES, HOLDING_DATES, MARKET_VALUES = map(str.split, (_DEFAULT_DATES, _HOLDING_DATES, _MARKET_VALUES))
 
 _FIELD_ALIASES = {"date": "time", "bp": "spread", "coupon_bp": "coupon"}
 

@@ -11,15 +11,11 @@ from bisect import bisect_left
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
+from monitor.domain.issuers import LEGAL_FORMS
 from monitor.domain.names import name_key
 
 LEAST_SCORE = 88
 _NEIGHBOURS = 4
-_LEGAL_FORMS = re.compile(
-    r"\b(the|inc|incorporated|corp|corporation|co|company|ltd|limited|llc|lp|plc|sa|ag|nv|se|spa|gmbh|na|and|mtn|144a"
-    r"|holdings?|group|equity|index)\b|^cert(?=\d)"
-)
-_SHORT_FORMS = {"corporation": "corp", "company": "co", "incorporated": "inc", "limited": "ltd", "the": "", "and": ""}
 
 
 @dataclass(frozen=True)
@@ -39,34 +35,7 @@ def _core(name: str) -> str:
     """A name without its case, accents, punctuation, spaces and words such as Inc."""
     plain = name.casefold() if name.isascii() else unicodedata.normalize("NFKD", name.casefold())
     words = re.sub(r"[\W_]+", " ", re.sub(r"[.'\u2019\u0300-\u036f]", "", plain))
-    return (_LEGAL_FORMS.sub("", words).strip() or words).replace(" ", "")
-
-
-def issuer_key(name: str) -> str:
-    """What the spellings of one issuer share. `Corp` is `Corporation`, but a `PLC` is not its sister `Ltd`.
-
-    >>> issuer_key("WELLS FARGO & COMPANY") == issuer_key("The Wells Fargo and Co."), issuer_key("AES CORP/THE")
-    (True, 'aescorp')
-    """
-    words = re.findall(r"[^\W_]+", name.casefold().replace(".", ""))
-    return "".join(_SHORT_FORMS.get(word, word) for word in words) or name
-
-
-def look_alikes(names: Iterable[str]) -> list[list[str]]:
-    """Groups of names that start alike, as a firm's affiliates do, or that differ only in words such as Inc."""
-    groups: dict[str, list[str]] = {}
-    for name in sorted(names):
-        words = re.findall(r"[^\W_]+", _LEGAL_FORMS.sub("", name.casefold()))
-        groups.setdefault(" ".join(words[: 3 if "of" in words[:2] else 2]), []).append(name)
-    return [group for group in groups.values() if len(group) > 1]
-
-
-def unmatched(feed_names: Iterable[str], book_names: Iterable[str], aliases: Mapping[str, str]) -> list[str]:
-    """The feed's names that are in no book, each once."""
-    meanings = {name_key(alias): name_key(name) for alias, name in aliases.items()}
-    held = {meanings.get(key, key) for key in map(name_key, book_names)}
-    spelled = {name_key(name): name for name in feed_names}
-    return [name for key, name in spelled.items() if meanings.get(key, key) not in held]
+    return (LEGAL_FORMS.sub("", words).strip() or words).replace(" ", "")
 
 
 def near_misses(
@@ -78,7 +47,10 @@ def near_misses(
     [NearMiss(feed='Acme Corp.', book='ACME CORPORATION', score=100.0)]
     """
     books = list(dict.fromkeys(book_names))
-    unknown = unmatched(feed_names, books, aliases or {})
+    meanings = {name_key(alias): name_key(name) for alias, name in (aliases or {}).items()}
+    held = {meanings.get(key, key) for key in map(name_key, books)}
+    spelled = {name_key(name): name for name in feed_names}
+    unknown = [name for key, name in spelled.items() if meanings.get(key, key) not in held]
     if not unknown:
         return []
     from rapidfuzz import fuzz, process
@@ -93,9 +65,8 @@ def near_misses(
         digits = re.sub(r"\D", "", core)
         for step, order in orders.items():
             at = bisect_left(order, (digits, core[::step]))
-            nearby += [
-                text[::step] for own, text in order[max(at - _NEIGHBOURS, 0) : at + _NEIGHBOURS] if own == digits
-            ]
+            beside = order[max(at - _NEIGHBOURS, 0) : at + _NEIGHBOURS]
+            nearby += [text[::step] for own, text in beside if own == digits]
         if best := process.extractOne(core, nearby, scorer=fuzz.ratio, score_cutoff=LEAST_SCORE):
             misses.append(NearMiss(name, by_core[best[0]], round(best[1], 1)))
     return sorted(misses, key=lambda miss: (-miss.score, miss.feed))

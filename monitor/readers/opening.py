@@ -9,20 +9,12 @@ from typing import Any, TypeVar
 
 from monitor.readers.account import Account, some
 from monitor.readers.fields import IDENTIFIERS
+from monitor.readers.formats import typed_formats as typed
 from monitor.readers.formats.cells import Grid, filled
 from monitor.readers.formats.delimited import delimited_grid
 from monitor.readers.formats.encoding import as_utf8, decode_text, marked_encoding
 from monitor.readers.formats.json_text import Chunk, first_lines, json_chunks, looks_like_json, parsed
 from monitor.readers.formats.source import ZIP, read_blocks, read_whole
-from monitor.readers.formats.typed_formats import (
-    OLD_WORKBOOK,
-    PARQUET,
-    json_grid,
-    parquet_grid,
-    records_grid,
-    records_in,
-    workbook_grids,
-)
 from monitor.readers.options import ReadOptions
 from monitor.readers.tables.headers import field_of
 from monitor.readers.tables.layout import find_header, find_separator, table_body
@@ -38,13 +30,11 @@ def source_name(source: Source, name_of_rows: str = "table") -> str:
     return str(source) if isinstance(source, Path | str) else name_of_rows
 
 
-def read_table(
-    source: Source, options: ReadOptions | None, needing: str, meaning: Callable[[Table, ReadOptions], Meaning]
-) -> Meaning:
-    """What `meaning` makes of a source's table, whose notices are then sent. `needing` is as for `OpenFile.table`."""
+def read_table(source: Source, options: ReadOptions | None, needing: str, read: Callable[[Table], Meaning]) -> Meaning:
+    """What `read` makes of a source's table, whose notices are then sent. `needing` is as for `OpenFile.table`."""
     with collector_paused():
         file = OpenFile(source, options, "portfolio")
-        result = meaning(file.table(needing), file.options)
+        result = read(file.table(needing))
     file.account.send_notices(file.options.notify)
     return result
 
@@ -57,7 +47,7 @@ class OpenFile:
         self.options = options or ReadOptions()
         self._own = self.options.for_file(self.account.file)
         self._json: Iterator[Chunk] | None = None
-        self._rows = None if isinstance(source, Path | str) else records_grid(source)
+        self._rows = None if isinstance(source, Path | str) else typed.records_grid(source)
         self.holds_events = False
         """Whether it is JSON in the monitor's own form, which needs no conversion."""
         if self._rows is not None:
@@ -65,7 +55,7 @@ class OpenFile:
             return
         self._rest = read_blocks(self.account.file, self.account)
         self._head = next(self._rest, b"")
-        self._is_binary = self._head.startswith((ZIP, OLD_WORKBOOK, PARQUET))
+        self._is_binary = self._head.startswith((ZIP, typed.OLD_WORKBOOK, typed.PARQUET))
         if not self._is_binary:
             self._look_at_text(Path(self.account.file))
 
@@ -98,13 +88,13 @@ class OpenFile:
         if self._rows is not None:
             return [self._rows]
         if self._json is not None:
-            return [json_grid(self._json, self.account)]
+            return [typed.json_grid(self._json, self.account)]
         data = read_whole(chain([self._head], self._rest), self.account, text=not self._is_binary)
         if not self._is_binary:
             return [delimited_grid(decode_text(data, self.account), self.account, find_separator)]
-        if data.startswith(PARQUET):
-            return [parquet_grid(data, self.account)]
-        return workbook_grids(data, self._own.sheet, self.account)
+        if data.startswith(typed.PARQUET):
+            return [typed.parquet_grid(data, self.account)]
+        return typed.workbook_grids(data, self._own.sheet, self.account)
 
     def _choose(self, grids: list[Grid], needing: str | None) -> Grid:
         used = [grid for grid in grids if any(map(filled, grid.rows))] or [Grid([], [])]
@@ -143,13 +133,11 @@ def _could_be_holdings(grid: Grid, chosen: Grid) -> bool:
 
 def _is_table(values: list[object]) -> bool:
     """Whether JSON values are a table's rows rather than events, which have a `type` and a `time`."""
-    records = [record for value in values for record in records_in(value) if isinstance(record, dict)]
-    if any(isinstance(value, dict) and records_in(value) != [value] for value in values[:1]):
+    records = [record for value in values for record in typed.records_in(value) if isinstance(record, dict)]
+    if any(isinstance(value, dict) and typed.records_in(value) != [value] for value in values[:1]):
         return True
-    has_columns = any(len(record) > 1 for record in records)
-    return has_columns and not any(
-        "type" in record and ("time" in record or "date" not in record) for record in records
-    )
+    has_events = any("type" in record and ("time" in record or "date" not in record) for record in records)
+    return not has_events and any(len(record) > 1 for record in records)
 
 
 @contextmanager

@@ -3,7 +3,7 @@
 import re
 import sys
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
@@ -18,20 +18,7 @@ FROZEN_DAYS = 20
 
 _SHARES = ("pd", "lgd", "recovery", "spread", "upfront", "coupon", "rate")
 _UNITS_OF = {"exposure": AMOUNT_UNITS} | dict.fromkeys(_SHARES, SHARE_UNITS)
-_SETTABLE: tuple[str, ...] = (
-    "type",
-    "time",
-    "name",
-    "pd",
-    "lgd",
-    "rating",
-    "book",
-    "sector",
-    "tenor",
-    "recovery",
-    "series",
-)
-_SETTABLE += ("instrument", "coupon")
+_SETTABLE = "type time name pd lgd rating book sector tenor recovery series instrument coupon"
 _CHOICES = {"dates": ("dmy", "mdy", "ymd", "1900", "1960", "1970"), "decimal": ("point", "comma")}
 _SCOPED = re.compile(r"(?:([^:=<>]+):)?(.*)", re.DOTALL)
 _RULE = re.compile(r"([^=<>]+?)\s*(!=|>=|<=|=|>|<)(.*)", re.DOTALL)
@@ -52,16 +39,16 @@ class Rule(NamedTuple):
 class FileOptions:
     """The flags that apply to one file, taken apart."""
 
-    column: dict[str, Rule] = field(default_factory=dict)
-    set: dict[str, str] = field(default_factory=dict)
-    unit: dict[str, str] = field(default_factory=dict)
-    where: tuple[Rule, ...] = ()
-    fx: dict[str, float] = field(default_factory=dict)
-    dates: str | None = None
-    decimal: str | None = None
-    encoding: str | None = None
-    sheet: str | None = None
-    held: Sequence[str] = ()
+    shared: "ReadOptions"
+    column: dict[str, Rule]
+    set: dict[str, str]
+    unit: dict[str, str]
+    where: tuple[Rule, ...]
+    fx: dict[str, float]
+    dates: str | None
+    decimal: str | None
+    encoding: str | None
+    sheet: str | None
 
 
 def to_standard_error(notice: str) -> None:
@@ -97,16 +84,13 @@ class ReadOptions:
     def for_file(self, path: Path | str) -> FileOptions:
         """The flags that apply to the file at `path`. Raises InputError for a malformed one."""
         return FileOptions(
+            self,
             column={_field("column", rule): rule for rule in self._rules("column", path)},
-            set={_field("set", rule, _SETTABLE): rule.value for rule in self._rules("set", path)},
+            set={_field("set", rule, _SETTABLE.split()): rule.value for rule in self._rules("set", path)},
             unit=dict(map(_unit, self._rules("unit", path))),
             where=tuple(self._rules("where", path)),
             fx={rule.subject.upper(): _rate(rule) for rule in self._rules("fx", path)},
-            dates=self._choice("dates", path),
-            decimal=self._choice("decimal", path),
-            encoding=self._choice("encoding", path),
-            sheet=self._choice("sheet", path),
-            held=self.held,
+            **{flag: self._choice(flag, path) for flag in ("dates", "decimal", "encoding", "sheet")},
         )
 
     def check(self, paths: Sequence[Path | str]) -> None:

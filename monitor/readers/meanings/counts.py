@@ -26,12 +26,12 @@ class Cohort(NamedTuple):
 
 def read_cohorts(path: Path | str, options: ReadOptions | None = None) -> list[Cohort]:
     """A file's cohorts by year. It has a row for each year and rating, or a pair of columns for each rating."""
-    return read_table(path, options, "year", lambda table, _: cohorts_in(table))
+    return read_table(path, options, "year", cohorts_in)
 
 
 def read_universe_sizes(path: Path | str, options: ReadOptions | None = None) -> dict[int, int]:
     """The number of obligors in each year, in order of year."""
-    return read_table(path, options, "year", lambda table, _: universe_sizes_in(table))
+    return read_table(path, options, "year", universe_sizes_in)
 
 
 def yearly_kind(path: Path | str, options: ReadOptions | None = None) -> str | None:
@@ -59,12 +59,10 @@ def _pairs(table: Table) -> dict[str, tuple[int, int]]:
 
 def cohorts_in(table: Table) -> list[Cohort]:
     table.apply_filters()
-    years = _whole_numbers(table, _required(table, "year"))
+    years = _whole_numbers(table, table.require("year"))
     pairs = _pairs(table)
     if not pairs:
-        raise table.account.refusal(
-            "it needs the columns obligors and defaults, or pairs such as BBobligors, BBdefaults"
-        )
+        raise table.account.refusal("it needs the columns obligors and defaults, or pairs such as Bobligors, Bdefaults")
     ratings = table.labels("rating", ALL)
     cohorts = {}
     for rating, columns in pairs.items():
@@ -82,8 +80,8 @@ def cohorts_in(table: Table) -> list[Cohort]:
 
 def universe_sizes_in(table: Table) -> dict[int, int]:
     table.apply_filters()
-    years = _whole_numbers(table, _required(table, "year"))
-    counts = _whole_numbers(table, _required(table, "count"))
+    years = _whole_numbers(table, table.require("year"))
+    counts = _whole_numbers(table, table.require("count"))
     sizes: dict[int, int] = {}
     for row, (year, count) in enumerate(zip(years, counts, strict=True)):
         if year in sizes:
@@ -93,15 +91,9 @@ def universe_sizes_in(table: Table) -> dict[int, int]:
     return dict(sorted(sizes.items()))
 
 
-def _required(table: Table, field: str) -> int:
-    if (column := table.use(field)) is None:
-        raise table.missing(field)
-    return column
-
-
 def _whole_numbers(table: Table, column: int) -> list[int]:
     numbers = table.numbers(column)
     table.fault_all(column, numbers.bad)
     whole = (numbers.values >= 0) & (numbers.values < 1e15) & (numbers.values == np.floor(numbers.values))
-    table.fault_all(column, dict.fromkeys(np.flatnonzero(~whole).tolist(), "it must be a whole number, 0 or more"))
+    table.fault_where(~whole, column, "it must be a whole number, 0 or more")
     return np.where(whole, numbers.values, 0).astype(np.int64).tolist()

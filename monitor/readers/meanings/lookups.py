@@ -1,16 +1,13 @@
 """Tables that serve others: ratings with their pds, aliases with their names, and what a portfolio lacks."""
 
-from collections.abc import Mapping
 from pathlib import Path
 
-import numpy as np
-
+from monitor.domain.issuers import issuer_key
 from monitor.domain.names import name_key
 from monitor.domain.ratings import DEFAULT_TABLE, RatingTable, is_unrated, rating_key
 from monitor.readers.account import some
 from monitor.readers.fields import IDENTIFIERS
 from monitor.readers.formats.cells import Cell, PercentCell, cell_text
-from monitor.readers.matching import issuer_key
 from monitor.readers.meanings.identity import check_texts, name_column
 from monitor.readers.meanings.ratings import read_ratings
 from monitor.readers.opening import OpenFile
@@ -19,56 +16,42 @@ from monitor.readers.tables.table import Table
 from monitor.readers.tables.units import read_shares
 
 
-def look_up(table: Table, names: list[str], path: Path | str, options: ReadOptions) -> None:
-    """Fill the table's gaps in rating, sector, pd and lgd from a second file, by identifier or else by name."""
-    other = OpenFile(path, options).table(needing="name")
+def look_up(table: Table, names: list[str], other: Table) -> None:
+    """Fill the table's gaps in rating, sector, pd and lgd from the `other` one, by identifier or else by name."""
     other.apply_filters()
     found: dict[str, list[Cell]] = {"rating": [*read_ratings(other)], "sector": [*other.labels("sector")]}
     found |= {field: [*map(PercentCell, read_shares(other, field, fill=False))] for field in ("pd", "lgd")}
-    found = {field: cells for field, cells in found.items() if other.has(field)}
-    keys = [
-        (table.texts(own), at)
-        for field in IDENTIFIERS
-        for own in table.candidates(field)
-        for at in other.candidates(field)
-    ]
-    keys += [(names, at) for at in (name_column(other),) if at is not None]
-    if not (found and keys):
-        raise other.account.refusal(
-            "--lookup needs names or the portfolio's identifiers, and rating, sector, pd or lgd"
-        )
-    for field, cells in found.items():
-        column = table.find(field)
-        column = table.add_column(field, [""] * len(table)) if column is None else column
-        for texts, at in keys:
-            known: dict[str, Cell] = {}
-            for key, cell in zip(map(issuer_key, other.texts(at)), cells, strict=True):
-                if not is_unrated(key) and cell_text(cell) and known.setdefault(key, cell) != cell:
-                    known[key] = ""
-            for own, text in zip(table.rows, texts, strict=True):
-                if is_unrated(cell_text(own[column])):
-                    own[column] = known.get(issuer_key(text), "") if text else ""
-        if lacking := dict.fromkeys(name for name, text in zip(names, table.texts(column), strict=True) if not text):
-            table.account.note(f"{path} gives no {field}, or several, for {some(map(repr, lacking))}")
+    keys = [(table.labels(code), other.labels(code)) for code in IDENTIFIERS if table.has(code) and other.has(code)]
+    keys += [(names, other.texts(at)) for at in [name_column(other)] if at is not None]
+    if not (other.has(*found) and keys):
+        raise other.account.refusal("--lookup needs names or the book's identifiers, and rating, sector, pd or lgd")
     other.refuse_faults()
-    other.account.send_notices(options.notify)
+    for field in filter(other.has, found):
+        column = table.add_column(field, [""] * len(table)) if (at := table.find(field)) is None else at
+        for own, theirs in keys:
+            known: dict[str, Cell] = {}
+            for key, cell in zip(map(issuer_key, theirs), found[field], strict=True):
+                if key and cell_text(cell) and known.setdefault(key, cell) != cell:
+                    known[key] = ""
+            for row, text in zip(table.rows, own, strict=True):
+                row[column] = known.get(issuer_key(text), "") if is_unrated(cell_text(row[column])) else row[column]
+        if lacking := dict.fromkeys(name for name, text in zip(names, table.texts(column), strict=True) if not text):
+            table.note(f"{other.account.file} gives no {field}, or several, for {some(map(repr, lacking))}")
 
 
 def rating_table(options: ReadOptions) -> RatingTable:
     """The table that the options give, or name as a file with the columns `rating` and `pd`; else the built-in one."""
-    if not options.ratings or isinstance(options.ratings, Mapping):
-        return options.ratings if isinstance(options.ratings, Mapping) else DEFAULT_TABLE
+    if not isinstance(options.ratings, Path | str):
+        return options.ratings or DEFAULT_TABLE
     table = OpenFile(options.ratings).table(needing="rating")
-    column = table.use("rating")
-    pds = read_shares(table, "pd")
-    if column is None or not table.has("pd"):
-        raise table.account.refusal("a rating table needs the columns rating and pd")
+    if not (table.has("rating") and table.has("pd") and len(table)):
+        raise table.account.refusal("a rating table needs rows under the columns rating and pd")
     scale: dict[str, float] = {}
-    for row, (rating, pd) in enumerate(zip(table.texts(column), pds.tolist(), strict=True)):
-        if not rating or np.isnan(pd):
+    for row, (rating, pd) in enumerate(zip(table.labels("rating"), read_shares(table, "pd").tolist(), strict=True)):
+        if not rating or pd != pd:
             table.fault(row, None, "it needs both a rating and a pd")
         elif scale.setdefault(rating_key(rating), pd) != pd:
-            table.fault(row, column, f"{rating!r} has another pd in an earlier row")
+            table.fault(row, table.find("rating"), f"{rating!r} has another pd in an earlier row")
     table.refuse_faults()
     return scale
 
@@ -76,17 +59,13 @@ def rating_table(options: ReadOptions) -> RatingTable:
 def read_aliases(path: Path | str) -> dict[str, str]:
     """For each alias the name that the books use, from a file with the columns `alias` and `name`."""
     table = OpenFile(path).table(needing="name")
-    alias_column = table.column_called("alias")
-    column = table.find("name")
-    if alias_column is None or column is None:
+    if (column := table.column_called("alias")) is None or not table.has("name"):
         raise table.account.refusal("an alias table needs the columns alias and name")
-    aliases = table.texts(alias_column)
-    names = table.texts(column)
-    check_texts(table, "alias", aliases, alias_column, required=True)
-    check_texts(table, "name", names, column, required=True)
+    aliases = check_texts(table, "alias", table.texts(column), column, required=True)
+    names = check_texts(table, "name", table.texts(table.require("name")), table.find("name"), required=True)
     meanings: dict[str, str] = {}
     for row, (alias, name) in enumerate(zip(aliases, names, strict=True)):
         if meanings.setdefault(name_key(alias), name_key(name)) != name_key(name):
-            table.fault(row, alias_column, f"{alias!r} stands for another name in an earlier row")
+            table.fault(row, column, f"{alias!r} stands for another name in an earlier row")
     table.refuse_faults()
     return dict(zip(aliases, names, strict=True))

@@ -3,7 +3,7 @@
 import math
 import re
 from collections import defaultdict
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,10 +13,10 @@ from monitor.domain.events import DEFAULT_RECOVERY
 from monitor.domain.portfolio import LARGEST_EXPOSURE, MAIN, Portfolio
 from monitor.domain.times import DAY, format_instant, parse_term
 from monitor.readers.account import some
-from monitor.readers.fields import HOLDING_DATES
+from monitor.readers.fields import HOLDING_DATES, IDENTIFIERS
 from monitor.readers.formats.cells import is_missing
 from monitor.readers.meanings.holdings import drop_cash, exposure_column, in_one_currency, issuers
-from monitor.readers.meanings.identity import check_texts, identifier_columns, name_column, read_names
+from monitor.readers.meanings.identity import check_texts, name_column, read_names
 from monitor.readers.meanings.lookups import look_up, rating_table
 from monitor.readers.meanings.ratings import read_pds
 from monitor.readers.meanings.terms import read_terms, with_sides
@@ -32,7 +32,6 @@ from monitor.readers.tables.units import amounts, given_share, read_shares
 
 _NO_MATURITY = re.compile(r"perp(etual)?|open|0", re.IGNORECASE)
 _TERM = re.compile(r"\d{1,3}(\.\d+)? ?([a-z]{1,6})?", re.IGNORECASE)
-_IDENTIFIER = re.compile(r"(?!0+$)\w[ -~]{0,39}")
 _DATE_RANGE = re.compile(r"\d+/\d+/\d+ ?- ?(?=\d+/\d+/\d+$)")
 
 
@@ -50,50 +49,45 @@ def read_dated_portfolios(source: Source, options: ReadOptions | None = None) ->
 def read_portfolio(source: Source, options: ReadOptions | None = None) -> Portfolio:
     """The portfolio in a file or a frame; of several dates, each book's newest. Raises InputError for a bad row."""
 
-    def newest(table: Table, options: ReadOptions) -> Portfolio:
-        dated = portfolios_in(table, options)
-        if len(dated) == 1:
+    def newest(table: Table) -> Portfolio:
+        if len(dated := portfolios_in(table)) == 1:
             return dated[0].portfolio
-        table.account.note(
-            f"this command takes only the newest holdings, of {format_instant(dated[-1].instant or 0)[:10]}"
-        )
-        last = {book: instant for instant, portfolio in dated for book in set(portfolio.book)}
-        return Portfolio.of(
-            row for instant, portfolio in dated for row in portfolio.rows() if last[row.book] == instant
-        )
+        table.note(f"this command takes only the newest holdings, of {format_instant(dated[-1].instant or 0)[:10]}")
+        last = {book: portfolio for _, portfolio in dated for book in dict.fromkeys(portfolio.book)}
+        return Portfolio.of(row for book in last for row in last[book].rows() if row.book == book)
 
     return read_table(source, options, "exposure", newest)
 
 
-def portfolios_in(table: Table, options: ReadOptions, *, needs_dates: bool = False) -> list[DatedPortfolio]:
+def portfolios_in(table: Table, *, needs_dates: bool = False) -> list[DatedPortfolio]:
     """The table's portfolio on each of its dates, without totals and cash. Raises InputError if any row is bad.
 
     With `needs_dates`, a table of one date has that date too.
     """
-    portfolio = _portfolio(table, options) if table.headers else Portfolio.of([])
+    portfolio = _portfolio(table) if table.headers else Portfolio.of([])
     column = snapshot_column(table)
     instants = read_times(table, column) if needs_dates or column is not None else []
     table.refuse_faults()
     if not len(table) and table.account.left_out:
         raise table.account.refusal(f"no row is left: {some(table.account.left_out)}")
     if not portfolio.exposure.any():
-        table.account.note("the portfolio is empty: " + ("every exposure is 0" if len(table) else "it has no rows"))
+        table.note("the portfolio is empty: " + ("every exposure is 0" if len(table) else "it has no rows"))
     rows = defaultdict(list)
     for row, instant in enumerate(instants):
         rows[instant or 0].append(row)
     if len(rows) > 1:
         dates = f"{len(rows):,} dates, by column {table.account.columns['time']!r}"
-        table.account.note(f"it holds the books on {dates}; each replaces the last, and --column time= adds them up")
+        table.note(f"it holds the books on {dates}; each replaces the last, and --column time= adds them up")
     for at in table.candidates("time") if not rows else ():
-        if table.keys[at] in ("date", *HOLDING_DATES.split()) and len(set(table.texts(at))) > len(set(portfolio.book)):
+        if table.keys[at] in ("date", *HOLDING_DATES) and len(set(table.texts(at))) > len(set(portfolio.book)):
             flag = f"--column 'time={table.label(at)}'"
-            table.account.note(f"rows of several dates were added together; {flag} makes each date a whole book")
+            table.note(f"rows of several dates were added together; {flag} makes each date a whole book")
     dated = [DatedPortfolio(instant, portfolio.select(rows[instant])) for instant in sorted(rows)]
     return dated if dated or needs_dates else [DatedPortfolio(None, portfolio)]
 
 
-def _portfolio(table: Table, options: ReadOptions) -> Portfolio:
-    name = next((column for column in (name_column(table), table.find("cert")) if column is not None), None)
+def _portfolio(table: Table) -> Portfolio:
+    name = table.find("cert") if (at := name_column(table)) is None else at
     if name is None:
         raise table.missing("name", "make each row an obligor with --column 'name=#row' (FDIC: --column cert=...)")
     exposure = exposure_column(table)
@@ -103,61 +97,48 @@ def _portfolio(table: Table, options: ReadOptions) -> Portfolio:
     drop_totals(table, name, exposure, has_headings=is_export)
     table.apply_filters()
     drop_cash(table, name)
-    names = issuers(table, read_names(table, own_name) or [], merge=options.merge_bonds, is_export=is_export)
-    if options.lookup:
-        look_up(table, names, options.lookup, options)
-    exposures = _exposures(table, exposure)
-    pds, ratings = read_pds(table, rating_table(options))
-    books = table.labels("book", MAIN)
-    sectors = table.labels("sector")
-    for field, texts in (("book", books), ("sector", sectors), ("rating", ratings)):
-        check_texts(table, field, texts, table.find(field))
-    maturities = table.optional(lambda: _maturities(table), math.inf)
-    terms = read_terms(table, exposure, maturities) | {
-        "identifiers": _identifiers(table, name),
-        "rating": ratings,
-        "maturity": maturities,
-    }
-    return Portfolio.of_columns(
-        name=names, exposure=exposures, pd=pds, lgd=_lgds(table), book=books, sector=sectors, **terms
-    )
+    names = issuers(table, read_names(table, own_name) or [], is_export=is_export)
+    if (options := table.options.shared).lookup:
+        read_table(options.lookup, options, "name", lambda other: look_up(table, names, other))
+    columns: dict[str, Any] = {"name": names, "exposure": _exposures(table, exposure)}
+    columns["pd"], ratings = read_pds(table, rating_table(options))
+    for field, texts in (("book", table.labels("book", MAIN)), ("sector", table.labels("sector")), ("rating", ratings)):
+        columns[field] = check_texts(table, field, texts, table.find(field))
+    columns |= {"lgd": _lgds(table), "maturity": table.optional(lambda: _maturities(table), math.inf)}
+    if codes := [table.texts(column) for column in table.candidates(*IDENTIFIERS) if column != name]:
+        columns["identifiers"] = [tuple(filter(_is_identifier, row)) for row in zip(*codes, strict=True)]
+    return Portfolio.of_columns(**columns, **read_terms(table, exposure, columns["maturity"]))
 
 
-def _identifiers(table: Table, name: int) -> list[tuple[str, ...]]:
-    columns = [table.texts(column) for column in identifier_columns(table) if column != name]
-    rows = zip(*columns, strict=True) if columns else [()] * len(table)
-    return [row and tuple(text for text in row if _IDENTIFIER.fullmatch(text) and not is_missing(text)) for row in rows]
+def _is_identifier(text: str) -> bool:
+    return len(text) <= 40 and text.isprintable() and not is_missing(text.strip("0"))
 
 
 def _exposures(table: Table, column: int) -> Floats:
     numbers = table.numbers(column)
     values = in_one_currency(table, column, numbers, amounts(table, column, numbers))
     table.fault_all(column, numbers.bad)
-    for row in np.flatnonzero(~(np.abs(values) <= LARGEST_EXPOSURE)).tolist():
-        cause = f"exposure must be at most {LARGEST_EXPOSURE:g} in size, not {values[row]:g}"
-        missing = "the exposure is missing; --where 'exposure>=-1e18' leaves such rows out"
-        table.fault(row, column, missing if np.isnan(values[row]) else cause)
+    table.fault_where(np.abs(values) > LARGEST_EXPOSURE, column, f"exposure must be at most {LARGEST_EXPOSURE:g}")
+    table.fault_where(np.isnan(values), column, "the exposure is missing; --where 'exposure!=' leaves empty ones out")
     return with_sides(table, values) + 0.0  # No negative zero.
 
 
 def _lgds(table: Table) -> Floats:
     if not table.has("lgd", "recovery") and "lgd" not in table.options.set:
-        table.account.note(f"it has no lgd column, so lgd is {1 - DEFAULT_RECOVERY:g}; --set lgd=... gives another")
+        table.note(f"it has no lgd column, so lgd is {1 - DEFAULT_RECOVERY:g}; --set lgd=... gives another")
         return np.full(len(table), 1 - DEFAULT_RECOVERY)
     field = "lgd" if table.has("lgd") else "recovery"
     shares = read_shares(table, field, fill=False)
     lgds = shares if field == "lgd" else round_to_15_digits(1 - shares)
     if (given := given_share(table, "lgd")) is not None:
         lgds[np.isnan(lgds)] = given
-    for row in np.flatnonzero(np.isnan(lgds)).tolist():
-        table.fault(row, table.find(field), f"the {field} is missing; --set lgd=... gives such rows one")
+    table.fault_where(np.isnan(lgds), table.find(field), f"the {field} is missing; --set lgd=... gives such rows one")
     return lgds
 
 
 def _maturities(table: Table) -> Floats:
     """Each row's maturity in days since 1970, or infinity. Of a mortgage pool's range of dates, the last counts."""
-    column = table.use("maturity")
-    if column is None:
+    if (column := table.use("maturity")) is None:
         return np.full(len(table), math.inf)
     texts = table.texts(column)
     tidy = {text: "" if _NO_MATURITY.fullmatch(text) else _DATE_RANGE.sub("", text) for text in set(texts)}

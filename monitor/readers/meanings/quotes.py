@@ -3,14 +3,14 @@
 import re
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass
+from itertools import starmap
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from filters.evidence import MAIN_INDEX
-from filters.numerics.arrays import Flags, Floats, Ints
+from filters.numerics.arrays import Flags, Floats, Ints, Records
 from monitor.domain.events import DEFAULT_RECOVERY, LARGEST_SPREAD, Event, Index, Spread
 from monitor.domain.names import name_key
 from monitor.domain.times import DAY, format_instant
@@ -28,48 +28,29 @@ from monitor.readers.tables.units import read_shares, spreads_in_bp
 
 _CONTRACT_TERMS = (*SPELLINGS["tier"], "ccy", "currency", "docclause", "restructuring")
 _SENIOR = re.compile(r"(SNRFOR|SNR|SR|SEN(IOR)?)(?!.*(SUB|NON|LAC|\bSEC)).*", re.IGNORECASE)
+_CELL = np.dtype([("row", "i8"), ("instant", "i8"), ("name", "i8"), ("tenor", "i8"), ("value", "f8")])
 _SLICE = 10_000
 
 
-@dataclass
-class SeriesValues:
-    """A table's values, one entry a cell. `name` and `tenor` are positions in `labels`."""
+class SeriesValues(NamedTuple):
+    """A table's values, one of the `cells` each. A cell's `name` and `tenor` are positions in `labels`."""
 
-    row: Ints
-    instant: Ints
-    name: Ints
-    tenor: Ints
-    value: Floats
+    cells: Records
     labels: list[str]
 
-    def take(self, chosen: Ints | Flags | slice) -> "SeriesValues":
-        return SeriesValues(
-            self.row[chosen],
-            self.instant[chosen],
-            self.name[chosen],
-            self.tenor[chosen],
-            self.value[chosen],
-            self.labels,
-        )
-
-    def slices(self) -> Iterator[Iterator[tuple[int, str, str, str, float]]]:
-        """The entries in slices of limited size, each entry as its row, time, name, tenor and value."""
-        for start in range(0, len(self.row), _SLICE):
-            part = self.take(slice(start, start + _SLICE))
-            instants = part.instant.tolist()
-            times = {instant: format_instant(instant).removesuffix("T00:00:00Z") for instant in set(instants)}
-            names = map(self.labels.__getitem__, part.name.tolist())
-            tenors = map(self.labels.__getitem__, part.tenor.tolist())
-            yield zip(
-                part.row.tolist(), map(times.__getitem__, instants), names, tenors, part.value.tolist(), strict=True
-            )
+    def slices(self) -> Iterator[list[tuple[int, str, str, str, float]]]:
+        """The cells in slices of limited size, each cell as its row, time, name, tenor and value."""
+        labels = self.labels
+        for start in range(0, len(self.cells), _SLICE):
+            part = self.cells[start : start + _SLICE]
+            times = {at: format_instant(at).removesuffix("T00:00:00Z") for at in np.unique(part["instant"]).tolist()}
+            yield [(row, times[at], labels[name], labels[tenor], x) for row, at, name, tenor, x in part.tolist()]
 
 
-def read_quotes(table: Table, frozen_days: int, rejects: list[Any]) -> Iterator[list[Event]]:
+def read_quotes(table: Table, rejects: list[Any]) -> Iterator[list[Event]]:
     """The table's spread events, in lists of limited size.
 
-    Each bad cell is appended to `rejects`, and the rest of its row still counts. A quote that has not changed for more
-    than `frozen_days` quoted days is left out; 0 keeps all.
+    Each bad cell is appended to `rejects`, and the rest of its row still counts. A quote that is frozen is left out.
     """
     _keep_one_contract(table)
     if holds_upfronts(table):
@@ -83,30 +64,27 @@ def read_quotes(table: Table, frozen_days: int, rejects: list[Any]) -> Iterator[
         for row in np.flatnonzero((spreads < 0) | (spreads > LARGEST_SPREAD)).tolist():
             numbers[column].bad[row] = f"a spread must be from 0 to {LARGEST_SPREAD:,.0f} bp, not {spreads[row]:g}"
     if len(sides) == 2:
-        bid = values[sides[0]]
-        ask = values[sides[1]]
+        bid, ask = values.values()
         series = series[:1]
         values[sides[0]] = np.where((bid == 0) | (ask == 0), 0.0, (bid + ask) / 2)
         table.fault_all(sides[1], numbers[sides[1]].bad)
-        table.account.note("spreads are the middle of bid and ask")
-    recoveries = _recoveries(table)
-    entries = _gather(table, series, numbers, values, _quoted_names(table, series), read_tenors(table), rejects)
-    entries = _without(table, entries, entries.value == 0, "a spread of 0 stands for a missing quote")
-    order = np.lexsort((entries.tenor, entries.name, entries.instant))
-    repeats = ~np.any([np.diff(column[order]) for column in (entries.instant, entries.name, entries.tenor)], axis=0)
-    if repeats.sum() > 0.3 * len(order):
-        cause = "many quotes share their name, time and tenor, and only the last of each counts"
-        table.account.note(f"{cause}; if a column tells them apart, pass --column tenor=... or --where")
-    if frozen_days:
-        cause = f"frozen: unchanged for more than {frozen_days} quoted days; --frozen 0 keeps them"
-        entries = _without(table, entries, _frozen(entries, frozen_days), cause)
-    return (
-        [
-            Spread(time=time, name=name, bp=bp, tenor=tenor, recovery=recoveries[row])
-            for row, time, name, tenor, bp in part
-        ]
-        for part in entries.slices()
-    )
+        table.note("spreads are the middle of bid and ask")
+    recoveries = table.optional(lambda: _recoveries(table), DEFAULT_RECOVERY).tolist()
+    tiers = [tier or None for tier in table.labels("tier")]
+    names = _quoted_names(table, series)
+    in_bp = {each: Numbers(values[each.column], numbers[each.column].bad) for each in series}
+    entries = _gather(table, in_bp, names, read_tenors(table), rejects)
+    entries = _without(table, entries, entries.cells["value"] == 0, "a spread of 0 stands for a missing quote")
+    if days := table.options.shared.frozen:
+        cause = f"frozen: unchanged for more than {days} quoted days; --frozen 0 keeps them"
+        entries = _without(table, entries, _frozen(table, entries, days), cause)
+
+    def quote(row: int, time: str, name: str, tenor: str, bp: float) -> Event:
+        if "-" in tenor:
+            return Spread(time=time, name=name, bp=bp, maturity=tenor, recovery=recoveries[row], tier=tiers[row])
+        return Spread(time=time, name=name, bp=bp, tenor=tenor, recovery=recoveries[row], tier=tiers[row])
+
+    return (list(starmap(quote, part)) for part in entries.slices())
 
 
 def read_closes(table: Table, rejects: list[Any]) -> Iterator[list[Event]]:
@@ -117,24 +95,18 @@ def read_closes(table: Table, rejects: list[Any]) -> Iterator[list[Event]]:
     names = table.labels("series", MAIN_INDEX)
     if not table.has("series") and len(set(own := read_names(table) or [])) > 1:
         names = own
-    numbers = {each.column: table.numbers(each.column) for each in series}
-    values = {column: each.values for column, each in numbers.items()}
-    for each in series:
-        for row in np.flatnonzero(values[each.column] < 0).tolist():
-            if (each.name or names[row]) == MAIN_INDEX:
-                numbers[each.column].bad[row] = f"the market index must be above 0, not {values[each.column][row]:g}"
-    entries = _gather(table, series, numbers, values, names, [""] * len(table), rejects)
-    is_main_index = np.array([label == MAIN_INDEX for label in entries.labels], dtype=bool)[entries.name]
+    closes = {each: table.numbers(each.column) for each in series}
+    for each, numbers in closes.items():
+        rows = (row for row in np.flatnonzero(numbers.values < 0).tolist() if (each.name or names[row]) == MAIN_INDEX)
+        numbers.bad |= {row: f"the market index must be above 0, not {numbers.values[row]:g}" for row in rows}
+    entries = _gather(table, closes, names, [""] * len(table), rejects)
+    read = [entries.labels[name] for name in np.unique(entries.cells["name"]).tolist()]
     if table.keys[series[0].column] != "level" and "series" not in table.options.set:
-        read = (
-            "the market index" if name == MAIN_INDEX else f"series {name!r}"
-            for name in map(entries.labels.__getitem__, np.unique(entries.name).tolist())
-        )
-        table.account.note(f"read as levels of {some(read)}; --set series=... or --set type=spread says otherwise")
-    entries = _without(table, entries, is_main_index & (entries.value == 0), "a level of 0 stands for a missing one")
-    return (
-        [Index(time=time, level=level, series=name) for _, time, name, _, level in part] for part in entries.slices()
-    )
+        shown = some("the market index" if name == MAIN_INDEX else f"series {name!r}" for name in read)
+        table.note(f"read as levels of {shown}; --set series=... or --set type=spread says otherwise")
+    is_zero = (np.array(entries.labels)[entries.cells["name"]] == MAIN_INDEX) & (entries.cells["value"] == 0)
+    parts = _without(table, entries, is_zero, "a level of 0 stands for a missing one").slices()
+    return ([Index(time=time, level=level, series=name) for _, time, name, _, level in part] for part in parts)
 
 
 def _quoted_names(table: Table, series: list[QuoteSeries]) -> list[str]:
@@ -151,18 +123,14 @@ def _quoted_names(table: Table, series: list[QuoteSeries]) -> list[str]:
     if not given:
         titled = (row[1] for row in table.above if len(row) > 1 and row[0].lower() in ("security", "ticker"))
         given = next(titled, None) or Path(table.account.file).name.partition(".")[0]
-        table.account.note(f"it has no name column, so the name is {given!r}; --set name=... gives another")
+        table.note(f"it has no name column, so the name is {given!r}; --set name=... gives another")
     return [given] * len(table)
 
 
-def _recoveries(table: Table) -> list[float]:
-    def read() -> Floats:
-        shares = read_shares(table, "recovery")
-        for row in np.flatnonzero(shares == 1).tolist():
-            table.fault(row, table.find("recovery"), "a quote's recovery must be below 1")
-        return shares
-
-    return np.nan_to_num(table.optional(read), nan=DEFAULT_RECOVERY).tolist()
+def _recoveries(table: Table) -> Floats:
+    shares = read_shares(table, "recovery")
+    table.fault_where(shares == 1, table.find("recovery"), "a quote's recovery must be below 1")
+    return np.nan_to_num(shares, nan=DEFAULT_RECOVERY)
 
 
 def _keep_one_contract(table: Table) -> None:
@@ -186,18 +154,9 @@ def _keep_one_contract(table: Table) -> None:
 
 
 def _gather(
-    table: Table,
-    series: list[QuoteSeries],
-    numbers: dict[int, Numbers],
-    values: dict[int, Floats],
-    names: list[str],
-    tenors: list[str],
-    rejects: list[Any],
+    table: Table, series: dict[QuoteSeries, Numbers], names: list[str], tenors: list[str], rejects: list[Any]
 ) -> SeriesValues:
-    """The usable cells of all the series, sorted by time. Each bad cell is appended to `rejects`.
-
-    `numbers` and `values` are by column, before and after scaling. `names` and `tenors` are by row.
-    """
+    """The usable cells of the series, sorted by time, given each row's name and tenor. Bad ones go in `rejects`."""
     codes: dict[str, int] = {}
 
     def coded(texts: list[str]) -> Ints:
@@ -211,9 +170,9 @@ def _gather(
     row_tenors = coded(tenors)
     lines = np.array(table.lines, dtype=np.int64)
     parts = []
-    for each in series:
-        bad = numbers[each.column].bad
-        present = ~np.isnan(values[each.column])
+    for each, numbers in series.items():
+        bad = numbers.bad
+        present = ~np.isnan(numbers.values)
         bad |= dict.fromkeys(np.flatnonzero(present & ~dated[each.dates]).tolist(), "the date is missing")
         usable = valid.copy()
         usable[list(bad)] = False
@@ -223,32 +182,28 @@ def _gather(
         rows = np.flatnonzero(usable & present)
         name = coded([each.name]).repeat(len(rows)) if each.name else row_names[rows]
         tenor = coded([each.tenor]).repeat(len(rows)) if each.tenor else row_tenors[rows]
-        parts.append((rows, instants[each.dates][rows], name, tenor, values[each.column][rows]))
-    rows, instant, name, tenor, value = map(np.concatenate, zip(*parts, strict=True))
-    return SeriesValues(rows, instant, name, tenor, value, list(codes)).take(np.lexsort((rows, instant)))
+        parts.append((rows, instants[each.dates][rows], name, tenor, numbers.values[rows]))
+    cells = np.asarray(np.rec.fromarrays(list(map(np.concatenate, zip(*parts, strict=True))), _CELL))
+    return SeriesValues(cells[np.lexsort((cells["row"], cells["instant"]))], list(codes))
 
 
 def _without(table: Table, entries: SeriesValues, dropped: Flags, cause: str) -> SeriesValues:
-    if not dropped.any():
-        return entries
-    lines = [table.lines[row] for row in entries.row[dropped].tolist()]
-    table.account.leave_out(cause, lines, entries.labels[entries.name[dropped][0]], what="values")
-    return entries.take(~dropped)
+    if len(cells := entries.cells[dropped]):
+        lines = [table.lines[row] for row in cells["row"].tolist()]
+        table.account.leave_out(cause, lines, entries.labels[cells["name"][0]], what="values")
+    return entries._replace(cells=entries.cells[~dropped]) if len(cells) else entries
 
 
-def _frozen(entries: SeriesValues, most_days: int) -> Flags:
+def _frozen(table: Table, entries: SeriesValues, most_days: int) -> Flags:
     """Which quotes repeat one value for over `most_days`. Only earlier ones count, so any replay sees the same."""
-    keys: dict[str, int] = {}
-    key_of_label = np.array([keys.setdefault(name_key(label), len(keys)) for label in entries.labels], dtype=np.int64)
-    name = key_of_label[entries.name]
-    order = np.lexsort((entries.tenor, name))
-    name = name[order]
-    tenor = entries.tenor[order]
-    value = entries.value[order]
-    day = entries.instant[order] // DAY
-    starts_run = np.ones(len(order), dtype=bool)
-    starts_run[1:] = (name[1:] != name[:-1]) | (tenor[1:] != tenor[:-1]) | (value[1:] != value[:-1])
-    days_so_far = np.cumsum(np.diff(day, prepend=day[:1]) != 0)
+    name = np.unique(list(map(name_key, entries.labels)), return_inverse=True)[1][entries.cells["name"]]
+    order = np.lexsort((entries.cells["tenor"], name))
+    cells = entries.cells[order]
+    is_same_series = (np.diff(name[order], prepend=-1) == 0) & (np.diff(cells["tenor"], prepend=-1) == 0)
+    if (is_same_series & (np.diff(cells["instant"], prepend=-1) == 0)).sum() > 0.3 * len(cells):
+        table.note("many quotes share name, time and tenor, and only the last counts; see --column tenor= and --where")
+    goes_on = is_same_series & (np.diff(cells["value"], prepend=np.nan) == 0)
+    days_so_far = np.cumsum(np.diff(cells["instant"] // DAY, prepend=-1) != 0)
     frozen = np.empty(len(order), dtype=bool)
-    frozen[order] = days_so_far - np.maximum.accumulate(np.where(starts_run, days_so_far, 0)) >= most_days
+    frozen[order] = days_so_far - np.maximum.accumulate(np.where(goes_on, 0, days_so_far)) >= most_days
     return frozen

@@ -1,15 +1,13 @@
 """Which columns of a table hold quotes or closes, and whose: long, wide by tenor, or wide by name."""
 
 import re
-from collections.abc import Iterable
 from typing import NamedTuple
-
-import numpy as np
 
 from filters.evidence import MAIN_INDEX
 from monitor.readers.account import some
-from monitor.readers.meanings.identity import has_names, name_column
+from monitor.readers.meanings.identity import has_names, read_names
 from monitor.readers.meanings.timing import holds_dates, time_column
+from monitor.readers.meanings.upfronts import are_fixed_coupons
 from monitor.readers.tables.headers import field_of, header_key, name_and_tenor, tenor_of, without_unit, words
 from monitor.readers.tables.numbers import looks_like_number
 from monitor.readers.tables.table import Table
@@ -19,14 +17,14 @@ _FRED_RATE = re.compile(
     r"D?GS\d+(MO?)?|DTB\d+|TB\dMS|DFF|FEDFUNDS|SOFR|T10Y\w+|VIXCLS|UNRATE|TEDRATE|D?(AAA|BAA)|BAML\w+"
 )
 _EQUITY_INDEX = re.compile(r"sp500|spx|spxindex|gspc|djia|nasdaqcom|index")
-SAYS_SPREAD = re.compile(r"(?<![a-z])(cds|cdx|itraxx|spreads?|oas|bps?)(?![a-z])", re.IGNORECASE)
+_SAYS_RATES = re.compile(r"\b(yields?|rates|zero|discount|treasury|ois|sofr|swap.?curve)\b")
+_SAYS_SPREAD = re.compile(r"(?<![a-z])(cds|cdx|itraxx|spreads?|oas|bps?)(?![a-z])", re.IGNORECASE)
 _ALSO_TICKERS = ("BP", "EDF", "RR", "PD", "MV", "PAR", "SP", "OAS", "DAY", "LOW")
 _DAILY_CHANGE = re.compile(r".*% ?(chg|change)|(chg|change|var|diff|fark|\+/-).*%.?", re.IGNORECASE)
 _MEASURE = re.compile(
     r"\b(assets?|liabilit\w+|sales|revenues?|income|profits?|ebitda|employees|debt|loans|deposits|amount|count"
     r"|number|total|ratio|rate|returns?|yield|price|cost|gdp|cpi|inflation|unemployment|defaults|filings)s?\b"
 )
-_FIXED_COUPONS = {25, 100, 300, 500, 750, 1000}
 _NOT_A_SERIES = ("open", "high", "low", "volume", "vol", "change", "id", "unnamed0", "")
 
 
@@ -47,9 +45,8 @@ def mark_ticker_columns(table: Table) -> None:
     short = [at for at, header in enumerate(table.headers) if header in _ALSO_TICKERS]
     if not short or has_names(table) or time_column(table) is None:
         return
-    if len(short) > 1 or any(
-        field_of(table.headers[at]) is None and not tenor_of(table.headers[at]) for at in value_columns(table)
-    ):
+    others = (table.headers[at] for at in value_columns(table))
+    if len(short) > 1 or any(field_of(header) is None and not tenor_of(header) for header in others):
         for column in short:
             table.keys[column] = f"ticker {table.keys[column]}"
 
@@ -92,73 +89,52 @@ def _is_side_by_side(table: Table) -> bool:
 
 
 def series_kind(table: Table) -> str | None:
-    """`spread` or `index`, where the headers or the file's name tell which the table holds, or else None."""
-    if table.has("spread", "upfront") or _tenor_columns(table) or (table.has("bid") and table.has("ask")):
+    """`spread`, `index` or `rates`, where the headers or the title tell which the table holds, or else None."""
+    says_spread = bool(_SAYS_SPREAD.search(table.title())) or table.has("spread", "upfront")
+    tenors = [series.tenor for series in _tenor_columns(table)]
+    is_curve = "1m" in tenors or (len(tenors) > 1 and _SAYS_RATES.search(words(table.title())))  # No CDS is so short.
+    if not (says_spread or has_names(table)) and (is_curve or (table.has("rate") and table.has("tenor", "maturity"))):
+        return "rates"
+    if table.has("spread", "upfront") or tenors or (table.has("bid") and table.has("ask")):
         return "spread"
-    says_spread = bool(SAYS_SPREAD.search(table.title())) or table.has("tenor")
-    if (
-        table.has("price", "level", "value")
-        and table.has("coupon")
-        and (says_spread or has_fixed_coupons(table, "coupon"))
-    ):
-        return "spread"
+    says_spread = says_spread or table.has("tenor")
+    if table.has("price", "level", "value") and (coupon := table.find("coupon")) is not None:
+        is_cds = says_spread or are_fixed_coupons(table.numbers(coupon).values)
+        return "spread" if is_cds and not table.has("exposure") else None
     level = table.find("level")
     if level is not None and (table.keys[level] == "level" or "level" in table.options.column):
         return "index"
-    if level is not None or table.has("value"):
+    if table.has("level", "value", "price"):
         titled = any(_EQUITY_INDEX.fullmatch(header_key(text)) for row in table.above for text in row)
-        is_index = (level is not None or titled) and _has_one_name(table) and not table.has("coupon")
-        return "spread" if says_spread else "index" if is_index else None
-    headers = [] if has_names(table) else [table.headers[column] for column in value_columns(table)]
-    if headers and all(map(_FRED_SPREAD.fullmatch, headers)):
+        has_one_name = not _is_side_by_side(table) and (not has_names(table) or len(set(read_names(table) or ())) < 2)
+        return "spread" if says_spread else "index" if (level is not None or titled) and has_one_name else None
+    return None if has_names(table) else _wide_kind(table, says_spread or "spread" in table.options.unit)
+
+
+def _wide_kind(table: Table, says_spread: bool) -> str | None:
+    """The kind of a table that has a column for each series. Headers such as `Sales` are not names."""
+    headers = [table.headers[column] for column in value_columns(table)]
+    spreads = sum(bool(_FRED_SPREAD.fullmatch(header)) for header in headers)
+    rates = sum(bool(_FRED_RATE.fullmatch(header)) and not _FRED_SPREAD.fullmatch(header) for header in headers)
+    is_index = 0 < rates == len(headers) or any(_EQUITY_INDEX.fullmatch(header_key(header)) for header in headers)
+    if is_index or (spreads and rates) or not headers:
+        return "index" if is_index and not spreads else None
+    if spreads == len(headers) or says_spread or _SAYS_SPREAD.search(" ".join(headers)):
         return "spread"
-    if any(_EQUITY_INDEX.fullmatch(header_key(header)) for header in headers) or (
-        headers and all(map(_is_rate, headers))
-    ):
-        return None if any(map(_FRED_SPREAD.fullmatch, headers)) else "index"
-    if any(map(_FRED_SPREAD.fullmatch, headers)) and any(map(_is_rate, headers)):
+    measures = sum(bool(_MEASURE.search(words(header))) for header in headers)
+    if len(headers) < 2 or 4 * measures > len(headers) or text_columns(table) or has_repeated_dates(table):
         return None
-    says_spread = says_spread or "spread" in table.options.unit or bool(SAYS_SPREAD.search(" ".join(headers)))
-    if says_spread or len(headers) < 2:
-        return "spread" if headers and says_spread else None
-    if (
-        text_columns(table)
-        or has_repeated_dates(table)
-        or sum(bool(_MEASURE.search(words(header))) for header in headers) * 4 > len(headers)
-    ):
-        return None
-    table.account.note("each column was read as one name's spreads, though nothing says so; --set type=... settles it")
+    table.note("each column was read as one name's spreads, though nothing says so; --set type=... settles it")
     return "spread"
 
 
 def has_repeated_dates(table: Table) -> bool:
-    column = time_column(table)
-    return column is None or len(set(table.texts(column))) < len(table)
-
-
-def has_fixed_coupons(table: Table, field: str, rows: Iterable[int] | None = None) -> bool:
-    """Whether the field's column holds only the standard coupons of CDS, in any unit; in `rows`, or else in all."""
-    if (column := table.find(field)) is None:
-        return False
-    values = table.numbers(column).values[slice(None) if rows is None else list(rows)]
-    given = set(values[~np.isnan(values)].tolist())
-    return bool(given) and any({round(value * unit, 6) for value in given} <= _FIXED_COUPONS for unit in (1, 100, 1e4))
-
-
-def _is_rate(header: str) -> bool:
-    return bool(_FRED_RATE.fullmatch(header)) and not _FRED_SPREAD.fullmatch(header)
-
-
-def _has_one_name(table: Table) -> bool:
-    column = name_column(table)
-    return not _is_side_by_side(table) and (column is None or len(set(table.texts(column))) <= 1)
+    return (column := time_column(table)) is None or len(set(table.texts(column))) < len(table)
 
 
 def _long_column(table: Table, fields: tuple[str, ...]) -> int | None:
     """The one column of values in a long table, for the first of `fields` that has a column, or None."""
-    if _is_side_by_side(table):
-        return None
-    return next((table.use(field) for field in fields if table.find(field) is not None), None)
+    return None if _is_side_by_side(table) else next(map(table.use, filter(table.has, fields)), None)
 
 
 def spread_series(table: Table) -> list[QuoteSeries]:
@@ -166,7 +142,7 @@ def spread_series(table: Table) -> list[QuoteSeries]:
     if "spread" not in table.options.column and (tenors := _tenor_columns(table)):
         table.account.columns["spread"] = some((table.label(series.column) for series in tenors), 12)
         return tenors
-    if (column := _long_column(table, ("spread", "value", "level"))) is not None:
+    if (column := _long_column(table, ("spread", "value", "level", "price"))) is not None:
         return [QuoteSeries(column, tenor=tenor_of(table.headers[column]))]
     if has_names(table):
         raise table.missing("spread")
@@ -175,7 +151,7 @@ def spread_series(table: Table) -> list[QuoteSeries]:
         label = series.name or ""
         name, tenor = name_and_tenor(label)
         if _FRED_SPREAD.fullmatch(label):
-            table.account.note(f"{label} was read as the FRED series of that name: a spread in percent")
+            table.note(f"{label} was read as the FRED series of that name: a spread in percent")
             series = series._replace(unit="percent")
             tenor = "10y" if "10Y" in label else None
         found.append(series._replace(name=name or None, tenor=tenor))
@@ -191,9 +167,7 @@ def index_series(table: Table) -> list[QuoteSeries]:
     found = _wide(table, "level")
     names = [without_unit(series.name or MAIN_INDEX) for series in found]
     main = next((name for name in names if _EQUITY_INDEX.fullmatch(header_key(name))), None)
-    return [
-        series._replace(name=MAIN_INDEX if name == main else name) for series, name in zip(found, names, strict=True)
-    ]
+    return [one._replace(name=MAIN_INDEX if name == main else name) for one, name in zip(found, names, strict=True)]
 
 
 def _wide(table: Table, field: str) -> list[QuoteSeries]:
@@ -202,7 +176,8 @@ def _wide(table: Table, field: str) -> list[QuoteSeries]:
     # A daily change marks one security's open, high, low and close, in whatever language, and not several names.
     if not columns or any(map(_DAILY_CHANGE.fullmatch, table.headers)):
         raise table.missing(field)
-    dates = [column for column in range(len(table.headers)) if _is_date_column(table, column)]
+    labelled = {*table.columns_like(r"^(dates?|unnamed)?\d*$"), time_column(table)}
+    dates = [column for column in range(len(table.headers)) if column in labelled and holds_dates(table, column)]
     side_by_side = _is_side_by_side(table)
     found = []
     for column in columns:
@@ -215,20 +190,11 @@ def _wide(table: Table, field: str) -> list[QuoteSeries]:
     if len(set(labels)) < len(labels):
         twice = next(label for label in labels if labels.count(label) > 1)
         raise table.account.refusal(f"several columns are called {twice!r}; rename or remove all but one")
-    if passed := [at for at in range(len(table.headers)) if _is_passed_over(table, at, columns, dates)]:
-        table.account.note(f"not read, as no series of numbers: column {some(repr(table.label(at)) for at in passed)}")
+    unused = set(range(len(table.headers))) - {*columns, *dates, time_column(table)}
+    if passed := [at for at in sorted(unused) if table.keys[at] and not field_of(table.keys[at]) and table.sample(at)]:
+        table.note(f"not read, as no series of numbers: column {some(repr(table.label(at)) for at in passed)}")
     table.account.columns[field] = some(labels, 3)
     return found
-
-
-def _is_date_column(table: Table, column: int) -> bool:
-    labelled = column == time_column(table) or re.fullmatch(r"(dates?|unnamed)?\d*", table.keys[column])
-    return bool(labelled) and holds_dates(table, column)
-
-
-def _is_passed_over(table: Table, column: int, values: list[int], dates: list[int]) -> bool:
-    used = column in values or column in dates or column == time_column(table) or field_of(table.headers[column])
-    return not used and bool(table.headers[column]) and bool(table.sample(column, 1))
 
 
 def _upper_label(table: Table, column: int) -> str:

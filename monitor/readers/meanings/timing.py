@@ -2,6 +2,7 @@
 
 import re
 from collections import defaultdict
+from contextlib import suppress
 from itertools import pairwise
 
 from monitor.domain.events import DEFAULT_TENOR
@@ -29,7 +30,8 @@ def time_column(table: Table) -> int | None:
     column = table.find("time")
     if column is None and table.headers and table.options.column.get("time") is None:
         first = next((at for at in range(len(table.headers)) if table.sample(at, 1)), 0)
-        return first if holds_dates(table, first) and first != table.find("maturity") else None
+        others = [] if "time" in table.options.set or table.has("exposure") else table.columns_like("^effective")
+        return next((at for at in (first, *others) if holds_dates(table, at) and at != table.find("maturity")), None)
     return column
 
 
@@ -42,15 +44,15 @@ def read_times(table: Table, column: int | None = None) -> list[int | None]:
             raise table.missing("time", "give every row one with --set time=2024-01-31")
         return [given] * len(table)
     texts = table.texts(column)
-    clock = _clock_column(table, column)
+    clocks = (at for at in table.columns_like("^time$") if _CLOCK_ONLY.fullmatch("".join(table.sample(at, 1))))
+    clock = next((at for at in clocks if at != column), None)
     if clock is None:
         table.use("time", column)
     else:
         texts = [f"{day} {hour}".strip() if day else "" for day, hour in zip(texts, table.texts(clock), strict=True)]
     table.account.columns["time"] = " and ".join(table.label(each) for each in (column, clock) if each is not None)
     instants = table.instants(column, texts)
-    for row in (row for row, instant in enumerate(instants) if instant is None):
-        table.fault(row, column, "the date is missing")
+    table.fault_all(column, {row: "the date is missing" for row, instant in enumerate(instants) if instant is None})
     return instants
 
 
@@ -63,7 +65,7 @@ def snapshot_column(table: Table) -> int | None:
         return table.find("time")
     known = (table.find("isin"), table.find("cusip"), name_column(table), table.find("cert"))
     for column, key in enumerate(table.keys):
-        says_so = key in HOLDING_DATES.split()
+        says_so = key in HOLDING_DATES
         could_be = key in ("date", "time", "month", "quarter", "year") or holds_dates(table, column)
         if not says_so and (not could_be or _DATE_OF_A_ROW.search(key) or column == table.find("maturity")):
             continue
@@ -82,7 +84,7 @@ def snapshot_column(table: Table) -> int | None:
 
 def read_tenors(table: Table) -> list[str]:
     """Each row's tenor, or its maturity as an ISO date where it has no tenor. Marks the bad rows."""
-    column = table.find("tenor") if table.has("tenor") else table.find("maturity")
+    column = table.find("tenor", "maturity")
     texts = table.labels("tenor" if column in (None, table.find("tenor")) else "maturity")
     tenors = {"": table.options.set.get("tenor", DEFAULT_TENOR)}
     causes = {}
@@ -100,22 +102,11 @@ def read_tenors(table: Table) -> list[str]:
     return [tenors.get(text, "") for text in texts]
 
 
-def _clock_column(table: Table, dates: int) -> int | None:
-    """The column that gives the time of day beside the column of `dates`, or None."""
-    if "time" not in table.keys or (column := table.keys.index("time")) == dates:
-        return None
-    texts = table.sample(column)
-    return column if texts and _CLOCK_ONLY.fullmatch(texts[0]) else None
-
-
 def given_time(table: Table) -> int | None:
     """The instant that `--set time` gives, or None."""
     if (text := table.options.set.get("time")) is None:
         return None
-    try:
-        instant = parse_dates([text], table.options.dates).instants[0]
-    except ValueError:
-        instant = None
-    if instant is None:
-        raise table.account.refusal(f"--set time={text}: give a date such as 2024-01-31")
-    return instant
+    with suppress(ValueError):
+        if (instant := parse_dates([text], table.options.dates).instants[0]) is not None:
+            return instant
+    raise table.account.refusal(f"--set time={text}: give a date such as 2024-01-31")

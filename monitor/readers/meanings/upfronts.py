@@ -4,72 +4,62 @@ import re
 
 import numpy as np
 
-from monitor.readers.meanings.series import has_fixed_coupons
+from filters.numerics.arrays import Floats
 from monitor.readers.tables.headers import tenor_of, words
 from monitor.readers.tables.table import Table
 
 _SAYS_UPFRONT = re.compile(r"up.?front|\b(puf|pts|(?<!basis )points)\b")
-_CONVENTIONS = {"upfront": _SAYS_UPFRONT, "price": re.compile("price"), "spread": re.compile("spread|bp|running|par")}
+_CONVENTION = re.compile(rf".*(?P<upfront>{_SAYS_UPFRONT.pattern})|.*(?P<price>price)|.*(?P<spread>spread|bp|run)")
+
+
+def are_fixed_coupons(values: Floats) -> bool:
+    """Whether there are values, and all are standard coupons of CDS, in any unit."""
+    given = np.unique(values[~np.isnan(values)])
+    standard = (25, 100, 300, 500, 750, 1000)
+    return len(given) > 0 and any(np.isin((given * unit).round(6), standard).all() for unit in (1, 100, 1e4))
 
 
 def holds_upfronts(table: Table) -> bool:
     """Whether any row is quoted by an upfront or a price. Refuses a table whose quotes could be of either kind."""
     if "spread" in table.options.column or sum(bool(tenor_of(header)) for header in table.headers) > 1:
         return False
-    _split_by_convention(table)
-    for at in table.candidates("spread") + table.candidates("value"):
-        if not table.has("upfront") and _SAYS_UPFRONT.search(words(table.headers[at])):
-            table.keys[at] = "upfront"
+    _sort_columns(table)
     has_coupon = table.has("coupon") or "coupon" in table.options.set
-    if (upfront := table.find("upfront")) is not None and not has_coupon:
-        # Dealers write the running coupon of an upfront quote under `spread`.
-        rows = np.flatnonzero(np.nan_to_num(table.numbers(upfront).values)).tolist()
-        if (column := table.find("spread")) is not None and has_fixed_coupons(table, "spread", rows):
-            cells = table.cells(column)
-            table.add_column(table.headers[column].lower().replace("spread", "coupon"), cells)
-            table.keys[-1] = "coupon"
-            for row in rows:
-                table.rows[row][column] = ""
-            has_coupon = True
-    if (column := table.find("spread")) is not None and len(table.sample(column, len(table))) == len(table):
+    if any(len(table.sample(column, len(table))) == len(table) for column in table.candidates("spread")):
         return False
     if table.has("upfront") and not has_coupon:
         raise table.missing("coupon", "give the upfronts one with --set coupon=500")
     if table.has("upfront") or (has_coupon and table.has("price")):
         return True
-    if not table.has("spread") and "spread" not in table.options.unit:
-        _refuse_doubt(table, has_coupon)
+    values = np.zeros(0) if (at := table.find("price", "value", "level", "bid")) is None else table.numbers(at).values
+    could_be = not (values > 125).any() and (has_coupon or (table.has("price") and not (values < 30).any()))
+    is_settled = table.has("spread") or "spread" in table.options.unit
+    if not is_settled and (could_be or _SAYS_UPFRONT.search(words(table.title()))):
+        raise table.account.refusal(
+            "its quotes could be upfronts or prices, and not spreads; pass --column upfront=... or --column price=..., "
+            "with --set coupon=500 if no column has the coupon. If they are spreads, pass --unit spread=bp"
+        )
     return False
 
 
-def _split_by_convention(table: Table) -> None:
-    """Where a column says how each row is quoted, part the one column of quotes into a column for each convention."""
-    quotes = [at for field in ("value", "spread", "price", "level") for at in table.candidates(field)]
-    for column, key in enumerate(table.keys):
-        if len(set(quotes)) == 1 and re.search("type|convention|style|unit|quotedas", key):
-            texts = table.texts(column)
-            kinds = {
-                text: [kind for kind, says in _CONVENTIONS.items() if says.search(text.lower())] for text in set(texts)
-            }
-            if all(kinds.values()):
-                cells = table.cells(quotes[0])
-                table.keys[quotes[0]] = "quotes"
-                for kind in {each[0] for each in kinds.values()}:
-                    table.add_column(
-                        kind, (cell if kinds[text][0] == kind else "" for cell, text in zip(cells, texts, strict=True))
-                    )
-                return
-
-
-def _refuse_doubt(table: Table, has_coupon: bool) -> None:
-    """Refuse figures under no header of spreads, where a coupon, the title or their own header suggests otherwise."""
-    column = next((at for field in ("price", "value", "level", "bid") for at in table.candidates(field)), None)
-    values = np.zeros(0) if column is None else table.numbers(column).values
-    like_prices = table.has("price") and not ((values < 30) | (values > 125)).any()
-    like_points = has_coupon and not (values > 125).any()
-    if like_prices or like_points or _SAYS_UPFRONT.search(words(table.title())):
-        what = "its figures" if column is None else f"column {table.label(column)!r}"
-        raise table.account.refusal(
-            f"{what} could be upfronts or prices, and not spreads; pass --column upfront=... or --column price=..., "
-            "with --set coupon=500 if no column has the coupon. If they are spreads, pass --unit spread=bp"
-        )
+def _sort_columns(table: Table) -> None:
+    """Give spreads, upfronts, prices and coupons a column each, where one column holds several or is misnamed."""
+    quotes = set(table.candidates("value", "spread", "price", "level"))
+    for at in table.columns_like("type|convention|style|unit|quotedas") if len(quotes) == 1 else ():
+        kinds = [match and match.lastgroup for match in map(_CONVENTION.match, map(str.lower, table.texts(at)))]
+        if all(kinds):
+            table.keys[min(quotes)] = "quotes"
+            for kind in set(kinds):
+                cells = zip(table.cells(min(quotes)), kinds, strict=True)
+                table.add_column(str(kind), (cell if own == kind else "" for cell, own in cells))
+            break
+    for at in table.candidates("spread", "value"):
+        if not table.has("upfront") and _SAYS_UPFRONT.search(words(table.headers[at])):
+            table.keys[at] = "upfront"
+    upfront = table.find("upfront")
+    if upfront is not None and not table.has("coupon") and (spread := table.find("spread")) is not None:
+        rows = np.flatnonzero(np.nan_to_num(table.numbers(upfront).values))
+        if are_fixed_coupons(table.numbers(spread).values[rows]):  # Dealers write the running coupon under `spread`.
+            table.add_column("coupon", table.cells(spread))
+            for row in rows.tolist():
+                table.rows[row][spread] = ""

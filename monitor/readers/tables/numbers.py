@@ -118,6 +118,11 @@ def parse_numbers(
     return numbers
 
 
+def parse_number(text: str) -> float:
+    """A lone number, or NaN. A mark that could be either is a decimal point."""
+    return float(parse_numbers([text], "point", lambda: None, None).values[0])
+
+
 def _settle_mark(cells: list[Cell], own: str | None, around: Callable[[], str | None], usual: str | None) -> str:
     if own == "point" == usual:
         return "point"
@@ -128,10 +133,8 @@ def _settle_mark(cells: list[Cell], own: str | None, around: Callable[[], str | 
     if not marks and not any("," in cell for cell in cells if isinstance(cell, str)):
         marks = {usual} - {None}
     if len(marks) != 1:
-        cause = (
-            f"the mark in {cells[row]!r} could divide thousands or decimals; pass --decimal point or --decimal comma"
-        )
-        raise AmbiguousColumnError(row, cause)
+        cause = f"the mark in {cells[row]!r} could divide thousands or decimals"
+        raise AmbiguousColumnError(row, f"{cause}; pass --decimal point or --decimal comma")
     return str(marks.pop())
 
 

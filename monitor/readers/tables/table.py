@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from filters.numerics.arrays import Floats
+from filters.numerics.arrays import Flags, Floats
 from monitor.domain.errors import InputError
 from monitor.readers.account import Account, shorten, some
 from monitor.readers.fields import SPELLINGS
@@ -38,6 +38,7 @@ class Table:
         self.lines = body.lines
         self.options = options
         self.account = account
+        self.note = account.note
         self.keys = [header_key(header) for header in self.headers]
         self.faults = {line: f"{account.position_word} {line}: {cause}" for line, cause in body.broken.items()}
         """The first thing wrong with each bad row, by line."""
@@ -71,15 +72,21 @@ class Table:
         return len(self.headers) - 1
 
     def has(self, *fields: str) -> bool:
-        """Whether any of the fields has a column."""
-        return any(map(self.candidates, fields))
+        return bool(self.candidates(*fields))
+
+    def columns_like(self, pattern: str) -> list[int]:
+        """The columns in whose header's key the pattern is found."""
+        return [column for column, key in enumerate(self.keys) if re.search(pattern, key)]
 
     def title(self) -> str:
         """What the file's name, its sheet's name and the rows over the header say."""
         return " ".join([Path(self.account.file).name, self.account.form.get("sheet", ""), *map(" ".join, self.above)])
 
-    def candidates(self, field: str) -> list[int]:
-        """The columns that could hold the field, best first."""
+    def candidates(self, *fields: str) -> list[int]:
+        """The columns that could hold any of the fields, best first."""
+        return list(dict.fromkeys(column for field in fields for column in self._candidates(field)))
+
+    def _candidates(self, field: str) -> list[int]:
         if rule := self.options.column.get(field):
             column = self.column_called(rule.value)
             if column is not None or not rule.value:
@@ -89,9 +96,14 @@ class Table:
         found = [column for column, key in enumerate(self.keys) if key in ranks and column not in taken]
         return sorted(found, key=lambda column: ranks[self.keys[column]])
 
-    def find(self, field: str) -> int | None:
-        """The best column for the field, or None."""
-        return next(iter(self.candidates(field)), None)
+    def find(self, *fields: str) -> int | None:
+        return next(iter(self.candidates(*fields)), None)
+
+    def require(self, field: str, prefer: int | None = None) -> int:
+        """Like `use`, but refuses a table without such a column."""
+        if (column := self.use(field, prefer)) is None:
+            raise self.missing(field)
+        return column
 
     def use(self, field: str, prefer: int | None = None) -> int | None:
         """Like `find`, but checks the choice and notes it in the account. `prefer` wins if it is a candidate."""
@@ -106,9 +118,7 @@ class Table:
         twins = [other for other in found if other != column and self.keys[other] == self.keys[column]]
         if twins and column != prefer:
             both = " and ".join(f"#{each + 1} {self.headers[each]!r}" for each in (column, twins[0]))
-            raise self.account.refusal(
-                f"columns {both} could each be {field}; choose, as in --column '{field}=#{column + 1}'"
-            )
+            raise self.account.refusal(f"columns {both} could each be {field}; pass --column '{field}=#NUMBER'")
         if len(found) > 1 and self.keys[column] != field and field != "currency":
             others = some(repr(self.headers[other]) for other in found if other != column)
             self.account.note(f"{field} is column {self.headers[column]!r}, not {others}; --column {field}=... chooses")
@@ -125,10 +135,8 @@ class Table:
     def _report_absent(self, flag: str, header: str, is_mistake: bool) -> None:
         """Answer a flag that names an absent column: with an error if that `is_mistake`, or else with a note."""
         if is_mistake:
-            raise self.account.refusal(
-                f"{flag}: there is no column {header!r} among {some(map(repr, self.headers), 30)}"
-            )
-        self.account.note(f"{flag} does not apply: there is no column {header!r}")
+            raise self.account.refusal(f"{flag}: there is no column {header!r} in {some(map(repr, self.headers), 30)}")
+        self.note(f"{flag} does not apply: there is no column {header!r}")
 
     def cells(self, column: int) -> list[Cell]:
         return [row[column] for row in self.rows]
@@ -141,6 +149,9 @@ class Table:
         texts = (cell_text(row[column]) for row in self.rows if row[column] != "")
         return list(islice(filterfalse(is_missing, texts), most))
 
+    def distinct(self, column: int) -> set[str]:
+        return set(filterfalse(is_missing, set(self.texts(column))))
+
     def labels(self, field: str, default: str = "") -> list[str]:
         """Each row's text for a field. A row that has none takes the value of `--set`, or else `default`."""
         column = self.use(field)
@@ -148,10 +159,8 @@ class Table:
         if column is None:
             return [default] * len(self)
         texts = self.texts(column)
-        tidy = {
-            text: default if is_missing(text) and text != "NA" else text for text in set(texts)
-        }  # NA: North America
-        return [tidy[text] for text in texts]
+        kept = {"NA", *filterfalse(is_missing, set(texts))}  # NA: North America
+        return [text if text in kept else default for text in texts]
 
     def numbers(self, column: int) -> Numbers:
         """The column parsed as numbers. It is for the caller to mark the bad rows."""
@@ -191,6 +200,9 @@ class Table:
         for row, cause in causes.items():
             self.fault(row, column, cause)
 
+    def fault_where(self, is_bad: Flags, column: int | None, cause: str) -> None:
+        self.fault_all(column, dict.fromkeys(np.flatnonzero(is_bad).tolist(), cause))
+
     def optional(self, read: Callable[[], Floats], absent: float = np.nan) -> Floats:
         """The values that `read` gives for a field that a row can do without. A bad cell is `absent`, with a note."""
         faults = self.faults
@@ -208,10 +220,8 @@ class Table:
         """Raise an error that names the bad rows, if there are any."""
         if self.faults:
             first, *others = sorted(self.faults)
-            more = (
-                f" (also bad: {self.account.position_word}{'s' * (len(others) > 1)} {some(others)})" if others else ""
-            )
-            raise self.account.refusal(self.faults[first] + more)
+            more = f" (also bad: {self.account.position_word}{'s' * (len(others) > 1)} {some(others)})"
+            raise self.account.refusal(self.faults[first] + more * bool(others))
 
     def record(self, row: int) -> str:
         return ",".join(map(cell_text, self.rows[row]))
@@ -222,10 +232,8 @@ class Table:
             return
         lines = [self.lines[row] for row in dropped]
         self.account.leave_out(cause, lines, ",".join(filled(self.rows[dropped[0]])))
-        kept = [True] * len(self)
-        for row, line in zip(dropped, lines, strict=True):
-            kept[row] = False
-            self.faults.pop(line, None)
+        kept = (~np.isin(np.arange(len(self)), dropped)).tolist()
+        self.faults = {line: self.faults[line] for line in self.faults.keys() - set(lines)}
         self.rows = list(compress(self.rows, kept))
         self.lines = list(compress(self.lines, kept))
 
@@ -254,9 +262,7 @@ class Table:
         except ValueError:
             raise self.account.refusal(f"--where with {sign} needs a number, not {some(map(repr, values))}") from None
         numbers = self.numbers(column)
-        # A note under the table fails the test. A mistyped number is a fault.
-        texts = self.texts(column)
-        self.fault_all(
-            column, {row: why for row, why in numbers.bad.items() if not re.search(r"[^\W\d]{3}", texts[row])}
-        )
+        for row, cause in numbers.bad.items():  # Words under the table fail the test. A mistyped number is a fault.
+            if not re.search(r"[^\W\d]{3}", str(self.rows[row][column])):
+                self.fault(row, column, cause)
         return np.all([_COMPARISONS[sign](numbers.values, bound) for bound in bounds], axis=0).tolist()

@@ -19,6 +19,8 @@ LARGEST_MEDIAN_FRACTION = 0.05
 """As a percentage, a median this low would be under 5 bp."""
 LARGEST_MEDIAN_PD = 0.125
 """As a fraction, a median above this would be a book of CCC names."""
+Bounds = tuple[float, float]
+_ANY = (-np.inf, np.inf)
 
 
 def stated_unit(table: Table, field: str, column: int, units: Sequence[str]) -> str | None:
@@ -28,7 +30,7 @@ def stated_unit(table: Table, field: str, column: int, units: Sequence[str]) -> 
     flagged = table.options.unit.get(field)
     shown = next(filter(None, found), None)
     if flagged and shown and flagged != shown:
-        table.account.note(f"--unit {field}={flagged} overrules the header, which says {shown}")
+        table.note(f"--unit {field}={flagged} overrules the header, which says {shown}")
     if shown == "percent" and not flagged and table.account.form.get("format") == OTHER_WORKBOOK:
         sizes = {row: abs(cell) for row, cell in enumerate(table.cells(column)) if isinstance(cell, float) and cell}
         if sizes and max(sizes.values()) <= 1:
@@ -98,9 +100,7 @@ def _share_unit(table: Table, field: str, column: int, numbers: Numbers) -> str:
         return stated or "fraction"
     large = rows[bare[rows] > 1]
     if stated == "percent" and field != "pd" and not len(large):
-        raise _ambiguous_unit(
-            table, field, rows[0], column, "is under a header that says percent, but no value is above 1"
-        )
+        raise _ambiguous_unit(table, field, rows[0], column, "is under a header that says percent, but all are under 1")
     if stated:
         return stated
     if set(numbers.units.values()) & {"percent", "bp"}:
@@ -108,16 +108,13 @@ def _share_unit(table: Table, field: str, column: int, numbers: Numbers) -> str:
     if field == "pd" and _has_bare_percents(table):
         raise _ambiguous_unit(table, field, rows[0], column, "could be in percent, as the losses beside it are")
     if field != "pd" and len(large) == len(rows) and np.median(bare[rows]) >= 5 and bare[rows].max() <= 100:
-        table.account.note(f"column {table.label(column)!r} was read as percent: all its values are above 1")
+        table.note(f"column {table.label(column)!r} was read as percent: all its values are above 1")
         return "percent"
     # A lone stray recovery is a bad row; anything more puts the unit of the other rows in doubt.
     if len(large) > (len(rows) // 4 if field == "recovery" else 0):
         raise _ambiguous_unit(table, field, large[0], column, "is above 1, so it is not a fraction")
     if field == "pd" and (median := np.median(bare[rows])) > LARGEST_MEDIAN_PD:
-        table.account.note(
-            f"column {table.label(column)!r} was read as fractions, so half its rows have a pd of {median:.0%} or "
-            "more; if it is in percent, pass --unit pd=percent"
-        )
+        table.note(f"pds were read as fractions, with a median of {median:.0%}; if in percent, pass --unit pd=percent")
     return "fraction"
 
 
@@ -134,15 +131,11 @@ def _has_bare_percents(table: Table) -> bool:
 
 def spreads_in_bp(table: Table, columns: dict[int, Numbers], known: dict[int, str]) -> dict[int, Floats]:
     """Spreads in basis points, by column. `known` gives some columns' units; those with none share an inferred one."""
-    units = {
-        column: stated_unit(table, "spread", column, tuple(SHARE_UNITS)) or known.get(column) for column in columns
-    }
+    units = {at: stated_unit(table, "spread", at, tuple(SHARE_UNITS)) or known.get(at) for at in columns}
     bare = {column: _unitless(columns[column]) for column, unit in units.items() if unit is None}
     bare = {column: values for column, values in bare.items() if not np.isnan(values).all()}
     common = _spread_unit(table, bare, columns) if bare else "bp"
-    return {
-        column: scaled(columns[column], units[column] or common, SHARE_UNITS, SHARE_UNITS["bp"]) for column in columns
-    }
+    return {at: scaled(columns[at], units[at] or common, SHARE_UNITS, SHARE_UNITS["bp"]) for at in columns}
 
 
 def _spread_unit(table: Table, bare: dict[int, Floats], columns: dict[int, Numbers]) -> str:
@@ -157,63 +150,58 @@ def _spread_unit(table: Table, bare: dict[int, Floats], columns: dict[int, Numbe
     elif median < LARGEST_MEDIAN_FRACTION:
         unit = "fraction"
     else:
-        raise _ambiguous_unit(
-            table, "spread", row, column, f"could be in more than one unit (the median is {median:g})"
-        )
+        raise _ambiguous_unit(table, "spread", row, column, f"could be in several units (the median is {median:g})")
     why = "the title says so" if in_title else f"their median is {median:g}"
-    table.account.note(f"spreads were read as {'fractions' if unit == 'fraction' else unit}: {why}; --unit chooses")
+    table.note(f"spreads were read as {'fractions' if unit == 'fraction' else unit}: {why}; --unit chooses")
     return unit
 
 
 def read_numbers(
-    table: Table, field: str, unit_of: Callable[[int, Floats], str] | None = None, column: int | None = None
+    table: Table, field: str, within: Bounds = _ANY, unit_of: Callable[[Floats], str] | None = None, column: int = -1
 ) -> Floats:
     """Each row's number for a field, from its own column or from `column`, or NaN. Marks the bad rows.
 
-    With `unit_of`, it is a share, given as a fraction. That function takes the column and the sizes of its values, and
-    gives the unit where nothing states one.
+    With `unit_of` it is a share, as a fraction. Where nothing states the unit, that gives it from the values' sizes.
     """
-    if column is None and (column := table.use(field)) is None:
+    if column < 0 and not table.has(field):
         return np.full(len(table), np.nan)
+    column = table.require(field) if column < 0 else column
     numbers = table.numbers(column)
-    values = numbers.values
-    if unit_of:
-        sizes = np.abs(_unitless(numbers))
-        sizes = sizes[~np.isnan(sizes)]
-        unit = stated_unit(table, field, column, tuple(SHARE_UNITS))
-        values = scaled(numbers, unit or (unit_of(column, sizes) if len(sizes) else "fraction"), SHARE_UNITS)
+    unit = stated_unit(table, field, column, tuple(SHARE_UNITS)) if unit_of else "fraction"
+    if unit_of and not unit and (given := ~np.isnan(_unitless(numbers))).any():
+        unit = unit_of(np.abs(numbers.values[given]))
+    values = scaled(numbers, unit or "fraction", SHARE_UNITS) if unit_of else numbers.values
     table.fault_all(column, numbers.bad)
+    low, high = within
+    table.fault_where((values < low) | (values > high), column, f"{field} must be from {low:g} to {high:g}")
     return values
 
 
 def read_coupons(table: Table) -> Floats:
     """Each row's coupon in basis points, or NaN. A coupon of 5% is written as 500, 5 or 0.05, which are far apart."""
 
-    def unit_of(_: int, sizes: Floats) -> str:
+    def unit_of(sizes: Floats) -> str:
         return "bp" if np.median(sizes) >= 25 else "percent" if sizes.max() > 0.2 else "fraction"
 
     if "coupon" in table.options.set and not table.has("coupon"):
         table.add_column("coupon", [table.options.set["coupon"]] * len(table))
-    return round_to_15_digits(read_numbers(table, "coupon", unit_of) * 1e4)
+    return round_to_15_digits(read_numbers(table, "coupon", (-1, 1), unit_of) * 1e4)
 
 
 def read_upfronts(table: Table) -> Floats:
     """Each row's upfront as a share of notional, or NaN. Beside `coupon_bp`, `upfront` is a share as in an event."""
 
-    def unit_of(column: int, sizes: Floats) -> str:
-        if sizes.max() > 1:
-            table.account.note(f"column {table.label(column)!r} was read as points of 100; --unit upfront=... chooses")
-        elif not {"upfront", "coupon_bp"} <= set(table.headers):
-            row = int(np.nanargmax(np.abs(table.numbers(column).values)))
-            raise _ambiguous_unit(table, "upfront", row, column, "could be points or a share of notional")
+    def unit_of(sizes: Floats) -> str:
+        if sizes.max() <= 1 and not {"upfront", "coupon_bp"} <= set(table.headers):
+            raise _ambiguous_unit(table, "upfront", 0, table.require("upfront"), "could be points or a share")
         return "percent" if sizes.max() > 1 else "fraction"
 
-    return read_numbers(table, "upfront", unit_of)
+    return read_numbers(table, "upfront", (-1, 1), unit_of)
 
 
 def amounts(table: Table, column: int, numbers: Numbers) -> Floats:
     """A column of exposures, multiplied out if it is in thousands, millions or billions."""
     unit = stated_unit(table, "exposure", column, tuple(AMOUNT_UNITS))
     if unit and "exposure" not in table.options.unit:
-        table.account.note(f"column {table.label(column)!r} was read as {unit}; --unit exposure=ones keeps its figures")
+        table.note(f"column {table.label(column)!r} was read as {unit}; --unit exposure=ones keeps its figures")
     return scaled(numbers, unit or "ones", AMOUNT_UNITS)

@@ -1,9 +1,11 @@
 import json
 import re
 
+import pandas
 import pytest
 from click.testing import CliRunner
 
+from aftershock import Monitor
 from monitor.cli import main
 from monitor.domain.ratings import DEFAULT_TABLE
 from tests.support.needs import ROOT
@@ -93,3 +95,81 @@ def test_tables_replay_like_their_json_with_notices_on_standard_error(files):
 def test_the_manuals_rating_table_is_the_built_in_one():
     shown = re.findall(r"\| ([ABC]+[-+]?) \| [ABC]\w* \| ([\d.]+)% ", PAGE)
     assert {rating: float(percent) / 100 for rating, percent in shown} == pytest.approx(DEFAULT_TABLE)
+
+
+FIXED = '[risk]\nhorizons = ["1y"]\nlgd_cycle = 0\n[models.regime]\nstates = { only = 1.0 }\n'
+
+
+def replayed(files, *arguments, settings=""):
+    result = run("replay", *arguments, "--config", files.write(FIXED + settings, "settings.toml"), "--json")
+    assert result.exit_code == 0, result.output
+    return json.loads(result.stdout)["books"]["main"]
+
+
+def test_near_misses_written_as_aliases_match_once_they_are_read_back(files):
+    book = files.write(BOOK, "book.csv")
+    defaults = files.write("name,default date\nACME Corporation,2020-01-13\n=Borealis,2020-01-14\n", "defaults.csv")
+    aliases = files.write("alias,name\nBOR,Borealis\n", "aliases.csv")
+    for _ in range(2):
+        run("check", defaults, "--portfolio", book, "--write-aliases", aliases)
+    lines = aliases.read_text("utf-8-sig").splitlines()
+    assert sorted(lines) == [" =Borealis,Borealis", "ACME Corporation,Acme Corp", "BOR,Borealis", "alias,name"]
+    assert replayed(files, defaults, "--portfolio", book)["realized_loss"] == 0
+    named = replayed(files, defaults, "--portfolio", book, settings='[names]\naliases = "aliases.csv"\n')
+    assert named["realized_loss"] == 75
+
+
+def test_events_match_by_identifier(files):
+    book = files.write(
+        "name,exposure,pd,lgd,ISIN,Ticker\nAcme,100,0.01,0.5,XX1,AC\nBo,50,0.01,0.5,XX2,BB\n", "book.csv"
+    )
+    defaults = files.write("Issuer,ISIN,Default date\nAcme Holdings II,XX1,2020-01-13\n", "defaults.csv")
+    events = files.write('{"type": "default", "time": "2020-01-14", "name": "bb"}\n', "events.jsonl")
+    assert replayed(files, defaults, events, "--portfolio", book)["realized_loss"] == 75
+    names = json.loads(run("check", defaults, events, "--portfolio", book, "--json").stdout)["names"]
+    assert (names["in_feeds"], names["in_books"]) == (2, 2)
+
+
+TAPE = "as of,name,exposure,pd,lgd\n" + "".join(
+    f"2020-{date},{name},{exposure},0.01,0.5\n"
+    for date, name, exposure in [
+        ("01-31", "A", 10),
+        ("01-31", "B", 20),
+        ("02-29", "A", 8),
+        ("02-29", "B", 30),
+        ("03-31", "A", 6),
+    ]
+)
+
+
+def test_a_dated_portfolio_is_played_through_time(files):
+    tape = files.write(TAPE, "tape.csv")
+    defaults = files.write("name,default date\nB,2020-03-10\n", "defaults.csv")
+    book = replayed(files, defaults, "--portfolio", tape)
+    assert (book["exposure"], book["realized_loss"]) == (6, 15)
+    assert replayed(files, defaults, "--portfolio", tape, "--until", "2020-02-10")["exposure"] == 30
+    as_events = replayed(files, tape, defaults, "--portfolio", files.write("name,exposure,pd\n", "none.csv"))
+    assert (as_events["exposure"], as_events["realized_loss"]) == (6, 15)
+    assert json.loads(run("check", tape, "--json").stdout)["files"][0]["summary"]["dates"]["count"] == 3
+
+
+def test_the_notebook_plays_a_dated_frame_as_far_as_its_events(files):
+    tape = pandas.read_csv(files.write(TAPE))
+    settings = files.write(FIXED, "settings.toml")
+    quotes = pandas.DataFrame({"A": [80, 90], "B": [300, None]}, pandas.to_datetime(["2020-02-03", "2020-02-04"]))
+    assert Monitor(tape, settings).report()["books"]["main"]["exposure"] == 6
+    monitor = Monitor(tape, settings)
+    assert monitor.feed_files(quotes, until="2020-02-10") == []
+    book = monitor.report()["books"]["main"]
+    assert (book["exposure"], book["names"]["B"]["implied_hazard"]) == (30, pytest.approx(0.05, rel=0.1))
+    assert monitor.feed(pandas.DataFrame({"name": ["B"], "default date": ["2020-03-10"]})) == []
+    assert monitor.report()["books"]["main"]["realized_loss"] == 15
+
+
+def test_one_rating_table_serves_the_portfolio_and_the_events(files):
+    book = files.write("name,exposure,rating,lgd\nA,100,BBB,1\nB,100,BBB,1\n", "book.csv")
+    events = files.write('{"type": "rating", "time": "2020-01-14", "name": "B", "rating": "Caa2"}\n', "events.jsonl")
+    scale = files.write("rating,pd\nBBB,0.01\nCCC,0.1\n", "scale.csv")
+    by_settings = replayed(files, events, "--portfolio", book, settings="[ratings]\nBaa = 0.01\nCCC = 0.1\n")
+    by_flag = replayed(files, events, "--portfolio", book, "--ratings", scale)
+    assert [book["horizons"]["1y"]["expected_loss"] for book in (by_settings, by_flag)] == pytest.approx([11, 11])

@@ -163,7 +163,11 @@ def test_a_type_column_mixes_events(files):
         "index,2020-01-04,,,1192.7,,,\nemergence,2020-01-05,A,,,,,\nposition,2020-01-06,A,,,,5,\nspread,2020-01-07,A\n"
     )
     assert files.events(text) == [
-        {"type": "unreadable", "cause": "line 7: there is no `bp`", "record": "spread,2020-01-07,A,,,,,"},
+        {
+            "type": "unreadable",
+            "cause": "line 7: bp is missing, and there is no upfront or price",
+            "record": "spread,2020-01-07,A,,,,,",
+        },
         {"type": "spread", "time": "2020-01-02", "name": "A", "bp": 64},
         {"type": "default", "time": "2020-01-03", "name": "A", "recovery": 0.1, "id": "x"},
         {"type": "index", "time": "2020-01-04", "level": 1192.7},

@@ -32,7 +32,7 @@ def test_instruments_and_their_terms(files):
         "B,1,0.1,Corporate Bond,450,,97.5,2030-01-15\nC,1,0.1,FRN,80,3.2,,\nD,1,0.1,swaption,,,,\nE,1,0.1,,x,-,0,soon\n"
     )
     portfolio = files.portfolio(text)
-    assert portfolio.instrument == ["cds", "bond", "floater", "loan", "loan"]
+    assert portfolio.instrument == ["cds", "bond", "floater", "swaption", "loan"]
     assert portfolio.coupon_bp.tolist() == pytest.approx([100, 450, 80, math.nan, math.nan], nan_ok=True)
     assert (portfolio.spread_duration[2], portfolio.price[1], portfolio.maturity[4]) == (3.2, 97.5, math.inf)
     assert "'swaption' is not" in files.notices
@@ -49,6 +49,7 @@ def test_a_funds_bonds_keep_their_market_value_and_are_valued_on_par(files):
         ("bond", 950, 450),
         ("bond", 800, 50),
     ]
+    assert [row.exposure * row.par_ratio for row in rows] == pytest.approx([1000, 1000, 100])
     assert [row.spread_duration for row in rows] == pytest.approx([11, 14, math.nan], nan_ok=True)
     loans = files.portfolio("Borrower,Balance,Coupon,Maturity,Duration\nA,5,7.5,2030-01-15,60\n", **RATED)
     assert (loans.instrument, math.isnan(loans.spread_duration[0])) == (["loan"], True)

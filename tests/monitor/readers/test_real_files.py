@@ -51,7 +51,28 @@ def test_ishares_holdings(files):
     assert portfolio.maturity.tolist() == maturities.astype(int).tolist()
     assert all(words in files.notices for words in ("2 rows: cash", "footer", "lgd is 0.6", "--merge-bonds"))
     merged = files.portfolio(path, set="rating=A-", merge_bonds=True)
-    assert {name for name in merged.name if name.startswith("BANK OF AMERICA CORP")} == {"BANK OF AMERICA CORP"}
+    for firm in ("BANK OF AMERICA CORP", "WELLS FARGO &", "GOLDMAN SACHS GROUP", "CITIGROUP", "HSBC", "MORGAN STANLEY"):
+        assert len({name for name in merged.name if name.startswith(firm) and "BANK NA" not in name}) == 1
+    assert "(WELLS FARGO & COMPANY; WELLS FARGO BANK NA)" in files.notices
+    assert set(portfolio.instrument) == {"bond"}
+    pars = [float(row["Par Value"].replace(",", "")) for row in bonds]
+    assert portfolio.exposure * portfolio.par_ratio == pytest.approx(pars)
+    assert portfolio.coupon_bp == pytest.approx([100 * float(row["Coupon (%)"]) for row in bonds])
+    assert portfolio.identifiers == [(row["ISIN"], row["CUSIP"]) for row in bonds]
+
+
+def test_a_rating_history(files):
+    path = shared("data/ratings/sp_us_2000-2021.csv.gz")
+    with gzip.open(path, "rt") as file:
+        rows = [(row["Date"], row["Company Name"], row["Curr Rtg"].strip()) for row in csv.DictReader(file)]
+    assert sorted(files.values(path, "type", "time", "name", "rating")) == sorted(("rating", *row) for row in rows)
+
+
+def test_treasury_yields_are_discount_curves(files):
+    rows = records("market/yield-curve-rates-1990-2024.csv")
+    curves = files.values(shared("data/market/yield-curve-rates-1990-2024.csv"), "kind", "rates")
+    five_years = [float(row["5 Yr"]) / 100 for row in reversed(rows) if row["5 Yr"]]
+    assert [rates["5y"] for kind, rates in curves if kind == "par"] == pytest.approx(five_years)
 
 
 def test_gcpm_portfolio(files):
