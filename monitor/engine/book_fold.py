@@ -12,6 +12,7 @@ from itertools import groupby
 from typing import Any, NamedTuple
 
 from monitor.domain.events import BookHoldings, Cancel, CreditEvent, Position, PositionChange, RareEvent, RatingChange
+from monitor.domain.ratings import is_default_rating
 from monitor.domain.times import DAY
 from monitor.engine.book_player import BookPlayer
 from monitor.engine.book_state import FIRST_DAY, BookState
@@ -180,10 +181,22 @@ def _moves_after(setup: Setup, fold: BookFold, last_day: int) -> Iterator[_BookM
         for step in history.steps:
             if step.time // DAY > last_day:
                 steps[step.time // DAY].append(_credit_move(key, step))
+    if (eve := fold.start // DAY - 1) > last_day and setup.rules > 1:
+        for move in _file_defaults(setup, fold, eve * DAY):
+            steps[eve].append(move)
     logged = set(fold.facts.log.days(last_day + 1))
     for day in sorted(logged | steps.keys()):
         moves = _logged_moves(setup, fold, fold.facts.log.standing(day)) if day in logged else []
         yield from sorted(moves + steps.get(day, []), key=lambda move: move.order)
+
+
+def _file_defaults(setup: Setup, fold: BookFold, time: int) -> Iterator[_BookMove]:
+    """The defaults of the names that the portfolio file rates D. Before the start, they are no evidence."""
+    portfolio = setup.portfolio
+    rated = (name for name, rating in zip(portfolio.name, portfolio.rating, strict=True) if is_default_rating(rating))
+    for key, name in {fold.key_of(name): name for name in rated}.items():
+        if key in fold.first.numbers:
+            yield _BookMove((time, RATING_RANK, True, -1, key), key, RatingChange(time="", name=name, rating="D"))
 
 
 def _logged_moves(setup: Setup, fold: BookFold, entries: Iterable[LogEntry]) -> list[_BookMove]:

@@ -173,3 +173,18 @@ def test_one_rating_table_serves_the_portfolio_and_the_events(files):
     by_settings = replayed(files, events, "--portfolio", book, settings="[ratings]\nBaa = 0.01\nCCC = 0.1\n")
     by_flag = replayed(files, events, "--portfolio", book, "--ratings", scale)
     assert [book["horizons"]["1y"]["expected_loss"] for book in (by_settings, by_flag)] == pytest.approx([11, 11])
+
+
+def test_a_row_rated_d_is_a_default_that_the_models_do_not_learn_from(files):
+    header = "name,exposure,rating,lgd\nA,100,BBB,0.5\n"
+    clock = files.write('{"type": "clock", "time": "2020-01-14"}\n{"type": "clock", "time": "2019-01-14"}\n', "c.jsonl")
+    settings = files.write("[models.gamma_frailty]\nshape = 2.0\n", "settings.toml")
+    with_d, without = (
+        json.loads(run("replay", clock, "--portfolio", files.write(text), "--config", settings, "--json").stdout)
+        for text in (header + "B,40,SD,0.5\n", header)
+    )
+    assert (with_d["books"]["main"]["exposure"], with_d["books"]["main"]["realized_loss"]) == (100, 20)
+    assert with_d["models"]["gamma_frailty"]["factor"] == pytest.approx(without["models"]["gamma_frailty"]["factor"])
+    assert replayed(files, "--portfolio", files.write(header + "B,40,SD,0.5\n"))["realized_loss"] == 20
+    own_pd = files.write("name,exposure,rating,pd\nA,100,D,0.08\n")
+    assert replayed(files, "--portfolio", own_pd)["exposure"] == 100
