@@ -11,7 +11,7 @@ from contextlib import closing
 from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
-from monitor.alerts.senders import http_senders
+from monitor.alerts.receivers import named_senders
 from monitor.archive.archive import Archive
 from monitor.settings.setup import Setup
 from monitor.streaming.agents import FaustTransport, add_agents
@@ -120,7 +120,7 @@ class _Application:
     """A worker's tasks under one configuration. The first task to fail stops them all."""
 
     def __init__(self, archive: Archive, options: Options, stop: asyncio.Event) -> None:
-        senders = http_senders(archive.setup.settings.alerts, Alerts(archive.repository.database))
+        senders = named_senders(archive.setup.settings.alerts, Alerts(archive.repository.database))
         if options.kafka is not None and archive.setup.settings.alerts.topic:
             senders["kafka"] = AlertTopic(options.kafka, archive.setup.settings.kafka)
         worker = Worker(archive, wall_clock=options.wall_clock, receivers=tuple(senders))

@@ -24,6 +24,7 @@ WHOLE_MARKET = ""
 
 _IS_OPEN = t.alerts.c.resolved_at.is_(None)
 _OPEN_IN_MARKET = select(t.alerts).where(_IS_OPEN, t.alerts.c.market == bindparam("market"))
+_REFRESH = update(t.alerts).where(t.alerts.c.id == bindparam("alert"))
 _WITH_STATUS = {
     "open": [_IS_OPEN],
     "unacknowledged": [_IS_OPEN, t.alerts.c.acknowledged_at.is_(None)],
@@ -45,7 +46,10 @@ class Finding(NamedTuple):
 
 @dataclass(frozen=True)
 class Review:
-    """An attachment that makes the open alerts of a book, or of a whole market, those that `judge` finds."""
+    """An attachment that makes the open alerts of a book, or of a whole market, those that `judge` finds.
+
+    An alert that stays as severe as it was takes the new figure and message, with no revision and no notice.
+    """
 
     market: str
     book: str
@@ -61,16 +65,17 @@ class Review:
             if row["book"] == self.book:
                 own[row["kind"], row["subject"]] = row
             elif self.books is not None and row["book"] not in self.books:
-                self._change(connection, row["id"], "resolved", {"resolved_at": self.as_of})
+                self._resolve(connection, row)
         findings = {found[:2]: found for found in self.judge({key: row["severity"] for key, row in own.items()})}
         for key in sorted(own.keys() - findings.keys()):
-            self._change(connection, own[key]["id"], "resolved", {"resolved_at": self.as_of})
+            self._resolve(connection, own[key])
         for key, finding in findings.items():
-            values = finding._asdict()
+            values = finding._asdict() | {"as_of": self.as_of}
             if (known := own.get(key)) is None:
                 self._open(connection, occasion, finding)
             elif finding.severity == known["severity"]:
-                continue
+                if any(known[field] != value for field, value in values.items()):
+                    connection.execute(_REFRESH, values | {"alert": known["id"]})
             elif finding.severity == "breach":
                 unseen = {"acknowledged_at": None, "acknowledged_by": None}
                 self._change(connection, known["id"], "escalated", values | unseen)
@@ -80,9 +85,13 @@ class Review:
     def _open(self, connection: Connection, occasion: int, finding: Finding) -> None:
         identity = msgspec.json.encode([self.market, self.book, finding.kind, finding.subject, self.as_of, occasion])
         row = {"id": hashlib.sha256(identity).hexdigest()[:20], "market": self.market, "book": self.book, "revision": 0}
-        times = {"created_at": datetime.now(UTC), "opened_at": self.as_of}
+        times = {"created_at": datetime.now(UTC), "opened_at": self.as_of, "as_of": self.as_of}
         connection.execute(insert(t.alerts), {**row, **times, **finding._asdict()})
         self._change(connection, str(row["id"]), "opened", {})
+
+    def _resolve(self, connection: Connection, alert: Mapping[Any, Any]) -> None:
+        message = f"Resolved. Its last message, as of {readable_time(alert['as_of'])}, was: {alert['message']}"
+        self._change(connection, alert["id"], "resolved", {"resolved_at": self.as_of, "message": message})
 
     def _change(self, connection: Connection, alert_id: str, change: str, values: Row) -> None:
         alert = _revised(connection, alert_id, values)
@@ -121,6 +130,10 @@ class Alerts:
                     connection, alert_id, {"acknowledged_at": datetime.now(UTC), "acknowledged_by": author}
                 )
                 _note(connection, alert, "acknowledged", message=note, author=author)
+
+
+def readable_time(time: datetime) -> str:
+    return f"{time.astimezone(UTC):%Y-%m-%d %H:%M} UTC"
 
 
 def _revised(connection: Connection, alert_id: str, values: Row) -> Row:

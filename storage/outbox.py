@@ -23,6 +23,23 @@ class Claim(NamedTuple):
     """With this one."""
 
 
+class StoredNotice(NamedTuple):
+    receiver: str
+    notice: Row
+    created_at: datetime
+    due_at: datetime
+    attempts: int
+    cause: str | None
+    given_up_at: datetime | None
+
+
+def stored_notices(database: Database) -> list[StoredNotice]:
+    """Every receiver's notices that wait or were given up, oldest first."""
+    query = select(*(outbox.c[field] for field in StoredNotice._fields)).order_by(outbox.c.id)
+    with database.reading() as connection:
+        return [StoredNotice(*row) for row in connection.execute(query)]
+
+
 def add(connection: Connection, receivers: Sequence[str], notice: Row) -> None:
     """Queues a notice for each receiver, in the caller's transaction."""
     now = datetime.now(UTC)
@@ -37,7 +54,7 @@ class Outbox:
     def __init__(self, database: Database, receiver: str) -> None:
         self._database = database
         self._receiver = receiver
-        self._own = outbox.c.receiver == receiver
+        self._own = (outbox.c.receiver == receiver) & outbox.c.given_up_at.is_(None)
 
     def waiting(self) -> tuple[int, datetime | None]:
         """How many notices wait, and when the oldest is due."""
@@ -59,12 +76,18 @@ class Outbox:
             row = connection.execute(statement.returning(*(outbox.c[field] for field in Claim._fields))).first()
             return None if row is None else Claim(*row)
 
-    def retry(self, claim: Claim, seconds: float) -> None:
+    def retry(self, claim: Claim, seconds: float, cause: str | None = None) -> None:
         """Makes the notice due again in `seconds`, unless it has been claimed again since."""
         still_held = outbox.c.id == claim.id, outbox.c.attempts == claim.attempts
         with self._database.writing() as connection:
             due = datetime.now(UTC) + timedelta(seconds=seconds)
-            connection.execute(update(outbox).where(*still_held).values(due_at=due))
+            connection.execute(update(outbox).where(*still_held).values(due_at=due, cause=cause))
+
+    def give_up(self, claim: Claim, cause: str) -> None:
+        """Takes the notice out of the queue, and keeps it with the cause."""
+        given_up = update(outbox).where(outbox.c.id == claim.id).values(cause=cause, given_up_at=datetime.now(UTC))
+        with self._database.writing() as connection:
+            connection.execute(given_up)
 
     def remove(self, claim: Claim) -> None:
         with self._database.writing() as connection:

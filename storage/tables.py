@@ -286,9 +286,10 @@ alerts = Table(
     Column("resolved_at", Moment),
     Column("acknowledged_at", Moment),
     Column("acknowledged_by", Text),
+    Column("as_of", Moment),
     Index(None, "resolved_at"),
 )
-"""`message` and `value` are from when `severity` was reached. `opened_at` and `resolved_at` are in the market's time.
+"""`message` and `value` are those of `as_of`, which like `opened_at` and `resolved_at` is in the market's time.
 `book` is empty for an alert about a whole market."""
 
 alert_history = Table(
@@ -311,5 +312,8 @@ outbox = numbered_table(
     required("created_at", Moment),
     required("due_at", Moment),
     required("attempts", Integer),
+    Column("cause", Text),
+    Column("given_up_at", Moment),
     Index(None, "receiver", "id"),
 )
+"""A notice leaves when it is delivered. `cause` is why its last attempt failed."""

@@ -1,6 +1,7 @@
 import os
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+os.environ["no_proxy"] = "127.0.0.1,localhost"
 
 pytest_plugins = ["tests.support.servers", "tests.support.workers", "tests.support.desk", "tests.support.fitting"]
 

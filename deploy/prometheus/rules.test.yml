@@ -110,6 +110,17 @@ tests:
             exp_annotations: {summary: "Alerts wait for receiver webhook."}
   - interval: 1m
     input_series:
+      - {series: 'aftershock_alert_deliveries_total{receiver="slack",outcome="dropped"}', values: 0x10 1x50}
+      - {series: 'aftershock_alert_deliveries_total{receiver="slack",outcome="failed"}', values: 0+1x60}
+    alert_rule_test:
+      - {alertname: AftershockNoticesGivenUp, eval_time: 9m, exp_alerts: []}
+      - alertname: AftershockNoticesGivenUp
+        eval_time: 12m
+        exp_alerts:
+          - exp_labels: {severity: critical, team: operators, receiver: slack}
+            exp_annotations: {summary: "Receiver slack will never get a notice. /api/v1/undelivered says why."}
+  - interval: 1m
+    input_series:
       - {series: 'aftershock_limit_use_ratio{market="main",book="b",limit="var 1y 0.99"}', values: 0.99x10 1x50}
     alert_rule_test:
       - {alertname: AftershockLimitBreached, eval_time: 9m, exp_alerts: []}

@@ -64,6 +64,11 @@ groups:
         labels: {severity: critical, team: operators}
         annotations:
           summary: "Alerts wait for receiver {{ $labels.receiver }}."
+      - alert: AftershockNoticesGivenUp
+        expr: sum by (receiver) (increase(aftershock_alert_deliveries_total{outcome="dropped"}[1h])) > 0
+        labels: {severity: critical, team: operators}
+        annotations:
+          summary: "Receiver {{ $labels.receiver }} will never get a notice. /api/v1/undelivered says why."
 
   - name: aftershock-books
     rules:

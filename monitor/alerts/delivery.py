@@ -10,6 +10,7 @@ from contextlib import suppress
 from datetime import UTC, datetime, timedelta
 
 from monitor.alerts.senders import RESEND_SECONDS, NotSent, Refused, Sender
+from monitor.readers.account import printable
 from storage.errors import Unavailable
 from storage.outbox import Claim, Outbox
 
@@ -20,6 +21,7 @@ CLAIM_SECONDS = 20.0
 """Well over `SEND_SECONDS`, so that a claim lapses only if its worker is gone."""
 FIRST_PAUSE = 0.5
 LONGEST_PAUSE = 60.0
+LONGEST_WAIT_GRANTED = 3600.0
 GIVE_UP_AFTER = timedelta(days=3)
 POLL_SECONDS = 1.0
 
@@ -69,16 +71,27 @@ class OutboxRelay:
     async def _deliver(self, claim: Claim) -> None:
         try:
             await asyncio.wait_for(self._sender.send(claim.notice), SEND_SECONDS)
-        except (NotSent, TimeoutError) as error:
-            details = {"receiver": self.receiver, "notice": claim.notice["id"], "cause": str(error) or "no answer"}
-            if not isinstance(error, Refused) and datetime.now(UTC) - claim.created_at < GIVE_UP_AFTER:
-                log.warning("an alert was not delivered, and will be sent again", extra=details)
-                self.outcomes["failed"] += 1
-                pause = min(FIRST_PAUSE * 2 ** min(claim.attempts - 1, 20), LONGEST_PAUSE)
-                await asyncio.to_thread(self._outbox.retry, claim, pause)
-                return
-            log.error("an alert was not delivered, and is given up", extra=details)
-            self.outcomes["dropped"] += 1
+        except TimeoutError:
+            await self._note_failure(claim, NotSent("no answer"))
+        except NotSent as error:
+            await self._note_failure(claim, error)
         else:
             self.outcomes["sent"] += claim.notice != self._sender.reminder
-        await asyncio.to_thread(self._outbox.remove, claim)
+            await asyncio.to_thread(self._outbox.remove, claim)
+
+    async def _note_failure(self, claim: Claim, error: NotSent) -> None:
+        cause = printable(str(error))
+        details = {"receiver": self.receiver, "notice": claim.notice["id"], "cause": cause}
+        if not isinstance(error, Refused) and datetime.now(UTC) - claim.created_at < GIVE_UP_AFTER:
+            log.warning("an alert was not delivered, and will be sent again", extra=details)
+            self.outcomes["failed"] += 1
+            own_pause = min(FIRST_PAUSE * 2 ** min(claim.attempts - 1, 20), LONGEST_PAUSE)
+            pause = max(own_pause, min(error.wait_seconds, LONGEST_WAIT_GRANTED))
+            await asyncio.to_thread(self._outbox.retry, claim, pause, cause)
+            return
+        log.error("an alert was not delivered, and is given up", extra=details)
+        self.outcomes["dropped"] += 1
+        if claim.notice == self._sender.reminder:
+            await asyncio.to_thread(self._outbox.remove, claim)
+        else:
+            await asyncio.to_thread(self._outbox.give_up, claim, cause)

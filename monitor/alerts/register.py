@@ -25,7 +25,10 @@ class Acknowledgement(Request, frozen=True, kw_only=True):
 
 
 class AlertRow(TypedDict):
-    """`opened_at` and `resolved_at` are in the market's time. `book` is empty for an alert about a whole market."""
+    """`message` and `value` are those of `as_of`, which like `opened_at` and `resolved_at` is in the market's time.
+
+    `book` is empty for an alert about a whole market.
+    """
 
     id: str
     market: str
@@ -42,6 +45,7 @@ class AlertRow(TypedDict):
     resolved_at: Timestamp | None
     acknowledged_at: Timestamp | None
     acknowledged_by: str | None
+    as_of: Timestamp
 
 
 class AlertDetail(AlertRow):

@@ -62,7 +62,7 @@ def command(
     http = setup.settings.http
     broker = setup.settings.kafka
     secrets: tuple[str | None, ...] = (http.read_token, http.write_token, broker.password, broker.key_password)
-    secrets += (setup.settings.alerts.webhook_url, setup.settings.alerts.alertmanager_url)
+    secrets += tuple(setup.settings.alerts.secrets)
     configure_logging(worker.log_format, worker.log_level, secrets)
     if db is None:
         log.info("no --db was given, so the state is kept in %s", DEFAULT_FILE.resolve())

@@ -1,5 +1,6 @@
 """Limits, what raises an alert, and who is told. None of them changes a number."""
 
+import re
 from typing import Literal
 from urllib.parse import urlsplit
 
@@ -9,6 +10,7 @@ from monitor.domain.errors import InputError
 from monitor.domain.figures import MEASURES, Measure
 from monitor.domain.times import parse_term
 from monitor.settings.core import RiskSettings, Section
+from monitor.settings.mail import MailSettings
 
 Feed = Literal["spread", "index", "default", "position", "trade", "holdings", "rating"]
 
@@ -81,7 +83,11 @@ class AlertSettings(Section, frozen=True, kw_only=True):
     topic: bool = True
     """On Kafka, whether to write to `<prefix>-alerts`."""
     webhook_url: str | None = None
-    alertmanager_url: str | None = None
+    slack_url: str | None = None
+    teams_url: str | None = None
+    alertmanager_url: str | tuple[str, ...] | None = None
+    """One, or every member of a cluster."""
+    mail: MailSettings = MailSettings()
 
     def __post_init__(self) -> None:
         require(0 <= self.hysteresis < 1, "hysteresis", self.hysteresis, "at least 0 and below 1")
@@ -93,9 +99,25 @@ class AlertSettings(Section, frozen=True, kw_only=True):
         require_positive("most_at_once", self.most_at_once)
         for feed, hours in (self.silent_hours or {}).items():
             require_positive(f"silent_hours.{feed}", hours)
-        for key in ("webhook_url", "alertmanager_url"):
-            if (url := getattr(self, key)) and not _is_web_address(url):
+        for key, url in self._urls:
+            if not _is_web_address(url):
                 raise ValueError(f"{key} must be an http:// or https:// URL")  # Not shown: it may hold a secret.
+
+    @property
+    def alertmanager_urls(self) -> list[str]:
+        """From a list, or from one text with commas between the URLs."""
+        given = self.alertmanager_url or ()
+        return re.split(r"\s*,\s*(?=https?://)", given) if isinstance(given, str) else list(given)
+
+    @property
+    def secrets(self) -> list[str | None]:
+        """What no log may show."""
+        return [self.mail.password, *(url for _, url in self._urls)]
+
+    @property
+    def _urls(self) -> list[tuple[str, str]]:
+        single = [(key, url) for key in ("webhook_url", "slack_url", "teams_url") if (url := getattr(self, key))]
+        return [*single, *(("alertmanager_url", url) for url in self.alertmanager_urls)]
 
 
 def check_limits(limits: tuple[Limit, ...], risk: RiskSettings) -> None:

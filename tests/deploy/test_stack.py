@@ -137,6 +137,11 @@ def test_every_grafana_query_returns_data(stack):
     until(lambda: not empty(), empty, 60, pause=0.5)
 
 
+def test_a_stat_panel_asks_for_the_present_so_that_a_dead_workers_figure_is_not_shown():
+    targets = [target for panel in GRAFANA["panels"] if panel["type"] == "stat" for target in panel["targets"]]
+    assert {(target["instant"], target["range"]) for target in targets} == {(True, False)}
+
+
 def test_promtool_passes_the_metrics_and_the_rules_and_the_manual_name_only_those_that_exist(stack):
     send(stack.apis[0], type="spread", name="Example Bank B", bp=120)
     rules = set(re.findall(r"aftershock_\w+", (DEPLOY / "prometheus/rules.yml").read_text()))

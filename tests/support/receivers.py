@@ -1,13 +1,16 @@
-"""Receivers of alerts on loopback: a webhook that misbehaves to order, and the real Alertmanager."""
+"""Receivers of alerts on loopback: a webhook that misbehaves to order, a mail server, and the real Alertmanager."""
 
 import asyncio
+import email
 import json
 import shutil
 import subprocess
 import urllib.request
 from contextlib import asynccontextmanager, contextmanager, suppress
+from email import policy
 
 from aiohttp import web
+from aiosmtpd.smtp import SMTP
 
 from tests.support.needs import missing
 from tests.support.servers import free_port, until
@@ -18,13 +21,17 @@ class Hook:
         self.url = ""
         self.statuses = []
         """The answers to the next requests; None never answers. After them it is 200."""
+        self.headers = {}
+        self.targets = []
+        """Each request's target: a path, or to a proxy the whole URL."""
         self.requests = []
 
     async def handle(self, request):
+        self.targets.append(request.raw_path)
         self.requests.append((request.headers.get("Idempotency-Key"), await request.json()))
         if (status := self.statuses.pop(0) if self.statuses else 200) is None:
             await asyncio.Future()
-        return web.Response(status=status)
+        return web.Response(status=status, headers=self.headers)
 
 
 @asynccontextmanager
@@ -40,6 +47,49 @@ async def webhook():
         yield hook
     finally:
         await runner.cleanup()
+
+
+class Mailbox:
+    def __init__(self):
+        self.answers = []
+        """To the next messages. After them it is 250."""
+        self.messages = []
+
+    async def handle_RCPT(self, server, session, envelope, address, options):
+        if address.startswith("nobody@"):
+            return "550 no such user"
+        envelope.rcpt_tos.append(address)
+        return "250 OK"
+
+    async def handle_DATA(self, server, session, envelope):
+        if self.answers:
+            return self.answers.pop(0)
+        self.messages.append((envelope.rcpt_tos, email.message_from_bytes(envelope.content, policy=policy.default)))
+        return "250 OK"
+
+
+@asynccontextmanager
+async def mail_server(ssl=None, **options):
+    """Yields a `Mailbox` with its `server`. `ssl` is for TLS from the start, and `options` are aiosmtpd's."""
+    box = Mailbox()
+    loop = asyncio.get_running_loop()
+    async with await loop.create_server(
+        lambda: SMTP(box, hostname="test", **options), "127.0.0.1", 0, ssl=ssl
+    ) as server:
+        box.server = f"127.0.0.1:{server.sockets[0].getsockname()[1]}"
+        yield box
+
+
+async def drain(relay, **options):
+    """Runs a relay until its queue is empty."""
+    while (pause := await relay.step(**options)) == 0 or relay.waiting:
+        await asyncio.sleep(min(pause, 0.02))
+
+
+def notice(number="a", **fields):
+    alert = {"id": "x", "market": "main", "book": "main", "kind": "limit", "subject": "var", "severity": "breach"}
+    alert |= {"message": "VaR is 12m", **fields}
+    return {"id": number, "change": "opened", "as_of": "2020-01-02T09:30:00Z", "alert": alert}
 
 
 @contextmanager

@@ -7,6 +7,7 @@ from aiohttp import web
 from msgspec import Meta
 
 from monitor.alerts import register
+from monitor.alerts.undelivered import UndeliveredQuery, UndeliveredRow, list_undelivered
 from monitor.desk import journal
 from monitor.desk.paging import Page, Paged, Request, Text
 from monitor.domain.errors import InputError
@@ -175,6 +176,12 @@ def acknowledge(resolver: Resolver, one: OneAlert, body: register.Acknowledgemen
     """Records that someone has seen the alert. The first acknowledgement stands until the alert escalates."""
     alert(resolver, one)
     return register.acknowledge(resolver.repository, one.id, body)
+
+
+@endpoints.get("/undelivered", "sql")
+def undelivered(resolver: Resolver, query: UndeliveredQuery) -> Paged[UndeliveredRow]:
+    """Notices of alerts that have not reached a receiver, with the cause: those still tried, and those given up."""
+    return list_undelivered(resolver.repository, query)
 
 
 def _of_market(
