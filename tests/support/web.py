@@ -2,6 +2,8 @@
 
 import json
 import shutil
+import socket
+import weakref
 from contextlib import contextmanager
 from urllib.parse import urlencode
 
@@ -71,6 +73,10 @@ def awkward_site(folder):
     ]
     site.configure(models={"regime": regime, "gaussian": {}}, risk={"horizons": ["1y", "3m"], "levels": [0.99, 0.95]})
     site.configure(scenarios={HTML: {"defaults": [FORMULA], "downgrades": [{"sector": SECTOR, "notches": 2}]}})
+    deaf = socket.socket()
+    weakref.finalize(site, deaf.close)
+    deaf.bind(("127.0.0.1", 0))
+    site.configure(alerts={"slack_url": f"http://127.0.0.1:{deaf.getsockname()[1]}"})
     site.configure(markets={"eu": {"books": ["abroad"]}})
     return site
 
