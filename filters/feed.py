@@ -22,7 +22,7 @@ from typing import NamedTuple, Self
 
 from filters.evidence import DAYS_PER_YEAR
 
-HEAD_START = 14.0
+HEAD_START = 7.0
 """In days. A feed is taken to have run so long before its first default, so that a few at once are not a huge rate."""
 MEMORY = 20 * DAYS_PER_YEAR
 RECENT = 2 * DAYS_PER_YEAR

@@ -53,7 +53,7 @@ class Tail(Parameters, frozen=True, kw_only=True):
     """The base hazard of a name whose sudden share is a half. At 0 the models' tails stay as they are."""
     sudden_power: float = 2.0
     gradual_power: float = 0.75
-    variance: float = 0.1
+    variance: float = 0.15
     """Of the shock within a year. Over a longer horizon, the years' shocks average."""
 
     def __post_init__(self) -> None:

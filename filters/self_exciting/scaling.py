@@ -5,7 +5,7 @@ from four numbers that describe the factor, whose law then does not thin out as 
 
 >>> table = Scaling().table(60.0)
 >>> round(table["kappa"], 2), round(table["lambda0"], 1)
-(1.0, 52.5)
+(1.2, 52.5)
 """
 
 import math
@@ -35,9 +35,9 @@ def rounded_size(defaults_per_year: float) -> float:
 class Scaling(Parameters, frozen=True, kw_only=True):
     """The `[models.self_exciting.scaled]` table."""
 
-    reversion: float = 0.5
+    reversion: float = 0.6
     """The rate a year at which the factor returns to 1."""
-    variance: float = 0.5
+    variance: float = 0.3
     """Of the factor, in the long run."""
     branching: float = 0.5
     """How many days with defaults each one breeds directly."""

@@ -21,6 +21,7 @@ MOST_LISTED = 20
 MOST_MOVERS = 5
 LEAST_MOVE = 1e-3
 """A smaller relative change in a hazard comes from the passing of time, and is not listed."""
+LEAST_SECTOR_MOVE = 0.01
 ROUNDING = 1e-9
 LISTS = ("defaults", "retractions", "dealings", "bought", "sold", "rerated")
 
@@ -63,6 +64,15 @@ class Mover(TypedDict):
     loss_rate_change: float
 
 
+class SectorMove(TypedDict):
+    """A change in a sector's own factor. `exposure` is the book's to the sector."""
+
+    sector: str
+    factor_before: float
+    factor: float
+    exposure: float
+
+
 class Headline(TypedDict):
     """Each list holds its largest entries, and `counts` says how many there were.
 
@@ -78,6 +88,7 @@ class Headline(TypedDict):
     rerated: list[Rerating]
     counts: dict[str, int]
     movers: list[Mover]
+    sectors: list[SectorMove]
 
 
 def headline(book: str, before: MarketState, after: MarketState) -> Headline:
@@ -94,13 +105,14 @@ def headline(book: str, before: MarketState, after: MarketState) -> Headline:
     }
     counts = {kind: len(entries) for kind, entries in lists.items()}
     shown = {kind: entries[:MOST_LISTED] for kind, entries in lists.items()}
-    return cast(Headline, {**shown, "counts": counts, "movers": _movers(book, before, after, earlier)})
+    moves = {"movers": _movers(book, before, after, earlier), "sectors": _sector_moves(book, before, after)}
+    return cast(Headline, {**shown, "counts": counts, **moves})
 
 
 def completed(stored: Mapping[str, Any]) -> Headline:
     """A stored headline, with empty lists for those that its release did not make."""
     counts = dict.fromkeys(LISTS, 0) | stored["counts"]
-    return cast(Headline, {**{kind: [] for kind in LISTS}, **stored, "counts": counts})
+    return cast(Headline, {**{kind: [] for kind in (*LISTS, "sectors")}, **stored, "counts": counts})
 
 
 def merged_headline(headlines: Sequence[Headline]) -> Headline:
@@ -114,6 +126,9 @@ def merged_headline(headlines: Sequence[Headline]) -> Headline:
         merged = movers.setdefault(mover["name"], {**mover, "loss_rate_change": 0.0})
         merged["hazard"] = mover["hazard"]
         merged["loss_rate_change"] += mover["loss_rate_change"]
+    sectors: dict[str, SectorMove] = {}
+    for move in chain.from_iterable(one["sectors"] for one in headlines):
+        sectors[move["sector"]] = {**move, "factor_before": sectors.get(move["sector"], move)["factor_before"]}
     return {
         "defaults": largest((one["defaults"] for one in headlines), "loss"),
         "retractions": largest((one["retractions"] for one in headlines), "loss"),
@@ -123,6 +138,7 @@ def merged_headline(headlines: Sequence[Headline]) -> Headline:
         "rerated": largest((one["rerated"] for one in headlines), "exposure"),
         "counts": {kind: sum(one["counts"][kind] for one in headlines) for kind in LISTS},
         "movers": nlargest(MOST_MOVERS, movers.values(), key=lambda mover: abs(mover["loss_rate_change"])),
+        "sectors": _largest_moves(sectors.values()),
     }
 
 
@@ -226,6 +242,29 @@ def _movers(book: str, before: MarketState, after: MarketState, earlier: Ints) -
         }
         for at in largest
     ]
+
+
+def _sector_moves(book: str, before: MarketState, after: MarketState) -> list[SectorMove]:
+    """The sectors of the book whose own factors have moved."""
+    if (sectors := after.ensemble.sectors) is None:
+        return []
+    old = before.ensemble.sectors.summary() if before.ensemble.sectors else {}
+    held = after.books[book]
+    places = sectors.of_segment[held.segment] + 1
+    exposures = np.bincount(places, held.exposures(after.today), len(sectors.names) + 1)[1:].tolist()
+    moves: list[SectorMove] = [
+        {"sector": name, "factor_before": old.get(name, {}).get("factor", 1.0), "factor": factor, "exposure": exposure}
+        for name, factor, exposure in zip(sectors.names, sectors.law(0.0).mean.tolist(), exposures, strict=True)
+        if exposure
+    ]
+    return _largest_moves(moves)
+
+
+def _largest_moves(moves: Iterable[SectorMove]) -> list[SectorMove]:
+    listed = (move for move in moves if abs(move["factor"] / move["factor_before"] - 1) > LEAST_SECTOR_MOVE)
+    return nlargest(
+        MOST_MOVERS, listed, key=lambda move: abs((move["factor"] - move["factor_before"]) * move["exposure"])
+    )
 
 
 def _numbers_before(before: MarketState, after: MarketState) -> Ints:

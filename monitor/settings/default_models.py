@@ -1,7 +1,7 @@
 """The models that run when the settings name none, and what comes with them.
 
-Both describe one credit cycle, of about the size of the corporate one: a factor with mean 1 and a deviation near 0.75,
-which forgets half of a shock in 17 months. So their tails are alike, and do not thin out as the universe grows.
+Both describe one credit cycle, of about the size of the corporate one: a factor with mean 1 that forgets half of a
+shock in 14 months. Its deviation is near 0.75 in one and 0.55 in the other, however large the universe is.
 """
 
 import math
@@ -19,9 +19,9 @@ Document = TypeVar("Document", bound=CoreSettings)
 
 STATES = ("quiet", "calm", "mild", "normal", "watch", "stress", "crisis")
 RUNG_RATIO = 1.8
-REVERSION = 0.5
+REVERSION = 0.6
 BURSTINESS = 0.004
-SCALING = Scaling(reversion=REVERSION, variance=0.5, branching=0.5, burstiness=BURSTINESS / 2)
+SCALING = Scaling(reversion=REVERSION, burstiness=BURSTINESS / 2)
 """The bursts are half those of `regime`: midway between single defaults on any day and batches on working days."""
 PANEL_NAMES = 20
 

@@ -27,7 +27,7 @@ def test_the_hazard_is_the_weighted_count_over_the_weighted_time():
 def test_a_steady_feed_is_learnt_and_seldom_taken_for_dead(per_year):
     feeds = [OutsideFeed.of(steady(per_year, 0, 3650, seed)) for seed in range(12)]
     assert np.mean([feed.hazard(3650) for feed in feeds]) == pytest.approx(per_year, rel=0.15 if per_year < 9 else 0.06)
-    assert np.mean([len(feed.outages) for feed in feeds]) < 1
+    assert np.mean([len(feed.outages) for feed in feeds]) < 1.5
 
 
 def test_the_hazard_of_a_day_uses_nothing_later():

@@ -6,7 +6,7 @@ from scipy import stats
 from filters.evidence import UNLISTED, Context, Day, ObservedDefault, Segment
 from filters.registry import filter_class
 from filters.tail import Resolution, Tail, WidenedModel
-from monitor.settings.default_models import default_models
+from monitor.settings.default_models import SCALING, default_models
 
 CONTEXT = Context(0, (UNLISTED, Segment("energy")))
 UNIVERSE = np.array([20.0, 5.0])
@@ -108,4 +108,4 @@ def test_a_weighted_default_multiplies_each_belief_by_that_power_of_its_factor()
 
 def test_a_weighted_default_raises_a_gamma_intensity_as_so_many_defaults_would():
     usual, surprising = (model_of("self_exciting", [ObservedDefault(0.0, weight=weight)]) for weight in (1.0, 2.0))
-    assert surprising.mean_factor(0.0) - usual.mean_factor(0.0) == pytest.approx(0.5, abs=0.02)
+    assert surprising.mean_factor(0.0) - usual.mean_factor(0.0) == pytest.approx(SCALING.variance, abs=0.02)
