@@ -160,7 +160,7 @@ def test_the_backtest_has_both(aftershock, files):
     # The toy has no fitter, so it forecasts twice the defaults that there were.
     assert document["log_score"]["toy"] < document["log_score"]["gamma_frailty"]
     values = {series["measure"]: np.array(series["values"]) for series in document["figures"]["main"]["series"]}
-    assert list(values) == list(MEASURES)
+    assert list(values) == [name for name, measure in MEASURES.items() if measure.risk == "default"]
     assert values["unexpected_loss"] == pytest.approx(values["var"] - values["expected_loss"])
     page = Path("backtest.html").read_text()
     assert ">unexpected loss</td>" in page

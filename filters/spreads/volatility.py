@@ -7,8 +7,6 @@ times a day's. A series with few closes borrows the variance of the others, and 
 """
 
 import math
-from collections.abc import Mapping
-from itertools import islice
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -32,8 +30,6 @@ LEAST_OWN_SHARE = 0.25
 LARGEST_POOLED_VARIANCE = 0.2**2
 """So that one name's collapse is not every name's volatility."""
 LEAST_VARIANCE = 0.002**2
-REMEMBERED_DAYS = 750
-"""Older days of the index have under a thousandth of the weight."""
 
 
 @kernel
@@ -104,14 +100,12 @@ class SpreadForecast(NamedTuple):
 class Volatilities:
     """What a market's quotes say of the size of coming moves."""
 
-    def __init__(self, series: Records, peers: Ints, index: Mapping[int, Any], today: int, day_length: int) -> None:
-        """`peers` are the series that stand for the market, one a name. `index` holds an `IndexDay` by day."""
+    def __init__(self, series: Records, peers: Ints, days: Ints, readings: Floats, today: int, day_length: int) -> None:
+        """`peers` are the series that stand for the market, one a name. `readings` has the index's `days`."""
         self._series = series
         self._day_length = day_length
-        days = list(islice(reversed(index.keys()), REMEMBERED_DAYS))[::-1]  # type: ignore[call-overload]
-        readings = np.array([value for day in days for value in index[day]]).reshape(-1, 3)
-        recent, lasting, self.autocorrelation, last, names = _index_statistics(np.array(days, np.int64), readings)
-        self._last_move = last * self.autocorrelation ** (trading_days(days[-1], today) - 1) if days else 0.0
+        recent, lasting, self.autocorrelation, last, names = _index_statistics(days, readings)
+        self._last_move = last * self.autocorrelation ** (trading_days(days[-1], today) - 1) if len(days) else 0.0
         variances = _variances_now(series, peers, day_length)
         weights = variances[2] / (variances[2] + PRIOR_DAYS)
         # All names share the market's days, so many names do not make up for few days.
@@ -122,7 +116,7 @@ class Volatilities:
         names = max(names, 1.0)
         index_variance = np.array([recent, lasting])
         common = (names * index_variance - self._pooled + PRIOR_COMMON_SHARE * self._pooled) / names
-        self._common = np.maximum(common, index_variance / names * PRIOR_COMMON_SHARE) if days else index_variance
+        self._common = np.maximum(common, index_variance / names * PRIOR_COMMON_SHARE)
 
     def forecasts(self, places: Ints, horizons: list[int]) -> list[SpreadForecast]:
         """A forecast for each number of trading days, for the names with these series; -1 for a name that has none."""

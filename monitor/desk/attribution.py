@@ -7,7 +7,7 @@ from typing import Literal, TypedDict, cast, get_args
 
 from monitor.domain.figures import AVERAGE, MEASURES, BookMeasure, Figure, figures_of, nested
 from monitor.domain.results import BookResults
-from monitor.engine.report import at_horizon, with_measures
+from monitor.engine.report import SpreadTailReport, at_horizon, with_measures
 from storage.records import FigureRow
 
 Cause = Literal[
@@ -24,6 +24,7 @@ Cause = Literal[
 CAUSES: tuple[Cause, ...] = get_args(Cause)
 """In the order in which they are substituted."""
 
+SPREAD_SIZE = 40
 LEAST_SIZE = 0.01
 
 Figures = Mapping[str, float]
@@ -42,6 +43,12 @@ class FigureChange(TypedDict):
 @with_measures(lambda measure: at_horizon(measure, FigureChange) if measure.explained else None)
 class HorizonChanges(TypedDict):
     """A measure that has a confidence level is keyed by it."""
+
+
+class SpreadChanges(TypedDict):
+    value: FigureChange
+    cs01: FigureChange
+    horizons: dict[str, SpreadTailReport[FigureChange]]
 
 
 @with_measures(lambda measure: FigureChange if measure.explained and isinstance(measure, BookMeasure) else None)
@@ -85,6 +92,7 @@ class Attribution:
         """The largest change or part, relative to the size of its figure.
 
         Hedges can leave a figure near 0, so none counts as smaller than `LEAST_SIZE` of the largest at its horizon.
+        Spread figures move with every quote, so they count as `SPREAD_SIZE` times as large, and a value not at all.
         """
         moves = [combined(self.after, self.before, -1), *self.parts.values()]
         sizes = {key: max(abs(after), abs(self.before.get(key, 0.0))) for key, after in self.after.items()}
@@ -92,6 +100,8 @@ class Attribution:
         for key, size in sizes.items():
             floors[_horizon(key)] = max(floors[_horizon(key)], LEAST_SIZE * size)
         sizes = {key: max(size, floors[_horizon(key)]) for key, size in sizes.items()}
+        sizes |= {key: SPREAD_SIZE * size for key, size in sizes.items() if key.startswith("spread_risk/")}
+        sizes.pop("spread_risk/value", None)
         return max((abs(move.get(key, 0.0)) / size for move in moves for key, size in sizes.items() if size), default=0)
 
     def changes(self) -> BookChanges:

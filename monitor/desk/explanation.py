@@ -193,7 +193,8 @@ def _without_new_defaults(old: EventsByName, new: EventsByName) -> EventsByName:
 
 def _same_quotes(one: QuoteTable, other: QuoteTable) -> bool:
     return one is other or (
-        one.series.tobytes() == other.series.tobytes() and one.sums == other.sums and one.widenings == other.widenings
+        one.series.tobytes() == other.series.tobytes()
+        and (one.sums, one.widenings, one.rates) == (other.sums, other.widenings, other.rates)
     )
 
 

@@ -54,7 +54,7 @@ def under_regime_model(state: MarketState) -> MarketState:
 
 
 def _with_quotes(state: MarketState, ratio: Floats, bp: Floats) -> MarketState:
-    """The state with each obligor's quotes multiplied by its `ratio`, plus its `bp`.
+    """The state with each obligor's spreads multiplied by its `ratio`, plus its `bp`.
 
     A curve is kept as last quoted, so `bp` is first divided by the curve's drift since then.
     """
@@ -68,7 +68,8 @@ def _with_quotes(state: MarketState, ratio: Floats, bp: Floats) -> MarketState:
     series["bp"] = np.clip(series["bp"] * times[series["name"]] + plus[series["name"]], SMALLEST_SPREAD, LARGEST_SPREAD)
     unbuilt = replace(table, series=series, first=table.first[:0])
     quotes = QuoteBook(unbuilt, state.setup.settings.spreads, state.setup.name_key).table()
-    return replace(state, facts=replace(state.facts, quotes=quotes))
+    market = state.spread_market.with_widening(ratio, bp)
+    return replace(state, facts=replace(state.facts, quotes=quotes), stressed_market=market)
 
 
 def _widened_base_hazards(state: MarketState, ratio: Floats, bp: Floats) -> Floats:

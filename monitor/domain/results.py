@@ -3,9 +3,12 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Generic, NamedTuple, TypeVar
 
-from filters.numerics.arrays import Floats
+from filters.numerics.arrays import Flags, Floats
 from monitor.domain.books import Book
+
+Amount = TypeVar("Amount")
 
 
 @dataclass(frozen=True)
@@ -42,6 +45,67 @@ BookRisk = dict[str, HorizonRisk]
 """Keyed by horizon, as the settings spell it."""
 
 
+class PnlCauses(NamedTuple, Generic[Amount]):
+    """A gain from spreads, by what moved them."""
+
+    market: Amount
+    sector: Amount
+    name: Amount
+    defaults: Amount
+
+
+class SpreadNames(NamedTuple):
+    """For each name of the book."""
+
+    value: Floats
+    cs01: Floats
+    jump_to_default: Floats
+    """With the loss on its rows that are not valued."""
+    contagion: Floats
+    """What its default would cost through the spreads of the book's other names."""
+    five_year_bp: Floats
+    """NaN for a name that has no row to value."""
+    quoted: Flags
+    """Whether it is valued on a fresh quote of its own."""
+
+
+class SpreadHorizon(NamedTuple):
+    """Of the loss in value over some trading days. `var` and `es` are keyed by level."""
+
+    var: dict[float, float]
+    es: dict[float, float]
+    es_contributions: Callable[[float], Floats]
+
+
+class VarRecord(NamedTuple):
+    """Of the last 250 days with quotes: how many had a one-day 99% VaR, and how many of those lost more."""
+
+    days: int
+    exceptions: int
+
+    @property
+    def zone(self) -> int:
+        """Basel's traffic light: 0 for green, 1 for yellow and 2 for red. The bounds are those for 250 days."""
+        return (self.exceptions >= 5) + (self.exceptions >= 10)
+
+
+@dataclass(frozen=True, eq=False)
+class SpreadResults:
+    """A book's spread risk."""
+
+    names: SpreadNames
+    pnl: PnlCauses[Floats]
+    """Today's, for each name of the book."""
+    lost_to_defaults: float
+    """The value lost today on names that have defaulted, and so left the book."""
+    cs01_by_tenor: dict[str, float]
+    quoted_share: float
+    proxied_share: float
+    """Of gross exposure. The rest is not valued."""
+    horizons: dict[str, SpreadHorizon]
+    record: VarRecord
+
+
 @dataclass(frozen=True, eq=False)
 class BookResults:
     """A book in one state of its market."""
@@ -51,6 +115,8 @@ class BookResults:
     """Days since 1970-01-01."""
     realized_loss: float
     horizons: BookRisk
+    spreads: SpreadResults | None = None
+    """None for a book with nothing to value."""
 
     @cached_property
     def exposures(self) -> Floats:

@@ -25,6 +25,7 @@ from monitor.domain.events import BookHoldings, Cancel, CreditEvent, Position, P
 from monitor.domain.times import DAY
 from monitor.engine.book_fold import resume_books
 from monitor.engine.book_state import FIRST_DAY
+from monitor.engine.closings import Closing
 from monitor.engine.event_log import EventLog, LogEntry, LogSource, MemoryLog, MigratedLog
 from monitor.engine.facts import ChainEnd, Conflicts, Counts, Facts, FileWarning, Identifier, IndexClose
 from monitor.engine.fold import FilterState, Fold, refold
@@ -114,6 +115,7 @@ def encode(state: MarketState, *, with_log: bool = True) -> dict[str, bytes]:
         "shocks": facts.shocks,
         "quoted_names": quotes.names,
         "quotes": _StoredQuotes(*quotes.ids[1:], quotes.held, quotes.rates, quotes.file_priced_at),
+        "closings": dict(facts.closings),
         "widenings": sorted(quotes.widenings),
         "fold": _StoredFold(saved, jumps),
         **_cut("levels", facts.closes),
@@ -218,6 +220,7 @@ def _facts(parts: Mapping[str, bytes], head: _StoredHead, setup: Setup) -> Facts
     return replace(
         facts,
         closes=_joined(parts, "levels", dict[str, IndexClose]),
+        closings=msgspec.json.decode(parts.get("closings", b"{}"), type=dict[str, tuple[Closing, ...]]),
         shocks=msgspec.json.decode(parts["shocks"], type=tuple[Shock, ...]),
         quotes=QuoteBook(stored, setup.settings.spreads, setup.name_key).table(),
     )

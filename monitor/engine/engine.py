@@ -13,8 +13,10 @@ from monitor.engine.event_log import LogSource
 from monitor.engine.facts import Counts, Facts
 from monitor.engine.intake import EventIntake, RefusedEventError
 from monitor.engine.quote_intake import QuoteIntake
+from monitor.engine.spread_records import SpreadRecords
 from monitor.engine.state import MarketState, derive
 from monitor.ingest.batch import OWN_CLOCK, Batch, RejectedRecord
+from monitor.ingest.periods import merged
 from monitor.settings.setup import Setup
 
 
@@ -41,8 +43,20 @@ class Engine:
         )
         self._quotes = QuoteIntake(setup, facts.quotes)
         self._counts = Counter(facts.counts._asdict())
+        self._records = SpreadRecords(setup, market, state)
 
     def apply(self, batch: Batch) -> Applied:
+        if not self._records.are_needed(batch):
+            return self._apply(batch)
+        outcomes = []
+        for _, part in merged([[batch]], days=1):
+            if self._latest is not None and self._records.are_due(part, self._latest, self._newest.get("spread")):
+                self._quotes.book.price_quotes = self._records.note(self.state(), part)
+            outcomes.append(self._apply(part))
+            self._records.follow(part)
+        return Applied([reject for one in outcomes for reject in one.rejects], any(one.urgent for one in outcomes))
+
+    def _apply(self, batch: Batch) -> Applied:
         self._events.prepare(item.event for item in batch.events)
         self._changed = True
         rejects = list(batch.rejects)
@@ -77,6 +91,7 @@ class Engine:
             quotes=self._quotes.book.table(),
             newest=dict(self._newest),
             counts=Counts(**self._counts),
+            closings=self._records.closings,
         )
 
     def read_log_from(self, source: LogSource) -> None:

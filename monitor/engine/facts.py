@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
 from monitor.domain.events import BookHoldings, Cancel, CreditEvent, Shock
+from monitor.engine.closings import Closing
 from monitor.engine.event_log import EventLog
 from monitor.engine.quotes import QuoteTable
 
@@ -87,3 +88,5 @@ class Facts:
     """The parts so far of holdings that come in several, by load. A load that has lately been completed has none."""
     chain_ends: Mapping[str, ChainEnd] = field(default_factory=dict)
     file_warnings: tuple[FileWarning, ...] = ()
+    closings: Mapping[str, tuple[Closing, ...]] = field(default_factory=dict)
+    """By book, for those that have spread risk."""

@@ -7,11 +7,13 @@ import numpy as np
 
 from filters.numerics.arrays import Flags
 from monitor.domain.events import Cancel
+from monitor.domain.instruments import LOAN
 from monitor.domain.money import format_money
 from monitor.domain.times import format_instant
 from monitor.engine.facts import Facts, FileWarning
 from monitor.engine.holdings import Holdings
 from monitor.engine.lots import UNKNOWN_INSTRUMENT, Origin
+from monitor.ingest.scanner import text_hash
 from monitor.settings.setup import Setup
 
 NoticeKind = Literal[
@@ -25,6 +27,8 @@ NoticeKind = Literal[
     "unmatched_cancel",
     "held_in_default",
     "unknown_instrument",
+    "missing_terms",
+    "quote_ahead",
     "dead_feed",
     "stray_date",
 ]
@@ -55,6 +59,8 @@ def data_notices(setup: Setup, facts: Facts, holdings: Holdings) -> list[DataNot
         *_incomplete_loads(facts, holdings),
         *_missing_books(setup, holdings),
         *_event_notices(facts, holdings),
+        *_missing_terms(setup, holdings),
+        *_quotes_ahead(facts),
     ]
 
 
@@ -184,7 +190,33 @@ def _event_notices(facts: Facts, holdings: Holdings) -> Iterator[DataNotice]:
         if isinstance(history.events[0], Cancel)
         and all(isinstance(event, Cancel) for event in history.events)
         and holdings.fold.state.numbers.get(key) not in holdings.fold.state.default_ratings
+        and not facts.quotes.ids.has_cancelled(text_hash(str(history.events[0].id)))
     ]
     if unmatched:
         message = f"Cancels that wait for an event with their id: {some(sorted(unmatched))}."
         yield DataNotice("unmatched_cancel", "", "", message, len(unmatched))
+
+
+def _missing_terms(setup: Setup, holdings: Holdings) -> Iterator[DataNotice]:
+    for name, book in holdings.books.items():
+        if book.terms is None or name in setup.totals:
+            continue
+        terms = book.terms
+        lacking = np.isnan(terms["coupon_bp"]) | np.isinf(book.maturity)
+        rows = np.flatnonzero((terms["instrument"] > LOAN) & lacking & np.isnan(terms["spread_duration"]))
+        if len(obligors := np.unique(book.obligors[np.searchsorted(book.first_row, rows, side="right") - 1])):
+            message = (
+                f"Book {name} has bonds or swaps that are left out of its spread risk, as they have neither a coupon "
+                f"and a maturity nor a spread duration: {some(sorted(holdings.names[one] for one in obligors))}."
+            )
+            yield DataNotice("missing_terms", name, "", message, len(obligors))
+
+
+def _quotes_ahead(facts: Facts) -> Iterator[DataNotice]:
+    if held := facts.quotes.held:
+        quotes = some(sorted({f"{one.name} at {format_instant(one.time)}" for one in held}))
+        message = (
+            f"Quotes that are dated far ahead of all else wait until time reaches them: {quotes}. "
+            "If a date is wrong, send a `withdrawal`; if it is right, a `clock` event."
+        )
+        yield DataNotice("quote_ahead", "", "", message, len(held))

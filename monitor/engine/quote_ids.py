@@ -26,6 +26,10 @@ class SeenIds(NamedTuple):
     cancels: dict[int, CancelledId] = {}
     """By the hash of the id."""
 
+    def has_cancelled(self, hashed: int) -> bool:
+        """Whether a cancel with this id has found a quote."""
+        return hashed in self.cancels and self.cancels[hashed].found_quote
+
 
 class QuoteIds:
     def __init__(self, seen: SeenIds) -> None:

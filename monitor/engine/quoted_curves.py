@@ -86,12 +86,15 @@ class QuotedCurves:
     @cached_property
     def drift(self) -> Floats:
         """The multiplier on the quoted curve."""
-        drift = self._index_moves()
-        self._apply_jumps(drift)
+        return self._index_moves() * np.exp(self.log_jumps(np.arange(len(self.quoted)), self.quoted_at, self.as_of))
+
+    def log_jumps(self, obligors: Ints, since: Ints, until: int) -> Floats:
+        """The log of what defaults and links have multiplied each obligor's spreads by, from its time to `until`."""
+        rises = self._default_jumps(obligors, since, until)
         for link in self.holdings.fired:
-            if self.quoted_at[link.target] < link.time:
-                drift[link.target] *= link.multiplier
-        return drift
+            if link.time <= until:
+                rises[(obligors == link.target) & (since < link.time)] += np.log(link.multiplier)
+        return rises
 
     def risk_neutral_hazard(self, obligors: Ints, years: Floats | float) -> Floats:
         """Cumulative, for quoted obligors."""
@@ -151,27 +154,29 @@ class QuotedCurves:
                 break
         return np.exp(now - level)[days - oldest]
 
-    def _apply_jumps(self, drift: Floats) -> None:
-        today = self.as_of // DAY
+    def _default_jumps(self, obligors: Ints, since: Ints, until: int) -> Floats:
+        """The log of the rise that defaults have given each obligor, from its own time to the instant `until`."""
         index = self.timeline.spread_index
         times = []
         jumps = []
         unabsorbed = 1.0
-        for day in range(today, today - JUMP_MEMORY_DAYS, -1):
+        for day in range(until // DAY, self.as_of // DAY - JUMP_MEMORY_DAYS, -1):
             if day in self.fold.jumps:
                 defaults = self.timeline.defaults[day]
                 for default in reversed(defaults):
-                    fade = np.exp((default.time - self.as_of / DAY) / JUMP_FADE_DAYS)
+                    fade = np.exp((default.time - until / DAY) / JUMP_FADE_DAYS)
                     times.append(default.time)
                     jumps.append(self.fold.jumps[day] * (unabsorbed * fade / len(defaults)))
             if day in index and (unabsorbed := unabsorbed * (1 - index[day].coverage)) == 0:
                 break
+        rises = np.zeros(len(obligors))
         if times:
             # A quote that shares the default's time, as bare dates do, is taken to know of it.
-            before = np.flatnonzero(self.quoted & (self.quoted_at / DAY < times[0]))
-            since = np.searchsorted(-np.array(times), -self.quoted_at[before] / DAY, side="left")
-            rise = np.exp(np.minimum(np.cumsum(jumps, axis=0), LARGEST_JUMP))
-            drift[before] *= rise[since - 1, self.holdings.segment[before]]
+            before = np.flatnonzero(since / DAY < times[0])
+            count = np.searchsorted(-np.array(times), -since[before] / DAY, side="left")
+            rise = np.minimum(np.cumsum(jumps, axis=0), LARGEST_JUMP)
+            rises[before] = rise[count - 1, self.holdings.segment[obligors[before]]]
+        return rises
 
 
 def default_premium(implied_hazard: Floats) -> Floats:

@@ -1,13 +1,14 @@
 """The report: one JSON document for a market."""
 
-from collections.abc import Callable, Mapping
-from typing import Annotated, Any, Literal, NotRequired, TypedDict, TypeVar, cast
+import math
+from collections.abc import Callable, Collection, Iterator, Mapping
+from typing import Annotated, Any, Generic, Literal, NotRequired, TypedDict, TypeVar, cast, get_args
 
 import numpy as np
 from msgspec import Meta
 
 from monitor.domain.figures import MEASURES, BookMeasure, Measure, TailMeasure, figures_of, level_key, nested
-from monitor.domain.results import BookResults, HorizonRisk
+from monitor.domain.results import BookResults, HorizonRisk, SpreadResults
 from monitor.domain.times import DAY, format_instant
 from monitor.engine.notices import NoticeKind
 from monitor.engine.state import MarketState
@@ -19,15 +20,18 @@ Timestamp = Annotated[str, Meta(extra_json_schema={"format": "date-time"})]
 Shape = TypeVar("Shape", bound=type)
 
 
-def with_measures(field_type: Callable[[Measure], Any]) -> Callable[[Shape], Shape]:
-    """Decorates a TypedDict, adding a field for each declared measure.
+def with_measures(
+    field_type: Callable[[Measure], Any], risks: Collection[str] = ("default",)
+) -> Callable[[Shape], Shape]:
+    """Decorates a TypedDict, adding a field for each declared measure of these risks.
 
     `field_type` gives the type of a measure's field, or None to leave it out. Subclasses, the OpenAPI description and
     the headers of CSV see the added fields; mypy does not.
     """
 
     def extend(shape: Any) -> Any:
-        fields = {name: kind for name, measure in MEASURES.items() if (kind := field_type(measure)) is not None}
+        measures = (measure for measure in MEASURES.values() if measure.risk in risks)
+        fields = {measure.name: kind for measure in measures if (kind := field_type(measure)) is not None}
         shape.__annotations__ = {**shape.__annotations__, **fields}
         shape.__required_keys__ |= frozenset(fields)
         return shape
@@ -60,7 +64,54 @@ class HorizonReport(HorizonFigures):
     error: dict[str, float | None]
 
 
-class NameReport(TypedDict):
+Zone = Literal["green", "yellow", "red"]
+Value = TypeVar("Value")
+
+
+class SpreadTailReport(TypedDict, Generic[Value]):
+    """By confidence level."""
+
+    var: dict[str, Value]
+    es: dict[str, Value]
+
+
+class VarBacktestReport(TypedDict):
+    """The exceptions to one-day 99% VaR in the last 250 days with quotes, and Basel's traffic light for them."""
+
+    days: int
+    exceptions: int
+    zone: Zone
+
+
+class SpreadRiskReport(TypedDict):
+    """`jump_to_default` is the largest name's. `coverage` has the shares of gross exposure."""
+
+    value: float
+    pnl: float
+    pnl_by_cause: dict[Literal["market", "sector", "name", "defaults"], float]
+    cs01: float
+    cs01_by_tenor: dict[str, float]
+    jump_to_default: float
+    coverage: dict[Literal["quoted", "proxied", "unvalued"], float]
+    horizons: dict[str, SpreadTailReport[float]]
+    backtest: VarBacktestReport
+
+
+class NameSpreadReport(TypedDict, total=False):
+    """Only in a book that has spread risk. `spread_bp` is the five-year spread that the name is valued on."""
+
+    value: float
+    pnl: float
+    pnl_by_cause: dict[str, float]
+    cs01: float
+    jump_to_default: float
+    contagion_loss: float
+    spread_bp: float | None
+    spread_source: Literal["quoted", "proxied", "unvalued"]
+    spread_es_contribution: dict[str, dict[str, float]]
+
+
+class NameReport(NameSpreadReport):
     exposure: float
     hazard: float
     implied_hazard: float | None
@@ -72,6 +123,7 @@ class NameReport(TypedDict):
 @with_measures(lambda measure: float if isinstance(measure, BookMeasure) else None)
 class BookFigures(TypedDict):
     horizons: dict[str, HorizonReport]
+    spread_risk: NotRequired[SpreadRiskReport]
 
 
 class BookReport(BookFigures):
@@ -187,6 +239,9 @@ def book_figures(state: MarketState, results: BookResults) -> BookFigures:
     report = nested((figure.path, figure.value) for figure in figures_of(results))
     for horizon, risk in results.horizons.items():
         report["horizons"][horizon] |= {"worst": _worst_models(risk, state.ensemble.weights), "error": errors_of(risk)}
+    if results.spreads is not None:
+        record = results.spreads.record
+        report["spread_risk"]["backtest"] = {**record._asdict(), "zone": get_args(Zone)[record.zone]}
     return cast(BookFigures, report)
 
 
@@ -230,7 +285,33 @@ def _names(state: MarketState, results: BookResults) -> dict[str, NameReport]:
         }
         for place, (obligor, exposure, hazard, implied, quoted) in enumerate(rows)
     }
+    if results.spreads is not None:
+        for entry, more in zip(names.values(), _name_spreads(results.spreads), strict=True):
+            entry.update(more)  # type: ignore[typeddict-item]
     if faults := state.facts.quotes.faults():
         for obligor in obligors[np.isin(state.quote_number[obligors], list(faults))]:
             names[labels[obligor]]["curve_error"] = faults[state.quote_number[obligor]]
     return names
+
+
+def _name_spreads(spreads: SpreadResults) -> Iterator[NameSpreadReport]:
+    shares = {
+        horizon: {level_key(level): risk.es_contributions(level).tolist() for level in risk.es}
+        for horizon, risk in spreads.horizons.items()
+    }
+    rows = zip(*(column.tolist() for column in spreads.names), np.transpose(spreads.pnl).tolist(), strict=True)
+    for place, (value, cs01, jump, contagion, bp, quoted, pnl) in enumerate(rows):
+        yield {
+            "value": value,
+            "pnl": sum(pnl),
+            "pnl_by_cause": dict(zip(spreads.pnl._fields, pnl, strict=True)),
+            "cs01": cs01,
+            "jump_to_default": jump,
+            "contagion_loss": contagion,
+            "spread_bp": None if math.isnan(bp) else bp,
+            "spread_source": "quoted" if quoted else "unvalued" if math.isnan(bp) else "proxied",
+            "spread_es_contribution": {
+                horizon: {level: values[place] for level, values in by_level.items()}
+                for horizon, by_level in shares.items()
+            },
+        }

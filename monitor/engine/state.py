@@ -18,6 +18,7 @@ from monitor.domain.books import Book
 from monitor.domain.errors import InputError
 from monitor.domain.times import DAY, to_datetime, to_instant
 from monitor.engine.book_fold import BookFold, fold_books
+from monitor.engine.book_spreads import BookSpreads
 from monitor.engine.counted_defaults import CountedDefault
 from monitor.engine.evidence_notices import evidence_notices
 from monitor.engine.facts import Counts, Facts
@@ -25,6 +26,7 @@ from monitor.engine.fold import FilterState, Fold, begin, refold
 from monitor.engine.holdings import Holdings, KeyedLink, hold, keyed_links
 from monitor.engine.notices import DataNotice, data_notices
 from monitor.engine.quoted_curves import QuotedCurves, match_quotes
+from monitor.engine.spread_market import SpreadMarket
 from monitor.engine.timeline import NEVER, Timeline, lay_out
 from monitor.risk.inputs import Links, Outlook
 from monitor.settings.core import RiskSettings
@@ -47,6 +49,8 @@ class MarketState:
     timeline: Timeline
     fold: Fold
     quote_number: Ints
+    stressed_market: SpreadMarket | None = None
+    """Under a stress: the spreads before it, with what it does to them."""
 
     @property
     def moment(self) -> datetime | None:
@@ -124,6 +128,15 @@ class MarketState:
             self.fold,
             self.setup.rules > 1,
         )
+
+    @cached_property
+    def spread_market(self) -> SpreadMarket:
+        return self.stressed_market or SpreadMarket(self.curves, self.setup.indices)
+
+    @cached_property
+    def book_spreads(self) -> dict[tuple[Book, int], BookSpreads]:
+        """What has been valued so far, by book and by the instant from which P&L is counted."""
+        return {}
 
     @cached_property
     def hazard(self) -> Floats:

@@ -16,6 +16,7 @@ from monitor.settings.totals import leaf_books
 
 MOST_HORIZONS = 12
 MOST_LEVELS = 12
+MOST_TRADING_DAYS = 60
 
 
 class Section(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
@@ -75,6 +76,18 @@ class SpreadSettings(Section, frozen=True, kw_only=True):
                 require_positive(key, value)
         require(-0.1 <= self.discount_rate <= 1, "discount_rate", self.discount_rate, "from -0.1 to 1")
         require(self.wild_ratio > 1, "wild_ratio", self.wild_ratio, "above 1, or inf")
+
+
+class SpreadRiskSettings(Section, frozen=True, kw_only=True):
+    days: tuple[int, ...] = (1, 10)
+    """The horizons of spread VaR and ES, in trading days."""
+
+    def __post_init__(self) -> None:
+        days = list(self.days)
+        require(
+            0 < len(set(days)) == len(days) <= MOST_HORIZONS, "days", days, f"1 to {MOST_HORIZONS} different values"
+        )
+        require(all(1 <= one <= MOST_TRADING_DAYS for one in days), "days", days, f"from 1 to {MOST_TRADING_DAYS}")
 
 
 class AveragingSettings(Section, frozen=True, kw_only=True):
@@ -144,6 +157,12 @@ class CoreSettings(Section, frozen=True, kw_only=True):
     """The one-year pd of each rating. Unset: the built-in table."""
     indices: dict[str, tuple[str, ...]] | None = None
     """The names among which a position in each index is shared."""
+    spread_risk: SpreadRiskSettings | None = None
+
+    @property
+    def spread_horizons(self) -> dict[str, int]:
+        """The trading days of each horizon of spread risk, by its key in the report."""
+        return {f"{days}d": days for days in (self.spread_risk or SpreadRiskSettings()).days}
 
     def __post_init__(self) -> None:
         if self.start is not None:

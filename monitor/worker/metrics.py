@@ -132,7 +132,7 @@ def book_samples(snapshot: Snapshot) -> Iterator[MetricSample]:
 
 def _measure_help(name: str) -> str:
     if name in MEASURES:
-        return f"{MEASURES[name].description}, in the portfolio's currency."
+        return MEASURES[name].description + (", in the portfolio's currency." if MEASURES[name].is_money else ".")
     return f"{MEASURES[name.removeprefix('model_')].description}, under one model alone."
 
 

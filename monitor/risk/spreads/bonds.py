@@ -39,6 +39,8 @@ _PERIOD = np.dtype(
 )
 MOST_PERIODS = 4 * 103
 LARGEST_BASIS = 50.0
+LARGEST_LIFT = 5.0
+"""A negative basis raises the last payment by at most the exponential of this."""
 
 
 @lru_cache(maxsize=4)
@@ -150,14 +152,15 @@ def bond_values(bonds: Records, day: int, discounts: Floats, curves: CreditCurve
 @kernel
 def fit_bases(
     bonds: Records, prices: Floats, day: int, discounts: Floats, curves: CreditCurves, hazards: Floats, bumped: Floats
-) -> tuple[Floats, Floats]:
-    """Give the basis at which each bond has its clean price, and its spread duration there.
+) -> tuple[Floats, Floats, Floats]:
+    """Give the basis at which each bond comes nearest to its clean price, its value there, and its fall.
 
-    `prices` are for a unit of face. `bumped` holds the hazards after a small rise in spreads, and the duration is the
-    share of the dirty price that this rise costs.
+    `prices` are for a unit of face. `bumped` holds the hazards after a small rise in spreads, and the fall is the share
+    of the dirty price that this rise costs.
     """
     first, pillars = curves
     bases = np.zeros(len(bonds))
+    values = np.empty(len(bonds))
     falls = np.empty(len(bonds))
     periods = np.zeros(MOST_PERIODS, _PERIOD)
     for row in range(len(bonds)):
@@ -165,14 +168,14 @@ def fit_bases(
         at = first[bonds[row].curve]
         last = first[bonds[row].curve + 1] - 1
         _expect(periods, count, day, pillars, hazards, at, last)
-        value = 0.0
-        for _ in range(50):  # The log of the value is convex and nearly straight, so Newton's method is safe on it.
-            value, slope = _discount_by(periods, count, bases[row])
+        lowest = -LARGEST_LIFT * CURVE_YEAR / (bonds[row].maturity - day)
+        value, slope = _discount_by(periods, count, 0.0)
+        for _ in range(30):  # The log of the value is convex and nearly straight, so Newton's method is safe on it.
             step = math.log(value / (prices[row] + accrued)) * value / slope
-            if not math.isfinite(step):
+            if not 1e-6 < abs(step) < math.inf:
                 break
-            bases[row] = min(max(bases[row] + step, -LARGEST_BASIS), LARGEST_BASIS)
-            if abs(step) < 1e-7:
-                break
+            bases[row] = min(max(bases[row] + step, lowest), LARGEST_BASIS)
+            value, slope = _discount_by(periods, count, bases[row])
+        values[row] = value - accrued
         falls[row] = 1 - _expect(periods, count, day, pillars, bumped, at, last) / value
-    return bases, falls
+    return bases, values, falls

@@ -118,7 +118,7 @@ def past_quotes(
             if time > until and one.close_bp > 0:
                 bp = one.close_bp
                 time = one.close_time
-            if as_priced[curve] or (time > until and one.close_bp == 0 and one.priced_time // DAY == time // DAY):
+            if as_priced[curve] or min(time, one.priced_time) > until:
                 bp = one.priced_bp
                 time = one.priced_time
             found[count].stood_at = until

@@ -56,7 +56,7 @@ class HorizonMoves(NamedTuple):
     """The name's own log move for each standard deviation of the book's sum of them."""
 
 
-class _Lattice(NamedTuple):
+class _Spiral(NamedTuple):
     weights: Floats
     corners: Ints
     """Shape (points, 2): the first of the nodes that a point is interpolated from, on each axis."""
@@ -65,7 +65,7 @@ class _Lattice(NamedTuple):
 
 
 @cache
-def _lattice() -> _Lattice:
+def _lattice() -> _Spiral:
     """A golden spiral whose radii are quantiles of the bivariate law, closer together in the tail."""
     beyond = (np.arange(POINTS + 1) / POINTS) ** 3
     radius = np.sqrt((DEGREES_OF_FREEDOM - 2) * (((beyond[1:] + beyond[:-1]) / 2) ** (-2 / DEGREES_OF_FREEDOM) - 1))
@@ -82,7 +82,7 @@ def _lattice() -> _Lattice:
     for one in range(_ORDER):
         for other in set(range(_ORDER)) - {one}:
             shares[..., one] *= (points - nodes[..., other]) / (nodes[..., one] - nodes[..., other])
-    return _Lattice(np.diff(beyond), corners, shares)
+    return _Spiral(np.diff(beyond), corners, shares)
 
 
 def _ratios(moves: Floats, mean: float = 0.0) -> Floats:

@@ -7,7 +7,7 @@ linear in the name's five-year spread.
 """
 
 from dataclasses import dataclass
-from typing import NamedTuple, Self
+from typing import NamedTuple, Self, TypeVar, cast
 
 import numpy as np
 
@@ -18,6 +18,8 @@ from monitor.domain.instruments import CDS, FLOATER
 from monitor.risk.spreads.bonds import BOND, bond_values, daily_discounts, fit_bases
 from monitor.risk.spreads.cds import BP, CreditCurves, cds_legs, fit_hazards, schedule_of
 from monitor.risk.spreads.dates import LONGEST_DAYS
+
+Column = TypeVar("Column", bound=Records)
 
 LARGEST_BEND = 0.99
 LARGEST_DURATION_RATIO = 5.0
@@ -35,22 +37,24 @@ class NameSpreads(NamedTuple):
     def five_year_bp(self) -> Floats:
         return np.add.reduceat(self.bp * self.five_year_share, self.curves.first[:-1])
 
-    def by_pillar(self, by_name: Floats) -> Floats:
-        return np.repeat(by_name, np.diff(self.curves.first))
+    def by_pillar(self, by_name: Column) -> Column:
+        return cast(Column, np.repeat(by_name, np.diff(self.curves.first)))
 
-    def of(self, names: Ints) -> tuple["NameSpreads", Ints]:
-        """The curves of these names, in this order, and where their pillars were."""
+    def of(self, names: Ints) -> "NameSpreads":
+        """The curves of these names, in this order."""
         first, pillars = self.curves
         counts = first[names + 1] - first[names]
         starts = np.append(0, np.cumsum(counts))
         places = np.arange(starts[-1]) + np.repeat(first[names] - starts[:-1], counts)
-        return NameSpreads(CreditCurves(starts, pillars[places]), self.bp[places], self.five_year_share[places]), places
+        return NameSpreads(CreditCurves(starts, pillars[places]), self.bp[places], self.five_year_share[places])
 
 
 @dataclass(frozen=True, eq=False)
 class Positions:
     """The rows of a book that can be valued on a day. Arrays are by position."""
 
+    rows: Ints
+    """Each one's place among the rows that were given."""
     obligors: Ints
     """By name, ascending."""
     name: Ints
@@ -81,16 +85,18 @@ class Positions:
         complete = np.isfinite(terms["coupon_bp"]) & (maturity < today + LONGEST_DAYS - 2)
         is_bond = complete & ((instrument == FIXED_BOND) | (instrument == FLOATER))
         is_linear = np.isfinite(terms["spread_duration"]) & ~(is_bond & (terms["price"] > 0))
-        rows = np.flatnonzero((maturity > today) & (exposure != 0) & (is_linear | is_bond | (is_swap & complete)))
+        notional = exposure * np.nan_to_num(terms["par_ratio"], nan=1.0)
+        rows = np.flatnonzero((maturity > today) & (notional != 0) & (is_linear | is_bond | (is_swap & complete)))
         obligors, name = np.unique(obligor[rows], return_inverse=True)
         terms = terms[rows]
         is_swap = is_swap[rows]
         is_linear = is_linear[rows]
         return cls(
+            rows,
             obligors,
             name,
             exposure[rows],
-            exposure[rows] * np.nan_to_num(terms["par_ratio"], nan=1.0),
+            notional[rows],
             lgd[rows],
             np.where(is_linear, 0, np.maximum(np.floor(maturity[rows]), today // 1 + 1)).astype(np.int64),
             terms["coupon_bp"].astype(np.float64),
@@ -115,9 +121,12 @@ class Positions:
     def by_name(self, amounts: Floats) -> Floats:
         return np.bincount(self.name, amounts, len(self.obligors)).astype(np.float64)
 
-    def default_values(self, recovery: Floats) -> Floats:
-        """What each position is worth once its name has defaulted with this recovery."""
-        return self.notional * (recovery - self.is_swap)
+    def default_values(self, recovery: Floats, value: Floats) -> Floats:
+        """What each position is worth after a default with this recovery, given its value before."""
+        left = recovery - self.is_swap
+        # A straight line runs on below the recovery, and a default must not be a gain for that.
+        left[self.linear] = np.minimum(left, value / self.notional)[self.linear]
+        return self.notional * left
 
 
 class Anchors(NamedTuple):
@@ -138,7 +147,7 @@ class Valuation(NamedTuple):
     bend: Floats
     """See `tail.Sensitivities`."""
 
-    def loss(self, growth: Floats) -> Floats:
+    def loss(self, growth: Floats | float) -> Floats:
         """About what each position loses if its name's spreads grow by this share."""
         return self.slope * growth / (1 + self.bend * growth)
 
@@ -215,15 +224,18 @@ def _bond_values(
     bonds["recovery"] = recovery[positions.name[rows]]
     bonds["floats"] = positions.floats[rows]
     price = positions.price[rows]
+    fitted = np.zeros(len(rows))
     scale = np.ones(len(rows))
     if (priced := np.isfinite(price)).any():
         bonds["curve"][priced] = anchors.curve[len(positions.linear) :]
         then = _hazards_and_bumped(day, discount, anchors.spreads)
-        bases, falls = fit_bases(bonds[priced], price[priced], day, discounts, anchors.spreads.curves, *then)
+        bases, fitted[priced], falls = fit_bases(
+            bonds[priced], price[priced], day, discounts, anchors.spreads.curves, *then
+        )
         bonds["basis"][priced] = bases
         given = positions.duration[rows[priced]] * BP
-        np.divide(given, falls, out=falls, where=(scaled := given < LARGEST_DURATION_RATIO * falls))
+        np.divide(given, falls, out=falls, where=(scaled := np.abs(given) < LARGEST_DURATION_RATIO * falls))
         scale[priced] = np.where(scaled, falls, 1.0)
     bonds["curve"] = positions.name[rows]
     values = bond_values(bonds, day, discounts, curves, cases)
-    return np.where(priced, price + scale * (values - price), values)
+    return np.where(priced, price + scale * (values - fitted), values)
