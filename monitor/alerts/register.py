@@ -8,7 +8,7 @@ from monitor.engine.report import Timestamp
 from storage.alerts import Alerts, Severity, Status
 from storage.repository import Repository
 
-Kind = Literal["limit", "regime", "market_spreads", "spread_jump", "drift", "silent_feed", "data"]
+Kind = Literal["limit", "regime", "market_spreads", "spread_jump", "sector", "drift", "silent_feed", "data"]
 
 
 class AlertQuery(Page, frozen=True, kw_only=True):

@@ -8,6 +8,7 @@ from datetime import UTC, datetime
 
 from monitor.alerts.limits import measure_limits
 from monitor.alerts.market import data_findings, drift_findings, regime_findings, silence_findings
+from monitor.alerts.sectors import sector_findings
 from monitor.alerts.spreads import SpreadWatch
 from monitor.domain.results import BookResults
 from monitor.engine.state import MarketState
@@ -20,6 +21,7 @@ def market_review(state: MarketState, receivers: Sequence[str] = ()) -> Review:
 
     def judge(open_alerts: Open) -> Iterator[Finding]:
         yield from regime_findings(state, open_alerts)
+        yield from sector_findings(state, open_alerts)
         yield from spreads.findings(open_alerts)
         yield from drift_findings(state, open_alerts)
         yield from silence_findings(state)

@@ -75,6 +75,8 @@ class AlertSettings(Section, frozen=True, kw_only=True):
     spread_ratio: float = 1.5
     spread_bp: float = 50.0
     market_spread_ratio: float = 1.25
+    sector_ratio: float = 2.0
+    """The factor from which a sector is in distress."""
     drift: float = DRIFT_LIMIT
     silent_hours: dict[Feed, float] | None = None
     """Unset: five days for spreads and for the index, once either has been seen."""
@@ -92,7 +94,7 @@ class AlertSettings(Section, frozen=True, kw_only=True):
     def __post_init__(self) -> None:
         require(0 <= self.hysteresis < 1, "hysteresis", self.hysteresis, "at least 0 and below 1")
         require(self.regime_belief > 0.5, "regime_belief", self.regime_belief, "above 0.5, or inf")
-        for key in ("spread_ratio", "market_spread_ratio"):
+        for key in ("spread_ratio", "market_spread_ratio", "sector_ratio"):
             require(getattr(self, key) > 1, key, getattr(self, key), "above 1, or inf")
         require(self.drift > 0, "drift", self.drift, "above 0, or inf")
         require_positive("spread_bp", self.spread_bp, or_zero=True)

@@ -85,6 +85,21 @@ def test_a_model_that_keeps_missing_has_drifted():
     assert [month(number, 1) for number in range(6, 14)][-1] == set()
 
 
+def test_a_sector_is_flagged_from_its_third_default_until_the_evidence_has_faded():
+    monitor = monitor_of(rows(30, sector="<b>Energy"), sectors={})
+    assert opened(monitor, event("default", 1, "N0"), event("default", 9, "N1")) == set()
+    assert opened(monitor, event("default", 20, "N2")) == {("sector", "<b>Energy", "warning")}
+    assert "2.9 defaults where 0.0 were expected" in monitor.alerts()[0]["message"]
+    assert [len(opened(monitor, event("clock", day), kind="sector")) for day in (120, 300)] == [1, 0]
+
+
+def test_a_dead_feed_of_outside_defaults_is_flagged_until_it_resumes():
+    monitor = monitor_of(models=None)
+    assert opened(monitor, *(event("default", day, f"X{day}") for day in range(0, 100, 5)), kind="data") == set()
+    assert opened(monitor, event("clock", 150), kind="data") == {("data", "dead_feed outside", "warning")}
+    assert opened(monitor, event("default", 151, "Y"), kind="data") == set()
+
+
 def test_a_feed_is_silent_after_more_than_a_long_weekend():
     monitor = monitor_of()
     assert opened(monitor, event("clock", 10), *quotes(10, 100, [0]), event("clock", 15)) == set()
