@@ -139,6 +139,13 @@ def _books(document: PlainData) -> Iterator[Plot]:
             var = {level: test["var"] for level, test in one["levels"].items()}
             caption = "From each quarter's start, on the book as it then stood."
             yield Plot(f"Loss VaR of {book}, {horizon}", caption, _against_var(one["dates"], one["loss"], var, "loss"))
+    for book, horizons in list(document["spread_var"].items())[:MOST_BOOKS]:
+        for horizon, one in horizons.items():
+            var = {level: test["var"] for level, test in one["levels"].items()}
+            caption = "From each trading day's close, on the positions as they then stood."
+            yield Plot(
+                f"Spread VaR of {book}, {horizon}", caption, _against_var(one["dates"], one["loss"], var, "loss")
+            )
     if document["ranking"]:
         curves = [
             _line(range(len(one["curve"])), np.multiply(one["curve"], 100).tolist(), f"{horizon} PD", colour)

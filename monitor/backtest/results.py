@@ -15,6 +15,7 @@ from filters.numerics.arrays import Floats
 from monitor.backtest.books import book_results
 from monitor.backtest.event_study import event_study
 from monitor.backtest.scoring import BASELINE, Backtest
+from monitor.backtest.spread_var import spread_var_results
 from monitor.backtest.verdict import verdict
 from monitor.domain.figures import AVERAGE
 from monitor.domain.times import DAY, to_date
@@ -53,7 +54,7 @@ def _results(backtest: Backtest) -> PlainData:
         "scored": [str(to_date(first.first)), str(to_date(last.end - 1))],
         "months": len(months),
         "defaults": sum(month.defaults for month in months),
-        "has_defaults": any(day.defaults for day in history.days),
+        "has_defaults": history.has_defaults,
         "refits": len(backtest.periods) - 1,
         "log_score": log_scores(scores),
         "log_score_without_refits": log_scores(backtest.count_scores(refits=False)),
@@ -64,6 +65,7 @@ def _results(backtest: Backtest) -> PlainData:
         "time_change": {"in_sample": time_changes(backtest.in_sample), "out_of_sample": time_changes(backtest.scored)},
         **book_results(backtest),
         **{f"by_{kind}": scores for kind, scores in groups.items()},
+        "spread_var": spread_var_results(backtest),
         "event_study": event_study(index, event_days),
         "by_month": _by_month(backtest, scores),
         "intensity": SelfExcitingFitter().paths(contagion).get("intensity") if contagion else None,
@@ -126,6 +128,9 @@ def _by_month(backtest: Backtest, scores: dict[str, list[CountScore]]) -> PlainD
 
 
 def _warnings(backtest: Backtest) -> Iterator[str]:
+    if not backtest.history.has_defaults:
+        yield from backtest.history.notices
+        return
     yield from backtest.periods[0].fitted.warnings
     for period in backtest.periods[1:]:
         for place, table in period.fitted.tables.items():

@@ -56,6 +56,11 @@ def tables(document: PlainData) -> list[TextTable]:
             ["VaR", "Exceeded", "In separate windows", "Binomial p", "Kupiec p", "Independence p"],
             list(_exceptions(document)),
         ),
+        TextTable(
+            "Spread VaR",
+            ["VaR", "Exceeded", "Rate", "Kupiec p", "Worst light", "Quantile loss", "Best constant VaR's"],
+            list(_spread_var(document)),
+        ),
         *(
             TextTable(
                 f"One-year counts of defaults by {kind}",
@@ -93,6 +98,20 @@ def tables(document: PlainData) -> list[TextTable]:
 def tested_books(document: PlainData) -> PlainData:
     """Give `loss_var` without the books that could not have lost, since the files know none of their names."""
     return {book: one for book, one in document["loss_var"].items() if document["names"][book]["in_files"]}
+
+
+def _spread_var(document: PlainData) -> Iterator[list[str]]:
+    for book, horizons in document["spread_var"].items():
+        for horizon, one in horizons.items():
+            for test in one["levels"].values():
+                yield [
+                    f"{book}, {horizon}, {percent(test['level'])}",
+                    f"{test['exceeded']:,} of {test['windows']:,}",
+                    f"{test['exceeded'] / test['windows']:.2%}",
+                    f"{test['p_values']['kupiec']:.2g}",
+                    test["traffic_light"]["worst"] if test["traffic_light"] else "",
+                    *(format_money(test[key]) for key in ("quantile_loss", "quantile_loss_of_best_constant")),
+                ]
 
 
 def _groups(groups: PlainData) -> Iterator[list[str]]:
@@ -150,5 +169,6 @@ def _book_figures(document: PlainData) -> Iterator[list[str]]:
         for series in figures["series"]:
             level = percent(series["level"]) if series["level"] else ""
             values = [value for value in series["values"] if value is not None]
-            amounts = map(format_money, (min(values), max(values), values[-1]))
+            shown = format_money if MEASURES[series["measure"]].is_money else "{:.3g}".format
+            amounts = map(shown, (min(values), max(values), values[-1]))
             yield [book, MEASURES[series["measure"]].title, series["horizon"] or "", level, *amounts]

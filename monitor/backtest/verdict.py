@@ -14,6 +14,7 @@ from monitor.backtest.summary import percent
 FAR_TOO_FEW = 5.0
 """A book with this many times fewer defaults than expected is probably not covered by the files."""
 FEWEST_EXPECTED = 10.0
+WELL_QUOTED = 0.9
 
 Result = Literal["passed", "failed", "not tested", "caution"]
 
@@ -26,7 +27,7 @@ class Finding(NamedTuple):
 
 def verdict(document: PlainData) -> PlainData:
     """Give a backtest's `result`, a `summary` of a sentence or two, and the `findings` behind it."""
-    findings = [*_counts(document), *_books(document), *_groups(document)]
+    findings = [*_counts(document), *_books(document), *_groups(document), *_spreads(document)]
     failed, untested, passed = (
         [one.subject for one in findings if one.result == result] for result in ("failed", "not tested", "passed")
     )
@@ -92,6 +93,31 @@ def _groups(document: PlainData) -> Iterator[Finding]:
         if groups := document[f"by_{kind}"]:
             tests = {f"of {group}": one["var"] for group, one in groups.items()}
             yield _exceptions(f"the one-year VaR by {kind}", tests)
+
+
+def _spreads(document: PlainData) -> Iterator[Finding]:
+    for book, horizons in document["spread_var"].items():
+        subject = f"the spread VaR of {book}"
+        tests = {_label(horizon, test): test for horizon, one in horizons.items() for test in one["levels"].values()}
+        if not tests:
+            yield Finding(subject, "not tested", "The files do not have quotes on enough consecutive trading days.")
+        elif (quoted := max(one["quoted_share"] for one in horizons.values())) == 0:
+            yield Finding(subject, "not tested", "None of its names is quoted, so its losses are the model's own.")
+        else:
+            finding = _exceptions(subject, tests)
+            remarks = [finding.text, *_spread_remarks(tests)]
+            if quoted < WELL_QUOTED:
+                remarks.append(f"Only {quoted:.0%} of its exposure had fresh quotes.")
+            yield finding._replace(text=" ".join(remarks))
+
+
+def _spread_remarks(tests: Mapping[str, PlainData]) -> Iterator[str]:
+    for label, test in tests.items():
+        if light := test["traffic_light"]:
+            yield f"Basel's traffic light ends {light['last']}, and at its worst was {light['worst']}."
+        is_rare = test["separate_exceeded"] < (1 - test["level"]) * test["separate_windows"]
+        if is_rare and test["p_values"]["kupiec"] * len(tests) < SIGNIFICANT:
+            yield f"The VaR {label} was exceeded so seldom that it is probably too high."
 
 
 def _label(horizon: str, test: PlainData) -> str:

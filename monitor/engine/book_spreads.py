@@ -1,7 +1,7 @@
 """A book's spread risk in one state of its market."""
 
 from collections.abc import Iterator, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -37,9 +37,13 @@ class ValuedPositions:
         self.move: SpreadMove = market.move_since(obligors, since)
         opening = market.opening_bp(obligors, unstressed, since, self.move)
         anchors = _anchors(market, positions, unstressed)
-        day = market.curves.as_of // DAY
-        self.valuation: Valuation = value_positions(positions, day, market.discount, self.spreads, opening, anchors)
+        self._value = partial(value_positions, positions, market.curves.as_of // DAY, market.discount, anchors=anchors)
+        self.valuation: Valuation = self._value(self.spreads, opening)
         self._growth = (self.spreads.five_year_bp / unstressed._replace(bp=opening).five_year_bp)[positions.name]
+
+    def value_on(self, spreads: NameSpreads) -> Floats:
+        """By position: its value if the names had these spreads, on the same day and discount curve."""
+        return self._value(spreads, spreads.bp).value
 
     def pnl(self) -> PnlCauses[Floats]:
         """By position. The shared moves come first, each on top of the last, and the rest is the name's own."""

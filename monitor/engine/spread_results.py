@@ -104,10 +104,13 @@ def day_end(state: MarketState, book: Book, since: int) -> DayEnd | None:
     return DayEnd(float((valuation.value - valuation.opening_value).sum()) - sum(lost), loss.var[VAR_LEVEL])
 
 
-def scenario_pnl(before: MarketState, after: MarketState, book: str) -> ScenarioPnl | None:
+def scenario_pnl(
+    before: MarketState, after: MarketState, book: str, *, spreads_only: bool = False
+) -> ScenarioPnl | None:
     """What the positions that a book has in one state gain by another, or None if it has none that can be valued.
 
-    Trades between the two states count for nothing, and a position that has matured keeps its value.
+    Trades between the two states count for nothing, and a position that has matured keeps its value. With
+    `spreads_only`, the passing of time and a new discount curve count for nothing either, as in spread VaR.
     """
     if (
         book not in before.books
@@ -126,6 +129,10 @@ def scenario_pnl(before: MarketState, after: MarketState, book: str) -> Scenario
         recovery[place] = np.nan if (given := after.defaults_of(labels[place])[-1].recovery) is None else given
     recovered = np.where(np.isnan(recovery[positions.name]), 1 - positions.lgd, recovery[positions.name])
     defaulted = float((positions.default_values(recovered, value) - value)[~alive[positions.name]].sum())
+    if spreads_only:
+        moved = then.valued.value_on(after.spread_market.unstressed(np.maximum(obligors, 0))) - value
+        gain = float(moved[(alive & (obligors >= 0))[positions.name]].sum())
+        return ScenarioPnl(defaulted + gain, defaulted, gain)
     held = before.books[book]
     rows = positions.rows[(alive & (obligors >= 0))[positions.name]]
     assert held.terms is not None

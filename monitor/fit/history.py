@@ -21,7 +21,7 @@ from monitor.engine.facts import Facts
 from monitor.engine.given_books import GivenBooks, share_ratings
 from monitor.engine.holdings import Holdings
 from monitor.engine.quotes import QuoteTable
-from monitor.engine.replay import RejectCollector, Replay, play_files
+from monitor.engine.replay import EventFile, RejectCollector, Replay, play_files
 from monitor.engine.state import arrange
 from monitor.engine.timeline import NEVER, Timeline, universe_after
 from monitor.fit.gaps import gap_warnings
@@ -59,13 +59,16 @@ class Inputs:
                 inputs.events.append(path)
         return inputs
 
+    def event_files(self) -> list[EventFile]:
+        """Open the files of events, after the portfolio's own dated holdings."""
+        return [self.books.holdings_file(), *self.books.event_files(self.events, self.reading)]
+
 
 @dataclass(frozen=True, eq=False)
 class History:
     """The main market's history, day by day. Each default stands as it was finally corrected."""
 
-    settings: Settings
-    """As the user gave them."""
+    inputs: Inputs
     setup: Setup
     """That of the replay, in which the universe has no unlisted names."""
     facts: Facts
@@ -84,6 +87,20 @@ class History:
     spread_index: Mapping[int, float]
     """Its log, by day."""
     notices: list[str]
+
+    @property
+    def settings(self) -> Settings:
+        """As the user gave them."""
+        return self.inputs.settings
+
+    @property
+    def has_defaults(self) -> bool:
+        return any(day.defaults for day in self.days)
+
+    @property
+    def has_valued_rows(self) -> bool:
+        """Whether a book has had spread risk at the end of a day with quotes, or has now."""
+        return bool(self.facts.closings) or any(book.terms is not None for book in self.holdings.books.values())
 
     @property
     def portfolio(self) -> Portfolio:
@@ -179,14 +196,14 @@ class Span(NamedTuple):
 def load_history(inputs: Inputs, span: Span) -> History:
     """Replay the files into the history of a span of days."""
     settings = inputs.settings
-    books = inputs.books
     given_start = settings.start if span.start is None else to_date(span.start)
     listed_only = msgspec.structs.replace(settings.universe, other_defaults_per_year=0.0)
-    setup = Setup(msgspec.structs.replace(settings, start=given_start, universe=listed_only), books.setup.portfolio)
+    setup = Setup(
+        msgspec.structs.replace(settings, start=given_start, universe=listed_only), inputs.books.setup.portfolio
+    )
     replay = Replay(setup)
     seen = _MonthlyQuotes(replay)
-    files = [books.holdings_file(), *books.event_files(inputs.events, inputs.reading)]
-    play_files(replay, files, None if span.end is None else span.end * DAY - 1, seen)
+    play_files(replay, inputs.event_files(), None if span.end is None else span.end * DAY - 1, seen)
     facts = replay.facts()
     rejects = seen.rejects
     if seen.last_day is None or not facts.counts.accepted:
@@ -214,7 +231,7 @@ def load_history(inputs: Inputs, span: Span) -> History:
     index = {day: entry.log_index for day, entry in timeline.spread_index.items()}
     sizes = _sizes(inputs.sizes, start, end)
     return History(
-        settings, setup, facts, holdings, segments, days, rated, frozenset(ratings), sizes, seen.quotes, index, notices
+        inputs, setup, facts, holdings, segments, days, rated, frozenset(ratings), sizes, seen.quotes, index, notices
     )
 
 
