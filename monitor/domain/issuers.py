@@ -9,7 +9,7 @@ LEGAL_FORMS = re.compile(
     r"|holdings?|group|equity|index)\b|^cert(?=\d)"
 )
 _SHORT_FORMS = {"corporation": "corp", "company": "co", "incorporated": "inc", "limited": "ltd", "the": "", "and": ""}
-_FOOTNOTE = r"(\d\d?|[a-z]{1,2})"
+_FOOTNOTE = r"(\d\d?|[a-z]{1,2}|[A-Z*^#])"
 _FOOTNOTE_MARKS = re.compile(rf"([ ,]{{0,2}}([(\[]{_FOOTNOTE}(, ?{_FOOTNOTE})*[)\]]|[*^#~@†‡§¹²³⁰⁴-⁹⁽⁾])){{1,20}}$")
 _BOND_TERMS = re.compile(
     r"(\s+|(?=\())(\((FXD?|FRN|FIXED)[^)]*\)?|FXD?-\S+|FRN|[GE]?MTN|144A|REG ?S|(SR|JR) (UN)?(SECURED|SUBORDINA\w*)"
@@ -19,12 +19,12 @@ _BOND_TERMS = re.compile(
 
 
 def without_footnotes(name: str) -> str:
-    """A name without the marks of footnotes at its end.
+    """A name without the marks of footnotes: numbers in brackets anywhere, and others at its end.
 
     >>> [without_footnotes(name) for name in ("Alder LLC (4)(12)", "Birch (a) *", "Cedar (UK)")]
     ['Alder LLC', 'Birch', 'Cedar (UK)']
     """
-    return _FOOTNOTE_MARKS.sub("", name) or name
+    return _FOOTNOTE_MARKS.sub("", re.sub(r" ?\(\d\d?\),?", "", name)) or name
 
 
 def issuer_key(name: str) -> str:

@@ -43,7 +43,7 @@ _NATIONAL = re.compile(
     r"|^\[?(CRISIL|ICRA|CARE|IND|BWR|ACUITE)\b|[ABC123]\.[A-Z]{2}\b"
 )
 _COUNTRY_PREFIX = re.compile(r"[a-z]{2}(AAA|AA?|BBB|BB?|CCC|CC?)\b")
-_LENDERS_GRADE = re.compile(r"[A-H][1-9]?[-+]?")
+_LENDERS_GRADE = re.compile(r"[A-H][1-9]?[-+]?|AA|HR")
 _TYPOGRAPHY = str.maketrans({"\u2212": "-", "\u2013": "-", "\u2014": "-"})
 
 

@@ -16,7 +16,7 @@ _SPELLINGS = {
         refentity name company companyname entity entityname bankname institutionname institution firm debtor customer
         customername client emittent portfoliocompany holdingname holdings holding securityname nameoftheinstrument
         securitydescription ticker issuerticker symbol shortname security description obligorid counterpartyid
-        borrowerid customerid issuerid""",
+        borrowerid customerid issuerid loanid loannumber""",
     "cert": "cert certificate certnumber fdiccert fdiccertificate fdiccertificatenumber",
     "isin": "isin isincode idisin",
     "cusip": "cusip idcusip",
@@ -25,7 +25,7 @@ _SPELLINGS = {
     "ticker": "ticker issuerticker",
     "exposure": f"""exposure ead exposureatdefault exposureamount netexposure {_MARKET_VALUES} notional notionalvalue
         notionalamount outstanding outstandingbalance currentbalance balance principal {_PAR} amount loanamount
-        facilityamount position asset assets totalassets""",
+        loanamnt principalamount facilityamount position asset assets totalassets""",
     "side": "side longshort buysell direction protection payoffprofile",
     "pd": """pd pd1y 1ypd pd1yr pd1year 1yearpd oneyearpd pd12m 12mpd annualpd probabilityofdefault defaultprobability
         defaultprob probdefault defaultrate meandefaultrate edf""",
@@ -33,14 +33,15 @@ _SPELLINGS = {
     "recovery": "recovery recoveryrate rr realrecovery assumedrecovery finalprice auctionfinalprice",
     "rating": """newrating currentrating currrtg rating creditrating issuerrating compositerating sprating sp rtgsp
         standardpoors moodysrating moodyrating moodys moody rtgmoody fitchrating fitch internalrating ratinggrade grade
-        creditquality quality""",
+        riskrating riskgrade loangrade creditquality quality""",
     "book": "book bookname tradingbook portfolio",
     "sector": "sector industry industrysector gicssector industrygroup business sektor branche",
-    "maturity": "maturity maturitydate finalmaturity matdate maturitydt expiry enddate falligkeit",
+    "maturity": "maturity maturitydate finalmaturity matdate maturitydt terminationdate expiry enddate falligkeit",
     "currency": "currency ccy curr crncy currencycode wahrung marketcurrency localcurrency",
     "class": "assetclass assettype securitytype instrumenttype holdingtype anlageklasse",
     "instrument": "instrument instrumenttype product producttype",
-    "coupon": "coupon couponrate fixedcoupon runningcoupon running runningspread fixedrate cpn couponyield kupon",
+    "coupon": """coupon couponrate fixedcoupon runningcoupon running runningspread dealspread strike fixedrate cpn
+        couponyield kupon""",
     "par": _PAR,
     "spread_duration": "spreadduration spreaddur creditduration oasd",
     "duration": "effectiveduration effduration duration modduration modifiedduration",

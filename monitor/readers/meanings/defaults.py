@@ -22,7 +22,7 @@ from monitor.readers.tables.units import read_numbers, read_shares
 
 SAYS_DEFAULTS = re.compile(r"default(s|ed)|fail(ed|ures)|bankruptc|credit.?events", re.IGNORECASE)
 _FLAG = re.compile(r"[01](\.0+)?|y|yes|n|no|t|true|f|false|x", re.IGNORECASE)
-_HEALTHY = re.compile(r"current|performing|active|alive|healthy|(fully |pre|re)?paid.*|matured|non?.?default\w*", re.I)
+_HEALTHY = re.compile(r"current|performing|active|a?live|open|normal|(fully |re)?paid.*|matured|non?.?default\w*", re.I)
 _DEFAULTED = re.compile(r"1(\.0+)?|y|yes|t|true|x|(in )?default.*|bankrupt.*|\w+.off|failed|non.?performing|npl", re.I)
 
 
@@ -30,19 +30,24 @@ def has_default_dates(table: Table) -> bool:
     """Whether the dates are those of defaults. Loans close too, and firms file more than for bankruptcy."""
     key = "" if (column := time_column(table)) is None else table.keys[column]
     if key in ("closingdate", "dateclosed"):
-        is_of_failures = SAYS_DEFAULTS.search(table.title()) or table.columns_like("^cert|bankname|acquiring|recover")
-        return bool(is_of_failures) and not table.has("maturity")
+        is_of_failures = SAYS_DEFAULTS.search(table.title()) or table.has("cert", "recovery")
+        return bool(is_of_failures or table.find("name") in table.columns_like("^bank")) and not table.has("maturity")
     return key in DEFAULT_DATES and not ("fil" in key and table.columns_like("^form(type)?$|filingtype|accession"))
 
 
 def outcome_column(table: Table) -> int | None:
     """The column that says of each row whether it defaulted, as a flag or as a status, or None."""
-    for column in table.columns_like("default|dflt|^def(flag|ind)?$|bankrupt|fail|chargeoff|creditevent"):
+    for column in table.columns_like("default|dflt|^def(flag|ind|\\d.*)?$|bankrupt|fail|chargeoff|creditevent"):
         if (texts := table.distinct(column)) and all(map(_FLAG.fullmatch, texts)):
             table.keys[column] = table.keys[column].removesuffix("flag") + "flag"  # `defaulted` is otherwise a date.
             return column
     statuses = table.columns_like("default|status|state$|outcome|performance|stage|event|label|class")
     return next((column for column in statuses if any(map(_HEALTHY.fullmatch, table.distinct(column)))), None)
+
+
+def has_outcomes(table: Table) -> bool:
+    """Whether a flag or a status says that some row defaulted."""
+    return (column := outcome_column(table)) is not None and any(map(_DEFAULTED.fullmatch, table.distinct(column)))
 
 
 def read_defaults(table: Table) -> list[Event]:
@@ -77,9 +82,10 @@ def _keep_defaults(table: Table) -> None:
         table.drop(rows, f"column {table.label(column)!r} does not say default; --where chooses otherwise")
     elif is_doubtful and any(defaulted := list(map(is_default_rating, read_ratings(table)))):
         table.drop((row for row, is_so in enumerate(defaulted) if not is_so), "the rating is not D, SD or RD")
-    elif is_doubtful and (flags := [one for at, one in enumerate(table.headers) if table.distinct(at) == {"0", "1"}]):
-        way = f"if so, pass --where '{flags[0]}=1'; if all are, pass --where '{flags[0]}>=0'"
-        raise table.account.refusal(f"column {flags[0]!r} may say which rows are defaults; {way}")
+    for at, header in enumerate(table.headers if is_doubtful else ()):
+        if len(texts := table.distinct(at)) == 2 and all(map(_FLAG.fullmatch, texts)):
+            way = f"if so, pass --where '{header}={max(texts)}'; if all are, pass --where '{header}!='"
+            raise table.account.refusal(f"column {header!r} may say which rows are defaults; {way}")
 
 
 def _recoveries(table: Table) -> Floats:

@@ -18,7 +18,8 @@ from monitor.readers.tables.table import Table
 _CASH_CLASS = re.compile(r"(cash|money market|futures?|fx|forwards?|currency|derivatives?)\b.*", re.IGNORECASE)
 _CASH_NAME = re.compile(
     r"([a-z]{3} )?cash( (collateral|balance|offset|(and|&) |equivalents?|[a-z]{3}$).*)?|u\.?s\.? dollars?|euro"
-    r"|pound sterling|.*\bmoney market\b.*|(net )?other assets.*|net current assets|.*\b(mktliq|csh fnd)\b.*",
+    r"|pound sterling|.*\bmoney market\b.*|(net )?other assets.*|net (current assets|receivables?\b.*)"
+    r"|.*\b(mktliq|csh fnd|treps)\b.*",
     re.IGNORECASE,
 )
 
@@ -41,7 +42,7 @@ def exposure_column(table: Table) -> int:
     """The column of exposures. Beside several currencies, it is one whose header says that it has been converted."""
     for column, header in enumerate(table.headers):
         codes = table.sample(column, 1000) if not table.has("currency") and field_of(header) is None else []
-        if all(len(code) == 3 for code in codes) and sum(code in CURRENCIES for code in codes) > len(codes) / 2:
+        if all(len(code) == 3 for code in codes) and set(codes) & set(CURRENCIES):
             table.keys[column] = "currency"
         elif table.keys[column] == "value" and _names_currency(table, column):
             table.keys[column] = "val"
@@ -51,7 +52,7 @@ def exposure_column(table: Table) -> int:
 
 
 def _names_currency(table: Table, column: int) -> bool:
-    return bool(set(re.split(r"\W+", words(table.headers[column]).upper())) & {*CURRENCIES, "BASE"})
+    return bool(set(re.findall(r"\w+|\S", words(table.headers[column]).upper())) & {*CURRENCIES, "BASE", *"$€£"})
 
 
 def in_one_currency(table: Table, exposure: int, numbers: Numbers, values: Floats) -> Floats:

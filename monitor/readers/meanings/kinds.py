@@ -1,10 +1,10 @@
 """What a table holds. Where that is unclear, the refusal says what the table looks like and what is missing."""
 
 from monitor.domain.errors import InputError
-from monitor.domain.ratings import SCALE, rating_key
+from monitor.domain.ratings import SCALE, is_default_rating, rating_key
 from monitor.readers.account import some
 from monitor.readers.fields import HOLDING_DATES
-from monitor.readers.meanings.defaults import SAYS_DEFAULTS, has_default_dates, outcome_column
+from monitor.readers.meanings.defaults import SAYS_DEFAULTS, has_default_dates, has_outcomes
 from monitor.readers.meanings.identity import has_names
 from monitor.readers.meanings.listed_events import EVENT_TYPES
 from monitor.readers.meanings.series import mark_ticker_columns, series_kind, value_columns
@@ -17,7 +17,7 @@ def event_kind(table: Table) -> str | None:
     """The type of the table's events, `mixed` where a column gives each row's, or None where nothing tells."""
     mark_ticker_columns(table)
     _mark_rating_column(table)
-    has_outcomes = outcome_column(table) is not None
+    is_panel = has_outcomes(table)
     for column in table.candidates("type")[:1]:
         types = [text.lower() in EVENT_TYPES for text in table.sample(column)]
         if any(types) and (all(types) or table.keys[column] == "type" or not table.has("rating")):
@@ -30,7 +30,7 @@ def event_kind(table: Table) -> str | None:
         return given
     if has_default_dates(table):
         return "default"
-    if table.has("exposure") and (table.has("pd") or not (table.has("spread", "upfront") or has_outcomes)):
+    if table.has("exposure") and (table.has("pd") or not (table.has("spread", "upfront") or is_panel)):
         has_one_date = any(len(table.distinct(at)) == 1 for at, key in enumerate(table.keys) if key in HOLDING_DATES)
         is_dated = has_names(table) and (has_one_date or snapshot_column(table) is not None)
         if is_dated or table.has("pd"):
@@ -40,7 +40,8 @@ def event_kind(table: Table) -> str | None:
     unknown = [at for at in value_columns(table) if field_of(table.headers[at]) not in ("name", "cert", "lgd")]
     has_recoveries = table.has("recovery", "lgd") and not unknown and not table.has("exposure", "rating")
     says_so = SAYS_DEFAULTS.search(table.title()) or "restype" in table.keys
-    if has_names(table) and (has_outcomes or has_recoveries or says_so):
+    is_history = any(is_default_rating(text) for at in table.candidates("rating") for text in table.distinct(at))
+    if has_names(table) and (is_panel or has_recoveries or says_so) and (table.has("exposure") or not is_history):
         table.note("read as a list of defaults; --set type=... says otherwise")
         return "default"
     return "rating" if table.has("rating") and not table.has("exposure") else None
@@ -69,6 +70,7 @@ def unknown_kind(table: Table) -> InputError:
     """The refusal of a table whose kind nothing tells."""
     if holds_portfolio(table) and (has_names(table) or table.has("pd")):
         way = "pass it with --portfolio or, if it is all that a book held on its date, with --set type=holdings"
+        way += ". If each row is a rating action, pass --set type=rating" * table.has("rating")
         return table.account.refusal(f"it looks like a portfolio, not events; {way}")
     if time_column(table) is None and "time" not in table.options.set:
         return table.missing("time", "give every row one with --set time=2024-01-31")
@@ -77,7 +79,7 @@ def unknown_kind(table: Table) -> InputError:
         way = "--set type=spread or --set type=index"
     elif value_columns(table):
         looks = "names and dates beside unknown figures; if a column holds spreads"
-        way = "--set type=spread and --column spread=...; only if every row is a default, --set type=default"
+        way = "--set type=spread, --column spread= or upfront=; only if every row is a default, --set type=default"
     else:
         looks = "names and dates, but not what happened; if a column holds ratings"
         way = "--column rating=...; only if every row is a default, --set type=default"

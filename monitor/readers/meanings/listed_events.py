@@ -1,5 +1,6 @@
 """Tables with one event a row: rating histories, and tables whose `type` column says what each row is."""
 
+import re
 from collections.abc import Mapping
 from typing import Any, get_args
 
@@ -23,6 +24,9 @@ EVENT_TYPES: dict[str, type[Event]] = {kind.__struct_config__.tag: kind for kind
 
 def read_rating_changes(table: Table, scale: RatingTable) -> list[Event]:
     """A rating event for each good row, sorted by time. A withdrawal, such as WR, is sent as NR."""
+    for at in table.columns_like("type|term|scale"):
+        rows = (row for row, text in enumerate(table.texts(at)) if re.search(r"\b(ST|(?i:short.?term))\b", text))
+        table.drop(rows, "a short-term rating")
     texts = table.texts(table.require("rating"))
     if (names := read_names(table)) is None:
         raise table.missing("name")

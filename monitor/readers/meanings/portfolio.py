@@ -69,7 +69,7 @@ def portfolios_in(table: Table, *, needs_dates: bool = False) -> list[DatedPortf
     instants = read_times(table, column) if needs_dates or column is not None else []
     table.refuse_faults()
     if not len(table) and table.account.left_out:
-        raise table.account.refusal(f"no row is left: {some(table.account.left_out)}")
+        raise table.account.refusal(f"no row is left, so it is empty: {some(table.account.left_out)}")
     if not portfolio.exposure.any():
         table.note("the portfolio is empty: " + ("every exposure is 0" if len(table) else "it has no rows"))
     rows = defaultdict(list)

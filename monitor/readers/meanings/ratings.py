@@ -48,7 +48,7 @@ def rate(table: Table, pds: Floats, scale: scales.RatingTable) -> list[str]:
     ratings = read_ratings(table)
     grades = set(ratings) - {""}
     header = "" if (column := table.find("rating")) is None else table.keys[column]
-    is_own = scales.is_lenders_scale(grades, called_grades=bool(re.search("grade|internal", header)))
+    is_own = scales.is_lenders_scale(grades, called_grades=bool(re.search("grade|internal|risk", header)))
     is_own = (is_own and not re.search("^sp|sp$|poors|moody|fitch", header)) or scale.get("D", 1) < 1
     known = dict.fromkeys(filter(scales.is_default_rating, grades), max(pd * (pd < 1) for pd in scale.values()))
     pairs = list(zip(ratings, pds.tolist(), strict=True)) if grades else []

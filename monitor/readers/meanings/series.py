@@ -23,7 +23,8 @@ _ALSO_TICKERS = ("BP", "EDF", "RR", "PD", "MV", "PAR", "SP", "OAS", "DAY", "LOW"
 _DAILY_CHANGE = re.compile(r".*% ?(chg|change)|(chg|change|var|diff|fark|\+/-).*%.?", re.IGNORECASE)
 _MEASURE = re.compile(
     r"\b(assets?|liabilit\w+|sales|revenues?|income|profits?|ebitda|employees|debt|loans|deposits|amount|count"
-    r"|number|total|ratio|rate|returns?|yield|price|cost|gdp|cpi|inflation|unemployment|defaults|filings)s?\b"
+    r"|number|total|ratio|rate|returns?|yield|price|cost|gdp|cpi|inflation|unemployment|defaults|filings|chapter"
+    r"|turnover|interest|volume|staff|equity|stock|share|balance|value|margin|population|case)s?\b"
 )
 _NOT_A_SERIES = ("open", "high", "low", "volume", "vol", "change", "id", "unnamed0", "")
 
@@ -122,7 +123,8 @@ def _wide_kind(table: Table, says_spread: bool) -> str | None:
     if spreads == len(headers) or says_spread or _SAYS_SPREAD.search(" ".join(headers)):
         return "spread"
     measures = sum(bool(_MEASURE.search(words(header))) for header in headers)
-    if len(headers) < 2 or 4 * measures > len(headers) or text_columns(table) or has_repeated_dates(table):
+    is_other = 4 * measures > len(headers) or _MEASURE.search(words(table.title()))
+    if len(headers) < 2 or is_other or text_columns(table) or has_repeated_dates(table):
         return None
     table.note("each column was read as one name's spreads, though nothing says so; --set type=... settles it")
     return "spread"

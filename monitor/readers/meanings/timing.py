@@ -16,7 +16,7 @@ from monitor.readers.tables.table import Table
 _CLOCK_ONLY = re.compile(r"\d\d?:\d\d(:\d\d([.,]\d+)?)? ?([AaPp][Mm])?( ?[A-Z]{1,4}|[-+][\d:]+)?")
 _DATE_OF_A_ROW = re.compile(
     r"trade|deal|issue|start|orig|effect|accru|clos|settle|matur|call|pay|default|purchase|acqui|reset|next|first|last"
-    r"|end(date)?$|expir|open|rating|sign|fund|disburs|approv|birth"
+    r"|expir|open|rating|sign|fund(ed|ing)|disburs|approv|birth"
 )
 
 
@@ -65,9 +65,9 @@ def snapshot_column(table: Table) -> int | None:
         return table.find("time")
     known = (table.find("isin"), table.find("cusip"), name_column(table), table.find("cert"))
     for column, key in enumerate(table.keys):
-        says_so = key in HOLDING_DATES
-        could_be = key in ("date", "time", "month", "quarter", "year") or holds_dates(table, column)
-        if not says_so and (not could_be or _DATE_OF_A_ROW.search(key) or column == table.find("maturity")):
+        says_so = key in HOLDING_DATES or re.match("asof|periodend|snapshot|cutoff", key)
+        could_be = re.search("(date|dt)$|^(time|month|quarter|year)$", key) or holds_dates(table, column)
+        if not (says_so or could_be) or column in table.candidates("maturity"):
             continue
         held: dict[str, set[tuple[str, ...]]] = defaultdict(set)
         parts = [table.texts(at) for at in (*known, table.find("book")) if at is not None]
@@ -78,7 +78,10 @@ def snapshot_column(table: Table) -> int | None:
         most = sum(min(len(before), len(after)) for before, after in pairwise(held.values()))
         is_book = sum(map(len, held.values())) >= 1.5 * len(held) or len(set().union(*held.values())) == 1
         if lasting and (says_so or (lasting >= most / 2 and is_book)):
-            return column
+            if not _DATE_OF_A_ROW.search(key):
+                return column
+            flag = f"--column 'time={table.label(column)}'"
+            table.note(f"the same names are listed on several dates, and were added up; {flag} makes each date a book")
     return None
 
 

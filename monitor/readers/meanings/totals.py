@@ -5,11 +5,13 @@ Total is also an oil company, and round amounts add up by chance, so neither a l
 
 import re
 from collections.abc import Collection
+from itertools import product
 
 import numpy as np
 
+from monitor.domain.issuers import LEGAL_FORMS
 from monitor.readers.fields import IDENTIFIERS
-from monitor.readers.formats.cells import cell_text, filled, is_missing
+from monitor.readers.formats.cells import Cell, cell_text, filled, is_missing
 from monitor.readers.tables.layout import MENTIONS_TOTAL
 from monitor.readers.tables.numbers import parse_number
 from monitor.readers.tables.table import Table
@@ -18,6 +20,7 @@ _TOTAL = r"((grand|sub|portfolio|fund|net)[ -]?)?(totals?|sum|summe|gesamt)"
 _PLAIN_TOTAL = re.compile(rf"{_TOTAL}( [(\[].*| ?:.*| market value:?| investments)?|(total )?net assets:?", re.I)
 _MOST_UNLABELLED = 5000
 """With more rows than this that could be totals, a table is a tape: the search would be slow, and find chance sums."""
+_Runs = dict[int, range]
 
 
 def drop_totals(table: Table, name: int, exposure: int, *, has_headings: bool) -> None:
@@ -29,23 +32,29 @@ def drop_totals(table: Table, name: int, exposure: int, *, has_headings: bool) -
     bare = set(range(len(table)))  # The rows with nothing that describes a holding; the sparse ones also lack cells.
     for at in set(table.candidates("pd", "rating", "maturity", "coupon", "price", *IDENTIFIERS)) - {name}:
         bare = {row for row in bare if is_missing(text := cell_text(table.rows[row][at])) or "total" in text.lower()}
-    usual = np.quantile([len(filled(row)) for row in table.rows[:1000]] or [0], 0.95)
-    sparse = {row for row in bare if has_headings and len(filled(table.rows[row])) < usual}
-    suspects = [row for row, text in enumerate(names) if not text or MENTIONS_TOTAL.search(text)]
-    plain = {row for row in suspects if _PLAIN_TOTAL.fullmatch(names[row] or "".join(filled(table.rows[row])[:1]))}
-    labelled = {row for row in suspects if row in bare or (row > 1 and (row in plain or not names[row]))}
+    usual = np.quantile(list(map(_width, table.rows[:1000])) or [0], 0.95)
+    sparse = {row for row in bare if has_headings and _width(table.rows[row]) < usual}
+    suspects = (row for row, text in enumerate(names) if not text or MENTIONS_TOTAL.search(text))
+    labels = {row: names[row] or "".join(filled(table.rows[row])[:1]) for row in suspects}
+    plain = {row for row, label in labels.items() if _PLAIN_TOTAL.fullmatch(label)}
+    firms = {row for row in labels if names[row] and (not has_headings or LEGAL_FORMS.search(names[row].lower()))}
+    labelled = {row for row in labels if row in bare or (row > 1 and (row in plain or row not in firms))}
     unlabelled = (sparse - labelled or (bare if has_headings and len(bare) == len(table) else set())) - labelled
-    if not (labelled or unlabelled or table.above):
+    if not (labelled or unlabelled or (table.above and table.rows)):
         return
     sums = _Sums(table, exposure, labelled | unlabelled)
-    titles = {row for row in unlabelled & sparse if is_missing(cell_text(table.rows[row][exposure]))}
+    titles = {row for row in sparse if is_missing(cell_text(table.rows[row][exposure]))}
     totals = labelled | sums.headings(unlabelled - titles, labelled | titles, sparse)
     wrong = sums.unmatched(labelled, totals | titles)
-    obligors = wrong - (plain & bare) - sparse
-    for row in sorted(obligors & (plain | bare)):
+    obligors = wrong - (plain & bare) - {row for row in wrong & sparse if MENTIONS_TOTAL.search(labels[row])}
+    for row in sorted(obligors & (plain | bare))[:10]:
         table.note(f"{names[row]!r} on line {table.lines[row]} is no sum of other rows, so it is an obligor")
     sums.reconcile(sorted(wrong - obligors), totals - obligors)
     table.drop((totals - obligors) | titles, "a total or a title" if titles else "a total")
+
+
+def _width(row: list[Cell]) -> int:
+    return sum(not is_missing(cell_text(cell)) for cell in row)
 
 
 class _Sums:
@@ -57,6 +66,8 @@ class _Sums:
         gaps = (np.flatnonzero(np.diff(table.lines) > 1) + 1).tolist()
         self._borders = np.array(sorted({0, len(table), *gaps, *breaks, *(row + 1 for row in breaks)}))
         self._unit = next((0.1**digits for digits in (0, 1) if (values == values.round(digits)).all()), 0.01)
+        cents = np.abs(np.clip(values, -1e15, 1e15) * 100).round().astype(np.int64)
+        self._are_round = np.mean(cents / (np.gcd.reduce(cents) or 1)) < 15  # So they often add up by chance.
 
     def _running(self, skipped: Collection[int]) -> tuple[np.ndarray, np.ndarray]:
         """The count and the sum of the rows before each row, without the `skipped` ones."""
@@ -67,16 +78,20 @@ class _Sums:
         rounding = np.minimum(self._unit * (count + 1) / 2 * (count > 1), 2e-3 * abs(stated))
         return np.asarray(np.abs(summed - stated) <= rounding + 1e-9 * abs(stated))
 
-    def _runs(self, rows: Collection[int], skipped: set[int], step: int, least: int = 1) -> dict[int, range]:
-        """For each of `rows` that sums `least` or more rows above (`step` -1) or below (1), that run. Inner first."""
+    def _runs(self, rows: set[int], skipped: set[int], step: int, least: int = 1, twice: bool = True) -> _Runs:
+        """For each of `rows` that sums `least` or more rows above (`step` -1) or below (1), that run, inner ones first.
+
+        With `twice`, a total may only repeat the one beside it.
+        """
         counts, sums = self._running(skipped)
-        found = {}
+        found: _Runs = {}
         for row in sorted(rows, reverse=step > 0):
             near = row + (step > 0)
             ends = self._borders[self._borders * step > near * step][::step]
             sizes = (counts[ends] - counts[near]) * step
             fits = self._agree(self._values[row], (sums[ends] - sums[near]) * step, sizes) & (sizes >= least)
-            if self._values[row] and fits.any():
+            repeats = row + step in found and self._values[row] == self._values[row + step]
+            if self._values[row] and fits.any() and (twice or not repeats):
                 found[row] = range(*sorted((near, int(ends[fits.argmax()]))))
                 counts[row + 1 :] -= row not in skipped
                 sums[row + 1 :] -= self._values[row] * (row not in skipped)
@@ -86,24 +101,24 @@ class _Sums:
         """The `labelled` rows that sum neither a run beside them nor the whole table, without the `skipped` rows."""
         counts, sums = self._running(skipped)
         rest = labelled.difference(self._runs(labelled, skipped, -1), self._runs(labelled, skipped, 1))
+        rest -= self._runs(rest, skipped - rest, -1).keys()  # Some may be obligors, and so part of the others.
         return {row for row in rest if not self._agree(self._values[row], sums[-1], counts[-1])}
 
     def headings(self, rows: set[int], labelled: set[int], sparse: set[int]) -> set[int]:
         """Those of the unlabelled `rows` that are totals: a labelled one needs them to be, or they divide the table."""
         off = len(self.unmatched(labelled, labelled))
-        doubts: list[int] = []
-        for least, step in ((1, 1), (1, -1), (2, 1), (2, -1)) if 0 < len(rows) <= _MOST_UNLABELLED else ():
-            found = self._runs(rows, labelled, step, least)
+        tries = []
+        for least, step, twice in product((1, 2), (1, -1), (True, False)) if 0 < len(rows) <= _MOST_UNLABELLED else ():
+            found = self._runs(rows, labelled, step, least, twice)
             found |= self._runs(sparse & set(sorted(rows)[::step][-1:]), {*labelled, *found}, -step, 2)
-            long = [row for row, run in found.items() if len(run) > 1]
+            long = [row for row, run in found.items() if set(self._values[run]) - {0, self._values[row]}]
             outside = set(range(len(self._values))).difference(*found.values(), found, labelled, sparse)
-            divides = not outside and (bool(long) if sparse & rows else least > 1 and len(long) > 1)
-            if len(self.unmatched(labelled, {*labelled, *found})) < off + divides:
-                return set(found)
-            doubts += (self._table.lines[row] for row in long if row in sparse and (off or not labelled))
-        if doubts:
-            self._table.note(f"line {min(doubts)} is the sum of the rows beside it, but was read as an obligor")
-        return set()
+            divides = not outside and (bool(long) if sparse & rows else len(long) > 1 and not self._are_round)
+            tries.append((len(self.unmatched(labelled, {*labelled, *found})) - divides, -len(long), set(found), long))
+        still_off, _, best, long = min(tries, key=lambda one: one[:2], default=(off, 0, set(), []))
+        if still_off >= off and (off or not labelled) and (doubts := set(long) & {0, *sparse}):
+            self._table.note(f"line {self._table.lines[min(doubts)]} is the sum of rows beside it, but is an obligor")
+        return best if still_off < off else set()
 
     def reconcile(self, wrong: list[int], totals: set[int]) -> None:
         """Note by how much the `wrong` totals, and one stated over the header, differ from the nearest sum of rows."""
@@ -113,7 +128,7 @@ class _Sums:
             stated += [("over the header", parse_number(cell), 0) for cell in cells if _PLAIN_TOTAL.fullmatch(label)]
         for place, total, row in stated:
             if abs(total) > 0 and not self._agree(total, sums[-1], counts[-1]):
-                runs = np.append(np.abs(sums[row] - sums[self._borders]), sums[-1])
+                runs = np.append(np.abs(sums[row] - sums[[0, *totals, -1]]), sums[-1])
                 summed = min(runs[runs != 0], key=lambda each: abs(each - total), default=0)
                 difference = f"{summed:,.12g}: they differ by {abs(total - summed):,.9g}"
                 self._table.note(f"the total {place}, {total:,.15g}, is not the sum of its rows, {difference}")

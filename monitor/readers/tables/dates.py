@@ -168,7 +168,7 @@ def _from_number(text: str) -> int:
 def _day(text: str, order: str | None, pivot: int) -> tuple[int, int, int]:
     """The year, month and day of a date without its time."""
     text = re.sub(r"(?<=\d)(st|nd|rd|th)\b|(?<=\d{4})m(?=\d)|[年月日]", " ", _WEEKDAY.sub("", text))
-    parts = _PARTS.findall(text)
+    parts = _PARTS.findall(re.sub(r"q([1-4])", lambda quarter: f" {3 * int(quarter[1]) - 2} ", text))
     words = [part for part in parts if not part.isdigit()]
     digits = [part for part in parts if part.isdigit()]
     if len(parts) == 2 and any(len(part) == 4 for part in digits) and not re.search(r"[,']", text):

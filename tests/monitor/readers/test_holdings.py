@@ -141,6 +141,9 @@ def test_a_tape_without_names_is_an_obligor_a_row(files):
         ("As of", ("31/01/2024", "29/02/2024")),
         ("ACT_PERIOD", ("Jan 2024", "Feb 2024")),
         ("Monthly Reporting Period", ("202401", "202402")),
+        ("Quarter", ("2024Q1", "2024Q2")),
+        ("Extract Dt", ("20240131", "20240229")),
+        ("Period End Date", ("2024-01-31", "2024-02-29")),
         ("Stand", ("31.01.2024", "29.02.2024")),
     ],
 )

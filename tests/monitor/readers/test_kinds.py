@@ -15,6 +15,9 @@ from tests.support.files import refused
         ("Corp,Assets,Staff,Petition Date\nA,690,12,3/25/2009\n", ["no name column", "--column name="]),
         ("Corp,Turnover,Staff,Date\nA,690,120,3/25/2009\nB,20,130,3/26/2009\n", ["--column name="]),
         ("Date,Total Assets,Sales\n2009-03-25,690,120\n", ["no column of names"]),
+        ("Month,Chapter 7,Chapter 11\n2020-01,400,600\n", ["no column of names"]),
+        ("Share prices\n\nDate,AAPL,MSFT\n2020-01-02,75.1,160.6\n", ["no column of names"]),
+        ("Bank Name,Borrower,Closing Date\nA,B,2023-02-15\n", ["not what happened"]),
         ("name,default date\nA,19783\n", ["line 2", "1970", "1960", "--dates 1970"]),
         ("date,name,upfront\n2024-06-20,A,35\n", ["no coupon column", "--set coupon="]),
         ("date,name,tenor,price\n2024-06-20,A,5y,71.5\n", ["could be upfronts or prices"]),
@@ -44,6 +47,7 @@ def test_day_numbers_count_from_the_year_given_where_that_is_in_doubt(files, epo
         ("bankrupt", "no", "yes"),
         ("loan_status", "Fully Paid", "Charged Off"),
         ("Status", "Performing", "Default"),
+        ("def_12m", "FALSE", "TRUE"),
         ("Rating", "BB+", "SD"),
     ],
 )
@@ -105,6 +109,11 @@ def test_a_rating_history_is_rating_events(files, header):
         rows = [[date, name, *rest] for name, date, *rest in rows]
     events = files.values("\n".join([header, *map(",".join, rows)]), "type", "name", "rating")
     assert events == [("rating", "B", "D"), ("rating", "A", "Baa1 *-"), ("rating", "C", "NR")]
+
+
+def test_other_columns_of_a_rating_history_do_not_make_it_defaults(files):
+    text = "Issuer,Date,Rating,Status,Rating Type\nA,2023-03-15,BB,Active,LT\nA,2023-03-15,B,Active,ST\n"
+    assert files.values(text + "B,2023-03-16,D,Default,LT\n", "rating", name="defaults.csv") == [("BB",), ("D",)]
 
 
 def test_a_lenders_grade_d_in_a_history_is_no_default(files):

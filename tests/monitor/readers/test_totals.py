@@ -4,6 +4,8 @@ import random
 
 import pytest
 
+from tests.support.files import refused
+
 RATED = {"set": "rating=BBB"}
 DETAILED = "Name,ISIN,Quantity,Market Value\n"
 
@@ -78,7 +80,7 @@ def test_a_total_that_does_not_add_up_is_told_with_the_difference(files, text):
     assert "950, is not the sum of its rows, 700: they differ by 250" in files.notices
 
 
-@pytest.mark.parametrize("amounts", [[10, 5, 5], [5, 5, 5, 5], [2, 1, 1, 7, 3], [3, 1, 2, 6]])
+@pytest.mark.parametrize("amounts", [[10, 5, 5], [5, 5, 5, 5], [2, 1, 1, 7, 3], [3, 1, 2, 6], [5, 6, 2, 3, 3, 1]])
 def test_round_amounts_that_add_up_by_chance_are_holdings(files, amounts):
     rows = "".join(f"Firm {at},{amount}\n" for at, amount in enumerate(amounts))
     assert exposures(files, "Name,Notional\n" + rows) == amounts
@@ -92,5 +94,32 @@ def test_an_unrated_loan_of_its_neighbours_size_is_a_holding(files):
 def test_a_filter_passes_over_text_but_not_over_a_typo(files):
     rows = "A,X1,4,400\nB,X2,0,300\nMaturity,in years,see note 4,7\n"
     assert exposures(files, DETAILED + rows, where="Quantity>0") == [400]
-    with pytest.raises(Exception, match="line 2, column 'Quantity'"):
+    with refused("line 2, column 'Quantity'"):
         exposures(files, DETAILED + rows.replace("X1,4", "X1,4O"), where="Quantity>0")
+
+
+@pytest.mark.parametrize(
+    ("header", "rows", "expected"),
+    [
+        ("", "Bonds,1000 Mills,700 A,400 B,300 Food,300 C,300 Total,1000", [400, 300, 300]),
+        ("", "Bonds,1000 Mills,700 A,400 B,300 Food,300 C,180 D,120", [400, 300, 180, 120]),
+        ("", "A,400 Total_Play_SA,45 Total_Mills,445 C,180 Total_Food,180 Total_Fund,625", [400, 45, 180]),
+        (",ISIN", "Bonds,700,- A,400,X1 B,300,X2 Loans,180,- C,180,X3", [400, 300, 180]),
+        (",Rating", "A,400,BB B,300,B Mills_Total,700,BB C,180,A Food_Total,180,A Total,880,BB", [400, 300, 180]),
+    ],
+)
+def test_sections_whose_amounts_repeat(files, header, rows, expected):
+    assert exposures(files, f"Name,Market Value{header}\n" + rows.replace(" ", "\n").replace("_", " ")) == expected
+
+
+def test_a_row_without_a_name_that_sums_nothing_is_not_dropped(files):
+    with refused("line 3", "name is empty"):
+        exposures(files, "Company,Industry,Fair Value\nAlder,Mills,98\n,,48\nBirch,Freight,70\n")
+
+
+def test_tapes_of_round_amounts_lose_no_loan(files):
+    rng = random.Random(1)
+    for _ in range(200):
+        amounts = [rng.randint(1, 10) * 500_000 for _ in range(rng.randint(2, 30))]
+        rows = "".join(f"Loan {at},{amount}\n" for at, amount in enumerate(amounts))
+        assert exposures(files, f"Borrower,Balance\n{rows}" + rng.choice(["", f"Total,{sum(amounts)}"])) == amounts
