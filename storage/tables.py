@@ -185,6 +185,28 @@ beliefs = Table(
     required("summary", JSON),
 )
 
+name_closes = Table(
+    "name_closes",
+    metadata,
+    key("market", Text),
+    key("name", Text),
+    key("day", Date),
+    required("spread_bp", Double),
+    required("quoted_pd", Double),
+)
+
+name_ratings = Table(
+    "name_ratings",
+    metadata,
+    key("market", Text),
+    key("name", Text),
+    key("day", Date),
+    required("rating_before", Text),
+    required("pd_before", Double),
+    required("rating", Text),
+    required("pd", Double),
+)
+
 scores = Table(
     "scores",
     metadata,

@@ -3,7 +3,13 @@ import os
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ["no_proxy"] = "127.0.0.1,localhost"
 
-pytest_plugins = ["tests.support.servers", "tests.support.workers", "tests.support.desk", "tests.support.fitting"]
+pytest_plugins = [
+    "tests.support.servers",
+    "tests.support.workers",
+    "tests.support.desk",
+    "tests.support.fitting",
+    "tests.support.browser",
+]
 
 
 def pytest_terminal_summary(terminalreporter):

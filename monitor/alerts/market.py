@@ -42,7 +42,7 @@ def regime_findings(state: MarketState, open_alerts: Open) -> Iterator[Finding]:
         side = " or worse" if now > usual else " or better"
         side = side if 0 < now < len(names) - 1 else ""
         message = (
-            f"The regime is {names[now]}, and usually {names[usual]}: belief in {names[now]}{side} is {belief:.0%}"
+            f"The credit cycle has moved from {names[usual]} to {names[now]}{side}, with a probability of {belief:.0%}"
         )
         severity: Severity = "info" if now < usual else "breach" if now == len(names) - 1 else "warning"
         yield Finding("regime", names[now], severity, message, float(belief), needed)

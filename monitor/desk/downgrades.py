@@ -57,7 +57,7 @@ def downgraded(state: MarketState, downgrades: Sequence[Downgrade]) -> Downgrade
     """
     holdings = state.holdings
     ladder = _Ladder(state.setup)
-    own_pd = holdings.fold.state.obligors["pd"][holdings.numbering.sources]
+    own_pd = holdings.own_pd
     ratings: dict[int, str] = {}
     unmoved = set()
     for place, downgrade in enumerate(downgrades):
@@ -80,7 +80,7 @@ def downgraded(state: MarketState, downgrades: Sequence[Downgrade]) -> Downgrade
             own_pd[obligor] >= pd for obligor, pd in living.items()
         ),
         "take their PD from their quotes, which a downgrade does not move; widen their spreads too": int(
-            (state.curves.quoted & ~state.curves.stale)[list(living)].sum()
+            state.curves.follows_quotes[list(living)].sum()
         ),
     }
     total = len(unmoved | ratings.keys())

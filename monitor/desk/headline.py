@@ -93,7 +93,7 @@ class Headline(TypedDict):
 
 def headline(book: str, before: MarketState, after: MarketState) -> Headline:
     """What happened to a book's names between two states."""
-    earlier = _numbers_before(before, after)
+    earlier = numbers_before(before, after)
     changes = _exposure_changes(book, before, after, earlier)
     lists: dict[str, list[Any]] = {
         "defaults": _defaults_only_in(after, before, book),
@@ -267,7 +267,7 @@ def _largest_moves(moves: Iterable[SectorMove]) -> list[SectorMove]:
     )
 
 
-def _numbers_before(before: MarketState, after: MarketState) -> Ints:
+def numbers_before(before: MarketState, after: MarketState) -> Ints:
     """By obligor of `after`: its number in `before`, or -1 for a name that is new."""
     old = before.holdings
     new = after.holdings

@@ -79,6 +79,11 @@ class Holdings:
         return self.numbering.names
 
     @cached_property
+    def own_pd(self) -> Floats:
+        """The one-year pd that the portfolio, an event or a rating gave, without links and the models' factor."""
+        return self.fold.state.obligors["pd"][self.numbering.sources]
+
+    @cached_property
     def defaults(self) -> list[CountedDefault]:
         every = (default for one in self.by_name.values() for default in one.defaults)
         return sorted(every, key=lambda default: (default.time, default.name))

@@ -12,6 +12,7 @@ from monitor.domain.errors import InputError
 from monitor.web import core, dashboard
 from monitor.web.access import Address, guard
 from monitor.web.api.serving import Api
+from monitor.web.api.upload import Uploads
 from monitor.web.exchange import BODY_MEMORY, WORKER, BodyMemory, ErrorAnswer, json_response
 from monitor.worker.transport import NotDurable
 from monitor.worker.worker import Worker
@@ -26,7 +27,7 @@ def build_app(worker: Worker, address: Address) -> web.Application:
     app[WORKER] = worker
     app[BODY_MEMORY] = BodyMemory()
     app.on_response_prepare.append(_add_headers)
-    for routes in (core.routes, Api(worker).routes(), dashboard.routes):
+    for routes in (core.routes, Api(worker).routes(), Uploads(worker).routes(), dashboard.routes):
         app.add_routes(routes)
     return app
 

@@ -1,14 +1,11 @@
 """A running monitor whose every label is awkward, a client for its API, and a browser."""
 
 import json
-import shutil
 import socket
 import weakref
-from contextlib import contextmanager
 from urllib.parse import urlencode
 
 from filters.regime.ladder import ladder
-from tests.support.needs import missing
 from tests.support.workers import Site
 
 HTML = '<img src=x onerror="window.struck=1"><b>&amp;%{x}</b>'
@@ -18,7 +15,6 @@ BOOK = 'a/b?c#"ü" <i>株'
 SECTOR = "<u>Banks</u>"
 STATES = [f"<b>rung</b> {number}" for number in range(24)]
 TOKENS = {"AFTERSHOCK_HTTP_READ_TOKEN": "reader", "AFTERSHOCK_HTTP_WRITE_TOKEN": "writer"}
-FLAGS = "--disable-gpu --disable-quic --no-first-run --disable-background-networking --disable-component-update"
 
 
 class Api:
@@ -96,13 +92,3 @@ def fill(api):
     api.send(*quotes("2020-01-10", 100), *twice, {"type": "index", "time": "2020-01-10", "level": 100})
     api.send({"type": "default", "time": "2020-01-20", "name": LINK}, {"type": HTML, "time": "2020-01-20"})
     api.send(*quotes("2020-02-10", 120), {"type": "default", "time": "2020-02-10", "name": "N0", "recovery": 0.25})
-
-
-@contextmanager
-def chromium():
-    from playwright.sync_api import sync_playwright
-
-    if not (program := shutil.which("chromium") or shutil.which("chromium-browser")):
-        missing("Chromium is not installed")
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=program, args=[*FLAGS.split(), "--disable-sync"])

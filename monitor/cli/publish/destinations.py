@@ -12,6 +12,7 @@ from monitor.domain.errors import InputError
 from monitor.domain.money import format_money
 from monitor.domain.times import DAY, format_instant, parse_instant, wall_clock
 from monitor.ingest.batch import RejectedRecord
+from monitor.ingest.loads import present_of
 from monitor.ingest.outgoing import OutgoingEvent
 from monitor.settings.setup import Setup
 from monitor.streaming.cluster import Cluster, connected, input_topics, translated_errors
@@ -102,11 +103,8 @@ class _RunningMonitor(Destination):
         self._client = client
 
     async def present(self) -> int:
-        """A monitor that is playing a history has a present of its own, which today's date would end for good."""
-        now = wall_clock()
         answer = await self._client.get("holdings")
-        reached = parse_instant(answer["as_of"])
-        return reached + 1 if answer["clock"] == "events" and reached < now - DAY else now
+        return present_of(parse_instant(answer["as_of"]), answer["clock"] == "wall")
 
     async def send(self, lot: list[OutgoingEvent]) -> None:
         self._count(len(lot), *await self._client.post(lot))

@@ -8,12 +8,12 @@ import msgspec
 
 from monitor.domain.errors import InputError
 from monitor.domain.events import BookHoldings, HoldingsRow
-from monitor.domain.holdings_events import holdings_events
 from monitor.domain.money import format_money
 from monitor.domain.times import format_instant
 from monitor.engine.given_books import GivenBooks
 from monitor.engine.holdings_columns import digest_of, encode_rows
 from monitor.ingest.decoder import FUTURE_DAYS_UNDER_WALL_CLOCK, Decoder
+from monitor.ingest.loads import load_events
 from monitor.readers.events import Chunk
 
 
@@ -40,20 +40,8 @@ class LoadSummary(NamedTuple):
 
 
 def holdings_to_load(path: Path, books: GivenBooks, as_of: int | None, present: int) -> Load:
-    """Returns a file's holdings, dated `as_of`, or else as the file dates them, or else `present`.
-
-    Raises `InputError` if the monitor would reject any of them.
-    """
-    dated = books.dated
-    if as_of is not None and len(dated) > 1:
-        raise InputError(f"{path} holds the books on {len(dated):,} dates, so it takes no --as-of")
-    events = [
-        event
-        for instant, portfolio in dated
-        for event in holdings_events(portfolio, next(one for one in (as_of, instant, present) if one is not None))
-    ]
-    if not events:
-        raise InputError(f"{path} has no rows, so it names no book. To empty a book, give it one row with exposure 0")
+    """Returns what `load_events` makes of a file. Raises `InputError` if the monitor would reject any of it."""
+    events = load_events(str(path), books.dated, as_of, present)
     chunk = Chunk(1, msgspec.json.Encoder().encode_lines(events))
     for batch in Decoder(books.setup, FUTURE_DAYS_UNDER_WALL_CLOCK).lines(str(path), chunk.body):
         for reject in batch.rejects:

@@ -12,6 +12,7 @@ from monitor.desk.basis import Basis, basis, quote_cover
 from monitor.desk.contagion import ContagionRow, sector_contagion
 from monitor.desk.contributions import GroupOrder, by_group
 from monitor.desk.distribution import LossRow, loss_distribution
+from monitor.desk.name_history import NameDay, name_days
 from monitor.desk.paging import Request, Rows, Text
 from monitor.desk.ranking import MOST_RANKED, DefaultImpact, WorstDefaults
 from monitor.desk.ranking import worst_defaults as ranked
@@ -21,7 +22,8 @@ from monitor.desk.view import BookHeading, BookTable, FigurePage, FigureTable, b
 from monitor.domain.errors import InputError
 from monitor.engine.report import BookFigures, book_figures
 from monitor.web.api.endpoint import Endpoints
-from monitor.web.api.resolver import At, BookAt, HorizonAndLevel, Resolver
+from monitor.web.api.resolver import At, BookAt, HorizonAndLevel, MarketAt, Resolver
+from storage.name_history import NameHistory
 
 endpoints = Endpoints()
 
@@ -117,6 +119,12 @@ def name_books(resolver: Resolver, named: Named, at: At, figure: HorizonAndLevel
             row for one in markets for row in name_tables.name_in_books(one, named.name, figure.horizon, figure.level)
         ]
     }
+
+
+@endpoints.get("/name-history")
+def name_history(resolver: Resolver, named: Named, scope: MarketAt) -> Rows[NameDay]:
+    """A name's spread, PD and rating on each day on which one of them was new, newest first."""
+    return {"rows": name_days(resolver.dated(scope).state, named.name, NameHistory(resolver.repository.database))}
 
 
 @endpoints.get("/contributions")

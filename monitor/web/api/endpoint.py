@@ -1,12 +1,13 @@
 """A route as data. The server and the OpenAPI description are both made from these, so they cannot differ."""
 
 import inspect
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Literal, TypeVar, get_args, get_origin, get_type_hints
 
 import msgspec
+from aiohttp import web
 
 from monitor.desk.paging import LARGEST_PAGE, Request
 from monitor.domain.errors import InputError
@@ -67,19 +68,15 @@ class Endpoint:
 
     def arguments(self, given: Mapping[str, str], body: bytes) -> dict[str, Any]:
         """The arguments for `answer`, from a request's parameters and body. Raises InputError for a bad one."""
-        for key in given:
-            if key not in self.parameters:
-                known = ", ".join(self.parameters) or "none"
-                raise InputError(f"{key[:40]!r} is not a parameter of this route; it takes {known}")
         if self.wants_csv(given) and "limit" in self.parameters:  # An export that silently stops at 50 rows misleads.
             given = {"limit": str(_largest(self.parameters["limit"])), **given}
         return {
-            name: _decoded(body, kind) if name == BODY else _struct_from(given, kind)
+            name: _decoded(body, kind) if name == BODY else struct_from(given, kind)
             for name, kind in self.argument_types.items()
         }
 
     def wants_csv(self, given: Mapping[str, str]) -> bool:
-        return _struct_from(given, Format).format == "csv"
+        return struct_from(given, Format).format == "csv"
 
 
 class Endpoints(list[Endpoint]):
@@ -99,12 +96,29 @@ class Endpoints(list[Endpoint]):
         return add
 
 
+def parameters_of(request: web.Request, known: Collection[str]) -> dict[str, str]:
+    """The request's path and query parameters. Raises InputError for one that is unknown, repeated or not UTF-8."""
+    given = dict(request.match_info)
+    for key, value in request.query.items():
+        if key in given:
+            raise InputError(f"{key[:40]!r} is given twice")
+        given[key] = value
+    try:
+        "".join([*given, *given.values()]).encode()
+    except UnicodeEncodeError:
+        raise InputError("the URL is not UTF-8") from None
+    for key in given:
+        if key not in known:
+            raise InputError(f"{key[:40]!r} is not a parameter of this route; it takes {', '.join(known) or 'none'}")
+    return given
+
+
 def _largest(limit: msgspec.structs.FieldInfo) -> int:
     """The largest value that a route's `limit` allows."""
     return getattr(msgspec.inspect.type_info(limit.type), "le", LARGEST_PAGE)
 
 
-def _struct_from(given: Mapping[str, str], kind: Any) -> Any:
+def struct_from(given: Mapping[str, str], kind: Any) -> Any:
     """The struct `kind`, made from those of the parameters that are its fields."""
     try:
         return msgspec.convert({key: given[key] for key in kind.__struct_fields__ if key in given}, kind, strict=False)

@@ -25,7 +25,7 @@ endpoints = Endpoints()
 class BookRow(TypedDict):
     """`depth` counts the totals above the row. The limit is the gravest, and of those the most used.
 
-    `largest_name` has the largest ES contribution. `fresh_quotes` is a share of exposure. `alerts` are open now.
+    `largest_name` adds most to ES. `fresh_quotes` is a share of exposure. `alerts` are open now.
     """
 
     book: str
@@ -93,7 +93,7 @@ def _row(view: BookView, depth: int, alerts: int) -> BookRow:
         "es": view.es,
         "realized_loss": view.results.realized_loss,
         "fresh_quotes": quote_cover(state, book)["fresh"],
-        "largest_name": view.names[int(np.argmax(view.es_contribution))] if view.names else None,
+        "largest_name": view.names[int(np.argmax(view.es_contribution))] if (view.es_contribution > 0).any() else None,
         "limit": limit["title"] + (f" of {limit['of']}" if limit["of"] else "") if limit else None,
         "limit_use": limit["use"] if limit else None,
         "limit_status": limit["status"] if limit else None,

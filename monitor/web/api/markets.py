@@ -11,6 +11,7 @@ from monitor.alerts.limits import LimitRow, limit_use
 from monitor.desk import stress as stresses
 from monitor.desk import what_if as what_ifs
 from monitor.desk.paging import Request, Rows
+from monitor.desk.stress_table import StressFigure, stress_rows
 from monitor.domain.figures import level_key
 from monitor.domain.times import format_instant, parse_term, wall_clock
 from monitor.engine.report import MarketSummary, Report, Timestamp, build_report, market_summary
@@ -143,6 +144,13 @@ def stress(resolver: Resolver, scope: MarketAt, body: stresses.Stress) -> Stress
     """The books before and after a stress, with the change split by cause. Nothing changes."""
     report, state, results = stresses.stress_outcome(resolver.committed(scope), body, resolver.worker.decoder)
     return {**report, "limits": {book: limit_use(state, own) for book, own in results.items()}}
+
+
+@endpoints.post("/stress-figures", "slow")
+def stress_figures(resolver: Resolver, scope: MarketAt, body: stresses.Stress) -> Rows[StressFigure]:
+    """A stress as a table: each of each book's figures before and after it, with the parts of its change."""
+    outcome = stresses.stress_outcome(resolver.committed(scope), body, resolver.worker.decoder)
+    return {"rows": list(stress_rows(outcome))}
 
 
 @endpoints.post("/price", "slow")

@@ -9,6 +9,7 @@ import msgspec
 from monitor.engine.report import Document
 from monitor.web.api.endpoint import BODY, PREFIX, Endpoint
 from monitor.web.api.markets import VERSION
+from monitor.web.api.upload import UPLOAD_PATH, UploadAnswer, UploadQuery
 from monitor.web.core import EventsAnswer
 from monitor.web.exchange import ErrorAnswer
 
@@ -16,6 +17,7 @@ ABOUT = (
     "Money is in the portfolio's currency and times are UTC. Probabilities and hazards are physical, except where a "
     "field's name says `implied` or `risk_neutral`. Later releases may add fields."
 )
+UPLOAD_FIELDS = msgspec.structs.fields(UploadQuery)
 TEXT = {"schema": {"type": "string"}}
 
 
@@ -35,7 +37,7 @@ class _Schemas:
 
 def description(endpoints: Sequence[Endpoint]) -> Document:
     """The OpenAPI document for these endpoints and for the routes that are not endpoints."""
-    types = [ErrorAnswer, EventsAnswer]
+    types = [ErrorAnswer, EventsAnswer, UploadAnswer, *(field.type for field in UPLOAD_FIELDS)]
     for endpoint in endpoints:
         types += [endpoint.shape, *(field.type for field in endpoint.parameters.values())]
         types += [endpoint.argument_types[BODY]] if BODY in endpoint.argument_types else []
@@ -48,7 +50,7 @@ def description(endpoints: Sequence[Endpoint]) -> Document:
     return {
         "openapi": "3.1.0",
         "info": {"title": "Aftershock", "version": VERSION, "description": ABOUT},
-        "paths": paths | _plain_routes(schemas),
+        "paths": paths | {UPLOAD_PATH: {"post": _upload_operation(schemas)}} | _plain_routes(schemas),
         "components": {"schemas": schemas.components, "securitySchemes": tokens},
     }
 
@@ -58,20 +60,28 @@ def _endpoint_operation(endpoint: Endpoint, schemas: _Schemas) -> Document:
     summary = inspect.getdoc(endpoint.answer) or ""
     access = "write" if endpoint.writes else "read"
     operation = _operation(endpoint.answer.__name__, summary, access, content, schemas)
-    operation["parameters"] = [_parameter(endpoint, field, schemas) for field in endpoint.parameters.values()]
+    operation["parameters"] = [_parameter(endpoint.path, field, schemas) for field in endpoint.parameters.values()]
     if BODY in endpoint.argument_types:
         operation["requestBody"] = {"required": True, "content": schemas.json(endpoint.argument_types[BODY])}
     return operation
 
 
-def _parameter(endpoint: Endpoint, field: msgspec.structs.FieldInfo, schemas: _Schemas) -> Document:
+def _upload_operation(schemas: _Schemas) -> Document:
+    summary = "Reads any file that `aftershock check` reads, and says what it would change. With `apply`, it does."
+    return _operation("upload", summary, "write", schemas.json(UploadAnswer), schemas) | {
+        "parameters": [_parameter(UPLOAD_PATH, field, schemas) for field in UPLOAD_FIELDS],
+        "requestBody": {"required": True, "content": {"application/octet-stream": {}}},
+    }
+
+
+def _parameter(path: str, field: msgspec.structs.FieldInfo, schemas: _Schemas) -> Document:
     schema = dict(schemas.of(field.type))
     about = {"description": schema.pop("description")} if "description" in schema else {}
     if "anyOf" in schema:  # A URL has no null: the parameter is left out instead.
         (schema,) = [one for one in schema["anyOf"] if one != {"type": "null"}]
     if not field.required and field.default is not None:
         schema = {**schema, "default": field.default}
-    place = "path" if f"{{{field.name}}}" in endpoint.path else "query"
+    place = "path" if f"{{{field.name}}}" in path else "query"
     return {"name": field.name, "in": place, "required": field.required, **about, "schema": schema}
 
 

@@ -8,10 +8,9 @@ from functools import partial
 from aiohttp import hdrs, web
 from aiohttp.typedefs import Handler
 
-from monitor.domain.errors import InputError
 from monitor.web.access import public, read_only
 from monitor.web.api import books, firm, history, holdings, markets
-from monitor.web.api.endpoint import PREFIX, Cost, Endpoint
+from monitor.web.api.endpoint import PREFIX, Cost, Endpoint, parameters_of
 from monitor.web.api.export import to_csv
 from monitor.web.api.openapi import description
 from monitor.web.api.resolver import Resolver
@@ -42,7 +41,7 @@ class Api:
 
     def _handler(self, endpoint: Endpoint) -> Handler:
         async def handle(request: web.Request) -> web.Response:
-            given = _parameters_of(request)
+            given = parameters_of(request, endpoint.parameters)
             async with body_of(request) as body:
                 work = partial(self._answer, endpoint, given, body)
                 content, headers = await self._run(endpoint.cost, request, work)
@@ -97,17 +96,3 @@ class Api:
 @public
 async def _openapi(request: web.Request) -> web.Response:
     return json_response(await asyncio.to_thread(description, ENDPOINTS))
-
-
-def _parameters_of(request: web.Request) -> dict[str, str]:
-    """The request's path and query parameters. Raises InputError for one that is repeated or is not UTF-8."""
-    given = dict(request.match_info)
-    for key, value in request.query.items():
-        if key in given:
-            raise InputError(f"{key[:40]!r} is given twice")
-        given[key] = value
-    try:
-        "".join([*given, *given.values()]).encode()
-    except UnicodeEncodeError:
-        raise InputError("the URL is not UTF-8") from None
-    return given

@@ -1,22 +1,24 @@
-// What surrounds every view: the choice of book and figure, the tabs, and the state of the connection.
+// What surrounds every view: the choice of book and figure, the tabs, notices, and how live the figures are.
 
-import { askForToken } from "./core/api.js";
+import { askForToken, getIfAny } from "./core/api.js";
 import { optionsOf } from "./core/controls.js";
-import { badge, h, update } from "./core/dom.js";
+import { badge, h, prose, update } from "./core/dom.js";
 import * as format from "./core/format.js";
-import { live } from "./core/live.js";
+import { live, secondsSince } from "./core/live.js";
 import { choose, href } from "./core/route.js";
 import { openAlerts } from "./parts/alerts.js";
 import { VIEWS } from "./views/index.js";
 
 const LINKS = {
-  live: ["ok", "Live"],
   unready: ["warning", "Not ready"],
   locked: ["warning", "Locked"],
   away: ["breach", "Disconnected"],
 };
 const element = (id) => document.getElementById(id);
+const [LIVE_SECONDS, RECENT_SECONDS] = [86400, 5 * 86400]; // Daily closes are this old after a long weekend.
+const NOTICES_SHOWN = 2;
 let [unacknowledged, announced, past] = [[], null, undefined];
+let market; // The one on screen: null if it has no state so early, and undefined until that is known.
 
 export function showFrame(scope, view) {
   const { markets, horizons, levels, simulated } = live.status;
@@ -49,6 +51,7 @@ export function showFrame(scope, view) {
     if (!(isDate && input === document.activeElement) && input.value !== (value ?? "")) input.value = value ?? "";
   }
   element("simulated").hidden = !simulated;
+  if (past !== scope.day) market = undefined;
   past = scope.day;
   showTabs(scope, view);
   showLink();
@@ -76,7 +79,8 @@ function showTabs(scope, view) {
       ),
   );
   const marks = unacknowledged.length ? `(${unacknowledged.length}) ` : "";
-  document.title = marks + [scope.name ?? view.title, scope.book, "Aftershock"].filter(Boolean).join(" · ");
+  document.title =
+    marks + [scope.name ?? view.title, !view.wholeMarket && scope.book, "Aftershock"].filter(Boolean).join(" · ");
 }
 
 /** Counts the alerts that nobody has acknowledged, in every book, and reads new ones out to a screen reader. */
@@ -95,8 +99,42 @@ export async function showAlertCount(scope, view) {
   showTabs(scope, view);
 }
 
+/** Shows the notices of every market, and learns how old the data of the chosen one is. */
+export async function showMarkets(scope) {
+  const hash = location.hash;
+  const names = Object.keys(live.status.markets);
+  const asked = names.map((name) => getIfAny("market", { market: name, as_of: scope.as_of }));
+  const markets = await Promise.all(asked).catch(() => null);
+  if (!markets || hash !== location.hash) return;
+  market = markets[names.indexOf(scope.market)];
+  const notices = markets.flatMap((one) => one?.notices ?? []);
+  const more = notices.length - NOTICES_SHOWN;
+  element("notices").hidden = !notices.length || scope.view === "data";
+  update(element("notices"), [
+    notices.slice(0, NOTICES_SHOWN).map((one) => h("p", null, badge("warning", "Data"), " ", inBrief(one))),
+    more > 0 && h("p", null, h("a", { href: href("data") }, format.plural(more, "more notice"))),
+  ]);
+  showLink();
+}
+
+const inBrief = ({ kind, message }) =>
+  kind === "conflict"
+    ? ["Events came again with other content, and were ignored. ", h("a", { href: href("data") }, "See the conflicts")]
+    : prose(message);
+
+/** A connection alone does not make figures live. The clock's own events do not count as data. */
+function freshness() {
+  if (past) return ["info", "Past"];
+  if (!market) return ["", "Connected"];
+  const { clock, ...newest } = market.newest;
+  const seconds = Math.min(...Object.values(newest).map(secondsSince));
+  if (seconds === Infinity) return ["", "No data yet"];
+  if (seconds < LIVE_SECONDS) return ["ok", "Live"];
+  return [seconds < RECENT_SECONDS ? "info" : "warning", `Data ${format.span(seconds)} old`];
+}
+
 export function showLink() {
-  const [tone, text] = live.link === "live" && past ? ["info", "Past"] : LINKS[live.link];
+  const [tone, text] = live.link === "live" ? freshness() : LINKS[live.link];
   const message = notice();
   element("link").className = `link ${tone}`;
   update(element("link"), text);
@@ -111,7 +149,8 @@ function notice() {
   if (live.link === "away") return `Disconnected. ${live.fault.replace(/\.?$/, ".")}${since} Trying again.`;
   if (live.link === "locked") return ["The monitor needs a token. ", action("Enter it", () => askForToken("read"))];
   if (live.link === "unready") return "The monitor is starting, or has a fault, so figures may be behind.";
-  return (
-    past && [`Showing the end of ${past}. Alerts are today's. `, action("Back to live", () => choose({ as_of: "" }))]
-  );
+  const kept = market
+    ? `The last figures up to ${past} are from ${format.time(market.as_of)}. Alerts are today's. `
+    : `${market === null ? "There are no" : "Looking for the"} figures up to ${past}. `;
+  return past && [prose(kept), action("Back to live", () => choose({ as_of: "" }))];
 }

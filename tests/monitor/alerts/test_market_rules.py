@@ -69,7 +69,7 @@ def test_the_regime_changes_only_on_a_firm_belief():
         seen.append(len(opened(monitor, event(kind, 0, name), kind="regime")))
     assert seen == [0, 0, 0, 1, 1, 1, 1, 0]
     opening = alert_history(monitor.repository, monitor.alerts("all")[0]["id"])["history"][0]
-    assert opening["message"] == "The regime is stress, and usually calm: belief in stress is 80%"
+    assert opening["message"] == "The credit cycle has moved from calm to stress, with a probability of 80%"
 
 
 def test_a_model_that_keeps_missing_has_drifted():

@@ -18,6 +18,7 @@ ROUTES = {endpoint.path.removeprefix("/api/v1/"): endpoint for endpoint in ENDPO
 BODIES = {
     "what-if": {"events": [{"type": "default", "name": "N1"}, {"type": "nonsense"}]},
     "stress": {"defaults": [HTML], "widen": [{"sector": SECTOR, "bp": 50}], "regime": STATES[-1]},
+    "stress-figures": {"defaults": [HTML], "downgrades": [{"sector": SECTOR, "notches": 2}]},
     "price": {"kind": "curve", "name": HTML},
     "alerts/{id}/acknowledge": {"by": HTML},
 }
@@ -44,7 +45,7 @@ def test_each_answer_has_its_described_shape_and_each_table_exports_the_same_row
     msgspec.convert(answer, ROUTES[route].shape)
     if row := ROUTES[route].row:
         assert {key for one in answer["rows"] for key in one} == set(row.__annotations__)
-        exported = list(csv.DictReader(io.StringIO(api.raw(path, format="csv", **query)[1].decode("utf-8-sig"))))
+        exported = list(csv.DictReader(io.StringIO(api.raw(path, body, format="csv", **query)[1].decode("utf-8-sig"))))
         assert len(exported) == answer.get("total", len(answer["rows"]))
         numbers = {key: value for key, value in answer["rows"][0].items() if isinstance(value, float)}
         assert {key: float(exported[0][key]) for key in numbers} == numbers
@@ -136,7 +137,7 @@ def test_the_description_lists_what_is_served_and_its_references_resolve(api):
 
 def test_only_acknowledging_needs_the_write_token(api):
     statuses = {route: api.raw(*usual(api, route)[:2])[0] for route in BODIES}
-    assert statuses == {"what-if": 200, "stress": 200, "price": 200, "alerts/{id}/acknowledge": 403}
+    assert statuses == dict.fromkeys(BODIES, 200) | {"alerts/{id}/acknowledge": 403}
 
 
 def test_a_report_as_of_a_past_time_is_what_was_published_then(api):

@@ -1,23 +1,24 @@
 """The dashboard in a real browser, against real monitors."""
 
+import csv
 import gzip
 import json
 import re
 import subprocess
 import urllib.request
-from contextlib import contextmanager
 from urllib.error import HTTPError
-from urllib.parse import urlencode
 
 import pytest
 from playwright.sync_api import expect
 
+from tests.support.browser import LAPTOP, PHONE, cut_off, give_token, opened, panel, visit
 from tests.support.needs import AFTERSHOCK
 from tests.support.servers import until
-from tests.support.web import BOOK, HTML, LINK, SECTOR, STATES, TOKENS, Api, awkward_site, chromium, fill
+from tests.support.web import BOOK, HTML, LINK, SECTOR, STATES, TOKENS, Api, awkward_site, fill
 from tests.support.workers import Site
 
 VIEWS = [
+    "firm",
     "overview",
     "changes",
     "loss",
@@ -29,20 +30,8 @@ VIEWS = [
     "alerts",
     "models",
     "data",
+    "upload",
 ]
-LAPTOP = {"width": 1366, "height": 768}
-PHONE = {"width": 360, "height": 740}
-PATIENCE_MS = 90_000
-DRAWN = """() => document.querySelector(".panel") && !document.querySelector("[aria-busy]")
-    && [...document.querySelectorAll(".chart")].every((chart) => chart.querySelector("svg"))"""
-
-expect.set_options(timeout=PATIENCE_MS)
-
-
-@pytest.fixture(scope="module")
-def browser():
-    with chromium() as launched:
-        yield launched
 
 
 @pytest.fixture(scope="module")
@@ -50,45 +39,6 @@ def awkward(tmp_path_factory):
     with awkward_site(tmp_path_factory.mktemp("awkward")) as site:
         fill(api := Api(site.start(environment=TOKENS).ready()))
         yield api
-
-
-@contextmanager
-def opened(browser, url, token=None, **options):
-    """No script may fail, break the content policy, reach another host or reload the page."""
-    with browser.new_context(**{"viewport": LAPTOP, **options}) as context:
-        page = context.new_page()
-        faults = []
-        loads = []
-        page.set_default_timeout(PATIENCE_MS)
-        page.on("pageerror", lambda error: faults.append(error.stack))
-        page.on("console", lambda line: "Content Security Policy" in line.text and faults.append(line.text))
-        page.on("request", lambda request: url in request.url or faults.append(request.url))
-        page.on("load", loads.append)
-        page.goto(url)
-        if token:
-            give_token(page, token)
-        yield page
-        assert (faults, len(loads)) == ([], 1)
-
-
-def give_token(page, token):
-    page.get_by_role("textbox", name="Token").fill(token)
-    page.keyboard.press("Enter")
-
-
-def visit(page, view, **query):
-    page.evaluate(
-        """(hash) => new Promise((resolve) => {
-        addEventListener("hashchange", () => resolve(), { once: true });
-        location.hash = hash;
-    })""",
-        f"#/{view}?{urlencode(query)}",
-    )
-    until(lambda: page.evaluate(DRAWN), f"view {view}")
-
-
-def panel(page, title):
-    return page.get_by_role("region", name=title)
 
 
 def zoomed(page):
@@ -115,6 +65,8 @@ def test_a_default_in_the_demo_moves_var_its_explanation_and_an_alert_and_then_t
     url, default = demo
     name = json.loads(default)["name"]
     with opened(browser, url) as page:
+        expect(panel(page, "at a glance").get_by_role("row", name="loans")).to_contain_text("Breach")
+        panel(page, "at a glance").get_by_role("link", name="bonds").click()
         var = page.locator("[data-figure=var]")
         alerts = panel(page, "Open alerts")
         expect(page.get_by_text("Simulated data")).to_be_visible()
@@ -156,8 +108,9 @@ def test_every_view_fits_and_shows_html_as_text(browser, awkward, viewport, sche
             texts[view] = page.locator("main").text_content()
             assert page.locator("main :is(img, u, .failed, .error:visible, svg a, :not(.track) > b)").count() == 0, view
             assert page.evaluate("document.documentElement.scrollWidth") <= viewport["width"], view
+            assert cut_off(page) == [], view
             assert not re.search(r"undefined|NaN|null|\[object|false", texts[view]), view
-        assert [view for view in VIEWS if HTML not in texts[view]] == ["loss", "models"]
+        assert [view for view in VIEWS if HTML not in texts[view]] == ["loss", "models", "upload"]
         assert STATES[0] in texts["models"] and "risk-neutral" in texts["name"]
         assert page.evaluate("window.struck") is None
 
@@ -170,7 +123,7 @@ def test_a_name_made_of_html_is_text_in_a_charts_hover(browser, awkward):
 
 
 def test_it_asks_for_each_token_when_it_needs_it(browser, awkward):
-    with opened(browser, awkward.worker.url, "wrong") as page:
+    with opened(browser, awkward.worker.url, "wrong", "overview") as page:
         expect(page.get_by_role("dialog")).to_contain_text("does not know this token")
         give_token(page, "reader")
         panel(page, "Open alerts").get_by_role("button", name="Acknowledge").first.press("Enter")
@@ -189,6 +142,7 @@ def test_every_field_of_the_what_if_form_reaches_the_stress(browser, awkward):
         "widen": [{"sector": SECTOR, "percent": 50, "bp": 20}],
         "regime": STATES[15],
         "index_fall": 0.3,
+        "downgrades": [{"rating": "BB", "notches": 2}],
         "trades": [{"name": "New", "exposure": 2e7, "pd": 0.05, "lgd": 0.4}],
         "events": [{"type": "default", "name": "N3"}],
     }
@@ -196,8 +150,10 @@ def test_every_field_of_the_what_if_form_reaches_the_stress(browser, awkward):
     typed = {"By, %": "50", "Plus, bp": "20", "index falls": "30", "Exposure": "2e7", "PD, %": "5", "LGD, %": "40"}
     with opened(browser, awkward.worker.url, "reader") as page:
         visit(page, "what-if")
-        page.get_by_label("Sector").select_option(SECTOR)
-        page.get_by_label("The regime is").select_option(STATES[15])
+        page.get_by_label(re.compile("^Sector")).select_option(SECTOR)
+        page.get_by_label("The cycle is in").select_option(STATES[15])
+        page.get_by_label("Rated").select_option("BB")
+        page.get_by_label("Notches").fill("2")
         for label, text in typed.items():
             page.get_by_label(label).fill(text)
         page.get_by_text("Other events").click()
@@ -207,6 +163,15 @@ def test_every_field_of_the_what_if_form_reaches_the_stress(browser, awkward):
         page.get_by_label("Name traded").fill("New")
         page.keyboard.press("Enter")
         expect(panel(page, "after the stress")).to_contain_text(f"99% ES{after / 1e6:.2f}m")
+        with page.expect_download() as download:
+            page.get_by_role("button", name="after the stress as CSV").click()
+        exported = csv.DictReader(download.value.path().read_text("utf-8-sig").splitlines())
+        es = next(row for row in exported if (row["measure"], row["horizon"], row["level"]) == ("es", "1y", "0.99"))
+        assert float(es["after"]) == pytest.approx(after) and float(es["parts.ratings"]) > 0
+        link = page.get_by_role("link", name="Link to this what-if").get_attribute("href")
+    with opened(browser, awkward.worker.url, "reader", link.removeprefix("#/")) as page:
+        expect(panel(page, "after the stress")).to_contain_text(f"99% ES{after / 1e6:.2f}m")
+        expect(page.get_by_label("Name traded")).to_have_value("New")
 
 
 def test_tables_sort_moves_open_and_alerts_show_their_history_by_keyboard(browser, awkward):
@@ -229,14 +194,15 @@ def test_a_limit_without_a_horizon_is_listed_under_its_measure(browser, tmp_path
         site.configure()
         fill(api := Api(site.start(environment=TOKENS).ready()))
         assert [row["horizon"] for row in api("limits")["rows"]] == [None]
-        with opened(browser, api.worker.url, "reader") as page:
+        with opened(browser, api.worker.url, "reader", "overview") as page:
             expect(panel(page, "Limits").get_by_text("Exposure", exact=True)).to_be_visible()
 
 
 def test_a_past_day_shows_that_days_figures(browser, awkward):
-    with opened(browser, awkward.worker.url, "reader") as page:
+    with opened(browser, awkward.worker.url, "reader", "overview") as page:
         expect(panel(page, "Book main")).to_contain_text("2 defaults in the market")
-        page.get_by_label("As of").fill("2020-01-20")
+        page.get_by_label("As of").fill("2020-01-22")
+        expect(page.get_by_role("alert")).to_contain_text("up to 2020-01-22 are from 2020-01-20")
         expect(panel(page, "Book main")).to_contain_text("1 default in the market")
         expect(panel(page, "What changed")).to_contain_text(f"Defaulted: {LINK}")
         page.get_by_role("button", name="Back to live").click()
@@ -276,7 +242,7 @@ def test_it_starts_empty_keeps_what_the_reader_was_doing_and_outlives_a_restart(
             default("N12", 25)
             expect(panel(page, "History")).to_contain_text("As of 2020-01-25")
             expect(panel(page, "Who is next")).to_contain_text("As of 2020-01-25")
-            expect(page.get_by_role("status")).to_have_text("Live")
+            expect(page.get_by_role("status")).to_have_text(re.compile(r"Data \d+ years old"))
             assert page.locator(".chart").evaluate("chart => chart.layout.xaxis.range") == zoom
             assert page.evaluate("document.activeElement.textContent") == "N8"
 

@@ -50,12 +50,23 @@ export const getIfAny = (route, parameters) =>
 export const post = (route, parameters, body) =>
   fresh(route, parameters, { method: "POST", body: JSON.stringify(body) });
 
-export async function download(route, parameters) {
-  const response = await send(urlOf(route, { ...parameters, format: "csv" }));
+/** Saves the answer as a file. With a `body`, the request is a POST. */
+export async function save(file, route, parameters, body) {
+  const response = await send(urlOf(route, parameters), body && { method: "POST", body: JSON.stringify(body) });
   const href = URL.createObjectURL(await response.blob());
-  h("a", { href, download: [route, parameters.book].filter(Boolean).join("-") + ".csv" }).click();
+  h("a", { href, download: file }).click();
   setTimeout(() => URL.revokeObjectURL(href), 60_000);
 }
+
+export const download = (route, parameters, body) =>
+  save([route, parameters.book].filter(Boolean).join("-") + ".csv", route, { ...parameters, format: "csv" }, body);
+
+/** The answer of `request()`, which is made again once the write token has been given, if it needs that. */
+export const writing = (request) =>
+  request().catch(async (error) => {
+    if (![401, 403].includes(error.status) || !(await askForToken("write"))) throw error;
+    return request();
+  });
 
 /** Resolves to whether a token that the monitor knows was given. It is kept until the tab closes. */
 export function askForToken(kind) {

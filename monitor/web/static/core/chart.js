@@ -99,7 +99,13 @@ function themeColours() {
 
 function themed(layout, colours) {
   const font = { family: getComputedStyle(document.body).fontFamily, size: 11, color: colours.soft };
-  const axis = { automargin: true, zeroline: false, gridcolor: colours.line, linecolor: colours.edge };
+  const axis = {
+    automargin: true,
+    zeroline: false,
+    gridcolor: colours.line,
+    zerolinecolor: colours.edge,
+    linecolor: colours.edge,
+  };
   const spike = { spikecolor: colours.edge, spikethickness: -1, spikedash: "solid" };
   return {
     font,

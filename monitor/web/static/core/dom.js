@@ -65,17 +65,40 @@ function copyAttributes(old, node) {
   }
 }
 
+const UNBROKEN = /(`[^`]+`|\d{4}-\d\d-\d\d(?:[ T]\d\d:\d\d[:.\d]*Z?)?)/;
+
+/** A message, with each date kept on one line and each `command` set as code. */
+export const prose = (text) =>
+  text
+    .split(UNBROKEN)
+    .map((part, place) =>
+      place % 2 === 0 ? part : part[0] === "`" ? h("code", null, part.slice(1, -1)) : h("span.date", null, part),
+    );
+
 export const empty = (...text) => h("p.empty", null, text);
 export const note = (...text) => h("p.note", null, text);
+export const caution = (text) => h("p.alert.warning", null, prose(text));
 export const badge = (tone, text) => h(`span.badge.${tone}`, null, text);
 export const clipped = (text) => h("bdi.clipped", { title: text }, text);
 
-/** A bar from `from` over `width`, with a tick at `mark`. All are shares of the whole. */
-export function track(width, { from = 0, mark, tone } = {}) {
+/** A bar from `from` over `width`, with a tick at `mark` that may have a `label`. All are shares of the whole. */
+export function track(width, { from = 0, mark, label, tone } = {}) {
   const share = (value) => `${(100 * Math.min(Math.max(value, 0), 1)).toFixed(2)}%`;
   const bar = width != null && h("i", { style: { "--from": share(from), "--width": share(width) } });
-  const tick = mark != null && h("b", { style: { "--at": share(mark) } });
+  const tick = mark != null && h("b", { style: { "--at": share(mark) }, "data-label": label });
   return h("span.track", { class: tone, "aria-hidden": "true" }, bar, tick);
+}
+
+/** Bars for `amounts` on one scale, which run left from a common zero for the negative ones. */
+export function signedTracks(amounts, toneOf = (amount) => amount < 0 && "down") {
+  const [low, high] = [Math.min(0, ...amounts), Math.max(0, ...amounts)];
+  const range = high - low || 1;
+  return (amount, mark = low < 0) =>
+    track(amount == null ? null : Math.abs(amount) / range, {
+      from: (Math.min(amount, 0) - low) / range,
+      mark: mark ? -low / range : null,
+      tone: toneOf(amount),
+    });
 }
 
 export function facts(pairs) {

@@ -2,7 +2,7 @@
 
 import { download } from "./api.js";
 import { drawCharts } from "./chart.js";
-import { empty, h, update } from "./dom.js";
+import { empty, h, prose, update } from "./dom.js";
 import * as format from "./format.js";
 import { secondsSince } from "./live.js";
 
@@ -16,7 +16,7 @@ export const stack = (span, ...panels) => h("div.stack", { style: { "--span": sp
 /**
  * `load()` fetches and `render(data, again)` draws; `again()` loads at once. `asOf(data)` is the figures' time,
  * `remark(data)` goes beside it, and `csv()` gives the route and parameters of their export. `rest` is the least pause
- * between live updates, in milliseconds.
+ * between live updates, in milliseconds. A panel for which `render` gives null is hidden.
  */
 export function panel({
   title,
@@ -54,10 +54,15 @@ export function panel({
     fault.textContent = error?.message ?? "";
     fault.hidden = !error || error.status === 0; // The banner already says that the monitor is away.
     element.classList.toggle("failed", Boolean(error));
+    if (error) element.hidden = false;
   }
 
-  function save() {
-    download(...csv()).catch(complain);
+  async function save() {
+    try {
+      await download(...csv());
+    } catch (error) {
+      complain(error);
+    }
   }
 
   /** One request at a time, with a rest as long as it took, so that a slow panel never floods the monitor. */
@@ -88,7 +93,9 @@ export function panel({
   }
 
   function show(data) {
-    update(body, render(data, again));
+    const content = render(data, again);
+    element.hidden = content === null;
+    update(body, content);
     update(aside, remark?.(data));
     complain(null);
     time = asOf(data);
@@ -105,7 +112,7 @@ export function panel({
   element.again = again;
   element.tick = () => {
     const seconds = secondsSince(time);
-    update(age, time && `As of ${format.time(time)}${seconds > -60 ? ` · ${format.span(seconds)} old` : ""}`);
+    update(age, time && prose(`As of ${format.time(time)}${seconds > -60 ? ` · ${format.span(seconds)} old` : ""}`));
   };
   return element;
 }

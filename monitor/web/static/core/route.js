@@ -9,7 +9,7 @@ const USUAL_HORIZON = "1y";
 
 function parsed() {
   const [, view, query] = location.hash.match(/^#?\/?([^?]*)\??(.*)$/s);
-  return { view: view || "overview", given: Object.fromEntries(new URLSearchParams(query)) };
+  return { view: view || "firm", given: Object.fromEntries(new URLSearchParams(query)) };
 }
 
 /** A link to a view. It keeps the book, horizon, level and time, unless `changes` gives others. */
@@ -25,15 +25,18 @@ export function choose(changes) {
   location.hash = href(view, { ...given, ...changes });
 }
 
-export const nameLink = (name) => h("a", { href: href("name", { name }) }, clipped(name));
+export const nameLink = (name, more) => h("a", { href: href("name", { name, ...more }) }, clipped(name));
+export const bookLink = (book, view = "overview", more = {}) =>
+  h("a", { href: href(view, { book, ...more }) }, clipped(book));
 
 /** The URL's choices, with the monitor's own in place of any that it does not have. */
 export function currentScope() {
-  const [{ view, given }, { markets, horizons, levels }] = [parsed(), live.status];
+  const [{ view, given }, { markets, horizons, levels, totals }] = [parsed(), live.status];
   const among = (options, ...wanted) => wanted.find((one) => options.includes(one)) ?? options[0];
   const book = among(
     Object.values(markets).flatMap((market) => market.books),
     given.book,
+    Object.keys(totals).find((total) => !Object.values(totals).flat().includes(total)),
     "main",
   );
   const market = Object.keys(markets).find((name) => markets[name].books.includes(book)) ?? "main";
@@ -50,9 +53,12 @@ export function currentScope() {
     day,
     as_of,
     name: given.name,
+    stress: given.stress,
+    scenario: given.scenario,
     label: `${horizon} ${format.level(level)}`,
     inMarket: { market, as_of },
     inBook: { book, as_of },
+    inFirm: { as_of, horizon, level },
     inFigure: { book, as_of, horizon, level },
   };
 }

@@ -1,23 +1,24 @@
 // Tables of rows, with sorting and paging where the API has them.
 
-import { clipped, h, track } from "./dom.js";
+import { clipped, h, signedTracks } from "./dom.js";
 import * as format from "./format.js";
 
 /**
  * A column is `{key, label, cell(row), ...}`. `kind` is its CSS class, `measure` says whether it is physical, and an
- * `optional` one is left out on a phone. A column with `prepare(rows)` gets its `cell` from that.
+ * `optional` one is left out of a narrow panel; a `spare` one needs a wide panel. A column with `prepare(rows)` gets its `cell` from that.
  */
 export const column = {
   text: (key, label, more) => ({ key, label, cell: (row) => (row[key] ? clipped(row[key]) : format.NOTHING), ...more }),
   number: (key, label, write, more) => ({ key, label, kind: "number", cell: (row) => write(row[key]), ...more }),
   money: (key, label, more) => scaled(key, label, (write, value) => write(value), more),
   change: (key, label, more) => scaled(key, label, (write, value) => signed(value, write(value, true)), more),
+  gain: (key, label, more) => scaled(key, label, (write, value) => signed(-value, write(value, true)), more),
   bar: (key) => ({
     label: h("span.unseen", null, "Relative size"),
     optional: true,
     prepare(rows) {
-      const largest = Math.max(...rows.map((row) => row[key])) || 1;
-      return (row) => track(row[key] / largest);
+      const bar = signedTracks(rows.map((row) => row[key]));
+      return (row) => bar(row[key]);
     },
   }),
 };
@@ -33,21 +34,21 @@ function scaled(key, label, show, more) {
   return { key, label, kind: "number", prepare, ...more };
 }
 
-/** `sorting` is `{sort, descending, onSort(column)}`, and `chosen(row)` marks a row. */
-export function table(label, wanted, rows, { key = (row) => row[wanted[0].key], sorting, chosen } = {}) {
+/** `sorting` is `{sort, descending, onSort(column)}`, `mark(row)` gives a row's CSS class, and a `tall` table scrolls. */
+export function table(label, wanted, rows, { key = (row) => row[wanted[0].key], sorting, mark, tall } = {}) {
   const columns = wanted.filter(Boolean);
   const cells = columns.map((one) => one.cell ?? one.prepare(rows));
   const line = (row) =>
     h(
       "tr",
-      { "data-key": key(row), class: chosen?.(row) && "chosen" },
+      { "data-key": key(row), class: mark?.(row) },
       columns.map((one, place) =>
         h(place ? "td" : "th", { class: classOf(one), scope: !place && "row" }, cells[place](row)),
       ),
     );
   return h(
     "div.scroll",
-    { tabindex: 0, role: "group", "aria-label": label },
+    { class: tall && "tall", tabindex: 0, role: "group", "aria-label": label },
     h(
       "table",
       { "aria-label": label },
@@ -65,7 +66,7 @@ export function table(label, wanted, rows, { key = (row) => row[wanted[0].key], 
   );
 }
 
-const classOf = (one) => [one.kind, one.optional && "optional"].filter(Boolean).join(" ") || null;
+const classOf = (one) => [one.kind, one.optional && "optional", one.spare && "spare"].filter(Boolean).join(" ") || null;
 
 function heading(one, sorting) {
   const measure = one.measure && h("small", { class: one.measure === "risk-neutral" && "market" }, one.measure);

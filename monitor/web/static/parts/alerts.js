@@ -1,12 +1,12 @@
 // Alerts: listing the open ones, acknowledging one, and its history.
 
-import { askForToken, forget, fresh, get, post } from "../core/api.js";
+import { forget, fresh, get, post, writing } from "../core/api.js";
 import { bound, dialog, field } from "../core/controls.js";
-import { badge, empty, h } from "../core/dom.js";
+import { badge, empty, h, prose } from "../core/dom.js";
 import * as format from "../core/format.js";
 import { live } from "../core/live.js";
 import { panel } from "../core/panel.js";
-import { href } from "../core/route.js";
+import { bookLink, href } from "../core/route.js";
 
 const AUTHOR = "aftershock.author";
 const MOST_OPEN = 1000;
@@ -20,7 +20,6 @@ export function byUrgency(one, other) {
   return rank(one) - rank(other);
 }
 
-export const AS_RAISED = "An alert's figures are from when it reached its severity.";
 export const severityBadge = (alert) => badge(alert.severity, format.words(alert.severity));
 
 export function acknowledgement(alert, again) {
@@ -35,12 +34,8 @@ export function acknowledgement(alert, again) {
 
 function acknowledge(alert) {
   const body = { by: localStorage.getItem(AUTHOR) ?? "", note: "" };
-  const send = () => post(`alerts/${alert.id}/acknowledge`, null, body);
   async function submit() {
-    await send().catch(async (error) => {
-      if (![401, 403].includes(error.status) || !(await askForToken("write"))) throw error;
-      await send();
-    });
+    await writing(() => post(`alerts/${alert.id}/acknowledge`, null, body));
     localStorage.setItem(AUTHOR, body.by);
     forget();
   }
@@ -66,7 +61,7 @@ export async function showHistory(alert) {
         h("strong", null, format.words(one.change), one.author && ` by ${one.author}`),
         h("span.soft.number", null, format.time(one.as_of ?? one.created_at)),
       ),
-      one.message,
+      prose(one.message),
     );
   const content = await fresh(`alerts/${alert.id}`).then(
     ({ history }) => h("ul.list", null, history.map(entry)),
@@ -75,36 +70,49 @@ export async function showHistory(alert) {
   dialog("The alert's history", content);
 }
 
-/** An alert's message keeps the figures that raised it. */
-function useNow({ book, subject }, limits) {
-  const limit = book && limits.find((row) => [row.limit, `${row.limit}: ${row.of}`].includes(subject));
-  return limit && `; now at ${format.percent(limit.use, 0)}`;
+/** The alert's message, with the time of its figure if the market has moved on since. */
+export function message({ message: text, as_of: time, market, resolved_at: resolved }) {
+  const isOld = !resolved && time && format.time(time) < format.time(live.status.markets[market]?.as_of);
+  return h(
+    "p",
+    null,
+    prose(format.capital(text)),
+    isOld && h("span.soft", null, prose(` (as of ${format.time(time)})`)),
+  );
 }
 
-/** Those of the book and of its whole market. */
-export const openAlertsPanel = (scope, span, most) =>
+/** The open alerts of a `book` and of its whole market, or without one, all of them. */
+export const openAlertsPanel = (scope, span, most, book) =>
   panel({
     title: "Open alerts",
     span,
-    controls: h("a", { href: href("alerts") }, "All books"),
-    load: () => Promise.all([openAlerts(), get("limits", { book: scope.book })]),
-    remark: ([all]) => all.length > 0 && `${format.count(all.length)} open in all`,
+    controls: h("a", { href: href("alerts") }, "All alerts"),
+    load: openAlerts,
+    remark: (all) => all.length > 0 && `${format.count(all.length)} open in all`,
     asOf: () => live.status.markets[scope.market].as_of,
-    render([all, limits], again) {
-      const own = all.filter((alert) => alert.market === scope.market && [scope.book, ""].includes(alert.book));
+    render(all, again) {
+      const own = all.filter((alert) => !book || (alert.market === scope.market && [book, ""].includes(alert.book)));
       const shown = own.sort(byUrgency).slice(0, most);
       const item = (alert) =>
         h(
           "li.alert",
           { class: alert.severity, "data-key": alert.id },
-          h("p", { title: AS_RAISED }, alert.message),
+          message(alert),
           h(
             "div.row.note",
             null,
-            h("span", null, severityBadge(alert), ` since ${format.time(alert.opened_at)}`, useNow(alert, limits.rows)),
+            h(
+              "span",
+              null,
+              severityBadge(alert),
+              prose(` since ${format.time(alert.opened_at)}`),
+              !book && alert.book && [" in ", bookLink(alert.book)],
+            ),
             acknowledgement(alert, again),
           ),
         );
-      return shown.length ? h("ul.list", null, shown.map(item)) : empty("No alert is open for this book.");
+      return shown.length
+        ? h("ul.list", null, shown.map(item))
+        : empty(`No alert is open${book ? " for this book" : ""}.`);
     },
   });

@@ -1,45 +1,55 @@
 // The columns of tables of names, so that a figure has one heading and one format everywhere.
 
 import { get } from "../core/api.js";
-import { badge } from "../core/dom.js";
+import { badge, empty, h } from "../core/dom.js";
 import * as format from "../core/format.js";
-import { nameLink } from "../core/route.js";
+import { href, nameLink } from "../core/route.js";
 import { column, signed } from "../core/table.js";
 
 export const optional = (one) => ({ ...one, optional: true });
+export const spare = (one) => ({ ...one, spare: true });
+
+export const noPositions = () =>
+  empty("No book holds a position yet. ", h("a", { href: href("upload") }, "Upload a portfolio"), ".");
 
 /** The labels that the book's names have, in order. */
 export async function groupsOf(scope, by) {
-  const { rows } = await get("contributions", { ...scope.inFigure, by });
-  return rows
-    .map((row) => row.group)
-    .filter(Boolean)
-    .sort((one, other) => one.localeCompare(other));
+  const { rows } = await get("contributions", { ...scope.inFigure, by, sort: "group" });
+  return rows.map((row) => row.group).filter(Boolean);
 }
 
-const quoteAge = (row) =>
-  row.quote_age_days == null
-    ? format.NOTHING
-    : [row.stale && [badge("warning", "Stale"), " "], format.span(row.quote_age_days * 86400)];
+const quoteAge = (row) => (row.quote_age_days == null ? format.NOTHING : format.span(row.quote_age_days * 86400));
+const staleBadge = (row) =>
+  row.stale && [" ", h("span", { title: `Last quoted ${quoteAge(row)} ago` }, badge("warning", "Stale"))];
 
 export const nameColumns = (scope) => ({
-  name: { key: "name", label: "Name", cell: (row) => nameLink(row.name) },
+  name: { key: "name", label: "Name", cell: (row) => h("span.marked", null, nameLink(row.name), staleBadge(row)) },
   sector: column.text("sector", "Sector", { optional: true }),
   rating: column.text("rating", "Rating", { optional: true }),
   exposure: column.money("exposure", "Exposure"),
   lossOnDefault: column.money("loss_on_default", "Loss on default"),
   expectedLoss: column.money("expected_loss", "Expected loss", { like: ["expected_loss", "es_contribution"] }),
   contribution: column.money("es_contribution", "ES contribution"),
-  share: column.number("es_share", "Share of ES", format.percent),
+  share: column.number("es_share", "Share of ES", format.percent, {
+    help: "Of the contributions that add to ES. A hedge's is negative.",
+  }),
   pd: column.number("pd", `${scope.horizon} PD`, format.chance, { measure: "physical" }),
   hazard: column.number("hazard", "Hazard", format.chance, { measure: "physical" }),
   implied: column.number("implied_hazard", "5y hazard", format.chance, { measure: "risk-neutral" }),
   spread: column.number("spread_bp", "Spread, bp", format.basisPoints),
-  dayChange: column.number("day_change_bp", "Day, bp", (bp) => signed(bp, format.basisPoints(bp, true))),
-  age: { key: "quote_age_days", label: "Quote age", kind: "number", cell: quoteAge },
-  timesUsual: column.number("times_usual", "Of usual", format.times, { help: "The spread over its own slow average." }),
-  timesPeers: column.number("times_peers", "Of peers", format.times, { help: "The hazard over its peers' median." }),
-  hurt: column.money("hurt", "Hurt", { help: "The loss, plus the change in the ES of what is left." }),
+  dayChange: column.number("day_change_bp", "1-day change, bp", (bp) => signed(bp, format.basisPoints(bp, true))),
+  age: {
+    key: "quote_age_days",
+    label: "Quote age",
+    help: "At the time of these figures.",
+    kind: "number",
+    cell: quoteAge,
+  },
+  timesUsual: column.number("times_usual", "vs 30-day average", format.times, {
+    help: "The spread over its own 30-day average.",
+  }),
+  timesPeers: column.number("times_peers", "vs peers", format.times, { help: "The hazard over its peers' median." }),
+  hurt: column.money("hurt", "Total impact", { help: "The loss, plus the change in the ES of what is left." }),
   loss: column.money("loss", "Loss", { like: ["hurt"] }),
   esChange: column.change("es_change", "ES change", { like: ["hurt", "es_change"] }),
   varChange: column.change("var_change", "VaR change", { like: ["hurt", "var_change"] }),

@@ -1,6 +1,6 @@
 // A change in a figure: the names behind it, and its split by cause.
 
-import { h, note, track } from "../core/dom.js";
+import { h, note, prose, signedTracks } from "../core/dom.js";
 import * as format from "../core/format.js";
 import { nameLink } from "../core/route.js";
 import { signed } from "../core/table.js";
@@ -15,11 +15,12 @@ export const CAUSES = {
   contagion_and_learning: ["Contagion and learning", "What defaults and shocks did to the other names' hazards."],
   spreads: ["Spreads", "New quotes, for the quoted names and through the models."],
   market_index: ["Market index", "New levels of the index."],
-  positions: ["Positions", "Trades and changed positions."],
+  positions: ["Positions", "Trades, changed positions and new holdings."],
   time: ["Time", "Days that passed without a default, and positions that matured."],
   model_weights: ["Model weights", "The models were scored again."],
   settings: ["Settings", "The monitor was started with other settings."],
 };
+const RARE = ["ratings", "settings"];
 const NAMES_SHOWN = 3;
 const ROUNDING = 1e-8;
 
@@ -35,7 +36,7 @@ export const measureLabel = (measure, scope) =>
 export function explained(explanation, measure, scope) {
   const change = measureOf(explanation.horizons, measure, scope);
   return [
-    headline(explanation),
+    headline(explanation.headline),
     change
       ? causes(change, measureLabel(measure, scope), explanation.since)
       : note("This horizon or level was not published then."),
@@ -49,14 +50,22 @@ function listed(entries, total, describe) {
   return [shown, total > shown.length && ` and ${format.count(total - shown.length)} more`, ". "];
 }
 
-function headline({ headline: { defaults, retractions, dealings, movers, counts } }) {
-  const lost = (one) => (one.loss ? ` (loss ${format.money(one.loss)})` : " (no loss here)");
-  const dealt = (one) => ` (${one.type === "trade" ? "added" : "set to"} ${format.money(one.exposure)})`;
+export function headline({ defaults, retractions, dealings, bought, sold, rerated, movers, counts }) {
+  const lost = ({ loss }) =>
+    loss ? ` (${loss > 0 ? "loss" : "gain"} ${format.money(Math.abs(loss))})` : " (no loss here)";
+  const traded = ({ change }) => ` (${format.money(Math.abs(change))})`;
+  const sent = (one) => ` (${one.type === "trade" ? "added" : "set to"} ${format.money(one.exposure)})`;
+  const rated = (one) => ` (${one.rating_before || "unrated"} → ${one.rating || "unrated"})`;
   const moved = (one) => ` (${format.chance(one.hazard_before)} → ${format.chance(one.hazard)})`;
+  const sentence = (label, entries, total, describe) =>
+    total > 0 && [h("strong", null, `${label}: `), listed(entries, total, describe)];
   const sentences = [
-    counts.defaults > 0 && [h("strong", null, "Defaulted: "), listed(defaults, counts.defaults, lost)],
-    counts.retractions > 0 && [h("strong", null, "Default retracted: "), listed(retractions, counts.retractions, lost)],
-    counts.dealings > 0 && [h("strong", null, "Dealt: "), listed(dealings, counts.dealings, dealt)],
+    sentence("Defaulted", defaults, counts.defaults, lost),
+    sentence("Default retracted", retractions, counts.retractions, lost),
+    sentence("Bought", bought, counts.bought, traded),
+    sentence("Sold or hedged", sold, counts.sold, traded),
+    !counts.bought && !counts.sold && sentence("Positions", dealings, counts.dealings, sent),
+    sentence("Re-rated", rerated, counts.rerated, rated),
   ].filter(Boolean);
   if (sentences.length) return h("p.headline", { class: counts.defaults > 0 && "struck" }, sentences);
   return h(
@@ -68,25 +77,17 @@ function headline({ headline: { defaults, retractions, dealings, movers, counts 
 }
 
 function causes({ before, after, change, parts }, label, since) {
-  const shown = Object.keys(CAUSES).filter((cause) => cause !== "settings" || parts[cause]);
+  const shown = Object.keys(CAUSES).filter((cause) => parts[cause] || !RARE.includes(cause));
   const amounts = [change, ...shown.map((cause) => parts[cause])];
-  const [low, high, write] = [Math.min(0, ...amounts), Math.max(0, ...amounts), format.moneyLike(amounts)];
-  const [range, level] = [high - low || 1, format.moneyLike([before, after])];
-  const isNil = (amount) => Math.abs(amount) <= ROUNDING * Math.max(before, after);
+  const [bar, write] = [signedTracks(amounts, format.direction), format.moneyLike(amounts)];
+  const [level, growth] = [format.moneyLike([before, after]), format.growth(before, after)];
+  const isNil = (amount) => Math.abs(amount) <= ROUNDING * Math.max(Math.abs(before), Math.abs(after));
   const row = (text, help, amount, kind) =>
     h(
       "tr",
       { class: kind },
       h("th", { scope: "row", title: help, class: isNil(amount) && "soft" }, text),
-      h(
-        "td",
-        null,
-        track(isNil(amount) ? null : Math.abs(amount) / range, {
-          from: (Math.min(amount, 0) - low) / range,
-          mark: -low / range,
-          tone: format.direction(amount),
-        }),
-      ),
+      h("td", null, bar(isNil(amount) ? null : amount, true)),
       h("td.number", null, signed(amount, isNil(amount) ? format.NOTHING : write(amount, true))),
     );
   return [
@@ -103,12 +104,12 @@ function causes({ before, after, change, parts }, label, since) {
     h(
       "p.row.wrapping",
       null,
-      h("span.soft", null, label, since && `, from ${format.time(since)}`),
+      h("span.soft", null, label, since && prose(`, from ${format.time(since)}`)),
       h(
         "span.number",
         null,
         `${level(before)} → ${level(after)}`,
-        before > 0 && ` (${format.percent(change / before, 2, true)})`,
+        growth != null && ` (${format.percent(growth, 2, true)})`,
       ),
     ),
   ];

@@ -61,7 +61,8 @@ export function historyPanel(scope, span, height) {
     render([snapshots, defaults, limits]) {
       const rows = snapshots.rows.filter((row) => row.as_of).reverse();
       if (rows[0]?.as_of === rows.at(-1)?.as_of) return empty("This range has no history yet.");
-      const unit = format.unitOf(rows.map((row) => row.es));
+      const unit = format.unitOf(rows.flatMap((row) => [row.es, row.expected_loss]));
+      const gains = rows.some((row) => Math.min(row.var, row.expected_loss) < 0);
       const series = (name, key, color, style) =>
         line(
           name,
@@ -87,7 +88,7 @@ export function historyPanel(scope, span, height) {
           ],
           layout: {
             xaxis: { type: "date", hoverformat: "%Y-%m-%d %H:%M", ticklabelstandoff: 8 },
-            yaxis: { ...moneyAxis(unit), autorangeoptions: { minallowed: 0 } },
+            yaxis: { ...moneyAxis(unit), autorangeoptions: gains ? {} : { minallowed: 0 }, zeroline: gains },
             shapes: limit ? [rule("VaR limit", { y: limit.breach / unit.size }, colours.breach)] : [],
           },
         }),

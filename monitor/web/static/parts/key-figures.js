@@ -1,8 +1,9 @@
 // The strip of a book's main figures, each with today's change and its limit.
 
 import { get, getIfAny } from "../core/api.js";
-import { figure, h } from "../core/dom.js";
+import { figure, h, prose } from "../core/dom.js";
 import * as format from "../core/format.js";
+import { live } from "../core/live.js";
 import { panel, PHYSICAL } from "../core/panel.js";
 import { signed } from "../core/table.js";
 import { measureOf, MEASURES } from "./explanation.js";
@@ -21,40 +22,59 @@ function dayChange(now, key, { book, eve }) {
   if (!eve) return null;
   const [before, day] = [eve[key], eve.as_of.slice(0, 10)];
   const when = format.daysBefore(book.as_of, 1).startsWith(day) ? "on the day" : `since ${day}`;
-  const share = before > 0 ? ` (${format.percent(now / before - 1, 1, true)})` : "";
+  const growth = format.growth(before, now);
+  const share = growth == null ? "" : ` (${format.percent(growth, 1, true)})`;
   return now === before
-    ? `Unchanged ${when}`
-    : [signed(now - before, format.changeIn(now, now - before) + share), ` ${when}`];
+    ? prose(`Unchanged ${when}`)
+    : [signed(now - before, format.changeIn(now, now - before) + share), prose(` ${when}`)];
 }
 
 function risk(measure, scope, data) {
   const { book, limits } = data;
   const [value, limit] = [measureOf(book.horizons, measure, scope), limitOn(limits.rows, measure, scope)];
-  const error = format.errorOf(format.sum(Object.values(book.horizons[scope.horizon].error)));
   const isTail = measure !== "expected_loss";
   return figure(
     `${MEASURES[measure]}, ${isTail ? scope.label : scope.horizon}`,
-    [
-      h("span", { "data-figure": measure }, format.money(value)),
-      isTail && h("small", { title: "Numerical error" }, ` ${error}`),
-    ],
+    h("span", { "data-figure": measure }, format.money(value)),
     [dayChange(value, measure, data), limit && useBadge(limit)],
     limit && limit.status !== "ok" && limit.status,
+  );
+}
+
+function exposure(book) {
+  const sides = `${format.money(book.long_exposure)} long, ${format.money(book.short_exposure)} short`;
+  const label = book.short_exposure ? "Net exposure" : "Exposure";
+  return figure(label, format.money(book.exposure), [
+    book.short_exposure > 0 && sides,
+    format.plural(book.living_names, "name"),
+  ]);
+}
+
+/** The data and the models are far less sure than the arithmetic, so they come first. */
+function restsOn(book, scope) {
+  const error = format.errorOf(format.sum(Object.values(book.horizons[scope.horizon].error)));
+  return h(
+    "p.basis",
+    { class: book.basis.cautions.length > 0 && "warning" },
+    h("strong", null, "What this rests on. "),
+    `Fresh quotes cover ${format.share(book.quoted_exposure.fresh)} of exposure. `,
+    book.basis.cautions.map((text) => `${text} `),
+    h("span.soft", null, `Numerical error of the calculation alone: ${error}.`),
   );
 }
 
 function cycle({ models, defaults }) {
   const factor = format.sum(Object.values(models).map((model) => model.weight * model.factor));
   const regime = models.regime && likeliest(models.regime.beliefs);
-  return figure("Hazards over base", format.times(factor), [
-    regime && `Regime: ${regime[0]}, ${format.percent(regime[1], 0)}`,
+  return figure("Default rate vs normal", format.times(factor), [
+    regime && `Cycle: ${regime[0]}, ${format.percent(regime[1], 0)} likely`,
     `${format.plural(defaults, "default")} in the market`,
   ]);
 }
 
 export const keyFigures = (scope) =>
   panel({
-    title: `Book ${scope.book}`,
+    title: `${Object.hasOwn(live.status.totals, scope.book) ? "Total" : "Book"} ${scope.book}`,
     tag: PHYSICAL,
     async load() {
       const [book, limits, market] = await Promise.all([
@@ -66,19 +86,16 @@ export const keyFigures = (scope) =>
     },
     render(data) {
       const { book, market } = data;
-      const { stale, unquoted } = book.quoted_exposure;
-      return h(
+      const figures = h(
         "dl.figures",
         null,
         Object.keys(MEASURES).map((measure) => risk(measure, scope, data)),
         figure("Realised loss", format.money(book.realized_loss), [
           dayChange(book.realized_loss, "realized_loss", data),
         ]),
-        figure("Exposure", format.money(book.exposure), [
-          format.plural(book.living_names, "name"),
-          unquoted > 0.99999 ? "None is quoted" : `${format.percent(stale)} on stale quotes`,
-        ]),
+        exposure(book),
         cycle(market),
       );
+      return [figures, restsOn(book, scope)];
     },
   });

@@ -5,14 +5,14 @@ import { badge, empty, h, track } from "../core/dom.js";
 import * as format from "../core/format.js";
 import { panel } from "../core/panel.js";
 import { href, nameLink } from "../core/route.js";
-import { MEASURES } from "./explanation.js";
 
 const SCALE = 1.25; // The bar runs past the limit, so that a breach shows how far.
 
 /** The limit on the whole book's measure at the scope's horizon and level, the most used if there are two. */
 export function limitOn(rows, measure, { horizon, level }) {
   const matching = rows.filter(
-    (row) => row.measure === measure && (row.horizon ?? horizon) === horizon && (row.level ?? level) === level,
+    (row) =>
+      row.measure === measure && !row.by && (row.horizon ?? horizon) === horizon && (row.level ?? level) === level,
   );
   return matching.sort((one, other) => other.use - one.use)[0];
 }
@@ -22,18 +22,16 @@ export function useBadge({ status, use }) {
 }
 
 function title(row) {
-  const figure = [row.horizon, row.level && format.level(row.level)].filter(Boolean).join(" ");
-  const measure = MEASURES[row.measure] ?? format.words(row.measure);
-  if (!row.by) return `${measure} ${figure}`.trim() + (row.share ? ", of exposure" : "");
   const member = row.of && (row.by === "name" ? nameLink(row.of) : row.of);
-  return [member ?? format.words(row.by), `, in ES ${figure}`];
+  if (row.by) return [format.capital(row.title), member ? [" of ", member] : ` by ${row.by}`];
+  return format.capital(row.title) + (row.share ? ", as a share of exposure" : "");
 }
 
-function gauge(row) {
+export function gauge(row) {
   const write = row.share ? format.percent : format.moneyLike([row.value, row.breach]);
   return h(
     "li",
-    { "data-key": row.limit },
+    { class: "gauge", "data-key": row.limit },
     h(
       "div.row",
       null,
@@ -45,12 +43,12 @@ function gauge(row) {
         format.percent(row.use, 0),
       ),
     ),
-    track(row.use / SCALE, { mark: 1 / SCALE, tone: row.status }),
+    track(row.use / SCALE, { mark: 1 / SCALE, label: "limit", tone: row.status }),
     h(
       "p.note",
       null,
       `${write(row.value)} of ${write(row.breach)}; warns at ${write(row.warning)}`,
-      row.over_warning > 1 && `. ${format.count(row.over_warning)} are over that`,
+      row.over_warning > 1 && `. ${format.plural(row.over_warning, row.by)} are over that`,
     ),
   );
 }

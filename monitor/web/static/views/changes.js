@@ -104,7 +104,7 @@ export function changes(scope) {
               moves.slice(0, PAGE).map((move) => summary(move, scope)),
               {
                 key: ({ move }) => move.snapshot,
-                chosen: ({ move }) => move.snapshot === (picked ?? moves[0]).snapshot,
+                mark: ({ move }) => move.snapshot === (picked ?? moves[0]).snapshot && "chosen",
               },
             ),
             h(

@@ -10,12 +10,13 @@ import { nameColumns, optional } from "../parts/columns.js";
 const MOST_GROUPS = 12;
 const STRONG = 0.1; // A rise has the full colour only from here.
 const NAMES = 18;
+const HEDGES = 6;
 const ALIKE = 0.25;
 const labelOf = (group) => group || "Not given";
 
 function byGroup(scope, by) {
   const { exposure, expectedLoss, contribution, share } = nameColumns(scope);
-  const request = ["contributions", { ...scope.inFigure, by }];
+  const request = ["contributions", { ...scope.inFigure, by, sort: by === "rating" ? "group" : null }];
   const group = { key: "group", label: format.words(by), cell: (row) => clipped(labelOf(row.group)) };
   return panel({
     title: `ES by ${by}, ${scope.label}`,
@@ -36,7 +37,7 @@ function byGroup(scope, by) {
               share,
               column.bar("es_contribution"),
             ],
-            withRest(rows),
+            by === "rating" ? rows : withRest(rows),
           )
         : empty("The book has no living name."),
   });
@@ -47,6 +48,22 @@ function withRest(rows) {
   const rest = rows.slice(MOST_GROUPS);
   const sums = Object.keys(rows[0]).map((key) => [key, format.sum(rest.map((row) => row[key]))]);
   return [...rows.slice(0, MOST_GROUPS), { ...Object.fromEntries(sums), group: `${rest.length} others` }];
+}
+
+/** A book without hedges has none, and the panel is then hidden. */
+function hedges(scope) {
+  const { name, exposure, pd, contribution, share } = nameColumns(scope);
+  const request = ["names", { ...scope.inFigure, descending: false }];
+  return panel({
+    title: `Hedges that lower ES most, ${scope.label}`,
+    tag: PHYSICAL,
+    load: () => get("names", { ...request[1], limit: HEDGES }),
+    csv: () => request,
+    render(found) {
+      const rows = found.rows.filter((row) => row.es_contribution < 0);
+      return rows.length ? table("Hedges", [name, optional(exposure), optional(pd), contribution, share], rows) : null;
+    },
+  });
 }
 
 function byName(scope) {
@@ -106,7 +123,7 @@ function heatMap(rows) {
       "The rise in each column's hazards, by contagion and learning, if a typical name of the row's sector defaults now.",
       sources.length > 1 &&
         most - least <= ALIKE * most &&
-        " These models treat sectors alike; the network model, or a regime model with sectors, tells them apart.",
+        " These models treat sectors alike; [sectors] in the settings tells them apart.",
     ),
   ];
 }
@@ -122,7 +139,7 @@ const contagion = (scope) =>
   });
 
 export const contributors = (scope) => [
-  byName(scope),
+  stack(6, byName(scope), hedges(scope)),
   stack(6, byGroup(scope, "sector"), byGroup(scope, "rating")),
   contagion(scope),
 ];

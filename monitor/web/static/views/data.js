@@ -1,12 +1,42 @@
-// What the figures rest on: the age of each feed, the defaults that count, and the records that were refused.
+// What the figures rest on: notices, the age of each feed, the defaults that count, and the records that were refused.
 
 import { get } from "../core/api.js";
-import { empty, facts, h } from "../core/dom.js";
+import { caution, empty, facts, h } from "../core/dom.js";
 import * as format from "../core/format.js";
 import { live } from "../core/live.js";
 import { panel } from "../core/panel.js";
 import { marketTime, nameLink } from "../core/route.js";
 import { column, pager, table } from "../core/table.js";
+
+const notices = (scope) =>
+  panel({
+    title: "Notices and cautions",
+    load: () => Promise.all([get("market", scope.inMarket), scope.book != null && get("book", scope.inBook)]),
+    asOf: ([market]) => market.as_of,
+    render([market, { basis }]) {
+      const own = (basis?.cautions ?? []).map((text) => `Book ${scope.book}: ${text}`);
+      const all = [...market.notices.map((one) => one.message), ...own];
+      return all.length ? all.map(caution) : empty("Nothing is known to be wrong with the data.");
+    },
+  });
+
+const conflicts = (scope) =>
+  panel({
+    title: "Conflicts",
+    load: () => get("conflicts", scope.inMarket),
+    asOf: () => marketTime(scope),
+    remark: () => "To correct an event, send it again with a higher revision.",
+    csv: () => ["conflicts", scope.inMarket],
+    render({ rows }) {
+      const event = (key, label) => ({ label, kind: "words", cell: (row) => h("code", null, row[key]) });
+      const columns = [
+        column.text("id", "Id"),
+        event("standing", "Stands"),
+        event("ignored", "Came again, and was ignored"),
+      ];
+      return rows.length ? table("Conflicts", columns, rows, { key: (row) => row.ignored }) : null;
+    },
+  });
 
 const feeds = (scope) =>
   panel({
@@ -111,8 +141,9 @@ const rejects = (scope) =>
         cell: (row) => [h("p", null, row.cause), h("code.soft", null, row.record.slice(0, 200))],
       },
       { label: "Source", optional: true, cell: (row) => `${row.source}, ${row.source_offset}` },
-      column.number("created_at", "Received", format.time),
+      column.number("created_at", "Received", format.time, { optional: true }),
     ],
   });
 
-export const data = (scope) => [feeds(scope), quotes(scope), record(scope), defaults(scope), rejects(scope)];
+export const data = (scope) =>
+  [notices, feeds, quotes, record, conflicts, defaults, rejects].map((part) => part(scope));

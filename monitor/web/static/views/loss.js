@@ -18,6 +18,7 @@ const ERRORS = {
   scenarios: "The models' scenarios",
   sampling: "Sampling, one standard error",
 };
+const GAINS = { zeroline: true, title: { text: "Loss. Below zero, the book gains." } };
 const KEYS = ["expected_loss", "var", "es"];
 
 const measures = (figures, level) => ({
@@ -38,8 +39,8 @@ function distributionPanel(scope, title, describe) {
     asOf: ([distribution]) => distribution.as_of,
     csv: () => request,
     render([{ rows }, book]) {
-      if (rows.length < 2) return empty("The book has next to no chance of a loss at this horizon.");
-      const unit = format.unitOf([rows.at(-1).loss]);
+      if (rows.length < 2) return empty("The book has next to no chance of a loss or a gain at this horizon.");
+      const unit = format.unitOf([rows[0].loss, rows.at(-1).loss]);
       const at = (measure) => measureOf(book.horizons, measure, scope) / unit.size;
       return chart(`${title}. The CSV has the figures.`, 280, (colours) => {
         const { trace, yaxis } = describe(
@@ -58,7 +59,7 @@ function distributionPanel(scope, title, describe) {
         );
         return {
           data: [{ ...trace, showlegend: false }],
-          layout: { xaxis: moneyAxis(unit), yaxis, shapes, bargap: 0.1 },
+          layout: { xaxis: { ...moneyAxis(unit), ...(rows[0].loss < 0 && GAINS) }, yaxis, shapes, bargap: 0.1 },
         };
       });
     },
@@ -72,7 +73,9 @@ const density = (rows, x, at, colours) => ({
     x,
     y: rows.map((row) => row.probability),
     marker: {
-      color: x.map((loss) => (loss > at("var") ? colours.breach : faded(colours.accent, 0.6))),
+      color: x.map((loss) =>
+        loss > at("var") ? colours.breach : faded(loss < 0 ? colours.down : colours.accent, 0.6),
+      ),
       line: { width: 0 },
     },
   },
@@ -103,7 +106,7 @@ const termStructure = (scope) =>
           ...measures(horizons[horizon], scope.level),
           error: format.sum(Object.values(horizons[horizon].error)),
         }));
-      const unit = format.unitOf(rows.map((row) => row.es));
+      const unit = format.unitOf(rows.flatMap((row) => [row.es, row.expected_loss]));
       const bars = (key, color) => ({
         type: "bar",
         name: MEASURES[key],
@@ -155,7 +158,9 @@ const byModel = (scope) =>
           [model, column.number("weight", "Weight", format.percent), ...measureColumns("expected_loss")],
           [{ model: "published", weight: 1, ...measures(figures, scope.level) }, ...alone],
         ),
-        note("The published figures mix the models' distributions by weight. Their numerical error, by source:"),
+        note(
+          "The published figures mix the models' distributions by weight. Their numerical error, which says nothing of how right the data or the models are, by source:",
+        ),
         facts(
           Object.entries(figures.error).map(([source, size]) => [
             ERRORS[source] ?? format.words(source),

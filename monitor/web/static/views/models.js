@@ -206,7 +206,7 @@ const beliefsNow = (scope) =>
 
 export function models(scope) {
   const charts = [
-    overTime(scope, "Hazards over base, with 90% bands", "Each model's factor over time", factors),
+    overTime(scope, "Default rate vs normal, with 90% bands", "Each model's factor over time", factors),
     overTime(scope, "Beliefs about the regime", "The probability of each regime over time", regimes),
     overTime(scope, "Intensity in default days a year, with a 90% band", "The filtered intensity over time", intensity),
     overTime(scope, "Weights", "Each model's weight over time", weights, null),

@@ -1,14 +1,17 @@
 // All that is known of one name.
 
-import { getIfAny } from "../core/api.js";
-import { chart, line } from "../core/chart.js";
-import { badge, empty, figure, h, note } from "../core/dom.js";
+import { get, getIfAny } from "../core/api.js";
+import { chart, line, moneyAxis } from "../core/chart.js";
+import { badge, empty, figure, h, note, prose } from "../core/dom.js";
 import * as format from "../core/format.js";
 import { live } from "../core/live.js";
-import { panel } from "../core/panel.js";
-import { href } from "../core/route.js";
+import { panel, stack } from "../core/panel.js";
+import { bookLink, href } from "../core/route.js";
 import { column, signed, table } from "../core/table.js";
+import { nameColumns, optional } from "../parts/columns.js";
+import { historyPanels } from "../parts/name-history.js";
 
+const YEAR_DAYS = 365;
 const PDS = [
   column.number("pd", "PD", format.chance, { measure: "physical" }),
   column.number("risk_neutral_pd", "PD", format.chance, { measure: "risk-neutral" }),
@@ -21,24 +24,28 @@ function defaulted({ defaults }) {
       null,
       h("strong", null, `Defaulted ${format.time(one.time)}. `),
       one.recovery != null && `Recovery ${format.percent(one.recovery, 0)}. `,
-      one.loss ? `This book lost ${format.money(one.loss)}.` : "This book lost nothing.",
+      one.loss
+        ? `This book ${one.loss > 0 ? "lost" : "gained"} ${format.money(Math.abs(one.loss))}.`
+        : "This book lost nothing.",
     ),
   );
 }
 
-function heldFigures(held, scope) {
+function heldFigures({ held, as_of: now }, scope) {
   const day = held.day_change_bp != null && [
     signed(held.day_change_bp, `${format.basisPoints(held.day_change_bp, true)} bp`),
     " on the day",
   ];
   const age = held.quote_age_days != null && [
-    `Quote ${format.span(held.quote_age_days * 86400)} old `,
+    prose(`Quoted ${format.daysBefore(now, held.quote_age_days).slice(0, 10)} `),
     held.stale && badge("warning", "Stale"),
   ];
   return h(
     "dl.figures",
     null,
-    figure("Exposure", format.money(held.exposure), [`${format.money(held.loss_on_default)} lost on default`]),
+    figure("Exposure", format.money(held.exposure), [
+      `${format.money(Math.abs(held.loss_on_default))} ${held.loss_on_default < 0 ? "gained" : "lost"} on default`,
+    ]),
     figure(`ES contribution, ${scope.label}`, format.money(held.es_contribution), [
       `${format.percent(held.es_share)} of the book's; rank ${format.count(held.rank)}`,
     ]),
@@ -64,7 +71,7 @@ function summary(page, scope) {
       alive && h("a", { href: href("what-if", { name: page.name }) }, "What if it defaults?"),
     ),
     defaulted(page),
-    held && heldFigures(held, scope),
+    held && heldFigures(page, scope),
   ];
 }
 
@@ -77,7 +84,6 @@ function byHorizon({ held }, scope) {
       ...held.horizons[horizon],
       contribution: held.horizons[horizon].es_contribution[scope.level],
     }));
-  const positions = held.positions.map((position, place) => ({ ...position, place }));
   return [
     table(
       "By horizon",
@@ -89,17 +95,75 @@ function byHorizon({ held }, scope) {
       ],
       rows,
     ),
-    table(
-      "Positions",
-      [
-        column.text("maturity", "Position matures"),
-        column.money("exposure", "Exposure"),
-        column.number("lgd", "LGD", format.percent),
-      ],
-      positions,
-      { key: (row) => row.place },
-    ),
   ];
+}
+
+/** The net exposure that is left after each maturity, which shows a hedge that ends before its bond. */
+function runOff(positions, today) {
+  const days = [today, ...new Set(positions.map((one) => one.maturity).filter((day) => day > today))];
+  const left = (day) =>
+    format.sum(positions.filter((one) => !one.maturity || one.maturity > day).map((one) => one.exposure));
+  const ends = [...days, format.daysBefore(days.at(-1), -YEAR_DAYS).slice(0, 10)];
+  const unit = format.unitOf(ends.map(left));
+  const amounts = ends.map((day) => left(day) / unit.size);
+  return (
+    days.length > 1 &&
+    chart("Net exposure as positions mature. The table below has the figures.", 170, (colours) => ({
+      data: [
+        line("Net exposure still held", ends, amounts, colours.accent, { line: { shape: "hv" }, fill: "tozeroy" }),
+      ],
+      layout: { xaxis: { type: "date", hoverformat: "%Y-%m-%d" }, yaxis: moneyAxis(unit) },
+    }))
+  );
+}
+
+function byMaturity({ held, as_of: now }, scope) {
+  if (!held) return empty(`Book ${scope.book} has no living position in this name.`);
+  const today = now.slice(0, 10);
+  const positions = held.positions
+    .map((position, place) => ({ ...position, place }))
+    .sort((one, other) => (one.maturity ?? "never").localeCompare(other.maturity ?? "never"));
+  const matures = (row) => [
+    row.maturity ?? "No maturity",
+    row.maturity && row.maturity <= today && [" ", badge("info", "Matured")],
+  ];
+  const instrument = (row) =>
+    row.instrument === "cds" ? `CDS, protection ${row.exposure < 0 ? "bought" : "sold"}` : format.words(row.instrument);
+  const columns = [
+    { label: "Matures", kind: "date", cell: matures },
+    { label: "Instrument", cell: instrument },
+    column.number("coupon_bp", "Coupon, bp", format.basisPoints, { optional: true }),
+    column.number("lgd", "LGD", format.percent, { optional: true }),
+    column.money("exposure", "Exposure"),
+  ];
+  return [runOff(positions, today), table("Positions", columns, positions, { key: (row) => row.place, tall: true })];
+}
+
+function inBooks(scope) {
+  const { exposure, lossOnDefault, expectedLoss, contribution, share } = nameColumns(scope);
+  const request = ["name-books", { ...scope.inFirm, name: scope.name ?? "" }];
+  const book = { key: "book", label: "Book", cell: (row) => bookLink(row.book, "name", { name: scope.name }) };
+  return panel({
+    title: `In every book, ${scope.label}`,
+    load: () => get(...request),
+    csv: () => request,
+    render({ rows }) {
+      const lost = rows.some((row) => row.realized_loss) && column.money("realized_loss", "Realised loss");
+      const columns = [
+        book,
+        exposure,
+        optional(lossOnDefault),
+        optional(expectedLoss),
+        contribution,
+        optional(share),
+        lost,
+      ];
+      const totalsLast = rows.toSorted((one, other) => one.is_total - other.is_total);
+      return rows.length
+        ? table("Books", columns, totalsLast, { mark: (row) => row.is_total && "total" })
+        : empty("No book holds this name.");
+    },
+  });
 }
 
 function quotes({ curve, curve_error: fault }) {
@@ -116,7 +180,7 @@ function quotes({ curve, curve_error: fault }) {
     fault && h("p.error", null, fault),
     curve.length > 1 &&
       chart("The spread curve. The table below has the figures.", 200, (colours) => ({
-        data: [series("Now", "bp", colours.accent, "solid"), series("Usual", "usual_bp", colours.soft, "dot")],
+        data: [series("Now", "bp", colours.accent, "solid"), series("30-day average", "usual_bp", colours.soft, "dot")],
         layout: { xaxis: { ticksuffix: "y" }, yaxis: { ticksuffix: " bp", hoverformat: ",.0f" } },
       })),
     table(
@@ -124,7 +188,7 @@ function quotes({ curve, curve_error: fault }) {
       [
         column.text("tenor", "Tenor"),
         column.number("bp", "Spread, bp", format.basisPoints),
-        column.number("usual_bp", "Usual, bp", format.basisPoints),
+        column.number("usual_bp", "30-day average, bp", format.basisPoints, { optional: true }),
         ...PDS,
         column.number("time", "Quoted", format.time, { optional: true }),
       ],
@@ -151,7 +215,9 @@ export function name(scope) {
     });
   return [
     part(scope.name ?? "Name", 12, summary),
-    part("Risk and positions", 6, byHorizon),
-    part("CDS quotes", 6, quotes),
+    inBooks(scope),
+    ...historyPanels(scope),
+    part(`Positions by maturity in ${scope.book}`, 6, byMaturity),
+    stack(6, part("Risk by horizon", 6, byHorizon), part("CDS quotes", 6, quotes)),
   ];
 }

@@ -5,7 +5,7 @@ import { bound, optionsOf } from "../core/controls.js";
 import { empty, update } from "../core/dom.js";
 import { panel } from "../core/panel.js";
 import { filters, pager, table } from "../core/table.js";
-import { groupsOf, nameColumns, optional } from "../parts/columns.js";
+import { groupsOf, nameColumns, optional, spare } from "../parts/columns.js";
 
 const chosen = { sort: "es_contribution", descending: true, search: "", sector: "", rating: "" };
 const page = { offset: 0, limit: 25 };
@@ -19,12 +19,14 @@ export function names(scope) {
     c.sector,
     c.rating,
     c.exposure,
-    optional(c.lossOnDefault),
-    optional(c.expectedLoss),
+    spare(c.lossOnDefault),
+    spare(c.expectedLoss),
     c.contribution,
     optional(c.share),
     c.pd,
-    ...[c.hazard, c.implied, c.spread, c.dayChange, c.age].map(optional),
+    ...[c.hazard, c.implied].map(spare),
+    optional(c.spread),
+    ...[c.dayChange, c.age].map(spare),
   ];
   const selects = ["sector", "rating"].map((by) => [by, bound("select", chosen, by, { "aria-label": by })]);
   const query = () => ({ ...scope.inFigure, ...chosen, sector: chosen.sector || null, rating: chosen.rating || null });

@@ -1,4 +1,4 @@
-// The first screen: what changed, why, who is next, and whether a limit broke.
+// A book's first screen: what changed, why, who is next, and whether a limit broke.
 
 import { get, getIfAny } from "../core/api.js";
 import { choice } from "../core/controls.js";
@@ -12,6 +12,7 @@ import { explained } from "../parts/explanation.js";
 import { historyPanel } from "../parts/history.js";
 import { keyFigures } from "../parts/key-figures.js";
 import { limitsPanel } from "../parts/limits.js";
+import { scenariosPanel } from "../parts/scenarios.js";
 
 const PERIODS = { last: "Last move", day: "Day", week: "Week", month: "Month" };
 const DAYS = { week: 7, month: 30 };
@@ -71,5 +72,6 @@ export const overview = (scope) => [
   whoIsNext(scope),
   limitsPanel(scope, 3, 4),
   historyPanel(scope, 8, 220),
-  openAlertsPanel(scope, 4, 3),
+  openAlertsPanel(scope, 4, 3, scope.book),
+  scenariosPanel(scope),
 ];

@@ -1,4 +1,4 @@
-// The names that the market doubts, and those whose default would hurt most.
+// The names that the market doubts, and those whose default would cost most.
 
 import { get } from "../core/api.js";
 import { empty, note } from "../core/dom.js";
@@ -24,10 +24,10 @@ function watched(scope, title, by, columns) {
   });
 }
 
-function hurtsMost(scope) {
+function costsMost(scope) {
   const { name, sector, rating, hazard, loss, esChange, varChange, hurt } = nameColumns(scope);
   return panel({
-    title: `Whose default would hurt most, ${scope.label}`,
+    title: `Whose default would cost most, ${scope.label}`,
     rest: 10_000,
     load: () => get("worst-defaults", scope.inFigure),
     csv: () => ["worst-defaults", scope.inFigure],
@@ -36,11 +36,21 @@ function hurtsMost(scope) {
         ? [
             table(
               "Worst defaults",
-              [name, sector, rating, optional(hazard), loss, optional(varChange), esChange, hurt, column.bar("hurt")],
+              [
+                name,
+                sector,
+                rating,
+                optional(hazard),
+                loss,
+                optional(varChange),
+                optional(esChange),
+                hurt,
+                column.bar("hurt"),
+              ],
               rows,
             ),
             note(
-              "Hurt is the loss on the name, plus the change in the ES of what is left, with contagion and learning.",
+              "The total impact is the loss on the name, plus the change in the ES of what is left, with contagion and learning.",
             ),
           ]
         : empty("The market has no living name."),
@@ -49,7 +59,7 @@ function hurtsMost(scope) {
 
 export function watchlist(scope) {
   const { name, rating, spread, dayChange, timesUsual, timesPeers, implied, exposure } = nameColumns(scope);
-  const deviations = column.number("deviations", "Deviations", (value) => format.fixed(value, 1), {
+  const deviations = column.number("deviations", "Std devs", (value) => format.fixed(value, 1), {
     optional: true,
     help: "The widening, in standard deviations of the name's own moves.",
   });
@@ -63,6 +73,6 @@ export function watchlist(scope) {
       column.text("peers", "Peers", { optional: true }),
       exposure,
     ]),
-    hurtsMost(scope),
+    costsMost(scope),
   ];
 }

@@ -1,34 +1,31 @@
 // A stress of the book as it stands. It runs when asked and then stays put, so that it can be read.
 
-import { get, post } from "../core/api.js";
+import { post } from "../core/api.js";
 import { choice } from "../core/controls.js";
-import { empty, figure, h, note } from "../core/dom.js";
+import { caution, empty, figure, h, note } from "../core/dom.js";
 import * as format from "../core/format.js";
 import { live } from "../core/live.js";
-import { panel, PHYSICAL } from "../core/panel.js";
+import { panel, PHYSICAL, stack } from "../core/panel.js";
+import { href } from "../core/route.js";
 import { column, signed, table } from "../core/table.js";
 import { explained, measureLabel, measureOf, MEASURES } from "../parts/explanation.js";
-import { limitOn, useBadge } from "../parts/limits.js";
-import { startWithDefault, stressForm, stressRequest } from "../parts/stress-form.js";
+import { gauge, limitOn, useBadge } from "../parts/limits.js";
+import { scenariosPanel } from "../parts/scenarios.js";
+import { draftText, startWithDefault, startWithText, stressForm, stressRequest } from "../parts/stress-form.js";
 
 const chosen = { measure: "var" };
 let [wasRun, startedFrom] = [false, undefined]; // Another book, horizon or level runs the same draft again.
 
-function stressedLimit(limits, measure, scope, book) {
-  const limit = limitOn(limits, measure, scope);
-  if (!limit) return null;
-  const value = measureOf(book.horizons, measure, scope) / (limit.share ? book.exposure || 1 : 1);
-  return {
-    use: value / limit.breach,
-    status: value >= limit.breach ? "breach" : value >= limit.warning ? "warning" : "ok",
-  };
-}
+const newNotices = ({ before, after }) =>
+  after.notices.map((one) => one.message).filter((text) => !before.notices.some((one) => one.message === text));
 
-function outcome({ stressed, limits }, scope) {
+function outcome({ stressed, request, link }, scope) {
+  const limits = stressed.limits[scope.book];
+  const strained = limits.filter((row) => row.status !== "ok").sort((one, other) => other.use - one.use);
   const [explanation, book] = [stressed.explanations[scope.book], stressed.after.books[scope.book]];
   function stressedFigure(measure) {
     const { after, change } = measureOf(explanation.horizons, measure, scope);
-    const limit = stressedLimit(limits.rows, measure, scope, book);
+    const limit = limitOn(limits, measure, scope);
     const details = [signed(change, format.changeIn(after, change)), limit && useBadge(limit)];
     return figure(
       measureLabel(measure, scope),
@@ -46,8 +43,9 @@ function outcome({ stressed, limits }, scope) {
   const lost = explanation.realized_loss;
   const like = { like: ["before", "after"] };
   return [
+    request.scenario && h("h3", null, `Scenario: ${request.scenario}`),
     stressed.rejects.map(({ event, cause }) => h("p.error", null, `Event ${event} was refused: ${cause}`)),
-    stressed.notes.map((text) => h("p.alert.warning", null, text)),
+    [...stressed.notes, ...newNotices(stressed)].map(caution),
     h(
       "dl.figures",
       null,
@@ -67,12 +65,20 @@ function outcome({ stressed, limits }, scope) {
       ],
       rows,
     ),
-    note("Nothing was stored. This result does not follow the market: run it again for newer figures."),
+    strained.length > 0 && [
+      h("h3", null, "Limits at or near a breach afterwards"),
+      h("ul.list.columns", null, strained.map(gauge)),
+    ],
+    note(
+      "Nothing was stored. This result does not follow the market: run it again for newer figures. ",
+      h("a", { href: link }, "Link to this what-if"),
+    ),
   ];
 }
 
 export function whatIf(scope) {
   let answer = null; // A promise, once the form has been run.
+  let shown; // What was asked for the figures on screen, to export the same.
   const result = panel({
     title: `Book ${scope.book} after the stress`,
     tag: PHYSICAL,
@@ -80,19 +86,22 @@ export function whatIf(scope) {
     controls: choice("Measure", chosen, "measure", MEASURES),
     load: () => answer,
     asOf: (data) => data?.stressed?.before.as_of,
+    csv() {
+      if (!shown) throw new Error("Run a stress first.");
+      return ["stress-figures", { ...scope.inMarket, as_of: shown.stressed.before.as_of }, shown.request];
+    },
     render(data) {
+      shown = data?.stressed && data;
       if (data?.fault) return h("p.error.empty", { role: "alert" }, data.fault);
       return data ? outcome(data, scope) : empty("Describe a stress and run it. The live figures are not touched.");
     },
   });
-  async function ask() {
+  async function ask(scenario) {
     result.classList.add("working");
     try {
-      const [stressed, limits] = await Promise.all([
-        post("stress", scope.inMarket, stressRequest(scope)),
-        get("limits", scope.inBook),
-      ]);
-      return { stressed, limits };
+      const request = scenario ? { scenario, books: [scope.book] } : stressRequest(scope);
+      const link = href("what-if", { book: scope.book, ...(scenario ? { scenario } : { stress: draftText() }) });
+      return { stressed: await post("stress", scope.inMarket, request), request, link };
     } catch (error) {
       return { fault: error.message };
     } finally {
@@ -104,12 +113,17 @@ export function whatIf(scope) {
     result.again();
     next?.then(() => result.scrollIntoView({ block: "nearest" }));
   }
-  if (scope.name && scope.name !== startedFrom) {
-    startWithDefault(scope.name);
-    wasRun = true;
+  const start = scope.stress ?? scope.name;
+  try {
+    if (start && start !== startedFrom) {
+      (scope.stress ? startWithText : startWithDefault)(start);
+      wasRun = true;
+    }
+    startedFrom = start;
+    if (wasRun || scope.scenario) answer = ask(scope.scenario);
+  } catch {
+    answer = Promise.resolve({ fault: "This link to a what-if is damaged." });
   }
-  startedFrom = scope.name;
-  if (wasRun) answer = ask();
   const form = stressForm(
     scope,
     () => show(ask()),
@@ -122,6 +136,6 @@ export function whatIf(scope) {
       h("header", null, h("h2", null, "What if")),
       form,
     ),
-    result,
+    stack(8, result, scenariosPanel(scope)),
   ];
 }
