@@ -10,11 +10,11 @@ from filters.numerics.arrays import Floats
 from monitor.alerts.grading import AlertGroup, ThresholdCheck
 from monitor.desk.selection import LABEL_KEYS
 from monitor.desk.view import BookView, shares_of
-from monitor.domain.figures import AVERAGE, NO_HORIZON, NO_LEVEL, BookMeasure, TailMeasure, level_key
+from monitor.domain.figures import AVERAGE, level_key
 from monitor.domain.money import format_money
 from monitor.domain.results import BookResults
 from monitor.engine.state import MarketState
-from monitor.settings.alerts import AlertSettings, Limit, chosen_figure
+from monitor.settings.alerts import AlertSettings, Limit
 from monitor.settings.setup import Setup
 from storage.alerts import Finding, Open, Severity
 
@@ -47,6 +47,8 @@ class LimitUse:
 
     limit: Limit
     view: BookView
+    horizon: str | None
+    level: float | None
     members: Sequence[str]
     values: Floats
 
@@ -56,14 +58,6 @@ class LimitUse:
         level = level_key(self.level) if self.level else ""
         words = [limit.measure, self.horizon, level, "share" if limit.share else ""]
         return " ".join(filter(None, words)) + (f" {self.by}: {member}" if self.by else "")
-
-    @property
-    def horizon(self) -> str | None:
-        return None if isinstance(self.limit.declared, BookMeasure) else self.view.horizon
-
-    @property
-    def level(self) -> float | None:
-        return self.view.level if isinstance(self.limit.declared, TailMeasure) else None
 
     @property
     def by(self) -> str | None:
@@ -111,9 +105,10 @@ class LimitUse:
 def measure_limits(state: MarketState, results: BookResults) -> list[LimitUse]:
     """The use of each limit that applies to the book. One that names its book or member overrides a general one."""
     found: dict[tuple[str, str], LimitUse] = {}
+    view = BookView(state, results)
     for limit in sorted(state.setup.settings.limits, key=lambda limit: limit.book is not None):
         if limit.book in (None, results.book.name) and _is_published(state, limit):
-            use = _measure_limit(limit, BookView(state, results, limit.horizon, limit.level))
+            use = _measure_limit(limit, view)
             found[use.subject(""), "" if limit.of is None else use.members[0]] = use
     for figure, member in found:
         if member and (general := found.get((figure, ""))) and member in general.members:
@@ -165,35 +160,34 @@ def idle_limits(setup: Setup) -> Iterator[str]:
 def _is_published(state: MarketState, limit: Limit) -> bool:
     """Whether the state has the limit's horizon and level. It may not, if another worker's settings made it."""
     try:
-        chosen_figure(state.setup.settings.risk, limit.horizon, limit.level)
+        limit.horizon_and_level(state.setup.settings)
     except ValueError:
         return False
     return True
 
 
 def _measure_limit(limit: Limit, view: BookView) -> LimitUse:
-    members, values = _parts(limit, view) if limit.split else _whole(limit, view)
+    horizon, level = limit.horizon_and_level(view.state.setup.settings)
+    members, values = (_parts if limit.split else _whole)(limit, view, horizon, level)
     held_down = {"value": values.copy(), "size": np.abs(values), "loss": 0.0 - values}[limit.declared.limited]
-    return LimitUse(limit, view, members, held_down)
+    return LimitUse(limit, view, horizon or None, level or None, members, held_down)
 
 
-def _whole(limit: Limit, view: BookView) -> tuple[list[str], Floats]:
+def _whole(limit: Limit, view: BookView, horizon: str, level: float) -> tuple[list[str], Floats]:
     """The book's figure as the one member, named ''. It is 0 for a book that does not have the measure."""
     values = (
         figure.value
         for figure in limit.declared.figures(view.results)
-        if figure.model == AVERAGE
-        and figure.horizon in (view.horizon, NO_HORIZON)
-        and figure.level in (view.level, NO_LEVEL)
+        if (figure.model, figure.horizon, figure.level) == (AVERAGE, horizon, level)
     )
     return [""], np.array([next(values, 0.0) / ((np.abs(view.exposure).sum() or 1.0) if limit.share else 1.0)])
 
 
-def _parts(limit: Limit, view: BookView) -> tuple[list[str], Floats]:
+def _parts(limit: Limit, view: BookView, horizon: str, level: float) -> tuple[list[str], Floats]:
     """The names, sectors or ratings that a limit covers, and the part of each in the book's figure."""
     measure = limit.declared
     assert measure.by_name is not None
-    values = measure.by_name(view.results, view.horizon, view.level)
+    values = measure.by_name(view.results, horizon, level)
     if limit.share:
         values = shares_of(values) if measure.limited == "value" else values / (np.abs(values).sum() or 1.0)
     if limit.by in ("sector", "rating"):

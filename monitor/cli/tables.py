@@ -51,6 +51,8 @@ def print_report(report: Document) -> None:
     console.print(table("Models", ["Model", "Beliefs", "Weight", "Factor"], models, text_columns=2))
     for name, book in report["books"].items():
         console.print(_risk_table(name, book))
+        if "spread_risk" in book:
+            console.print(_spread_table(book["spread_risk"]))
         if book.get("names"):
             console.print(_names_table(book))
 
@@ -64,21 +66,35 @@ def _beliefs(model: Document) -> str:
 
 
 def _risk_table(name: str, book: Document) -> Table:
-    levels = list(next(iter(book["horizons"].values()))["var"])
-    measures = [(measure, level) for level in levels for measure in ("var", "es")]
-    headers = [f"{'VaR' if measure == 'var' else 'ES'} {percent(level)}" for measure, level in measures]
     rows = (
-        [
-            horizon,
-            format_money(risk["expected_loss"]),
-            *(format_money(risk[measure][level]) for measure, level in measures),
-        ]
+        [horizon, format_money(risk["expected_loss"]), *_tail_cells(risk).values()]
         for horizon, risk in book["horizons"].items()
     )
     title = (
         f"Book {name}: exposure {format_money(book['exposure'])}, realised loss {format_money(book['realized_loss'])}"
     )
-    return table(title, ["Horizon", "Expected loss", *headers], rows)
+    return table(title, ["Horizon", "Expected loss", *_tail_cells(next(iter(book["horizons"].values())))], rows)
+
+
+def _spread_table(risk: Document) -> Table:
+    cells = {horizon: _tail_cells(tail) for horizon, tail in risk["horizons"].items()}
+    value, pnl, cs01 = (format_money(risk[key]) for key in ("value", "pnl", "cs01"))
+    rows = ([horizon, *row.values()] for horizon, row in cells.items())
+    made = table(
+        f"Spread risk: value {value}, today's P&L {pnl}, CS01 {cs01}", ["Horizon", *next(iter(cells.values()))], rows
+    )
+    made.caption = "Of exposure: " + ", ".join(f"{share:.0%} {kind}" for kind, share in risk["coverage"].items())
+    made.caption_justify = "left"
+    return made
+
+
+def _tail_cells(risk: Document) -> dict[str, str]:
+    """One horizon's VaR and ES at each level, by their headers."""
+    return {
+        f"{title} {percent(level)}": format_money(risk[measure][level])
+        for level in risk["var"]
+        for measure, title in (("var", "VaR"), ("es", "ES"))
+    }
 
 
 def _names_table(book: Document) -> Table:

@@ -15,7 +15,7 @@ def by_group(view: BookView, by: Grouping, sort: GroupOrder = "es_contribution")
     """A row for each sector or rating, with its label under the key `by`.
 
     The largest ES contribution comes first, or with `sort` by `group`, the best rating or the first in the alphabet.
-    Euler's contributions add up, so the rows sum to the book's figures.
+    Euler's contributions add up, so the rows sum to the book's figures, but for the P&L of names that defaulted today.
     """
     labels, group = view.groups(by)
     figures = {
@@ -23,6 +23,7 @@ def by_group(view: BookView, by: Grouping, sort: GroupOrder = "es_contribution")
         "expected_loss": view.risk.expected_losses(),
         "es_contribution": view.es_contribution,
         "es_share": view.es_share,
+        **{key: view.spread_columns[key] for key in ("value", "pnl", "cs01", "spread_es_contribution")},
     }
     sums = {key: np.bincount(group, column, len(labels)) for key, column in figures.items()}
     counts = np.bincount(group, minlength=len(labels))

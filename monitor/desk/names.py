@@ -9,14 +9,14 @@ import numpy as np
 from filters.numerics.arrays import Ints
 from monitor.desk.paging import Columns, Page, Paged, Text, page_of, rows_at
 from monitor.desk.selection import label_order
-from monitor.desk.view import BookView, FigureHeading, FigurePage
+from monitor.desk.view import BookView, FigureHeading, FigurePage, SpreadFields
 from monitor.domain.books import Book
 from monitor.domain.errors import InputError
 from monitor.domain.figures import level_key
 from monitor.domain.instruments import INSTRUMENTS, LOAN
 from monitor.domain.times import format_instant, format_term, parse_term, to_date
 from monitor.engine.assessment import AssessedState
-from monitor.engine.report import Timestamp
+from monitor.engine.report import SpreadSource, Timestamp
 from monitor.engine.state import MarketState
 
 Sort = Literal[
@@ -34,6 +34,13 @@ Sort = Literal[
     "spread_bp",
     "day_change_bp",
     "quote_age_days",
+    "value",
+    "pnl",
+    "cs01",
+    "jump_to_default",
+    "contagion_loss",
+    "spread_es_contribution",
+    "valued_bp",
 ]
 
 
@@ -46,7 +53,7 @@ class NameQuery(Page, frozen=True, kw_only=True):
     rating: Text | None = None
 
 
-class NameRow(TypedDict):
+class DefaultRiskFields(TypedDict):
     name: str
     sector: str
     rating: str
@@ -62,6 +69,10 @@ class NameRow(TypedDict):
     day_change_bp: float | None
     quote_age_days: float | None
     stale: bool
+
+
+class NameRow(DefaultRiskFields, SpreadFields):
+    spread_source: SpreadSource | None
 
 
 class NameAtHorizon(TypedDict):
@@ -152,6 +163,7 @@ def name_columns(view: BookView) -> Columns:
     """The fields of `NameRow` as columns. `pd` and `hazard` are physical, and `implied_hazard` is risk-neutral."""
     state = view.state
     obligors = view.book.obligors
+    spreads = view.results.spreads
     labels = np.array(state.holdings.segments, dtype=object)[view.book.segment]
     return {
         "name": np.array(view.names, dtype=object),
@@ -169,6 +181,8 @@ def name_columns(view: BookView) -> Columns:
         "day_change_bp": view.moves.day_change_bp,
         "quote_age_days": view.quote_age_days,
         "stale": state.curves.stale[obligors],
+        **view.spread_columns,
+        "spread_source": spreads.names.source if spreads else np.full(len(obligors), None),
     }
 
 

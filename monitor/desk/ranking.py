@@ -4,10 +4,13 @@ A full what-if for every name would take minutes, so all are first screened. A d
 ES, and raises the others' contributions in step with their hazards. That rise comes from links, and from what the
 models make of a default in the name's segment, which takes one step of the filters and no assessment. The screen's
 leader is then evaluated exactly, which corrects the screen, and so on until no other name comes near the list.
+
+A ranking by loss of value needs no such care: the book's spread risk has every held name's, and the leaders are then
+evaluated exactly.
 """
 
 from dataclasses import dataclass, field, replace
-from typing import TypedDict
+from typing import Literal, TypedDict
 
 import msgspec
 import numpy as np
@@ -15,6 +18,7 @@ import numpy as np
 from filters import evidence
 from filters.numerics.arrays import Floats, Ints
 from monitor.desk.paging import Rows, RowT
+from monitor.desk.scenario_gains import scenario_gains
 from monitor.desk.view import BookView, FigureHeading
 from monitor.desk.what_if import fork
 from monitor.domain.errors import InputError
@@ -27,9 +31,15 @@ LEAST_MARGIN = 0.2
 SPARE_EVALUATIONS = 5
 """At most twice the names that were asked for are evaluated, plus this many."""
 
+ImpactOrder = Literal["hurt", "value_loss", "contagion_loss"]
+
 
 class DefaultImpact(TypedDict):
-    """`hurt` is the name's own `loss` plus `es_change`."""
+    """`hurt` is the name's own `loss` plus `es_change`.
+
+    `value_loss` is the loss of value on the name, `jump_to_default`, plus that on everyone else's spreads,
+    `contagion_loss`. These three are null for a book with nothing to value.
+    """
 
     name: str
     sector: str
@@ -40,6 +50,9 @@ class DefaultImpact(TypedDict):
     es_change: float
     var_change: float
     expected_loss_change: float
+    value_loss: float | None
+    jump_to_default: float | None
+    contagion_loss: float | None
 
 
 class WorstDefaults(FigureHeading, Rows[RowT]):
@@ -48,13 +61,31 @@ class WorstDefaults(FigureHeading, Rows[RowT]):
     es: float
 
 
-def worst_defaults(view: BookView, count: int = 10) -> WorstDefaults[DefaultImpact]:
+def worst_defaults(view: BookView, count: int = 10, sort: ImpactOrder = "hurt") -> WorstDefaults[DefaultImpact]:
     """The `count` names whose default would cost the book most, worst first.
 
-    All the market's living names are candidates, since one that the book does not hold can raise its risk too.
+    By `hurt`, all the market's living names are candidates, since one that the book does not hold can raise its risk
+    too. By a loss of value, the book's own are.
     """
     if not 1 <= count <= MOST_RANKED:
         raise InputError(f"count must be from 1 to {MOST_RANKED}, not {count}")
+    rows = _by_hurt(view, count) if sort == "hurt" else _by_value(view, count, sort)
+    return {**view.heading(), "es": view.es, "rows": rows[:count]}
+
+
+def _by_value(view: BookView, count: int, sort: Literal["value_loss", "contagion_loss"]) -> list[DefaultImpact]:
+    """At least the `count` worst defaults by a loss of value, in order."""
+    if (spreads := view.results.spreads) is None:
+        raise InputError(f"sort: book {view.book.name!r} has nothing to value, so it cannot be sorted by {sort}")
+    estimates = spreads.names.contagion + (spreads.names.jump_to_default if sort == "value_loss" else 0.0)
+    leaders = view.book.obligors[np.argsort(-estimates, kind="stable")[: count + SPARE_EVALUATIONS]]
+    assessor = Assessor()
+    rows = [_exact_impact(view, obligor, assessor) for obligor in leaders.tolist()]
+    return sorted(rows, key=lambda row: -(row[sort] or 0.0))
+
+
+def _by_hurt(view: BookView, count: int) -> list[DefaultImpact]:
+    """At least the `count` worst defaults by `hurt`, in order."""
     state = view.state
     book = view.book
     own_loss = np.zeros(len(state.holdings.names))
@@ -79,7 +110,7 @@ def worst_defaults(view: BookView, count: int = 10) -> WorstDefaults[DefaultImpa
         waiting[obligor] = False
         screen.exact[obligor] = row["hurt"]
         rows = sorted([*rows, row], key=lambda row: -row["hurt"])
-    return {**view.heading(), "es": view.es, "rows": rows[:count]}
+    return rows
 
 
 @dataclass
@@ -177,6 +208,7 @@ def _exact_impact(view: BookView, obligor: int, assessor: Assessor) -> DefaultIm
     segment = before.holdings.segments[before.holdings.segment[obligor]]
     loss = after.holdings.realized_losses[book] - before.holdings.realized_losses[book]
     es_change = float(new.es[view.level] - view.es)
+    gain = scenario_gains(before, after, [book]).get(book)
     return {
         "name": name,
         "sector": segment.sector,
@@ -187,4 +219,7 @@ def _exact_impact(view: BookView, obligor: int, assessor: Assessor) -> DefaultIm
         "es_change": es_change,
         "var_change": float(new.var[view.level] - old.var[view.level]),
         "expected_loss_change": float(new.expected_loss - old.expected_loss),
+        "value_loss": 0.0 - gain["total"] if gain else None,
+        "jump_to_default": 0.0 - gain["defaulted_names"] if gain else None,
+        "contagion_loss": 0.0 - gain["other_names"] if gain else None,
     }

@@ -2,6 +2,7 @@
 
 from typing import TypedDict, cast
 
+from monitor.desk.scenario_gains import scenario_gains
 from monitor.desk.stress import stressed
 from monitor.desk.view import BookView
 from monitor.domain.errors import InputError
@@ -13,10 +14,12 @@ from monitor.risk.assess import Assessor
 class ScenarioRow(TypedDict):
     """The book's figures after the scenario, and their changes. `default_loss` is the loss on names that default in it.
 
-    The figures are null if the scenario cannot apply, and `error` then says why.
+    `pnl` is its gain in value, and null for a book with nothing to value. All figures are null if the scenario cannot
+    apply, and `error` then says why.
     """
 
     scenario: str
+    pnl: float | None
     default_loss: float | None
     expected_loss: float | None
     expected_loss_change: float | None
@@ -51,6 +54,8 @@ def scenario_rows(
             after = _figures(BookView(made.state, results, live.horizon, live.level))
             row |= after | {f"{key}_change": after[key] - before[key] for key in after}
             row |= {"default_loss": results.realized_loss - live.results.realized_loss, "notes": made.notes}
+            if gains := scenario_gains(made.traded, made.state, [book]):
+                row["pnl"] = gains[book]["total"]
         rows.append(cast(ScenarioRow, row))
     return rows
 

@@ -8,7 +8,8 @@ from monitor.desk.attribution import Cause, explained_results
 from monitor.desk.downgrades import downgraded
 from monitor.desk.explanation import Explanation, Waterfall, explanation
 from monitor.desk.overlays import in_regime, under_regime_model, widened
-from monitor.desk.what_if import Events, RejectedEvent, fork
+from monitor.desk.scenario_gains import ScenarioGain, scenario_gains
+from monitor.desk.what_if import Events, RejectedEvent, after_dealings, fork
 from monitor.domain.errors import InputError
 from monitor.domain.portfolio import MAIN
 from monitor.domain.results import BookResults
@@ -33,9 +34,12 @@ class Stress(StressTerms, frozen=True, kw_only=True):
 
 
 class StressReport(TypedDict):
+    """`pnl` has the books with something to value. Their positions are those after the stress's own dealings."""
+
     before: Report
     after: Report
     explanations: dict[str, Explanation]
+    pnl: dict[str, ScenarioGain]
     rejects: list[RejectedEvent]
     notes: list[str]
 
@@ -43,9 +47,11 @@ class StressReport(TypedDict):
 class Stressed(NamedTuple):
     """What a stress makes of a state.
 
-    `shocked` is the state after its events, and `overlays` are those after each further step, with their causes.
+    `traded` is the state after its trades, and `shocked` that after all its events. `overlays` are those after each
+    further step, with their causes.
     """
 
+    traded: MarketState
     shocked: MarketState
     overlays: list[tuple[Cause, MarketState]]
     notes: list[str]
@@ -73,7 +79,11 @@ def stress_outcome(current: AssessedState, request: Stress, decoder: Decoder | N
     state = current.state
     before = current if state.moment else AssessedState(dated(state))
     replay, rejects = fork(state, request.events, decoder)
-    made = stressed(replay.state(state.market), _terms(state, request), decoder)
+    terms = _terms(state, request)
+    made = stressed(replay.state(state.market), terms, decoder)
+    dealt = made.traded
+    if request.events or not state.moment:
+        dealt = _after_trades(after_dealings(state, request.events, decoder), terms, decoder)
     waterfall = Waterfall(before.state, made.shocked)
     after = made.state
     books = dict.fromkeys(request.books or after.books)
@@ -97,6 +107,7 @@ def stress_outcome(current: AssessedState, request: Stress, decoder: Decoder | N
         "before": build_report(before.state, unstressed, names=False),
         "after": build_report(after, outcomes, names=False),
         "explanations": explanations,
+        "pnl": scenario_gains(dealt, after, books),
         "rejects": rejects,
         "notes": made.notes,
     }
@@ -105,8 +116,9 @@ def stress_outcome(current: AssessedState, request: Stress, decoder: Decoder | N
 
 def stressed(state: MarketState, terms: StressTerms, decoder: Decoder | None = None) -> Stressed:
     """The states that these terms lead to. No book is assessed. Raises InputError for a term that cannot apply."""
-    shocked, notes = _after_shocks(state, terms, decoder)
-    return Stressed(shocked, list(_overlays(shocked, terms)), [*_notes(state, terms), *notes])
+    traded = _after_trades(state, terms, decoder)
+    shocked, notes = _after_shocks(traded, terms, format_instant(state.as_of + 1), decoder)
+    return Stressed(traded, shocked, list(_overlays(shocked, terms)), [*_notes(state, terms), *notes])
 
 
 def _terms(state: MarketState, request: Stress) -> StressTerms:
@@ -121,14 +133,19 @@ def _terms(state: MarketState, request: Stress) -> StressTerms:
     return scenarios[request.scenario]
 
 
-def _after_shocks(state: MarketState, request: StressTerms, decoder: Decoder | None) -> tuple[MarketState, list[str]]:
-    """The state after the trades, downgrades, defaults and fall of the index, and the notes on the downgrades."""
-    time = format_instant(state.as_of + 1)
+def _after_trades(state: MarketState, request: StressTerms, decoder: Decoder | None) -> MarketState:
     trades = {f"trades[{place}]": {**trade, "type": "trade"} for place, trade in enumerate(request.trades)}
-    state = _after_events(state, trades, time, decoder)
+    state = _after_events(state, trades, format_instant(state.as_of + 1), decoder)
     for place, trade in enumerate(request.trades):
         if (market := state.setup.market_of_book(trade.get("book", MAIN))) != state.market:
             raise InputError(f"trades[{place}]: its book is in market {market!r}, not {state.market!r}")
+    return state
+
+
+def _after_shocks(
+    state: MarketState, request: StressTerms, time: str, decoder: Decoder | None
+) -> tuple[MarketState, list[str]]:
+    """The state after the downgrades, defaults and fall of the index, and the notes on the downgrades."""
     ratings, notes = downgraded(state, request.downgrades)
     events = {f"downgrades ({event['name']})": event for event in ratings}
     events |= {f"defaults[{place}]": {"type": "default", "name": name} for place, name in enumerate(request.defaults)}
@@ -185,6 +202,8 @@ def _notes(state: MarketState, request: StressTerms) -> Iterator[str]:
             yield f"{name} has defaulted already."
         elif state.obligor(name) is None and key not in traded:
             yield f"{name} is in no book, so its default only informs the models."
+    if request.downgrades and not request.widen and any(book.terms is not None for book in state.books.values()):
+        yield "A downgrade moves no quote and no price. To see it in the P&L, widen those names' spreads too."
     if request.index_fall and _last_close(state) is None:
         yield "No index level has arrived, so the index cannot fall."
     elif request.index_fall and not _reads_index(state):

@@ -42,6 +42,21 @@ class FigurePage(FigureHeading, Paged[RowT]):
     """A page of a table about one book at one horizon and confidence level."""
 
 
+class SpreadFields(TypedDict):
+    """Null in a book with nothing to value. `valued_bp` is the five-year spread that the name is valued on.
+
+    `contagion_loss` is what its default would cost through the spreads of the book's other names.
+    """
+
+    value: float | None
+    pnl: float | None
+    cs01: float | None
+    jump_to_default: float | None
+    contagion_loss: float | None
+    spread_es_contribution: float | None
+    valued_bp: float | None
+
+
 def book_heading(state: MarketState, book: str) -> BookHeading:
     return {"book": book, "as_of": format_instant(state.as_of)}
 
@@ -64,11 +79,17 @@ def shares_of(parts: Floats) -> Floats:
 class BookView:
     """A book's results at one horizon and level: by default the longest and the first.
 
-    Raises InputError if the settings lack either. Columns are worked out when first read.
+    Spread risk has a horizon of its own, by default the shortest. Raises InputError if the settings lack any of these.
+    Columns are worked out when first read.
     """
 
     def __init__(
-        self, state: MarketState, results: BookResults, horizon: str | None = None, level: float | None = None
+        self,
+        state: MarketState,
+        results: BookResults,
+        horizon: str | None = None,
+        level: float | None = None,
+        spread_horizon: str | None = None,
     ) -> None:
         self.state = state
         self.results = results
@@ -76,6 +97,7 @@ class BookView:
         self.risks = results.horizons
         try:
             self.horizon, self.level = chosen_figure(state.setup.settings.risk, horizon, level)
+            self.spread_horizon = state.setup.settings.chosen_spread_horizon(spread_horizon, "spread_horizon")
         except ValueError as error:
             raise InputError(str(error)) from None
         self.risk = self.risks[self.horizon]
@@ -100,6 +122,21 @@ class BookView:
     @cached_property
     def es_share(self) -> Floats:
         return shares_of(self.es_contribution)
+
+    @cached_property
+    def spread_columns(self) -> dict[str, Floats]:
+        """The names' spread figures, which are NaN in a book with nothing to value."""
+        if (spreads := self.results.spreads) is None:
+            return dict.fromkeys(SpreadFields.__annotations__, np.full(len(self.book.obligors), np.nan))
+        return {
+            "value": spreads.names.value,
+            "pnl": np.sum(spreads.pnl, axis=0),
+            "cs01": spreads.names.cs01,
+            "jump_to_default": spreads.names.jump_to_default,
+            "contagion_loss": spreads.names.contagion,
+            "spread_es_contribution": spreads.horizons[self.spread_horizon].es_contributions(self.level),
+            "valued_bp": spreads.names.five_year_bp,
+        }
 
     @cached_property
     def moves(self) -> SpreadMoves:

@@ -2,16 +2,20 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
 from typing import Annotated, Any, NamedTuple, NotRequired, TypedDict, cast
 
 import msgspec
 
 from monitor.desk.paging import Request
+from monitor.desk.scenario_gains import ScenarioGain, scenario_gains
 from monitor.domain.errors import InputError
+from monitor.domain.events import BookHoldings, Cancel, PositionChange
 from monitor.domain.times import format_instant
 from monitor.engine.replay import Replay, dated
 from monitor.engine.report import Report, build_report
 from monitor.engine.state import MarketState
+from monitor.ingest.batch import Batch
 from monitor.ingest.decoder import Decoder
 
 MOST_EVENTS = 100_000
@@ -33,6 +37,9 @@ class RejectedEvent(TypedDict):
 
 
 class WhatIfReport(Report):
+    """`pnl` has the books with something to value. Their positions are those after the events' own dealings."""
+
+    pnl: NotRequired[dict[str, ScenarioGain]]
     rejects: NotRequired[list[RejectedEvent]]
 
 
@@ -52,6 +59,8 @@ def what_if(state: MarketState, request: WhatIf, decoder: Decoder | None = None,
     replay, rejects = fork(state, request.events, decoder)
     assessed = replay.assessed(state.market)
     report = cast(WhatIfReport, build_report(assessed.state, assessed.all_results(), names))
+    if gains := scenario_gains(after_dealings(state, request.events, decoder), assessed.state, assessed.state.books):
+        report["pnl"] = gains
     if rejects:
         report["rejects"] = rejects
     return report
@@ -62,11 +71,7 @@ def fork(state: MarketState, events: Sequence[Any], decoder: Decoder | None = No
 
     An event without a `time` happens a microsecond after the state's.
     """
-    time = msgspec.Raw(msgspec.json.encode(format_instant(dated(state).as_of + 1)))
-    records = [_timed(msgspec.json.encode(event), time) for event in events]
-    batches = (decoder or Decoder(state.setup)).records(SOURCE, range(1, len(records) + 1), records)
-    if any(len(batch) > MOST_EVENTS for batch in batches):
-        raise InputError(f"events: a what-if takes at most {MOST_EVENTS:,}")
+    batches = _decoded(state, events, decoder)
     replay = Replay(state.setup, {state.market: state})
     rejects = [
         reject
@@ -75,6 +80,26 @@ def fork(state: MarketState, events: Sequence[Any], decoder: Decoder | None = No
     ]
     rejects.sort(key=lambda reject: reject.offset)
     return Fork(replay, [{"event": reject.offset, "cause": reject.cause} for reject in rejects])
+
+
+def after_dealings(state: MarketState, events: Sequence[Any], decoder: Decoder | None = None) -> MarketState:
+    """The state after only those of these events that change positions, on which the others then fall."""
+    state = dated(state)
+    replay = Replay(state.setup, {state.market: state})
+    for batch in _decoded(state, events, decoder):
+        dealings = [item for item in batch.events if isinstance(item.event, PositionChange | BookHoldings | Cancel)]
+        if dealings and batch.market == state.market:
+            replay.apply(replace(batch, quotes=batch.quotes[:0], events=dealings))
+    return replay.state(state.market)
+
+
+def _decoded(state: MarketState, events: Sequence[Any], decoder: Decoder | None) -> list[Batch]:
+    time = msgspec.Raw(msgspec.json.encode(format_instant(dated(state).as_of + 1)))
+    records = [_timed(msgspec.json.encode(event), time) for event in events]
+    batches = (decoder or Decoder(state.setup)).records(SOURCE, range(1, len(records) + 1), records)
+    if any(len(batch) > MOST_EVENTS for batch in batches):
+        raise InputError(f"events: a what-if takes at most {MOST_EVENTS:,}")
+    return batches
 
 
 def _timed(record: bytes, time: msgspec.Raw, *, in_array: bool = False) -> bytes:

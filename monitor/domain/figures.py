@@ -7,7 +7,7 @@ that `figures_of` makes from that table.
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from operator import attrgetter
-from typing import Any, Literal, NamedTuple
+from typing import Any, ClassVar, Literal, NamedTuple
 
 import numpy as np
 
@@ -21,7 +21,11 @@ NO_LEVEL = 0.0
 HORIZON = "{horizon}"
 """In a place in the report, it stands for the figure's horizon."""
 
+TENORS = ("6m", "1y", "2y", "3y", "5y", "7y", "10y", "20y", "30y")
+
 Risk = Literal["default", "spread"]
+HorizonKind = Literal["none", "default", "spread", "tenor"]
+"""What a measure's horizons are: there are none, those of `risk.horizons`, those of `spread_risk.days`, or `TENORS`."""
 
 
 class Figure(NamedTuple):
@@ -70,6 +74,8 @@ class Measure:
     limited: Literal["value", "size", "loss"] = "value"
     """What a limit holds down: the figure, its size whatever its sign, or its negative."""
     is_money: bool = True
+    horizon_kind: ClassVar[HorizonKind] = "none"
+    has_level: ClassVar[bool] = False
 
     def figures(self, results: BookResults) -> Iterator[Figure]:
         raise NotImplementedError
@@ -93,6 +99,7 @@ class HorizonMeasure(Measure):
     """A number for each horizon and model, from its loss distribution."""
 
     value: Callable[[Measures], float]
+    horizon_kind: ClassVar[HorizonKind] = "default"
 
     def figures(self, results: BookResults) -> Iterator[Figure]:
         for horizon, model, losses in _distributions(results):
@@ -104,6 +111,8 @@ class TailMeasure(Measure):
     """A number for each horizon, model and confidence level."""
 
     value: Callable[[Measures, float], float]
+    horizon_kind: ClassVar[HorizonKind] = "default"
+    has_level: ClassVar[bool] = True
 
     def figures(self, results: BookResults) -> Iterator[Figure]:
         for horizon, model, losses in _distributions(results):
@@ -133,6 +142,8 @@ class SpreadMeasure(Measure):
 class TenorMeasure(SpreadMeasure):
     """A number for each tenor, which stands as the figure's horizon."""
 
+    horizon_kind: ClassVar[HorizonKind] = "tenor"
+
     def _spread_figures(self, spreads: SpreadResults) -> Iterator[Figure]:
         for tenor, value in self.value(spreads).items():
             yield self._figure(value, tenor)
@@ -143,6 +154,8 @@ class SpreadTailMeasure(SpreadMeasure):
     """A number for each horizon of spread risk and each confidence level."""
 
     value: Callable[[Any], dict[float, float]]
+    horizon_kind: ClassVar[HorizonKind] = "spread"
+    has_level: ClassVar[bool] = True
 
     def _spread_figures(self, spreads: SpreadResults) -> Iterator[Figure]:
         for horizon, risk in spreads.horizons.items():

@@ -5,6 +5,9 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Generic, NamedTuple, TypeVar
 
+import numpy as np
+from numpy.typing import NDArray
+
 from filters.numerics.arrays import Flags, Floats
 from monitor.domain.books import Book
 
@@ -67,6 +70,11 @@ class SpreadNames(NamedTuple):
     """NaN for a name that has no row to value."""
     quoted: Flags
     """Whether it is valued on a fresh quote of its own."""
+
+    @property
+    def source(self) -> NDArray[np.str_]:
+        """What each name is valued on: `quoted`, `proxied` or `unvalued`."""
+        return np.where(np.isnan(self.five_year_bp), "unvalued", np.where(self.quoted, "quoted", "proxied"))
 
 
 class SpreadHorizon(NamedTuple):

@@ -65,6 +65,7 @@ class HorizonReport(HorizonFigures):
 
 
 Zone = Literal["green", "yellow", "red"]
+SpreadSource = Literal["quoted", "proxied", "unvalued"]
 Value = TypeVar("Value")
 
 
@@ -92,7 +93,7 @@ class SpreadRiskReport(TypedDict):
     cs01: float
     cs01_by_tenor: dict[str, float]
     jump_to_default: float
-    coverage: dict[Literal["quoted", "proxied", "unvalued"], float]
+    coverage: dict[SpreadSource, float]
     horizons: dict[str, SpreadTailReport[float]]
     backtest: VarBacktestReport
 
@@ -107,7 +108,7 @@ class NameSpreadReport(TypedDict, total=False):
     jump_to_default: float
     contagion_loss: float
     spread_bp: float | None
-    spread_source: Literal["quoted", "proxied", "unvalued"]
+    spread_source: SpreadSource
     spread_es_contribution: dict[str, dict[str, float]]
 
 
@@ -299,8 +300,10 @@ def _name_spreads(spreads: SpreadResults) -> Iterator[NameSpreadReport]:
         horizon: {level_key(level): risk.es_contributions(level).tolist() for level in risk.es}
         for horizon, risk in spreads.horizons.items()
     }
-    rows = zip(*(column.tolist() for column in spreads.names), np.transpose(spreads.pnl).tolist(), strict=True)
-    for place, (value, cs01, jump, contagion, bp, quoted, pnl) in enumerate(rows):
+    names = spreads.names
+    columns = (names.value, names.cs01, names.jump_to_default, names.contagion, names.five_year_bp, names.source)
+    rows = zip(*(column.tolist() for column in columns), np.transpose(spreads.pnl).tolist(), strict=True)
+    for place, (value, cs01, jump, contagion, bp, source, pnl) in enumerate(rows):
         yield {
             "value": value,
             "pnl": sum(pnl),
@@ -309,7 +312,7 @@ def _name_spreads(spreads: SpreadResults) -> Iterator[NameSpreadReport]:
             "jump_to_default": jump,
             "contagion_loss": contagion,
             "spread_bp": None if math.isnan(bp) else bp,
-            "spread_source": "quoted" if quoted else "unvalued" if math.isnan(bp) else "proxied",
+            "spread_source": source,
             "spread_es_contribution": {
                 horizon: {level: values[place] for level, values in by_level.items()}
                 for horizon, by_level in shares.items()

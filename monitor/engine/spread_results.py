@@ -8,6 +8,7 @@ from filters.base import SPREAD_TENOR
 from filters.evidence import DAYS_PER_YEAR
 from filters.numerics.arrays import Floats
 from monitor.domain.books import Book
+from monitor.domain.figures import TENORS
 from monitor.domain.results import PnlCauses, SpreadHorizon, SpreadNames, SpreadResults
 from monitor.domain.times import DAY, parse_term
 from monitor.engine.book_spreads import BookSpreads, ValuedPositions, defaulted_positions, positions_of
@@ -16,7 +17,6 @@ from monitor.engine.state import MarketState
 from monitor.risk.spreads.tail import ValueLoss
 from monitor.risk.spreads.valuation import Positions
 
-TENORS = ("6m", "1y", "2y", "3y", "5y", "7y", "10y", "20y", "30y")
 _TENOR_YEARS = [parse_term(tenor) for tenor in TENORS]
 
 

@@ -7,9 +7,9 @@ from urllib.parse import urlsplit
 from filters.base import require, require_positive
 from filters.drift import DRIFT_LIMIT
 from monitor.domain.errors import InputError
-from monitor.domain.figures import MEASURES, Measure
+from monitor.domain.figures import MEASURES, NO_HORIZON, NO_LEVEL, TENORS, Measure
 from monitor.domain.times import parse_term
-from monitor.settings.core import RiskSettings, Section
+from monitor.settings.core import CoreSettings, RiskSettings, Section
 from monitor.settings.mail import MailSettings
 
 Feed = Literal["spread", "index", "default", "position", "trade", "holdings", "rating"]
@@ -53,6 +53,20 @@ class Limit(Section, frozen=True, kw_only=True):
         for key in ("by", "of"):
             value = getattr(self, key)
             require(value is None or bool(self.declared.by_name), key, value, f"left out, except for {divisible}")
+        require(not self.share or self.declared.is_money, "share", self.share, f"left out for {self.measure}")
+
+    def horizon_and_level(self, settings: CoreSettings) -> tuple[str, float]:
+        """Those of the limited figure, as a `Figure` has them. Raises ValueError for one that is not published."""
+        measure = self.declared
+        horizon, level = chosen_figure(settings.risk, self.horizon if measure.risk == "default" else None, self.level)
+        if measure.horizon_kind == "spread":
+            horizon = settings.chosen_spread_horizon(self.horizon)
+        elif measure.horizon_kind == "tenor":
+            require(self.horizon in TENORS, "horizon", self.horizon, f"one of the tenors {', '.join(TENORS)}")
+            horizon = str(self.horizon)
+        elif measure.risk == "spread":
+            require(self.horizon is None, "horizon", self.horizon, f"left out for {self.measure}")
+        return NO_HORIZON if measure.horizon_kind == "none" else horizon, level if measure.has_level else NO_LEVEL
 
     @property
     def declared(self) -> Measure:
@@ -122,10 +136,10 @@ class AlertSettings(Section, frozen=True, kw_only=True):
         return [*single, *(("alertmanager_url", url) for url in self.alertmanager_urls)]
 
 
-def check_limits(limits: tuple[Limit, ...], risk: RiskSettings) -> None:
+def check_limits(limits: tuple[Limit, ...], settings: CoreSettings) -> None:
     for place, limit in enumerate(limits):
         try:
-            chosen_figure(risk, limit.horizon, limit.level)
+            limit.horizon_and_level(settings)
         except ValueError as error:
             raise InputError(f"limits[{place}].{error}") from None
 

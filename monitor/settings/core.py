@@ -164,6 +164,13 @@ class CoreSettings(Section, frozen=True, kw_only=True):
         """The trading days of each horizon of spread risk, by its key in the report."""
         return {f"{days}d": days for days in (self.spread_risk or SpreadRiskSettings()).days}
 
+    def chosen_spread_horizon(self, horizon: str | None, key: str = "horizon") -> str:
+        """Unset, it is the shortest. Raises ValueError, which names `key`, for one that is not published."""
+        horizons = self.spread_horizons
+        horizon = min(horizons, key=horizons.__getitem__) if horizon is None else horizon
+        require(horizon in horizons, key, horizon[:40], f"one of {', '.join(horizons)}")
+        return horizon
+
     def __post_init__(self) -> None:
         if self.start is not None:
             require(1900 <= self.start.year < 2200, "start", str(self.start), "from 1900 to 2199")

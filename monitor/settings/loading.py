@@ -57,7 +57,7 @@ def settings_from(document: Mapping[str, Any]) -> Settings:
             if model not in MODEL_NAMES:
                 raise InputError(f"averaging.{key}.{model}: {_unknown('model', model, MODEL_NAMES)}")
     _check_markets(settings)
-    check_limits(settings.limits, settings.risk)
+    check_limits(settings.limits, settings)
     return settings
 
 

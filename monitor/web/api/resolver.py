@@ -55,6 +55,7 @@ class BookAt(InBook, frozen=True, kw_only=True):
 class HorizonAndLevel(Request, frozen=True, kw_only=True):
     horizon: Annotated[Text | None, Meta(description="One of `risk.horizons`. Unset: the longest.")] = None
     level: Annotated[float | None, Meta(description="One of `risk.levels`. Unset: the first.")] = None
+    spread_horizon: Annotated[Text | None, Meta(description="Of spread risk, like `10d`. Unset: the shortest.")] = None
 
 
 class Period(Request, frozen=True, kw_only=True):
@@ -140,4 +141,5 @@ class Resolver:
 
     def view(self, scope: BookAt, figure: HorizonAndLevel) -> BookView:
         committed = self.of_book(scope)
-        return BookView(committed.state, committed.results(scope.book), figure.horizon, figure.level)
+        results = committed.results(scope.book)
+        return BookView(committed.state, results, figure.horizon, figure.level, figure.spread_horizon)
