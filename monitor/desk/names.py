@@ -109,6 +109,10 @@ class NameInBook(TypedDict):
     es_contribution: float
     es_share: float
     realized_loss: float
+    value: float | None
+    pnl: float | None
+    cs01: float | None
+    jump_to_default: float | None
 
 
 class PastDefault(TypedDict):
@@ -238,7 +242,15 @@ def name_in_books(assessed: AssessedState, name: str, horizon: str | None, level
                 "es_contribution": float(view.es_contribution[places].sum()),
                 "es_share": float(view.es_share[places].sum()),
                 "realized_loss": lost,
+                "value": _spread_figure(view, "value", places),
+                "pnl": _spread_figure(view, "pnl", places),
+                "cs01": _spread_figure(view, "cs01", places),
+                "jump_to_default": _spread_figure(view, "jump_to_default", places),
             }
+
+
+def _spread_figure(view: BookView, key: str, places: Ints) -> float | None:
+    return float(view.spread_columns[key][places].sum()) if view.results.spreads else None
 
 
 def _holding(view: BookView, places: Ints) -> HeldName:

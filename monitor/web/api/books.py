@@ -14,7 +14,7 @@ from monitor.desk.contributions import GroupOrder, by_group
 from monitor.desk.distribution import LossRow, loss_distribution
 from monitor.desk.name_history import NameDay, name_days
 from monitor.desk.paging import Request, Rows, Text
-from monitor.desk.ranking import MOST_RANKED, DefaultImpact, WorstDefaults
+from monitor.desk.ranking import MOST_RANKED, DefaultImpact, ImpactOrder, WorstDefaults
 from monitor.desk.ranking import worst_defaults as ranked
 from monitor.desk.scenarios import ScenarioRow, scenario_rows
 from monitor.desk.selection import Grouping
@@ -39,6 +39,7 @@ class Grouped(Request, frozen=True, kw_only=True):
 
 class Ranked(Request, frozen=True, kw_only=True):
     count: Annotated[int, Meta(ge=1, le=MOST_RANKED, description="How many names.")] = 10
+    sort: Annotated[ImpactOrder, Meta(description="The losses of value need a book with spread risk.")] = "hurt"
 
 
 class Bins(Request, frozen=True, kw_only=True):
@@ -61,6 +62,10 @@ class GroupRow(TypedDict):
     expected_loss: float
     es_contribution: float
     es_share: float
+    value: float | None
+    pnl: float | None
+    cs01: float | None
+    spread_es_contribution: float | None
 
 
 @endpoints.get("/book")
@@ -150,7 +155,7 @@ def worst_defaults(
     resolver: Resolver, scope: BookAt, figure: HorizonAndLevel, ranking: Ranked
 ) -> WorstDefaults[DefaultImpact]:
     """The names whose default would cost most: their own loss, plus the change in the ES of what is left."""
-    return ranked(resolver.view(scope, figure), ranking.count)
+    return ranked(resolver.view(scope, figure), ranking.count, ranking.sort)
 
 
 @endpoints.get("/scenarios", "slow")

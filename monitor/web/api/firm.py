@@ -12,8 +12,9 @@ from monitor.archive.archive import Committed
 from monitor.desk.basis import quote_cover
 from monitor.desk.paging import LARGEST_PAGE, Page, Paged
 from monitor.desk.view import BookView
+from monitor.domain.figures import level_key
 from monitor.domain.times import format_instant
-from monitor.engine.report import Timestamp
+from monitor.engine.report import Timestamp, Zone, book_figures
 from monitor.web.api.endpoint import Endpoints
 from monitor.web.api.resolver import At, HorizonAndLevel, Resolver
 
@@ -38,6 +39,11 @@ class BookRow(TypedDict):
     var: float
     es: float
     realized_loss: float
+    value: float | None
+    pnl: float | None
+    cs01: float | None
+    spread_var: float | None
+    var_zone: Zone | None
     fresh_quotes: float
     largest_name: str | None
     limit: str | None
@@ -52,7 +58,11 @@ def books(resolver: Resolver, at: At, figure: HorizonAndLevel, page: Page) -> Pa
     listed = [(one, book, depth) for one in resolver.every_market(at) for book, depth in _outline(one).items()]
     alerts = Counter(row["book"] for row in list_alerts(resolver.repository, AlertQuery(limit=LARGEST_PAGE))["rows"])
     rows = [
-        _row(BookView(one.state, one.results(book), figure.horizon, figure.level), depth, alerts[book])
+        _row(
+            BookView(one.state, one.results(book), figure.horizon, figure.level, figure.spread_horizon),
+            depth,
+            alerts[book],
+        )
         for one, book, depth in listed[page.offset : page.offset + page.limit]
     ]
     return {"total": len(listed), "offset": page.offset, "rows": rows}
@@ -79,6 +89,7 @@ def _outline(committed: Committed) -> Mapping[str, int]:
 def _row(view: BookView, depth: int, alerts: int) -> BookRow:
     state = view.state
     book = view.book.name
+    spreads = book_figures(state, view.results).get("spread_risk")
     limits = limit_use(state, view.results)
     limit = max(limits, key=lambda row: (GRAVITY.index(row["status"]), row["use"]), default=None)
     return {
@@ -92,6 +103,11 @@ def _row(view: BookView, depth: int, alerts: int) -> BookRow:
         "var": float(view.risk.measures.var[view.level]),
         "es": view.es,
         "realized_loss": view.results.realized_loss,
+        "value": spreads["value"] if spreads else None,
+        "pnl": spreads["pnl"] if spreads else None,
+        "cs01": spreads["cs01"] if spreads else None,
+        "spread_var": spreads["horizons"][view.spread_horizon]["var"][level_key(view.level)] if spreads else None,
+        "var_zone": spreads["backtest"]["zone"] if spreads else None,
         "fresh_quotes": quote_cover(state, book)["fresh"],
         "largest_name": view.names[int(np.argmax(view.es_contribution))] if (view.es_contribution > 0).any() else None,
         "limit": limit["title"] + (f" of {limit['of']}" if limit["of"] else "") if limit else None,
