@@ -13,6 +13,7 @@ from monitor.backtest.scoring import run_backtest
 from monitor.backtest.sources import named_files
 from monitor.backtest.summary import headline, tables
 from monitor.cli import fitting, options
+from monitor.cli.output import output_options, output_path, write_output
 from monitor.cli.reading import reading_options
 from monitor.cli.tables import plain, table, wide_console
 from monitor.domain.errors import InputError
@@ -34,7 +35,7 @@ UNNAMED_OPTIONS = ("files", "portfolio", "config", "output", "force", "as_json")
 @options.config_option
 @fitting.model_option
 @click.option("--refit/--no-refit", default=True, show_default=True, help="Fit again each year, on the past.")
-@fitting.output_options(USUAL_OUTPUT)
+@output_options(USUAL_OUTPUT)
 @options.json_option
 @reading_options
 def command(
@@ -55,7 +56,7 @@ def command(
 
     FILES hold events such as defaults, ratings and quotes, or the universe's size by year.
     """
-    path = fitting.output_path(output, USUAL_OUTPUT, force)
+    path = output_path(output, USUAL_OUTPUT, force)
     inputs = Inputs.of(files, portfolio, load_settings(config), reading)
     if inputs.cohorts:
         raise InputError("a backtest scores months, so it needs dated defaults; yearly counts by rating are for `fit`")
@@ -68,7 +69,7 @@ def command(
     else:
         _print(document)
     fitting.warn(document["warnings"])
-    fitting.write(path, backtest_page(document))
+    write_output(path, backtest_page(document))
 
 
 def _options() -> str:

@@ -5,6 +5,7 @@ from pathlib import Path
 import click
 
 from monitor.cli import fitting, options
+from monitor.cli.output import output_options, output_path, write_output
 from monitor.cli.reading import reading_options
 from monitor.cli.tables import plain, wide_console
 from monitor.cli.tables import table as terminal_table
@@ -25,7 +26,7 @@ USUAL_OUTPUT = "fitted.toml"
 @fitting.start_option
 @click.option("--until", type=options.INSTANT, help=fitting.until_help)
 @fitting.model_option
-@fitting.output_options(USUAL_OUTPUT)
+@output_options(USUAL_OUTPUT)
 @options.json_option
 @reading_options
 def command(
@@ -44,7 +45,7 @@ def command(
 
     FILES hold events such as defaults and ratings, yearly counts by rating, or the universe's size by year.
     """
-    path = fitting.output_path(output, USUAL_OUTPUT, force)
+    path = output_path(output, USUAL_OUTPUT, force)
     inputs = Inputs.of(files, portfolio, load_settings(config), reading)
     fitted = fit_inputs(inputs, fitting.span(start, until), models)
     if as_json:
@@ -55,7 +56,7 @@ def command(
     else:
         _print(fitted)
     fitting.warn(fitted.warnings)
-    fitting.write(path, settings_file(fitted))
+    write_output(path, settings_file(fitted))
 
 
 def _print(fitted: FittedSettings) -> None:
