@@ -54,6 +54,8 @@ class Options:
     wall_clock: bool = True
     kafka: str | None = None
     resync: bool = False
+    sends_notices: bool = True
+    """Off, the receivers in the settings are left alone, as they must be for alerts of the past."""
 
 
 def run_worker(setup: Setup, options: Options, feeder: Feeder | None = None) -> None:
@@ -120,7 +122,8 @@ class _Application:
     """A worker's tasks under one configuration. The first task to fail stops them all."""
 
     def __init__(self, archive: Archive, options: Options, stop: asyncio.Event) -> None:
-        senders = named_senders(archive.setup.settings.alerts, Alerts(archive.repository.database))
+        alerts = Alerts(archive.repository.database)
+        senders = named_senders(archive.setup.settings.alerts, alerts) if options.sends_notices else {}
         if options.kafka is not None and archive.setup.settings.alerts.topic:
             senders["kafka"] = AlertTopic(options.kafka, archive.setup.settings.kafka)
         worker = Worker(archive, wall_clock=options.wall_clock, receivers=tuple(senders))

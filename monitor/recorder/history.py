@@ -24,6 +24,12 @@ class HistoryRecorder:
             self._record(recorder)
         return recorder.apply(batch).rejects
 
+    def record_news(self) -> None:
+        """Gives a snapshot now to each book whose market has taken events since its last."""
+        for recorder in self._markets.values():
+            if recorder.has_news:
+                self._record(recorder)
+
     def finish(self) -> dict[str, Committed]:
         """Records what is left, and returns each market's last state."""
         for recorder in self._markets.values():
