@@ -80,6 +80,12 @@ class RecordedHistory:
         with self._database.reading() as connection:
             return connection.scalar(select(func.max(kept.id)).where(kept.market == market, kept.as_of <= until))
 
+    def first_checkpoint(self, market: str) -> int | None:
+        """The market's oldest kept checkpoint that has a time."""
+        kept = t.checkpoints.c
+        with self._database.reading() as connection:
+            return connection.scalar(select(func.min(kept.id)).where(kept.market == market, kept.as_of.is_not(None)))
+
     def checkpoint_times(self, ids: Collection[int | None]) -> dict[str, tuple[datetime | None, datetime]]:
         """By market: the time that its checkpoint among these is for, and when it was committed."""
         kept = t.checkpoints.c

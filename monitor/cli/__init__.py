@@ -11,7 +11,20 @@ import click
 from monitor.domain.errors import InputError
 from storage.errors import StorageError
 
-COMMANDS = ("demo", "replay", "run", "publish", "check", "fit", "backtest", "price", "verify", "copy")
+COMMANDS = (
+    "demo",
+    "replay",
+    "history",
+    "run",
+    "publish",
+    "report",
+    "check",
+    "fit",
+    "backtest",
+    "price",
+    "verify",
+    "copy",
+)
 
 
 class _Commands(click.Group):

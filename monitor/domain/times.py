@@ -4,7 +4,6 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from datetime import UTC, date, datetime, timedelta
-from functools import lru_cache
 
 from filters.evidence import DAYS_PER_YEAR
 
@@ -26,7 +25,6 @@ def to_instant(moment: datetime | date) -> int:
     return (moment - EPOCH) // timedelta(microseconds=1)
 
 
-@lru_cache(maxsize=1024)  # A day's positions share one time, which is asked for several times each.
 def parse_instant(text: str) -> int:
     try:
         return to_instant(datetime.fromisoformat(text.strip().upper()))

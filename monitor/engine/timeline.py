@@ -4,7 +4,6 @@ import math
 from collections import Counter, defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from itertools import takewhile
 from typing import Any, TypeVar
 
 import numpy as np
@@ -185,8 +184,8 @@ def _changes(unlisted: float, holdings: Holdings) -> dict[int, bytes]:
     number = {segment: place for place, segment in enumerate(holdings.segments)}
     early = [one for one in holdings.defaults if one.time < holdings.start and one.base_hazard]
     first = [(0, unlisted), *((number[one.segment], -one.base_hazard) for one in early)]
-    later = dict(holdings.changes)
-    until_start = [later.pop(day) for day in takewhile(lambda day: day <= start, sorted(later))]
+    until_start = (one for day, one in sorted(holdings.changes.items()) if day <= start)
+    later = {day: one for day, one in holdings.changes.items() if day > start}
     return {start: b"".join([*until_start, np.array(first, CHANGE).tobytes()]), **later}
 
 
@@ -214,7 +213,7 @@ def _changed(universe: Floats, changes: bytes | None) -> Floats:
 
 
 def _first_difference(one: Mapping[int, Any], other: Mapping[int, Any]) -> int:
-    if one is other or one == other:
+    if one is other:
         return NEVER
     changed = [day for day, item in one.items() if (twin := other.get(day)) is not item and twin != item]
     return min([*changed, *(other.keys() - one.keys())], default=NEVER)

@@ -1,0 +1,1 @@
+"""The morning report: one page to print, and a workbook."""
