@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/.installed
 
-.PHONY: demo test lint install bench soak lock
+.PHONY: demo test lint install bench soak fuzz lock
 
 demo: $(INSTALLED)
 	$(BIN)/aftershock demo
@@ -23,6 +23,9 @@ bench: $(INSTALLED)
 
 soak: $(INSTALLED)
 	$(BIN)/python -m benchmarks.soak
+
+fuzz: $(INSTALLED)
+	$(BIN)/python -m benchmarks.fuzz
 
 # Needs uv. The lock holds names and versions for Python 3.11 and later.
 lock:

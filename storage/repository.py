@@ -130,6 +130,12 @@ class Repository:
                 behind = (t.source_offsets.c.source == source) & (t.source_offsets.c.last_offset < offset)
                 connection.execute(update(t.source_offsets).where(behind).values(last_offset=offset))
 
+    def begin_sources(self, markets: Iterable[str], sources: Sequence[str]) -> None:
+        """Notes that each market is to read these sources from offset 0, unless it has a position in them already."""
+        rows = [{"market": market, "source": one, "last_offset": -1} for market in markets for one in sorted(sources)]
+        with self.database.writing() as connection:
+            connection.execute(self.database.upsert(t.source_offsets).on_conflict_do_nothing(), rows)
+
     def topics(self, seen: Mapping[str, str]) -> dict[str, Topic]:
         """Stores the ids in `seen`, by topic name, of topics that are new. Returns every stored topic."""
         with self.database.writing() as connection:

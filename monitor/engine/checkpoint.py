@@ -38,6 +38,7 @@ from monitor.engine.quoted_curves import JUMP_MEMORY_DAYS, match_quotes
 from monitor.engine.quotes import QuoteBook, QuoteTable, Widening
 from monitor.engine.state import MarketState, arrange, derive, first_saved, start_of
 from monitor.engine.timeline import NEVER
+from monitor.ingest.batch import MissedRecords
 from monitor.risk.spreads.pillars import PAST_QUOTE
 from monitor.settings.setup import CURRENT_RULES, Setup
 
@@ -58,6 +59,7 @@ class _StoredHead(msgspec.Struct):
     latest: int | None
     newest: dict[str, int]
     counts: dict[str, int]
+    missed: tuple[MissedRecords, ...] = ()
 
 
 class _StoredFilters(msgspec.Struct):
@@ -104,7 +106,13 @@ def encode(state: MarketState, *, with_log: bool = True) -> dict[str, bytes]:
     quotes = facts.quotes
     fold = state.fold
     head = _StoredHead(
-        FORMAT, state.setup.version, facts.earliest, facts.latest, dict(facts.newest), facts.counts._asdict()
+        FORMAT,
+        state.setup.version,
+        facts.earliest,
+        facts.latest,
+        dict(facts.newest),
+        facts.counts._asdict(),
+        facts.missed,
     )
     saved = [_StoredFilters(one.day, one.ensemble.save(), one.universe.tolist()) for one in fold.saved[-SAVED_STATES:]]
     oldest = fold.now.day - JUMP_MEMORY_DAYS
@@ -216,7 +224,7 @@ def _facts(parts: Mapping[str, bytes], head: _StoredHead, setup: Setup) -> Facts
     )
     if head.latest is not None and (head.format == 1 or not head.setup.endswith(setup.portfolio.version)):
         stored = stored.repriced(head.latest)
-    facts = Facts(head.earliest, head.latest, newest=head.newest, counts=Counts(**head.counts))
+    facts = Facts(head.earliest, head.latest, newest=head.newest, counts=Counts(**head.counts), missed=head.missed)
     return replace(
         facts,
         closes=_joined(parts, "levels", dict[str, IndexClose]),

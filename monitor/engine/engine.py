@@ -42,6 +42,7 @@ class Engine:
             setup, market, facts, state.books if state else setup.listings[market].portfolio.book
         )
         self._quotes = QuoteIntake(setup, facts.quotes)
+        self._missed = facts.missed
         self._counts = Counter(facts.counts._asdict())
         self._records = SpreadRecords(setup, market, state)
 
@@ -59,6 +60,7 @@ class Engine:
     def _apply(self, batch: Batch) -> Applied:
         self._events.prepare(item.event for item in batch.events)
         self._changed = True
+        self._missed += (batch.missed,) if batch.missed else ()
         rejects = list(batch.rejects)
         urgent = False
         # Quotes go first, except where an event about quotes must fall between them.
@@ -92,6 +94,7 @@ class Engine:
             newest=dict(self._newest),
             counts=Counts(**self._counts),
             closings=self._records.closings,
+            missed=self._missed,
         )
 
     def read_log_from(self, source: LogSource) -> None:

@@ -8,6 +8,7 @@ from monitor.domain.events import BookHoldings, Cancel, CreditEvent, Shock
 from monitor.engine.closings import Closing
 from monitor.engine.event_log import EventLog
 from monitor.engine.quotes import QuoteTable
+from monitor.ingest.batch import MissedRecords
 
 
 class Counts(NamedTuple):
@@ -90,3 +91,4 @@ class Facts:
     file_warnings: tuple[FileWarning, ...] = ()
     closings: Mapping[str, tuple[Closing, ...]] = field(default_factory=dict)
     """By book, for those that have spread risk."""
+    missed: tuple[MissedRecords, ...] = ()

@@ -9,7 +9,7 @@ from filters.numerics.arrays import Flags
 from monitor.domain.events import Cancel
 from monitor.domain.instruments import LOAN
 from monitor.domain.money import format_money
-from monitor.domain.times import format_instant
+from monitor.domain.times import DAY, format_instant
 from monitor.engine.facts import Facts, FileWarning
 from monitor.engine.holdings import Holdings
 from monitor.engine.lots import UNKNOWN_INSTRUMENT, Origin
@@ -18,6 +18,7 @@ from monitor.settings.setup import Setup
 
 NoticeKind = Literal[
     "portfolio_file",
+    "missed_records",
     "exposure_jump",
     "waiting_for_pd",
     "unknown_rating",
@@ -34,10 +35,19 @@ NoticeKind = Literal[
 ]
 """In the order in which they are shown."""
 ALERTING: frozenset[NoticeKind] = frozenset(
-    {"portfolio_file", "exposure_jump", "waiting_for_pd", "unknown_rating", "missing_book", "dead_feed"}
+    {
+        "portfolio_file",
+        "missed_records",
+        "exposure_jump",
+        "waiting_for_pd",
+        "unknown_rating",
+        "missing_book",
+        "dead_feed",
+    }
 )
 LARGE_CHANGE = 0.5
 NAMES_SHOWN = 5
+MISSED_SHOWN_DAYS = 30
 
 
 class DataNotice(NamedTuple):
@@ -54,6 +64,7 @@ class DataNotice(NamedTuple):
 def data_notices(setup: Setup, facts: Facts, holdings: Holdings) -> list[DataNotice]:
     return [
         *_file_notices(facts, holdings),
+        *_missed_records(facts),
         *_exposure_jumps(holdings),
         *_name_notices(holdings),
         *_incomplete_loads(facts, holdings),
@@ -108,6 +119,18 @@ def _file_notices(facts: Facts, holdings: Holdings) -> Iterator[DataNotice]:
             f"its positions have no effect. Load it with {command}.",
         }[kind]
         yield DataNotice("portfolio_file", book, kind, message, len(warnings))
+
+
+def _missed_records(facts: Facts) -> Iterator[DataNotice]:
+    recent = [one for one in facts.missed if (facts.latest or 0) < one.noticed + MISSED_SHOWN_DAYS * DAY]
+    if recent:
+        sources = some(sorted(f"{one.source} ({one.offsets:,})" for one in recent))
+        message = (
+            "Kafka had deleted the first records of some partitions before this database read them, so the figures "
+            f"may differ from those of the whole history: {sources}. "
+            "Restore a backup, or publish the missing events again."
+        )
+        yield DataNotice("missed_records", "", "", message, sum(one.offsets for one in recent))
 
 
 def _exposure_jumps(holdings: Holdings) -> Iterator[DataNotice]:

@@ -45,7 +45,7 @@ class QuoteIntake:
         standardise(quotes, discount_curve(book.rates, self._setup.settings.spreads))
         rejects = []
         if (unpriced := np.isnan(quotes["bp"])).any():
-            rejects = [_reject(batch, batch.names[quote["name"]], quote, NO_SPREAD) for quote in given[unpriced]]
+            rejects = [quote_reject(batch, batch.names[quote["name"]], quote, NO_SPREAD) for quote in given[unpriced]]
             names = [name for name, left in zip(names, unpriced.tolist(), strict=True) if not left]
             quotes = quotes[~unpriced]
         if clock is not None and self._must_sift(quotes, clock):
@@ -55,7 +55,7 @@ class QuoteIntake:
         if numbers.min(initial=0) < 0:
             cause = f"a new name, past input_limits.names = {limit:,}"
             refused = np.flatnonzero(numbers < 0).tolist()
-            rejects += [_reject(batch, names[place], quotes[place], cause, as_spread=True) for place in refused]
+            rejects += [quote_reject(batch, names[place], quotes[place], cause, as_spread=True) for place in refused]
             quotes = quotes[numbers >= 0]
         if not len(quotes):
             return TakenQuotes(rejects, 0, 0, None)
@@ -102,7 +102,7 @@ class QuoteIntake:
         return self.book.cancel(text_hash(str(event.id)), event.revision)
 
 
-def _reject(batch: Batch, name: str, quote: Records, cause: str, as_spread: bool = False) -> RejectedRecord:
+def quote_reject(batch: Batch, name: str, quote: Records, cause: str, as_spread: bool = False) -> RejectedRecord:
     """A quote as a reject. With `as_spread`, its `bp` is a spread even if it came as an upfront."""
     by_upfront = quote["coupon_bp"] > 0 and not as_spread
     event = Spread(

@@ -45,6 +45,15 @@ class RejectedRecord(msgspec.Struct, frozen=True):
     """As it came, with undecodable bytes escaped, and cut off at the limit on a record's size."""
 
 
+class MissedRecords(msgspec.Struct, frozen=True):
+    """The start of a source was deleted before a market first read it."""
+
+    source: str
+    offsets: int
+    noticed: int
+    """An instant of the wall clock."""
+
+
 class Numbered(msgspec.Struct, frozen=True, array_like=True):
     """An event that is not a quote, with the offset of its record."""
 
@@ -66,6 +75,7 @@ class Batch:
     quotes: NDArray[Any] = field(default_factory=lambda: np.empty(0, QUOTE))
     events: list[Numbered] = field(default_factory=list)
     rejects: list[RejectedRecord] = field(default_factory=list)
+    missed: MissedRecords | None = None
 
     @classmethod
     def tick(cls, market: str, instant: int) -> Self:
@@ -99,6 +109,7 @@ class Batch:
                 self.quotes.tobytes(),
                 self.events,
                 self.rejects,
+                self.missed,
             )
         )
 
@@ -121,6 +132,7 @@ class Batch:
             quotes,
             stored.events,
             stored.rejects,
+            stored.missed,
         )
 
 
@@ -134,6 +146,7 @@ class _StoredBatch(msgspec.Struct):
     quotes: bytes
     events: list[Numbered]
     rejects: list[RejectedRecord]
+    missed: MissedRecords | None = None
 
 
 _DECODER = msgspec.msgpack.Decoder(_StoredBatch)

@@ -11,6 +11,7 @@ import numpy as np
 from filters.numerics.arrays import Flags, Ints, Records
 from monitor.domain.events import (
     DEFAULT_RECOVERY,
+    AnyEvent,
     BookHoldings,
     CreditEvent,
     Event,
@@ -24,7 +25,7 @@ from monitor.domain.portfolio import MAIN
 from monitor.domain.tiers import tier_rank
 from monitor.domain.times import DAY, SECOND, parse_instant, parse_term, wall_clock
 from monitor.ingest.batch import QUOTE, Batch, Numbered, RejectedRecord
-from monitor.ingest.parsing import Fault, parse
+from monitor.ingest.parsing import OWN_DIALECT, Dialect, Fault, parse, plain_quote
 from monitor.ingest.scanner import scan, text_hash
 from monitor.settings.setup import Setup
 
@@ -46,7 +47,8 @@ class _DecodedRecords:
     quotes: Records
     quote_markets: Ints
     """Each quote's place among the markets, or -1 if it names none."""
-    other_quotes: list[tuple[int, Spread]] = field(default_factory=list)
+    other_quotes: list[tuple[bytes, str | None]] = field(default_factory=list)
+    """Those that the scanner left: each as a row of `QUOTE`, with the market that it names."""
     events: dict[str, list[Numbered]] = field(default_factory=lambda: defaultdict(list))
     rejects: list[RejectedRecord] = field(default_factory=list)
 
@@ -83,15 +85,23 @@ class Decoder:
         return self._batches(source, text, ends, np.arange(first_line, first_line + len(ends)), None)
 
     def records(
-        self, source: str, offsets: Sequence[int] | Ints, values: Sequence[bytes | None], exactly_once: bool = False
+        self,
+        source: str,
+        offsets: Sequence[int] | Ints,
+        values: Sequence[bytes | None],
+        exactly_once: bool = False,
+        dialect: Dialect = OWN_DIALECT,
     ) -> list[Batch]:
         """The batches in messages from `source`, given the offset and value of each. See `Batch.exactly_once`."""
         if not len(values):
             return []
-        present = [value or b"" for value in values]
+        if dialect.feed is not None or dialect.schemas:
+            present = [plain_quote(value, self._limits, dialect) for value in values]
+        else:
+            present = [value or b"" for value in values]
         ends = np.cumsum(np.fromiter(map(len, present), np.int64, len(present)) + 1) - 1
         text = b"\n".join([*present, b""])
-        return self._batches(source, text, ends, np.array(offsets, dtype=np.int64), values, exactly_once)
+        return self._batches(source, text, ends, np.array(offsets, dtype=np.int64), values, exactly_once, dialect)
 
     def _batches(
         self,
@@ -101,8 +111,9 @@ class Decoder:
         offsets: Ints,
         values: Sequence[bytes | None] | None,
         exactly_once: bool = False,
+        dialect: Dialect = OWN_DIALECT,
     ) -> list[Batch]:
-        """Decode the records in `text`, which end at `ends`. `values` holds them as messages; None for lines."""
+        """Decode the records in `text`, which end at `ends`. `values` holds them as they came; None for lines."""
         latest = wall_clock() + round(min(self._future_days, 1e6) * DAY)
         if self._until is not None:
             latest = max(latest, self._until) + LEFT_OUT_FOR
@@ -110,7 +121,7 @@ class Decoder:
         for place in np.flatnonzero(~scanned).tolist():
             record = values[place] if values is not None else text[ends[place - 1] + 1 if place else 0 : ends[place]]
             if values is not None or (record and record.strip()):
-                self._parse_into(decoded, source, int(offsets[place]), record, latest)
+                self._parse_into(decoded, source, int(offsets[place]), record, latest, dialect)
         quotes = self._quotes_by_market(decoded)
         batches = [
             Batch(
@@ -142,24 +153,31 @@ class Decoder:
         return scanned, _DecodedRecords(names.tobytes().decode().split("\n")[:-1], quotes, markets)
 
     def _parse_into(
-        self, decoded: _DecodedRecords, source: str, offset: int, record: bytes | None, latest: int
+        self, decoded: _DecodedRecords, source: str, offset: int, record: bytes | None, latest: int, dialect: Dialect
     ) -> None:
         """Parse a record that the scanner left, and add its events and rejects to `decoded`."""
-        for raw, item in parse(record, self._limits):
+        for raw, item in parse(record, self._limits, dialect):
             try:
-                if isinstance(item, Fault):
-                    raise ValueError(item.cause)
-                if not self._is_due(item, latest):
+                if not isinstance(item, Fault):
+                    self._add(decoded, offset, item, latest)
                     continue
-            except ValueError as error:
-                kept = raw[: self._limits.record_bytes].decode(errors="backslashreplace")
-                decoded.rejects.append(RejectedRecord(source, offset, _storable(str(error)[:1000]), _storable(kept)))
-                continue
-            if isinstance(item, Spread):
-                decoded.other_quotes.append((offset, item))
-            else:
-                for market, event in self._routed(item).items():
-                    decoded.events[market].append(Numbered(offset, event))
+            except Exception as error:
+                item = Fault.of(error)
+            kept = raw[: self._limits.record_bytes].decode(errors="backslashreplace")
+            decoded.rejects.append(RejectedRecord(source, offset, _storable(item.cause[:1000]), _storable(kept)))
+
+    def _add(self, decoded: _DecodedRecords, offset: int, event: AnyEvent, latest: int) -> None:
+        """Add an event to `decoded`, if it is due. Whatever could fail about it on its way to the engine fails here."""
+        if not self._is_due(event, latest):
+            return
+        if isinstance(event, Spread):
+            row = np.array([_quote_row(offset, event, len(decoded.names))], QUOTE).tobytes()
+            decoded.other_quotes.append((row, event.market))
+            decoded.names.append(event.name)
+        else:
+            msgspec.msgpack.encode(event)
+            for market, routed in self._routed(event).items():
+                decoded.events[market].append(Numbered(offset, routed))
 
     def _latest_quote(self, latest: int) -> int:
         """The latest time that a quote may have, given that for other events."""
@@ -206,10 +224,8 @@ class Decoder:
         quotes = decoded.quotes
         given = decoded.quote_markets
         if others := decoded.other_quotes:
-            rows = [_quote_row(offset, quote, len(quotes) + place) for place, (offset, quote) in enumerate(others)]
-            decoded.names += [quote.name for _, quote in others]
-            quotes = np.concatenate([quotes, np.array(rows, QUOTE)])
-            given = np.append(given, [markets.index(quote.market) if quote.market else -1 for _, quote in others])
+            quotes = np.concatenate([quotes, np.frombuffer(b"".join(row for row, _ in others), QUOTE)])
+            given = np.append(given, [markets.index(market) if market else -1 for _, market in others])
             order = np.argsort(quotes["offset"], kind="stable")
             quotes = quotes[order]
             given = given[order]
@@ -251,4 +267,4 @@ def _without_bad_utf8(text: bytes) -> bytes:
 
 
 def _storable(text: str) -> str:
-    return text.replace("\x00", "\\x00")
+    return text.encode(errors="backslashreplace").decode().replace("\x00", "\\x00")

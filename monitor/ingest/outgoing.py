@@ -97,7 +97,7 @@ def _heading(raw: bytes, limits: InputLimits) -> _Heading | list[msgspec.Raw]:
         found = _DECODE(raw)
     except (msgspec.DecodeError, UnicodeDecodeError, RecursionError):
         found = _Heading()
-    if isinstance(found, list) or (found.type == "spread" and found.time and found.name):
+    if isinstance(found, list) or (found.type == "spread" and found.name and _instant(found.time) != NO_TIME):
         return found
     _, event = next(parse(raw, limits), (raw, Fault("")))
     if isinstance(event, Fault):

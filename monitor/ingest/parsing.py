@@ -1,21 +1,26 @@
 """From a raw record to typed events, or to the cause of each one's rejection."""
 
+import codecs
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import msgspec
 import numpy as np
 
 from monitor.domain.events import AnyEvent, Unreadable
+from monitor.ingest.envelopes import event_of_change, unwrapped
+from monitor.ingest.framing import RecordSchema, is_framed, unframed
+from monitor.ingest.mapping import FeedMap
+from monitor.ingest.spellings import RECORD_TYPES, Fields, plain_fields
 from monitor.settings.limits import InputLimits
 
-_DECODE = msgspec.json.Decoder(AnyEvent | Unreadable | list[msgspec.Raw]).decode
+_DECODE = msgspec.json.Decoder(dict[str, Any] | list[msgspec.Raw]).decode
+_DECODE_AS_WRITTEN = msgspec.json.Decoder(AnyEvent).decode
+_ENCODE = msgspec.json.Encoder(enc_hook=repr).encode
+_JSON_ERRORS = (msgspec.DecodeError, UnicodeDecodeError, RecursionError)
 _STRING = re.compile(rb'"(?:[^"\\]++|\\.)*+(?:"|\\?\Z)', re.DOTALL)
-_TYPES = (
-    "default, spread, index, clock, holdings, position, trade, rating, cancel, retraction, emergence, shock, "
-    "rates, withdrawal"
-)
 
 
 class Fault(NamedTuple):
@@ -23,47 +28,122 @@ class Fault(NamedTuple):
 
     cause: str
 
+    @classmethod
+    def of(cls, error: Exception) -> "Fault":
+        """Bad input raises ValueError with its cause. Any other error is one that no check foresaw."""
+        if not isinstance(error, ValueError | msgspec.DecodeError):
+            return cls(f"the record cannot be used: {type(error).__name__}: {error}")
+        message, _, field = str(error).partition(" - at `$.")
+        return cls(f"{field[:-1]}: {message}" if field else message)
 
-def parse(record: bytes | None, limits: InputLimits) -> Iterator[tuple[bytes, AnyEvent | Fault]]:
-    """The bytes of a record, or of each item if it is an array, with the event or the fault found in them."""
-    if record is None:
-        yield b"", Fault("the record is null")
-        return
-    found = _oversize(record, limits) or _decode(record)
-    items = [(bytes(raw), _decode(bytes(raw))) for raw in found] if isinstance(found, list) else [(record, found)]
-    for raw, item in items:
+
+class Dialect(NamedTuple):
+    """What it takes to read a topic's records: its table in the settings, and the registry's schemas by id."""
+
+    feed: FeedMap | None = None
+    schemas: Mapping[int, RecordSchema] = {}
+
+
+OWN_DIALECT = Dialect()
+
+
+def parse(
+    record: bytes | None, limits: InputLimits, dialect: Dialect = OWN_DIALECT
+) -> Iterator[tuple[bytes, AnyEvent | Fault]]:
+    """The bytes of each item in a record, with the event or the fault found in them. A tombstone has no item."""
+    for raw, document in _documents(record, limits, dialect):
+        shown = raw or (_ENCODE(document) if isinstance(document, dict) else record or b"")
+        try:
+            item = _event(document, dialect.feed) if isinstance(document, dict) else document
+        except Exception as error:
+            item = Fault.of(error)
         if isinstance(item, Unreadable):
-            yield item.record.encode() if isinstance(item.record, str) else raw, Fault(item.cause)
-        else:
-            yield raw, Fault("an array inside an array") if isinstance(item, list) else item
+            yield item.record.encode() if isinstance(item.record, str) else shown, Fault(item.cause)
+        elif item is not None:
+            yield shown, item
 
 
-def _decode(record: bytes) -> Any:
-    try:
-        return _DECODE(record)
-    except (msgspec.DecodeError, UnicodeDecodeError, RecursionError) as error:
-        return Fault(_cause(record, error))
+def plain_quote(record: bytes | None, limits: InputLimits, dialect: Dialect) -> bytes:
+    """The one quote in a record, as JSON that the scanner may take. Empty for any other record."""
+    with suppress(Exception):  # `parse` gets the record next, and finds the cause.
+        ((_, document),) = _documents(record, limits, dialect)
+        fields = _fields(document, dialect.feed) if isinstance(document, dict) else None
+        if fields is not None and fields["type"] == "spread":
+            return _ENCODE(fields)
+    return b""
 
 
-def _cause(record: bytes, error: Exception) -> str:
-    if not record.strip():
-        return "the record is empty"
-    message, _, field = str(error).partition(" - at `$.")
-    if field == "type`":
-        return f"type: {message[:80]}; the types are {_TYPES}"
-    if field:
-        return f"{field[:-1]}: {message}"
-    if "malformed" in message and re.search(rb":\s{0,9}-?(NaN|Infinity)", record):
-        return "a number is not finite"
-    return message
+def _event(document: Fields, feed: FeedMap | None) -> AnyEvent | Unreadable | None:
+    fields = _fields(document, feed)
+    return None if fields is None else msgspec.convert(fields, RECORD_TYPES[fields["type"]])
 
 
-def _oversize(record: bytes, limits: InputLimits) -> Fault | None:
+def _fields(document: Fields, feed: FeedMap | None) -> Fields | None:
+    """The plain fields of the event in a document, or None if it holds none and is not meant to."""
+    row, change = unwrapped(document)
+    if row is not None and feed is not None:
+        is_deleted = change is not None and change.action == "delete"
+        is_wanted = not (is_deleted and feed.ignores_deletes) and feed.wants(row, is_whole=not is_deleted)
+        row = feed.fields(row) if is_wanted else None
+    if row is not None and change is not None:
+        row = event_of_change(row, change)
+    return None if row is None else plain_fields(row)
+
+
+def _documents(
+    record: bytes | None, limits: InputLimits, dialect: Dialect
+) -> list[tuple[bytes, Fields | AnyEvent | Fault]]:
+    """The objects in a record, each with its JSON. That is empty for one that came in Avro."""
+    if record is None:
+        return []
     if len(record) > limits.record_bytes:
-        return Fault(f"the record has {len(record):,} bytes, over input_limits.record_bytes = {limits.record_bytes:,}")
-    if record.count(b"{") + record.count(b"[") > limits.nesting and _depth(record) > limits.nesting:
-        return Fault(f"the record is nested deeper than input_limits.nesting = {limits.nesting}")
-    return None
+        cause = f"the record has {len(record):,} bytes, over input_limits.record_bytes = {limits.record_bytes:,}"
+        return [(record, Fault(cause))]
+    try:
+        content = unframed(record, dialect.schemas) if is_framed(record) else _as_utf8(record)
+    except ValueError as error:
+        return [(record, Fault.of(error))]
+    if not isinstance(content, bytes):
+        values = content if isinstance(content, list) else [content]
+        return [(b"", one if isinstance(one, dict) else Fault("Expected an Avro record")) for one in values]
+    if content.count(b"{") + content.count(b"[") > limits.nesting and _depth(content) > limits.nesting:
+        return [(content, Fault(f"the record is nested deeper than input_limits.nesting = {limits.nesting}"))]
+    found = _items(content)
+    if len(found) == 1 and isinstance(found[0][1], Fault) and _is_json_lines(content):
+        return [item for line in content.split(b"\n") if line.strip() for item in _items(line)]
+    return found
+
+
+def _as_utf8(record: bytes) -> bytes:
+    if record.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return record.decode("utf-16").encode()
+    return record.removeprefix(codecs.BOM_UTF8)
+
+
+def _is_json_lines(text: bytes) -> bool:
+    """Whether several of the text's lines open an object or an array. In indented JSON, only the first does."""
+    return sum(line.startswith((b"{", b"[")) for line in text.split(b"\n")) > 1
+
+
+def _items(text: bytes) -> list[tuple[bytes, Fields | AnyEvent | Fault]]:
+    found = _decode(text)
+    items = [(bytes(raw), _decode(bytes(raw))) for raw in found] if isinstance(found, list) else [(text, found)]
+    return [(raw, Fault("an array inside an array") if isinstance(item, list) else item) for raw, item in items]
+
+
+def _decode(text: bytes) -> Any:
+    try:
+        return _DECODE(text)
+    except _JSON_ERRORS:
+        pass
+    try:
+        return _DECODE_AS_WRITTEN(text)  # It passes over what is wrong in the fields that are ignored.
+    except _JSON_ERRORS as error:
+        if not text.strip():
+            return Fault("the record is empty")
+        if "malformed" in str(error) and re.search(rb":\s{0,9}-?(NaN|Infinity)", text):
+            return Fault("a number is not finite")
+        return Fault.of(error)
 
 
 def _depth(record: bytes) -> int:

@@ -44,6 +44,9 @@ _TIER = int.from_bytes(b"tier")
 _SPREAD = int.from_bytes(b"spread")
 _SENIOR = (int.from_bytes(b"SNRFOR"), int.from_bytes(b"senior"))
 _LEFT_TO_PARSE = tuple(map(int.from_bytes, (b"upfront", b"price", b"maturity", b"revision")))
+_READ = (_TYPE, _TIME, _NAME, _BP, _TENOR, _RECOVERY, _ID, _MARKET, _TIER)
+_CASE_BITS = 0x2020202020202020
+_IN_ANY_CASE = tuple(key | _CASE_BITS for key in (*_READ, *_LEFT_TO_PARSE))
 
 
 @kernel
@@ -200,7 +203,7 @@ def _quote(text: Bytes, at: int, quote: Records, markets: Ints) -> tuple[int, in
     while text[at] != ord("}"):
         at = _skip_space(text, at + 1)
         end, key = _string_end(text, at + 1) if text[at] == _QUOTE_MARK else (FAILED, 0)
-        if end == FAILED or key in _LEFT_TO_PARSE:
+        if end == FAILED or (key not in _READ and key | _CASE_BITS in _IN_ANY_CASE):
             return failed
         at = _skip_space(text, end + 1)
         if text[at] != _COLON:

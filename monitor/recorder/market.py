@@ -67,7 +67,7 @@ class MarketRecorder:
                 return Applied([], False)
             batch = batch.between(seen, batch.last_offset)
             self.sources[batch.source] = self._moved[batch.source] = batch.last_offset
-        if not len(batch):
+        if not (len(batch) or batch.missed):
             return Applied([], False)
         applied = self._engine.apply(batch)
         self._changed = True

@@ -5,6 +5,7 @@ from typing import Literal
 
 from filters.base import require, require_positive
 from monitor.settings.core import Section
+from monitor.settings.feeds import Feed
 
 _TOPIC = re.compile(r"[A-Za-z0-9._-]{1,200}")
 
@@ -38,6 +39,11 @@ class KafkaSettings(Section, frozen=True, kw_only=True):
     topics: Topics = Topics()
     more_topics: tuple[str, ...] = ()
     """Read like the others, and never written."""
+    feeds: dict[str, Feed] = {}
+    """More topics, whose records have fields of their own."""
+    registry_url: str | None = None
+    registry_username: str | None = None
+    registry_password: str | None = None
     spread_partitions: int = 4
     risk_partitions: int = 12
     replication: int | None = None
@@ -62,6 +68,13 @@ class KafkaSettings(Section, frozen=True, kw_only=True):
         _require_topic("prefix", self.prefix)
         for name in self.more_topics:
             _require_topic("more_topics", name)
+        for name in self.feeds:
+            _require_topic("feeds", name)
+            if name in self.written:
+                raise ValueError(
+                    f"feeds.{name} is also in `topics`, and `publish` writes events in their own form there"
+                )
+        _require_url("registry_url", self.registry_url)
         for key in ("spread_partitions", "risk_partitions", "replication", "session_seconds"):
             if (value := getattr(self, key)) is not None:
                 require_positive(key, value)
@@ -93,7 +106,7 @@ class KafkaSettings(Section, frozen=True, kw_only=True):
 
     @property
     def inputs(self) -> tuple[str, ...]:
-        return tuple(dict.fromkeys([*self.written, *self.more_topics]))
+        return tuple(dict.fromkeys([*self.written, *self.more_topics, *self.feeds]))
 
 
 class HttpSettings(Section, frozen=True, kw_only=True):

@@ -12,12 +12,16 @@ from aiokafka.errors import KafkaError
 
 from monitor.domain.errors import InputError
 from monitor.ingest.batch import Batch, RejectedRecord
+from monitor.ingest.framing import RecordSchema, schema_ids
+from monitor.ingest.mapping import FeedMap
 from monitor.ingest.outgoing import outgoing_events
+from monitor.ingest.parsing import Dialect
 from monitor.readers.events import Chunk
 from monitor.streaming.agents import Channels, Notice
 from monitor.streaming.cluster import KeyAndValue, NotAllowed, Unreachable, connected, connection, translated_errors
 from monitor.streaming.internals import FetchRound, KafkaApp, running
 from monitor.streaming.publishing import Publisher
+from monitor.streaming.registry import RegistryAway, SchemaRegistry
 from monitor.streaming.streams import MissingTopic, StreamTopics, resync
 from monitor.worker.ingest_step import IngestStep
 from monitor.worker.ledger import MARK, Delivery, LedgerEntry, LedgerRecord
@@ -29,6 +33,7 @@ from storage.errors import Unavailable
 log = logging.getLogger(__name__)
 
 KAFKA = "Kafka"
+REGISTRY = "the schema registry"
 FETCHING = "reading from Kafka"
 POLL_SECONDS = 1.0
 ANSWER_SECONDS = 5.0
@@ -51,7 +56,10 @@ class KafkaTransport:
         self._worker = steps.worker
         self._brokers = brokers
         self._resync = resync
-        self._connection = connection(brokers, self._worker.settings.kafka)
+        settings = self._worker.settings.kafka
+        self._connection = connection(brokers, settings)
+        self._feeds = {topic: FeedMap(feed) for topic, feed in settings.feeds.items()}
+        self._registry = SchemaRegistry(settings) if settings.registry_url else None
         self.lag: Mapping[Partition, PartitionLag] = {}
         self._held_since: dict[tuple[Partition, int], float] = {}
         self._assigned: set[Partition] | None = None
@@ -140,7 +148,15 @@ class KafkaTransport:
             offsets[partition] = heads[market].ledger_offset
             check_position(partition, offsets[partition], bounds[partition])
         starts = {partition: (source_name(partition, streams.known), offsets[partition]) for partition in inputs}
+        new = [partition for partition in inputs if progress.is_new(partition)]
+        if whole := [starts[partition][0] for partition in new if not bounds[partition].start]:
+            # With a position in SQL, records that are deleted before the first commit are missed like any others.
+            await worker.with_retries("resuming", lambda: worker.repository.begin_sources(heads, whole))
         self._ingest = IngestStep(self._steps.decoder, heads, starts, by_time=not worker.wall_clock)
+        for partition in (partition for partition in new if bounds[partition].start):
+            lost = {"source": str(partition), "records": bounds[partition].start}
+            log.warning("reading a partition whose first records have been deleted", extra=lost)
+            self._ingest.note_missed(partition)
         worker.note_change(*heads.values())
         if assigned != self._assigned:
             log.info("assigned", extra={"markets": sorted(markets), "partitions": sorted(map(str, assigned))})
@@ -152,14 +168,31 @@ class KafkaTransport:
     # The agents' messages
 
     async def ingest(self, message: FetchRound) -> None:
+        schemas = await self._schemas_of(message.fetches)
         if message.seek != self.app.seeks:
             return
         if not self._ingest.follows(message.fetches):
             self.rewind()
             return
-        ledger_records = self._ingest.process(message.fetches, message.behind)
+        dialects = {topic: Dialect(self._feeds.get(topic), schemas.get(topic, {})) for topic in self._streams.inputs}
+        ledger_records = self._ingest.process(message.fetches, message.behind, dialects)
         self._steps.prioritize_defaults(record for _, record in ledger_records)
         await self._append(ledger_records)
+
+    async def _schemas_of(self, fetches: list[Fetch]) -> dict[str, dict[int, RecordSchema]]:
+        """Returns, by topic, the schemas that the records name. It waits for the registry however long it takes."""
+        schemas: dict[str, dict[int, RecordSchema]] = defaultdict(dict)
+        while self._registry is not None:
+            try:
+                for fetch in fetches:
+                    schemas[fetch.partition.topic] |= await self._registry.schemas(schema_ids(fetch.values))
+            except RegistryAway as error:
+                self._worker.health.fail(REGISTRY, str(error))
+                await asyncio.sleep(POLL_SECONDS)
+            else:
+                self._worker.health.recover(REGISTRY)
+                break
+        return schemas
 
     def deliveries(self, message: FetchRound) -> list[Delivery]:
         return [

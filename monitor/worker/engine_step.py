@@ -4,7 +4,7 @@ import asyncio
 import logging
 import math
 import time
-from collections.abc import Awaitable, Callable, Iterable, Iterator
+from collections.abc import Awaitable, Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -15,6 +15,7 @@ from monitor.domain.times import wall_clock
 from monitor.engine.engine import Applied
 from monitor.ingest.batch import Batch, RejectedRecord
 from monitor.recorder.market import MarketRecorder
+from monitor.worker.isolation import NO_RECORD_S_FAULT, commit_apart
 from monitor.worker.ledger import READ_AGAIN, BrokenStream, Delivery, LedgerEntry, LedgerRecord
 from monitor.worker.transport import NotDurable
 from monitor.worker.worker import Worker
@@ -42,6 +43,8 @@ class _LoadedMarket:
     """Each sender that waits for the next commit, with the rejects to give it."""
     milestone: int = 0
     """The checkpoint of the last milestone."""
+    uncommitted: list[LedgerRecord] = field(default_factory=list)
+    """What has been applied since the last commit."""
 
 
 class EngineStep:
@@ -140,14 +143,14 @@ class EngineStep:
         retry_seconds = math.inf if self._worker.transport.redelivers else SENDER_RETRY_SECONDS
         try:
             loaded = self._loaded.get(market) or await self._load(market, retry_seconds)
-            if deliveries:
-                applying = self._applying(loaded, deliveries)
-                loop = asyncio.get_running_loop()
-                while await loop.run_in_executor(self._thread, any, applying):
-                    await self._commit(market, loaded, retry_seconds)
-            if loaded.recorder.has_news and (self._stopping or time.monotonic() >= loaded.due):
-                await self._commit(market, loaded, retry_seconds)
-            self._acknowledge(loaded)
+            try:
+                await self._advance(market, loaded, deliveries, retry_seconds)
+            except (_OffsetGap, *NO_RECORD_S_FAULT):
+                raise
+            except Exception:
+                if not loaded.uncommitted:
+                    raise
+                await self._isolate(market, loaded, deliveries, retry_seconds)
         except _OffsetGap:
             self._loaded.pop(market, None)
             self._worker.transport.rewind()
@@ -163,9 +166,46 @@ class EngineStep:
                 self._worker.metrics.refused_writes.labels("engine").inc()
             self._worker.transport.rewind()
 
-    async def _load(self, market: str, retry_seconds: float) -> _LoadedMarket:
+    async def _advance(
+        self, market: str, loaded: _LoadedMarket, deliveries: list[Delivery], retry_seconds: float
+    ) -> None:
+        if deliveries:
+            applying = self._applying(loaded, deliveries)
+            loop = asyncio.get_running_loop()
+            while await loop.run_in_executor(self._thread, any, applying):
+                await self._commit(market, loaded, retry_seconds)
+        if loaded.recorder.has_news and (self._stopping or time.monotonic() >= loaded.due):
+            await self._commit(market, loaded, retry_seconds)
+        self._acknowledge(loaded)
+
+    async def _isolate(
+        self, market: str, failed: _LoadedMarket, deliveries: list[Delivery], retry_seconds: float
+    ) -> None:
+        """Commits what a fault has undone, without the records that cause it. A ledger topic brings the rest again."""
         worker = self._worker
-        recorder = await worker.with_retries(
+        del self._loaded[market]
+
+        async def commit_alone(entries: Sequence[LedgerEntry]) -> list[RejectedRecord]:
+            recorder = await self._stored_recorder(market, retry_seconds)
+            record = LedgerRecord(entries, time.time())
+            applied = await asyncio.get_running_loop().run_in_executor(self._thread, _apply, recorder, record)
+            await worker.with_retries("the engine", recorder.commit, self._thread, retry_seconds)
+            worker.note_change(recorder.head)
+            return applied.rejects
+
+        if worker.transport.redelivers:
+            await commit_apart(_entries(failed.uncommitted), commit_alone)
+        for delivery in deliveries:
+            if delivery.done is not None and not delivery.done.done():
+                rejects = await commit_apart(_entries(record for _, record in delivery.records), commit_alone)
+                if not delivery.done.done():
+                    delivery.done.set_result(rejects)
+        await worker.transport.announce(market)
+        worker.transport.rewind()
+
+    async def _stored_recorder(self, market: str, retry_seconds: float) -> MarketRecorder:
+        worker = self._worker
+        return await worker.with_retries(
             "the engine",
             lambda: MarketRecorder(
                 worker.archive, market, milestones=not worker.wall_clock, receivers=worker.receivers
@@ -173,6 +213,9 @@ class EngineStep:
             self._thread,
             retry_seconds,
         )
+
+    async def _load(self, market: str, retry_seconds: float) -> _LoadedMarket:
+        recorder = await self._stored_recorder(market, retry_seconds)
         for notice in recorder.committed.state.notices:
             log.warning("%s", notice.message, extra={"market": market, "kind": notice.kind})
         log.info("market loaded", extra={"market": market, "checkpoint": recorder.head.checkpoint_id})
@@ -192,6 +235,7 @@ class EngineStep:
                     continue
                 if any(recorder.must_commit_before(entry.batch) for entry in record.entries):
                     yield True
+                loaded.uncommitted.append(record)
                 applied = _apply(recorder, record)
                 rejects += applied.rejects
                 if delivery.done is not None or (applied.urgent and not delivery.more_waiting):
@@ -210,6 +254,7 @@ class EngineStep:
         with worker.metrics.commit_seconds.time():
             committed = await worker.with_retries("the engine", loaded.recorder.commit, self._thread, retry_seconds)
         loaded.due = time.monotonic() + self._interval
+        loaded.uncommitted = []
         # 2. Only then is anyone told. Risk also looks at the database by itself, so a lost notice only delays it.
         self._acknowledge(loaded)
         if committed is not None:
@@ -225,6 +270,10 @@ class EngineStep:
             if not sender.done():
                 sender.set_result(rejects)
         loaded.waiting.clear()
+
+
+def _entries(records: Iterable[LedgerRecord]) -> list[LedgerEntry]:
+    return [entry for record in records for entry in record.entries]
 
 
 def _apply(recorder: MarketRecorder, record: LedgerRecord) -> Applied:

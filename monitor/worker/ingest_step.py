@@ -9,8 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from monitor.ingest.batch import Batch
+from monitor.domain.times import wall_clock
+from monitor.ingest.batch import Batch, MissedRecords
 from monitor.ingest.decoder import Decoder
+from monitor.ingest.parsing import OWN_DIALECT, Dialect
 from monitor.ingest.periods import BEFORE_ALL, merged
 from monitor.recorder.market import PERIOD_DAYS
 from monitor.worker.ledger import LedgerEntry, LedgerRecord
@@ -51,15 +53,25 @@ class IngestStep:
         """Whether each fetch starts exactly where the last one of its partition ended."""
         return all(self.positions.get(fetch.partition) == fetch.span.start for fetch in fetches)
 
-    def process(self, fetches: Iterable[Fetch], behind: Collection[Partition]) -> list[tuple[str, LedgerRecord]]:
+    def note_missed(self, partition: Partition) -> None:
+        """Tells each market that has not read the partition before that the records ahead of its start are gone."""
+        source = self._sources[partition]
+        start = self.positions[partition]
+        for market in self._markets:
+            batch = Batch(market, source, start - 1, True, missed=MissedRecords(source, start, wall_clock()))
+            self._buffer.append(_BufferedEntry(BEFORE_ALL, LedgerEntry(batch), time.time()))
+
+    def process(
+        self, fetches: Iterable[Fetch], behind: Collection[Partition], dialects: Mapping[str, Dialect] = {}
+    ) -> list[tuple[str, LedgerRecord]]:
         """Decodes the fetches, and returns the ledger records that are ready, each with its market.
 
         `behind` names the partitions with records still to be read. Entries of later periods than those have reached
-        stay buffered.
+        stay buffered. `dialects` are by topic.
         """
         received = time.time()
         for fetch in fetches:
-            self._decode_into_buffer(fetch, received)
+            self._decode_into_buffer(fetch, received, dialects.get(fetch.partition.topic, OWN_DIALECT))
         self._buffer.sort(key=lambda piece: piece.period)
         frontier = min((self._reached[one] for one in behind if one in self._reached), default=2**62)
         excess = sum(len(piece.entry.batch) for piece in self._buffer) - MAX_BUFFERED_EVENTS
@@ -72,13 +84,14 @@ class IngestStep:
         periods = groupby(pieces, lambda piece: piece.period)
         return [addressed for _, of_period in periods for addressed in _by_market(of_period)]
 
-    def _decode_into_buffer(self, fetch: Fetch, received: float) -> None:
+    def _decode_into_buffer(self, fetch: Fetch, received: float, dialect: Dialect) -> None:
         partition, span, offsets, values = fetch
         source = self._sources[partition]
         last = span.stop - 1
         reached = self._reached[partition]
         numbers = np.arange(span.start, span.stop) if offsets is span else np.array(offsets, dtype=np.int64)
-        batches = {batch.market: batch for batch in self._decoder.records(source, numbers, values, exactly_once=True)}
+        decoded = self._decoder.records(source, numbers, values, exactly_once=True, dialect=dialect)
+        batches = {batch.market: batch for batch in decoded}
         for market in self._markets:
             batch = replace(batches.get(market, Batch(market, source, last, True)), last_offset=last)
             after = span.start - 1

@@ -51,8 +51,8 @@ class LedgerRecord:
         body = msgspec.msgpack.encode((self.received, [(entry.after, entry.batch.encode()) for entry in self.entries]))
         if len(body) <= most:
             yield MARK + PLAIN + body
-        elif halves := _halves(self.entries):
-            for half in halves:
+        elif parts := halves(self.entries):
+            for half in parts:
                 yield from LedgerRecord(half, self.received).encode(most)
         else:
             yield MARK + DEFLATED + zlib.compress(body)
@@ -89,7 +89,7 @@ class Delivery:
 _DECODE = msgspec.msgpack.Decoder(tuple[float, list[tuple[int, bytes]]]).decode
 
 
-def _halves(entries: Sequence[LedgerEntry]) -> list[Sequence[LedgerEntry]]:
+def halves(entries: Sequence[LedgerEntry]) -> list[Sequence[LedgerEntry]]:
     """Splits the entries in two, or a single entry at its middle offset. Returns nothing if it has one offset."""
     if len(entries) > 1:
         return [entries[: len(entries) // 2], entries[len(entries) // 2 :]]

@@ -51,6 +51,10 @@ class CommittedOffsets:
         """Returns the first offset that some market has yet to commit. A new market starts at the start of `bounds`."""
         return min(bounds.start if position is None else position for position in self._positions(partition))
 
+    def is_new(self, partition: Partition) -> bool:
+        """Whether some market has no position in the partition."""
+        return None in self._positions(partition)
+
     def covers(self, ends: Mapping[Partition, int]) -> bool:
         """Whether every market has committed each partition up to its offset in `ends`."""
         return all((position or 0) >= end for at, end in ends.items() for position in self._positions(at))

@@ -1,6 +1,7 @@
 """`python -m tests.support.faults FAULT TRIGGER run ...`: the real command, with one fault laid in its way.
 
-The fault strikes once, at the first write of its kind after the file TRIGGER appears.
+The fault strikes once, at the first write of its kind after the file TRIGGER appears. The fault `poison` is a
+bug in the engine, which strikes at every event about the name `POISON`.
 """
 
 import os
@@ -10,7 +11,10 @@ import time
 from pathlib import Path
 
 from monitor.cli import main
+from monitor.engine.intake import EventIntake
 from storage.repository import Repository
+
+POISON = "POISON"
 
 
 def lay(fault, trigger):
@@ -34,6 +38,21 @@ def lay(fault, trigger):
     setattr(Repository, method, faulty)
 
 
+def lay_poison():
+    original = EventIntake.take
+
+    def faulty(intake, event):
+        is_new = original(intake, event)
+        if getattr(event, "name", None) == POISON:
+            raise OverflowError("after the event has changed the facts")
+        return is_new
+
+    EventIntake.take = faulty
+
+
 if __name__ == "__main__":
-    lay(sys.argv[1], Path(sys.argv[2]))
+    if sys.argv[1] == "poison":
+        lay_poison()
+    else:
+        lay(sys.argv[1], Path(sys.argv[2]))
     main(sys.argv[3:])

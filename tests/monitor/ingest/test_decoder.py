@@ -23,12 +23,11 @@ def raw(record):
 @pytest.mark.parametrize(
     ("record", "cause"),
     [
-        (None, "the record is null"),
         (b"", "the record is empty"),
         (b"null", "got `null`"),
         (b"{", "truncated"),
         (b'{"type": "default", "name": "\xff", "time": "2020-01-01"}', "UTF-8"),
-        ({"type": "bankruptcy"}, "the types are default, spread"),
+        ({"type": "bankruptcy"}, "the types are spread, default"),
         ({"type": "default", "time": when(0)}, "missing required field `name`"),
         ({**QUOTE, "bp": "wide"}, "bp: Expected `float | null`, got `str`"),
         ({**QUOTE, "bp": None}, "bp is missing"),
