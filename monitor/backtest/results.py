@@ -77,7 +77,7 @@ def _results(backtest: Backtest) -> PlainData:
 def count_var(ensemble: Ensemble, universe: Floats, horizon: float, level: float) -> int:
     """Give the quantile at `level` of the universe's count of defaults within `horizon` years.
 
-    It comes from the same scenarios as a book's VaR.
+    It comes from the cycle's scenarios, without the sector factors and the tail that a book's VaR has too.
     """
     weights = []
     means = []

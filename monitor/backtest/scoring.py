@@ -98,7 +98,7 @@ def run_backtest(
             f"no whole month lies between --fit-until {to_date(fit_until)} and the history's last day, "
             f"{to_date(history.end - 1)}; --until says how far the history goes"
         )
-    apart = 12 * math.ceil((len(months) - 1) / 12 / MOST_FITS) if refit else len(months)
+    apart = 12 * math.ceil((len(months) - 1) / 12 / MOST_FITS) if refit and history.has_defaults else len(months)
     spans = list(pairwise([*months[:-1:apart], months[-1]]))
     periods: list[ScoringPeriod] = []
     in_sample = ForecastRecord()

@@ -63,7 +63,7 @@ def spread_var_results(backtest: Backtest) -> PlainData:
     settings = first.fitted.settings if history.before(first.first).has_defaults else history.settings
     replay = Replay(Setup(msgspec.structs.replace(settings, start=to_date(history.start)), portfolio))
     closes = _Closes(replay, history, first.first)
-    play_files(replay, history.inputs.event_files(), history.end * DAY - 1, closes)
+    play_files(replay, history.inputs.event_files(quietly=True), history.end * DAY - 1, closes)
     closes.reach(history.end)
     horizons = settings.spread_horizons
     return {

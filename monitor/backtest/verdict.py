@@ -10,6 +10,7 @@ from typing import Literal, NamedTuple
 from filters.base import PlainData
 from filters.fitters.base import SIGNIFICANT
 from monitor.backtest.summary import percent
+from monitor.fit.calibration import chance_of_at_least
 
 FAR_TOO_FEW = 5.0
 """A book with this many times fewer defaults than expected is probably not covered by the files."""
@@ -91,8 +92,15 @@ def _books(document: PlainData) -> Iterator[Finding]:
 def _groups(document: PlainData) -> Iterator[Finding]:
     for kind in ("grade", "sector"):
         if groups := document[f"by_{kind}"]:
-            tests = {f"of {group}": one["var"] for group, one in groups.items()}
-            yield _exceptions(f"the one-year VaR by {kind}", tests)
+            by_label = {f"of {group}": one["var"] for group, one in groups.items()}
+            yield _exceptions(f"the one-year VaR by {kind}", by_label)
+    # Sectors may each pass with a few exceptions. They share the cycle, so their sum is no exact test.
+    tests = [one["var"] for one in document["by_sector"].values()]
+    exceeded, years = (sum(test[key] for test in tests) for key in ("exceeded", "windows"))
+    if exceeded and chance_of_at_least(exceeded, years, tests[0]["level"]) < SIGNIFICANT:
+        usual = (1 - tests[0]["level"]) * years
+        text = f"Their VaRs were exceeded in {exceeded:,} of {years:,} years, where {usual:.1f} would be usual."
+        yield Finding("the sectors together", "caution", text)
 
 
 def _spreads(document: PlainData) -> Iterator[Finding]:
@@ -126,16 +134,16 @@ def _label(horizon: str, test: PlainData) -> str:
 
 def _exceptions(subject: str, tests: Mapping[str, PlainData]) -> Finding:
     """Judge some VaRs together, by the one whose exceptions are the least likely. Their keys follow "the VaR"."""
-    label, worst = min(tests.items(), key=lambda item: (item[1]["p_values"]["binomial"], -item[1]["exceeded"]))
+    label, worst = min(tests.items(), key=lambda item: (item[1]["pooled"]["p_value"], -item[1]["exceeded"]))
     if not any(test["exceeded"] for test in tests.values()):
         windows = max(test["separate_windows"] for test in tests.values())
         weak = " So few can show only a gross error." if windows * (1 - worst["level"]) < 1 else ""
         return Finding(subject, "passed", f"It was never exceeded, in {windows:,} separate periods.{weak}")
-    chance = worst["p_values"]["binomial"]
+    chance = worst["pooled"]["p_value"]
     fails = chance * len(tests) < SIGNIFICANT
-    text = f"The VaR {label} was exceeded in {worst['separate_exceeded']:,} of {worst['separate_windows']:,} periods"
+    text = f"The VaR {label} was exceeded in {worst['exceeded']:,} of {worst['windows']:,} periods"
     if worst["windows"] != worst["separate_windows"]:
-        text += f", and in {worst['exceeded']:,} of {worst['windows']:,} that overlap"
+        text += f" that overlap, which count as {worst['pooled']['exceeded']:,} of {worst['separate_windows']:,}"
     among = f" among {len(tests)} VaRs" if len(tests) > 1 else ""
     judgement = "too often" if fails else f"within chance{among}"
     return Finding(subject, "failed" if fails else "passed", f"{text}: {judgement} (p = {chance:.2g}).")

@@ -94,6 +94,12 @@ def is_default_rating(text: str) -> bool:
     return rating_key(text) in _IN_DEFAULT
 
 
+@lru_cache(1024)
+def is_taken_over(text: str) -> bool:
+    """Whether a rating is S&P's mark for an insurer or a bank that its regulator has taken over."""
+    return rating_key(text) in ("R", "RPI", "RU")
+
+
 def rating_pd(text: str, table: RatingTable | None = None) -> float:
     """A split rating takes the worse side, and a notch that the table lacks takes its letter grade.
 
@@ -107,7 +113,7 @@ def rating_pd(text: str, table: RatingTable | None = None) -> float:
     for candidate in (key, key.rstrip("+-")) if key in SCALE else (key,):
         if candidate in table:
             return table[candidate]
-    if key in ("R", "RPI", "RU"):  # S&P's mark for an insurer or a bank that its regulator has taken over.
+    if is_taken_over(text):
         return max(pd for pd in table.values() if pd < 1)
     if is_national(text):
         raise ValueError(f"{text[:40]!r} is on a national scale, not the global one; give its pd with --ratings")

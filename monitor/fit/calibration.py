@@ -34,6 +34,13 @@ def coverage(exceeded: Flags, level: float, overlap: int = 1) -> PlainData:
     is the exact chance of so many exceptions or more. `kupiec` (1995) tests their rate both ways, and `independence` is
     Christoffersen's (1998) test that one does not make the next likelier. A count's VaR is a whole number, and so is
     exceeded somewhat less often than its level says.
+
+    Which windows those tests take is a matter of luck. So `pooled` spreads the exceptions of all the windows over as
+    many trials as are separate, and gives the binomial chance of that number.
+
+    >>> found = coverage(np.arange(100) % 10 == 0, 0.9, overlap=10)
+    >>> found["separate_exceeded"], found["pooled"]["exceeded"]
+    (10, 1)
     """
     apart = exceeded[::overlap]
     trials = len(apart)
@@ -42,18 +49,25 @@ def coverage(exceeded: Flags, level: float, overlap: int = 1) -> PlainData:
     before = apart[:-1]
     after = apart[1:]
     markov = _bernoulli(after[before]) + _bernoulli(after[~before])
+    pooled = int(exceeded.mean() * trials + 0.5)
     return {
         "level": level,
         "windows": len(exceeded),
         "exceeded": int(exceeded.sum()),
         "separate_windows": trials,
         "separate_exceeded": exceptions,
+        "pooled": {"exceeded": pooled, "p_value": chance_of_at_least(pooled, trials, level)},
         "p_values": {
-            "binomial": float(bdtrc(exceptions - 1, trials, 1 - level)) if exceptions else 1.0,
+            "binomial": chance_of_at_least(exceptions, trials, level),
             "kupiec": likelihood_ratio(_bernoulli(apart), float(at_level)).p_value,
             "independence": likelihood_ratio(markov, _bernoulli(after)).p_value,
         },
     }
+
+
+def chance_of_at_least(exceptions: int, trials: int, level: float) -> float:
+    """Give the chance of so many exceptions or more to a right VaR, in independent trials."""
+    return float(bdtrc(exceptions - 1, trials, 1 - level)) if exceptions else 1.0
 
 
 def _bernoulli(outcomes: Flags) -> float:

@@ -50,6 +50,8 @@ class Inputs:
     def of(cls, paths: Sequence[Path], portfolio: Path | None, settings: Settings, reading: ReadOptions) -> Self:
         inputs = cls(share_ratings(settings, reading)[0], GivenBooks.read(portfolio, settings, reading), reading)
         for path in paths:
+            if not path.is_file():
+                raise InputError(f"{path}: a history is read more than once, so save this pipe to a file first")
             kind = yearly_kind(path, reading)
             if kind == "cohorts":
                 inputs.cohorts.extend(read_cohorts(path, reading))
@@ -59,9 +61,10 @@ class Inputs:
                 inputs.events.append(path)
         return inputs
 
-    def event_files(self) -> list[EventFile]:
-        """Open the files of events, after the portfolio's own dated holdings."""
-        return [self.books.holdings_file(), *self.books.event_files(self.events, self.reading)]
+    def event_files(self, *, quietly: bool = False) -> list[EventFile]:
+        """Open the files of events, after the portfolio's own dated holdings. `quietly` drops the readers' notices."""
+        reading = dataclasses.replace(self.reading, notify=lambda notice: None) if quietly else self.reading
+        return [self.books.holdings_file(), *self.books.event_files(self.events, reading)]
 
 
 @dataclass(frozen=True, eq=False)

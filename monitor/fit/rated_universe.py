@@ -10,7 +10,7 @@ import numpy as np
 
 from filters.evidence import Day, ObservedDefault, Segment
 from monitor.domain.events import RatingChange
-from monitor.domain.ratings import is_default_rating, is_unrated
+from monitor.domain.ratings import is_default_rating, is_taken_over, is_unrated
 from monitor.domain.times import DAY
 from monitor.engine.book_state import FIRST_DAY
 from monitor.engine.facts import Facts
@@ -58,7 +58,8 @@ def _spells(setup: Setup, holdings: Holdings, key: str, events: list[RatingChang
     defaults = {one.time for one in holdings.by_name[key].defaults} if key in holdings.by_name else set()
     steps = [(time, math.inf, "", "") for time in defaults]
     for event in events:
-        if is_unrated(event.rating) and event.pd is None:
+        # Agencies seldom rate a name again once it is taken over. Kept, it would be expected to default for ever.
+        if is_taken_over(event.rating) or (is_unrated(event.rating) and event.pd is None):
             steps.append((event.instant, -math.inf, "", event.sector or ""))
         elif not is_default_rating(event.rating):
             pd = setup.rating_pd(event.rating) if event.pd is None else event.pd

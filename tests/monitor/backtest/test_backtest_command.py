@@ -130,12 +130,13 @@ def test_the_page_draws_every_plot_asks_for_nothing_and_keeps_text_as_text(with_
         assert (requests, faults, page.locator("img").count()) == ([address], [], 0)
 
 
-def test_the_fdic_failures_are_forecast_at_least_as_well_as_by_the_baseline(aftershock):
-    flags = "--fit-until", "2007-01-01", "--until", "2023-12-31", "--no-refit", "--json"
+def test_the_fdic_failures_are_forecast_better_than_by_the_baseline(aftershock):
+    flags = "--fit-until", "2007-01-01", "--until", "2023-12-31", "--json"
     document = aftershock("backtest", shared("data/fdic/failures_1980-2024.csv"), *flags).document
     assert document["months"] == 204
-    assert document["log_score"]["ingarch"] == pytest.approx(-1.427, abs=0.003)
-    assert document["log_score"]["average"] >= -1.427
+    assert document["log_score_without_refits"]["ingarch"] == pytest.approx(-1.427, abs=0.003)
+    assert document["log_score_without_refits"]["average"] >= -1.427
+    assert document["log_score"]["average"] >= -1.41
 
 
 def test_losses_are_signed_and_follow_dated_holdings_and_totals(aftershock):

@@ -1,6 +1,7 @@
 """Where a history starts, its gaps, and rated names as its universe."""
 
 import math
+import os
 from datetime import date
 from pathlib import Path
 
@@ -61,13 +62,14 @@ def test_a_steady_rate_seldom_has_a_long_gap(rate):
     assert sum(bool(long_gaps(days, days[0], 7305)) for days in histories) <= 3
 
 
-def test_rated_names_are_the_universe_while_they_are_rated(tmp_path):
+@pytest.mark.parametrize("ended", ["NR", "R"])
+def test_rated_names_are_the_universe_while_they_are_rated(tmp_path, ended):
     def rating(day, name, grade, sector="Energy"):
         return {"type": "rating", "time": f"1990-01-{day:02}", "name": name, "rating": grade, "sector": sector}
 
     events = [
         *(rating(1, "A", "BB"), rating(1, "B", "Baa2", "Banks"), rating(1, "Held", "B"), rating(2, "A", "CCC")),
-        *(rating(3, "A", "D"), rating(4, "B", "NR"), rating(5, "A", "B"), rating(6, "B", "D", "Banks")),
+        *(rating(3, "A", "D"), rating(4, "B", ended), rating(5, "A", "B"), rating(6, "B", "D", "Banks")),
         {"type": "default", "time": "1990-01-07", "name": "A"},
         {"type": "clock", "time": "1990-01-08"},
     ]
@@ -81,6 +83,11 @@ def test_rated_names_are_the_universe_while_they_are_rated(tmp_path):
     )
     defaults = [(one.hazard, history.segments[one.segment].sector) for day in history.days for one in day.defaults]
     assert defaults == [(hazard("CCC"), "Energy"), (0.0, ""), (hazard("B"), "Energy")]
+
+
+def test_a_pipe_is_refused_before_its_first_rows_are_lost(aftershock):
+    os.mkfifo("pipe")
+    assert "save this pipe to a file" in aftershock("fit", "pipe", fails=True).stderr
 
 
 def test_a_rating_history_gives_sector_factors_scores_and_the_outside_universe(aftershock):
