@@ -214,18 +214,18 @@ def _logged_moves(setup: Setup, fold: BookFold, entries: Iterable[LogEntry]) -> 
         elif isinstance(event, PositionChange | RatingChange):
             key = fold.key_of(event.name)
             moves.append(
-                _BookMove((entry.time, *_rank(setup, event, entry)), None if key in setup.indices else key, event)
+                _BookMove((entry.time, *_rank(setup, fold, event, entry)), None if key in setup.indices else key, event)
             )
     return moves + list(holdings.values())
 
 
-def _rank(setup: Setup, event: PositionChange | RatingChange, entry: LogEntry) -> Order:
+def _rank(setup: Setup, fold: BookFold, event: PositionChange | RatingChange, entry: LogEntry) -> Order:
     """The order within an instant. Only a position goes by arrival: it replaces what came before it."""
     if isinstance(event, RatingChange):
         pd = setup.rating_pd(event.rating) if event.pd is None else event.pd
         return RATING_RANK, entry.subject == "defaults", event.revision, pd or 0.0, entry.event_json
-    if setup.rules == 1:
-        return POSITION_RANK, event.name, entry.number
+    if entry.number <= fold.facts.migrated_entries:
+        return POSITION_RANK, "", event.name, entry.number
     if isinstance(event, Position):
         return POSITION_RANK, event.book, entry.number, False
     return POSITION_RANK, event.book, entry.refers_to or 0, True, event.exposure < 0, entry.event_json

@@ -7,6 +7,7 @@ and a checkpoint has only its length.
 Format 1 had no log: its part `named` held positions and trades beside the credit events.
 """
 
+from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
@@ -87,6 +88,7 @@ class _StoredBooks(msgspec.Struct):
     """The facts about the books that are too small for parts of their own."""
 
     log_length: int
+    migrated_entries: int
     conflicts: Conflicts
     loads: dict[str, int]
     """How many parts of each have come."""
@@ -155,9 +157,15 @@ def _book_parts(state: MarketState) -> dict[str, bytes]:
     identifiers = {first // IDENTIFIERS_A_DAY: facts.identifiers[first : first + IDENTIFIERS_A_DAY] for first in starts}
     documents = {
         "books": _StoredBooks(
-            facts.log.length, facts.conflicts, loads, dict(facts.chain_ends), facts.file_warnings, openings
+            facts.log.length,
+            facts.migrated_entries,
+            facts.conflicts,
+            loads,
+            dict(facts.chain_ends),
+            facts.file_warnings,
+            openings,
         ),
-        **_cut("credit_events", dict(sorted(credit_events.items()))),
+        **_cut("credit_events", credit_events),
         **_cut("identifiers", identifiers),
         **{f"load/{load}/{place}": one for load, parts in facts.loads.items() for place, one in enumerate(parts)},
     }
@@ -246,6 +254,7 @@ def _with_book_facts(
         facts,
         credit_events=_by_name(setup, chain.from_iterable(credit_events)),
         log=EventLog(log, stored.log_length),
+        migrated_entries=stored.migrated_entries,
         identifiers=tuple(chain.from_iterable(_joined(parts, "identifiers", list[Identifier]).values())),
         conflicts=stored.conflicts,
         loads={
@@ -269,7 +278,7 @@ def _with_format_1_events(facts: Facts, parts: Mapping[str, bytes], setup: Setup
     for entry in journal.log().source.after(0, journal.log().length):
         log.append(entry)
     credit_events = _by_name(setup, (event for event in events if not isinstance(event, PositionChange)))
-    return replace(facts, credit_events=credit_events, log=EventLog(log, len(log)))
+    return replace(facts, credit_events=credit_events, log=EventLog(log, len(log)), migrated_entries=len(log))
 
 
 def _by_name(setup: Setup, events: Iterable[CreditEvent | Cancel]) -> dict[str, tuple[CreditEvent | Cancel, ...]]:
@@ -281,13 +290,17 @@ def _by_name(setup: Setup, events: Iterable[CreditEvent | Cancel]) -> dict[str, 
 
 def _cut(family: str, by_day: Mapping[int, Any]) -> dict[str, dict[int, Any]]:
     """The latest days go in short parts, since only those are written again and again."""
-    latest = max(by_day, default=0) // DAYS_A_PART
-    parts: dict[str, dict[int, Any]] = defaultdict(dict)
-    for day, item in by_day.items():
-        block, within = divmod(day, DAYS_A_PART)
-        parts[f"{family}/{block}.{within // RECENT_DAYS_A_PART}" if block == latest else f"{family}/{block}"][day] = (
-            item
-        )
+    days = sorted(by_day)
+    parts = {}
+    first = 0
+    while first < len(days):
+        block, within = divmod(days[first], DAYS_A_PART)
+        is_latest = block == days[-1] // DAYS_A_PART
+        length = RECENT_DAYS_A_PART if is_latest else DAYS_A_PART
+        end = bisect_left(days, (days[first] // length + 1) * length)
+        name = f"{family}/{block}.{within // length}" if is_latest else f"{family}/{block}"
+        parts[name] = {day: by_day[day] for day in days[first:end]}
+        first = end
     return parts
 
 

@@ -76,6 +76,8 @@ class Facts:
     """By name key. A cancel that has found no event with its id is here too, as a name may serve as an id."""
     log: EventLog = field(default_factory=EventLog)
     """Holdings, positions, trades and ratings."""
+    migrated_entries: int = 0
+    """So many of the log's first entries come from format 1, which played the events of one instant as they came."""
     identifiers: tuple[Identifier, ...] = ()
     closes: Mapping[int, Mapping[str, IndexClose]] = field(default_factory=dict)
     """By day, then by series: the day's last value."""

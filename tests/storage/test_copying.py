@@ -9,7 +9,7 @@ from storage.migrate import VERSION_TABLE
 from storage.outbox import Outbox
 from storage.repository import Repository
 from tests.support.desk import select_rows
-from tests.support.released import FOLDER, LATER, STORED, replay
+from tests.support.released import EVERY_MODEL, FOLDER, FORMAT_1_EVENTS, LATER, replay
 from tests.support.workers import command, differences
 
 
@@ -45,7 +45,7 @@ def test_a_released_database_goes_to_postgresql_and_back_verifies_and_goes_on(tm
     monkeypatch.setattr(copying, "ROWS_AT_ONCE", 7)
     (path := tmp_path / "stored.db").write_bytes(lzma.decompress((FOLDER / "format-1.sqlite.xz").read_bytes()))
     old = f"sqlite:///{path}"
-    replay(tmp_path, LATER[:1], "--db", old)
+    replay(tmp_path, EVERY_MODEL, LATER[:1], "--db", old)
     with closing(Repository(old)) as repository:
         Outbox(repository.database, "webhook").add({"id": "Česká"})
         Outbox(repository.database, "gone").add({"id": "b"})
@@ -60,7 +60,8 @@ def test_a_released_database_goes_to_postgresql_and_back_verifies_and_goes_on(tm
         assert last_ids(old) == last_ids(new) == last_ids(back)
         assert last_ids(new)["outbox"] == 2
         assert command("verify", "--all", "--db", new).exit_code == 0
-        assert differences(replay(tmp_path, LATER[1:], "--db", new), replay(tmp_path, STORED + LATER)) == []
+        resumed = replay(tmp_path, EVERY_MODEL, LATER[1:], "--db", new)
+        assert differences(resumed, replay(tmp_path, EVERY_MODEL, FORMAT_1_EVENTS + LATER)) == []
 
 
 def test_a_table_that_is_added_later_is_copied(source, database_url):
