@@ -20,6 +20,12 @@ def test_every_reference_case_holds():
     assert done.returncode == 0, done.stdout + done.stderr
 
 
+def test_every_case_of_sectors_hedges_and_totals_holds():
+    names = ("sector_factors", "sector_learning", "hedged_book", "short_book", "firm_total")
+    done = check("check.py", *(shared(f"reference/desk_cases/{name}") for name in names))
+    assert done.returncode == 0, done.stdout + done.stderr
+
+
 def test_every_law_of_quotes_holds():
     done = check("check_quotes.py")
     assert done.returncode == 0, done.stdout + done.stderr

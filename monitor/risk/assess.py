@@ -23,6 +23,7 @@ from monitor.risk.transform.conditional import ConditionalBook
 from monitor.risk.transform.layout import BookLayout
 from monitor.risk.transform.nominal import NominalHazards
 from monitor.risk.transform.refine import transform_laws
+from monitor.risk.transform.sectors.book import SectorBook
 from monitor.risk.transform.steps import LossSteps
 
 LAYOUTS_KEPT_PER_HORIZON = 3
@@ -64,10 +65,11 @@ class Assessor:
         }
         names = [name for name in outlook.filters if name not in laws]
         nominals = NominalHazards(book, outlook, self._layout(book, outlook, horizon), horizon)
+        conditional = SectorBook if nominals.sector.any() else ConditionalBook
         # A model without weight gets a grid of its own, so that it cannot move the mixture's figures.
         weighted = [name for name in names if outlook.weights[name]]
         for group in filter(None, [weighted, *([name] for name in names if name not in weighted)]):
-            models = [ConditionalBook(nominals, outlook.filters[name]) for name in group]
+            models = [conditional(nominals, outlook.filters[name]) for name in group]
             self._give_way()
             weights = [outlook.weights[name] or 1.0 for name in group]
             whole_mixture = group is not weighted or not any(outlook.weights[name] for name in laws)

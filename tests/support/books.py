@@ -1,10 +1,13 @@
 """Books, outlooks and a model with given scenarios, built without the engine."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
+from filters.evidence import Segment
 from filters.forecast import Forecast
+from filters.sectors import SectorFactors
 from monitor.domain.books import Book
 from monitor.risk.inputs import Outlook
 from monitor.settings.core import RiskSettings
@@ -80,3 +83,15 @@ def hedged_book(names, seed=0, *, one_lgd=True):
     lgd = rng.uniform(0.2, 0.8, (names, 1)).repeat(2, axis=1) if one_lgd else np.tile([0.45, 0.6], names)
     years = np.where(rng.random(2 * names) < 0.4, rng.uniform(0.1, 0.9, 2 * names), 3.0)
     return make_book(exposure.ravel(), np.exp(rng.uniform(-5, -2, names)), lgd.ravel(), years, np.full(names, 2))
+
+
+def in_sectors(book, outlook, sectors, shape, *, learnt=True):
+    """The book dealt out among so many sectors, and the outlook with their factors.
+
+    If `learnt`, the factors differ, and as many names again as in one sector have none.
+    """
+    factors = SectorFactors.prior(shape, 0.0, [*(Segment(f"S{k:02}") for k in range(sectors)), Segment()])
+    if learnt:
+        factors = factors._replace(defaults=np.arange(sectors) % 3 * 0.7, expected=np.full(sectors, 0.4))
+    segment = np.arange(len(book.obligors)) % (sectors + learnt)
+    return replace(book, segment=segment), replace(outlook, sectors=factors)

@@ -71,7 +71,7 @@ def plain_signed_risk(book, outlook, unit, lowest, highest, horizon=1.0, largest
 
 def _sector_rules(book, outlook, horizon, nodes):
     """For each sector of the book: its names, and values of its factor with their weights, evenly spaced in logs."""
-    sectors = getattr(outlook, "sectors", None)
+    sectors = outlook.sectors
     of_name = np.full(len(book.segment), -1) if sectors is None else sectors.of_segment[book.segment]
     rules = []
     for sector in np.unique(of_name):

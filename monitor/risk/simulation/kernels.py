@@ -32,6 +32,7 @@ class NameArrays(NamedTuple):
 
     obligor: Ints
     group: Ints
+    sector: Ints
     base: Floats
     """Base hazard times the horizon."""
     knot: Floats
@@ -39,10 +40,11 @@ class NameArrays(NamedTuple):
 
 
 class HazardBuckets(NamedTuple):
-    """Names that share a stream of arrivals: of one group, and of like base where hazard is nonlinear in it."""
+    """Names that share a stream of arrivals: of one sector and group, and of like base if hazard is nonlinear."""
 
     label: Ints
     group: Ints
+    sector: Ints
     total: Floats
     first: Ints
     members: Ints
@@ -65,6 +67,9 @@ class ScenarioArrays(NamedTuple):
     """The base hazard of each group that those defaults fall on: 0 for scenarios."""
     odds: Floats
     """What the cycle multiplies the odds of mean LGD by."""
+    sector_shape: Floats
+    sector_scale: Floats
+    """By sector, as in `SectorGammas`."""
 
 
 class LinkArrays(NamedTuple):
@@ -113,6 +118,8 @@ class _DefaultTimes(NamedTuple):
     """The sources of links that have yet to fire."""
     arrivals: Ints
     """The key, node and bucket of each arrival that is on its way down a tree."""
+    sector_factor: Floats
+    """By sector: what multiplies its hazards on this path."""
 
 
 @kernel
@@ -175,10 +182,16 @@ def run_paths(
         speed_integral=np.ones(size),
         waiting=np.zeros(size, np.int64),
         arrivals=np.zeros((ARRIVALS_AT_ONCE, 3), np.int64),
+        sector_factor=np.ones(len(scenarios.sector_shape)),
     )
+    sectors = np.unique(names.sector)
+    sectors = sectors[sectors > 0]
     for place in range(len(numbers)):
         key = branch(branch(seed, 1), numbers[place])
         row = rows[place]
+        for sector in sectors:
+            drawn = log_gamma(branch(branch(key, 3), sector), scenarios.sector_shape[sector])
+            path.sector_factor[sector] = scenarios.sector_scale[sector] * math.exp(drawn)
         _draw_arrivals(branch(key, 0), row, names, buckets, scenarios, path)
         if len(links.target):
             _fire_links(branch(key, 1), row, names, scenarios.ratio, links, path)
@@ -205,7 +218,8 @@ def _draw_arrivals(
     for bucket in range(len(buckets.total)):
         stream = branch(key, buckets.label[bucket])
         group = buckets.group[bucket]
-        total = buckets.total[bucket]
+        factor = path.sector_factor[buckets.sector[bucket]]
+        total = buckets.total[bucket] * factor
         events = scenarios.counts[row, group]
         shared = min(total, scenarios.sizes[group])
         share = shared / scenarios.sizes[group] if shared else 0.0
@@ -216,7 +230,7 @@ def _draw_arrivals(
             for place in range(buckets.first[bucket], buckets.first[bucket + 1]):
                 name = buckets.members[place]
                 ratio = expected / total if shared else _ratio(scenarios.ratio, row, group, names.knot[name])
-                time = exponential(branch(stream, 2), names.obligor[name]) / (names.base[name] * ratio)
+                time = exponential(branch(stream, 2), names.obligor[name]) / (names.base[name] * ratio * factor)
                 _record_arrival(name, time, path)
             continue
         for number in range(-_binomial(branch(stream, 0), events, share), int(poisson(branch(stream, 1), mean))):
@@ -287,7 +301,7 @@ def _binomial(key: Key, trials: float, chance: float) -> int:
 @_inner
 def _fire_links(key: Key, row: int, names: NameArrays, table: Floats, links: LinkArrays, path: _DefaultTimes) -> None:
     """Step 2: take the sources' defaults in order of time, and move their targets' default times."""
-    touched, used, unlinked, due, speed, speed_integral, waiting, _ = path
+    touched, used, unlinked, due, speed, speed_integral, waiting, _, sector_factor = path
     first = links.first
     sources = 0
     for place in range(used[0]):
@@ -310,6 +324,7 @@ def _fire_links(key: Key, row: int, names: NameArrays, table: Floats, links: Lin
             multiplier = links.multiplier[link]
             if unlinked[name] == np.inf:  # No arrival: hazard has no memory, so its wait starts at the horizon.
                 hazard = names.base[name] * _ratio(table, row, names.group[name], names.knot[name])
+                hazard *= sector_factor[names.sector[name]]
                 unlinked[name] = due[name] = 1 + min(exponential(key, names.obligor[name]) / hazard, 1e300)
                 touched[used[0]] = name
                 used[0] += 1
@@ -334,7 +349,7 @@ def _path_loss(
     sums: Floats,
 ) -> float:
     """Step 3: return the path's loss, add its weighted figures by name to `sums`, and reset `path`."""
-    touched, used, unlinked, due, speed, speed_integral, _, _ = path
+    touched, used, unlinked, due, speed, speed_integral, _, _, sector_factor = path
     table = scenarios.ratio
     odds = scenarios.odds[row]
     total = 0.0
@@ -344,9 +359,10 @@ def _path_loss(
         own = branch(key, names.obligor[name])
         loss = 0.0
         hazard = names.base[name] * _ratio(table, row, group, names.knot[name])
+        factor = sector_factor[names.sector[name]]  # It moves a name's steps alike, so finding one leaves it out.
         if due[name] < 1:
             loss = _drawn_loss(own, _step_at(name, due[name] * hazard, row, group, table, steps), odds, steps)
-            hazard_left = hazard * max(speed_integral[name] - unlinked[name], 0.0)
+            hazard_left = hazard * factor * max(speed_integral[name] - unlinked[name], 0.0)
             further = poisson(branch(own, 2), hazard_left) if steps.repeats else 0.0
             for repeat in range(int(min(further, MOST_REPEATS))):
                 again = branch(own, 3 + repeat)
@@ -356,7 +372,7 @@ def _path_loss(
             total += loss
             sums[0, name] += weight * loss
         if speed_integral[name] != 1:
-            added, added_loss = _link_effect(name, hazard, row, group, table, odds, steps, path)
+            added, added_loss = _link_effect(name, hazard, factor, row, group, table, odds, steps, path)
             sums[1, name] += weight * added
             sums[2, name] += weight * added_loss
         unlinked[name] = np.inf
@@ -367,7 +383,15 @@ def _path_loss(
 
 @_inner
 def _link_effect(
-    name: int, hazard: float, row: int, group: int, table: Floats, odds: float, steps: StepArrays, path: _DefaultTimes
+    name: int,
+    hazard: float,
+    factor: float,
+    row: int,
+    group: int,
+    table: Floats,
+    odds: float,
+    steps: StepArrays,
+    path: _DefaultTimes,
 ) -> tuple[float, float]:
     """What links add on this path to a name's chance of default and to its expected loss.
 
@@ -376,11 +400,11 @@ def _link_effect(
     unlinked = path.unlinked[name]
     due = path.due[name]
     speed_integral = path.speed_integral[name]
-    added = hazard * (min(unlinked, speed_integral) - min(unlinked, 1.0))
+    added = hazard * factor * (min(unlinked, speed_integral) - min(unlinked, 1.0))
     size, mean = _severity(_step_at(name, hazard * (1 - 1e-9), row, group, table, steps), odds, steps)
     early, early_mean = _severity(_step_at(name, 0.0, row, group, table, steps), odds, steps)
     if steps.repeats:  # Where rows mature on the way, the loss is taken halfway between its first and last.
-        return added, hazard * (speed_integral - 1) * (size * mean + early * early_mean) / 2
+        return added, hazard * factor * (speed_integral - 1) * (size * mean + early * early_mean) / 2
     if early == size:
         return added, added * size * mean
     # Rows mature on the way, so compare the two defaults themselves.

@@ -14,6 +14,7 @@ from filters.base import Filter
 from filters.evidence import DAYS_PER_YEAR
 from filters.numerics.arrays import Flags, Floats, Ints
 from monitor.domain.books import Book
+from monitor.risk.forecasts import marginal_forecast
 from monitor.risk.inputs import Outlook
 from monitor.risk.law import Distribution, Mixture
 from monitor.risk.margins import LARGEST_TARGET, calibrated_base
@@ -53,11 +54,12 @@ class SimulatedLaw:
         self._nominals = nominals
         self.can_gain = steps.can_gain
 
-        self._forecast = model.forecast(horizon, nominals.expected_defaults)
-        paths = settings.paths or path_count(max(nominals.expected_defaults, self._forecast.factors.shape[1]))
-        self._scenarios = PathScenarios.of(model, self._forecast, paths, outlook.seed, threads)
+        forecast = nominals.forecast(model)
+        paths = settings.paths or path_count(max(nominals.expected_defaults, forecast.factors.shape[1]))
+        self._scenarios = PathScenarios.of(model, forecast, nominals.gammas, paths, outlook.seed, threads)
 
-        self._group = nominals.kinds(self._forecast) // 2
+        self._forecast = marginal_forecast(forecast, outlook.sectors)
+        self._group = nominals.kinds(forecast) // 2
         every_name = np.arange(len(extended.obligors))
         base = self._bases(nominals.by_name, every_name)
         names = SimulatedNames(extended.obligors, self._group, base, steps, np.zeros(0), links)
@@ -123,14 +125,22 @@ class SimulatedLaw:
         by_step = np.zeros(len(steps))
         for part in name_chunks(len(steps)):
             # A step adds its loss, less that of the step before, to any default ahead of its maturity.
-            hazard = scenario_hazards(self._forecast, names.step_base[part], self._group[steps.name[part]]).T
             loss = np.multiply(*steps.severities(part, odds))
             later = steps.joined[part - 1]
             loss[later] -= np.multiply(*steps.severities(part[later] - 1, odds))
-            defaults = hazard if settings.default_law == "poisson" else -np.expm1(-hazard)
+            defaults = self._defaults(names.step_base[part], self._group[steps.name[part]]).T
             by_step[part] = (defaults * loss) @ self._forecast.weights
         by_name = np.bincount(steps.name, by_step, len(names.base)) + self._results.added_loss
         return np.maximum(by_name[self._own], -math.inf if self.can_gain else 0.0)
+
+    def _defaults(self, base: Floats, group: Ints) -> Floats:
+        """The chance of default, or under the Poisson law the expected number, by scenario and name."""
+        if self._settings.default_law != "poisson":
+            return -np.expm1(-scenario_hazards(self._forecast, base, group))
+        forecast = self._scenarios.forecast
+        sector, own = np.divmod(group, forecast.factors.shape[1])
+        gammas = self._nominals.gammas
+        return scenario_hazards(forecast, base, own) * (1.0 if gammas is None else gammas.mean[sector])
 
     def expected_losses(self) -> Floats:
         return self._expected_losses

@@ -16,6 +16,7 @@ from filters.base import Filter
 from filters.forecast import Forecast
 from filters.numerics.arrays import Floats, Ints
 from filters.paths import EventPaths, PathModel
+from monitor.risk.forecasts import SectorGammas
 
 PATHS_AT_ONCE = 2048
 Result = TypeVar("Result")
@@ -37,6 +38,7 @@ class PathScenarios:
     """The weight and the scenario of every path. `events` holds the simulated universes of a model with contagion."""
 
     forecast: Forecast
+    gammas: SectorGammas | None
     weights: Floats
     rows: Ints
     """Each path's scenario in the forecast, or its row in `events`."""
@@ -45,7 +47,9 @@ class PathScenarios:
     threads: int | None
 
     @classmethod
-    def of(cls, model: Filter, forecast: Forecast, paths: int, seed: int, threads: int | None) -> Self:
+    def of(
+        cls, model: Filter, forecast: Forecast, gammas: SectorGammas | None, paths: int, seed: int, threads: int | None
+    ) -> Self:
         """Stratify so many paths over the forecast's scenarios, or simulate a universe for each if the model can."""
         edges = np.linspace(0.0, 1.0, paths + 1) ** 2
         weights = np.diff(edges)
@@ -55,12 +59,12 @@ class PathScenarios:
             severity = np.sum([forecast.integrated_hazard(np.array([0.01]), group)[:, 0] for group in groups], axis=0)
             worst_first = np.argsort(-severity, kind="stable")
             rows = worst_first[np.searchsorted(np.cumsum(forecast.weights[worst_first])[:-1], ranks)]
-            return cls(forecast, weights, rows, None, seed, threads)
+            return cls(forecast, gammas, weights, rows, None, seed, threads)
         source = model.event_paths(forecast.horizon, seed)
         parts = list(in_chunks(lambda chunk: source(chunk.start, ranks[chunk]), paths, threads))
         counts, factors, cycle = (np.concatenate([part[field] for part in parts]) for field in range(3))
         events = EventPaths(counts, factors, cycle, parts[0].sizes)
-        return cls(forecast, weights, np.arange(paths), events, seed, threads)
+        return cls(forecast, gammas, weights, np.arange(paths), events, seed, threads)
 
     @property
     def nonlinear(self) -> bool:

@@ -51,7 +51,8 @@ class PathResults(NamedTuple):
 class SimulatedNames:
     """The names on a path: a book's own, and those outside it whose defaults can reach it.
 
-    `base` is by name, over the whole horizon. `step_base` is by step, up to the step's maturity.
+    `base` is by name, over the whole horizon. `step_base` is by step, up to the step's maturity. `group` is a name's
+    in the marginal forecast, and so tells its sector too.
     """
 
     obligors: Ints
@@ -70,8 +71,10 @@ class PathSimulator:
         steps = simulated.steps
         every_base = np.append(simulated.base, simulated.step_base)
         knots, places = _knots(every_base) if scenarios.nonlinear else (np.ones(1), np.zeros(len(every_base)))
-        names = NameArrays(simulated.obligors, simulated.group, simulated.base, places[: len(simulated.base)])
-        buckets = _buckets(names)
+        groups = scenarios.forecast.factors.shape[1]
+        sector, group = np.divmod(simulated.group, groups)
+        names = NameArrays(simulated.obligors, group, sector, simulated.base, places[: len(simulated.base)])
+        buckets = _buckets(names, groups)
         sliced = math.isfinite(settings.lgd_concentration) and steps.crossed.any()
         step_arrays = StepArrays(
             first_step=np.searchsorted(steps.name, np.arange(len(simulated.base) + 1)),
@@ -115,17 +118,18 @@ def _knots(bases: Floats) -> tuple[Floats, Floats]:
     return np.exp(np.arange(first, math.floor(places.max()) + 2) * KNOT_SPACING), places - first
 
 
-def _buckets(names: NameArrays) -> HazardBuckets:
-    """Sort the names that can default into buckets, by group and by band of knots, and build each bucket's tree."""
+def _buckets(names: NameArrays, groups: int) -> HazardBuckets:
+    """Sort the names that can default into buckets, by sector, group and band of knots, and build their trees."""
     band = names.knot.astype(np.int64) // KNOTS_PER_BUCKET
-    label = names.group * LABELS_PER_GROUP + band
+    label = (names.sector * groups + names.group) * LABELS_PER_GROUP + band
     members = np.flatnonzero(names.base > 0)
     members = members[np.argsort(label[members], kind="stable")]
     labels, first = np.unique(label[members], return_index=True)
     first = np.append(first, len(members))
     total = np.bincount(np.searchsorted(labels, label[members]), names.base[members], len(labels)).astype(np.float64)
     root, tree = build_trees(names.obligor, names.base, first, members)
-    return HazardBuckets(labels, labels // LABELS_PER_GROUP, total, first, members, root, tree)
+    sector, group = np.divmod(labels // LABELS_PER_GROUP, groups)
+    return HazardBuckets(labels, group, sector, total, first, members, root, tree)
 
 
 def _scenario_arrays(
@@ -144,7 +148,9 @@ def _scenario_arrays(
     ceiling = np.empty((len(ratio), len(buckets.label)))
     for bucket, (group, band) in enumerate(zip(buckets.group, buckets.label % LABELS_PER_GROUP, strict=True)):
         ceiling[:, bucket] = ratio[:, group, band * KNOTS_PER_BUCKET : (band + 1) * KNOTS_PER_BUCKET + 1].max(axis=1)
-    return ScenarioArrays(ratio, ceiling, events.counts, events.sizes, cycle_odds(events.cycle, lgd_cycle))
+    gammas = scenarios.gammas
+    laws = (np.zeros(1), np.zeros(1)) if gammas is None else (gammas.shape, gammas.scale)
+    return ScenarioArrays(ratio, ceiling, events.counts, events.sizes, cycle_odds(events.cycle, lgd_cycle), *laws)
 
 
 def _link_arrays(simulated: SimulatedNames) -> LinkArrays:

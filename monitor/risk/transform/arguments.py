@@ -5,11 +5,14 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from filters.numerics.arrays import Floats, Ints
+from filters.numerics.arrays import Flags, Floats, Ints
 from monitor.risk.transform.beta import BLOCK, BetaTables
 from monitor.risk.transform.crossed import SLICES
 
 MOST_POWERS = 48
+
+Span = tuple[int, int]
+"""The first of some consecutive steps, and their end."""
 
 
 class Frequencies(NamedTuple):
@@ -44,6 +47,15 @@ class Severities(NamedTuple):
         expected = np.concatenate([self.expected, others.expected[kept]])
         table = np.concatenate([self.table, others.table[kept]])
         return Severities(size, mean, expected, table, others.slices)
+
+
+class Singles(NamedTuple):
+    """Steps that are multiplied in one by one."""
+
+    losses: Severities
+    probability: Floats
+    """By step, and by row of the product."""
+    joined: Flags
 
 
 class LogSeries(NamedTuple):

@@ -14,7 +14,7 @@ import numpy as np
 from filters.numerics.arrays import Flags, Floats, Ints
 from filters.numerics.compiled import kernel
 from monitor.risk.transform import beta, products
-from monitor.risk.transform.arguments import MOST_POWERS, Frequencies, LogSeries, Scratch, Severities
+from monitor.risk.transform.arguments import MOST_POWERS, Frequencies, LogSeries, Scratch, Severities, Singles
 from monitor.risk.transform.conditional import ConditionalBook, SingleSteps
 from monitor.risk.transform.grids import Complexes
 from monitor.risk.transform.pools import HAZARD_NODES, hazard_weights
@@ -49,6 +49,10 @@ class Spectrum:
         self.work = 0
         """Factors multiplied in so far."""
 
+    def can_extend(self, end: int) -> bool:
+        """Whether the frequencies so far will serve up to `end`, though fewer names may be pooled by then."""
+        return not self.model.layout.pools.interpolated
+
     def extend(self, end: int) -> None:
         """Work out the frequencies below `end`. They are all to be used, so the highest decides what is pooled."""
         edges = [*range(len(self.values), end, BAND), end]
@@ -72,11 +76,18 @@ class Spectrum:
         by_class = np.zeros_like(model.class_weights)
         by_step[self.singles.steps] = self.singles.excess
         weighted = beta.tables(model.concentration, self.singles.cuts, weighted=True)
-        in_tail = np.zeros(len(model.weights))
+        in_tail = self._add_parts(weighted, coefficients, by_step, by_class)
+        return model.by_name(by_step, by_class, np.maximum(in_tail, 0.0))
+
+    def _add_parts(
+        self, weighted: beta.BetaTables, coefficients: Complexes, by_step: Floats, by_class: Floats
+    ) -> Floats:
+        """Add the part in the tail to each step and class. Return each scenario's chance of being in it."""
+        in_tail = np.zeros(len(self.tolerance))
         for band in self._bands:
             if band.at.first < len(coefficients):
                 in_tail += band.add_parts(weighted, coefficients[band.at.first :], by_step, by_class)
-        return model.by_name(by_step, by_class, np.maximum(in_tail, 0.0))
+        return in_tail
 
     @cached_property
     def spread(self) -> Floats:
@@ -202,11 +213,10 @@ class _Band:
         if self._series is not None:
             products.add_pools(product, scratch, tables, at, model.classes, self._series)
         for singles in unpooled if model.poisson else ():
-            products.add_names(product, scratch, tables, at, singles.losses, singles.probability)
-        _exponentiate(product, self._live, at.live)
+            products.add_names(product, scratch, tables, at, *_whole(singles))
+        exponentiate(product, self._live, at.live)
         for singles in () if model.poisson else unpooled:
-            terms = (singles.losses, singles.probability, singles.joined)
-            products.multiply_names(product, np.empty_like(product), scratch, tables, at, *terms)
+            products.multiply_names(product, np.empty_like(product), scratch, tables, at, *_whole(singles))
         return product
 
     def _scratch(self, tables: beta.BetaTables) -> Scratch:
@@ -227,10 +237,15 @@ class _Band:
             products.class_parts(by_class, product, *workspace, model.classes, self._series)
         for singles in unpooled:
             parts = np.zeros(len(singles.steps))
-            terms = (singles.losses, singles.probability, singles.joined)
-            products.name_parts(parts, product, product.copy(), *workspace, *terms, model.poisson)
+            products.name_parts(parts, product, product.copy(), *workspace, *_whole(singles), model.poisson)
             by_step[singles.steps] += parts
         return product[:, 0].sum(axis=1)
+
+
+def _whole(singles: SingleSteps) -> tuple[Singles, Ints, tuple[int, int]]:
+    """The arguments with which the loops of `products` take all these steps, with one row a scenario."""
+    steps, scenarios = singles.probability.shape
+    return Singles(singles.losses, singles.probability, singles.joined), np.arange(scenarios + 1), (0, steps)
 
 
 def _plan_series(spectrum: Spectrum, at: Frequencies, width: int, highest: Floats) -> tuple[LogSeries, Flags]:
@@ -288,7 +303,7 @@ def _series_lengths(
 
 
 @kernel(fastmath={"contract"})
-def _exponentiate(logs: Floats, live: Ints, filled: Ints) -> None:
+def exponentiate(logs: Floats, live: Ints, filled: Ints) -> None:
     """Replace the `live` complex logs of each scenario by their exponentials.
 
     It takes a Taylor series at a 64th of the argument and squares it six times, because that vectorises.

@@ -7,16 +7,16 @@ each scenario, and from those a range that it almost never leaves.
 
 import math
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from filters.base import Filter
 from filters.numerics.arrays import Flags, Floats, Ints
 from monitor.risk.law import Tail
-from monitor.risk.margins import calibrated_base
 from monitor.risk.transform import beta, crossed, proxies
 from monitor.risk.transform.arguments import Severities
+from monitor.risk.transform.hazards import ScenarioHazards, scenario_hazards
 from monitor.risk.transform.layout import BookLayout
 from monitor.risk.transform.nominal import NominalHazards
 from monitor.risk.transform.pools import HAZARD_NODES, LAST_COEFFICIENT, panel_nodes
@@ -55,7 +55,7 @@ class ConditionalBook:
         self._model = model
         settings = nominals.outlook.settings
         steps = self.layout.steps
-        self.forecast = model.forecast(nominals.horizon, nominals.expected_defaults)
+        self.forecast = nominals.forecast(model)
         self.weights = self.forecast.weights
         self.poisson = settings.default_law == "poisson"
         self.can_gain = steps.can_gain
@@ -66,7 +66,9 @@ class ConditionalBook:
         self._nominal = nominals.by_step(model)
         self._kind = self._name_kinds[steps.name]
         self.histogram = self.layout.histogram((nominals.horizon, self.forecast.groups), self._nominal, self._kind)
-        self._set_probabilities(self._nominal[self.layout.singles], self._kind[self.layout.singles])
+        singles = self.layout.singles
+        self._single_steps = singles[np.argsort(nominals.sector[steps.name[singles]], kind="stable")]
+        self._set_probabilities(self._nominal[self._single_steps], self._kind[self._single_steps])
         self._set_classes()
         self.uncapped = self._singles(Caps())
         self._uncapped_moments = self._moments(self.uncapped)
@@ -74,17 +76,18 @@ class ConditionalBook:
 
     def _set_probabilities(self, nominal: Floats, kind: Ints) -> None:
         """Set the chances of default at the histogram's nodes, and of the single steps from their hazards."""
-        self._node_nominal, node_kind = panel_nodes(self.histogram.keys)
-        hazard = self._hazards(np.append(self._node_nominal, nominal), np.append(node_kind, kind))
-        nodes = len(node_kind)
-        chance = self._chance(hazard)
+        self._node_nominal, self._node_kind = panel_nodes(self.histogram.keys)
+        hazard, chance = self._hazards(np.append(self._node_nominal, nominal), np.append(self._node_kind, kind))
+        nodes = len(self._node_kind)
+        self.node_hazard = np.ascontiguousarray(hazard[:, :nodes])
+        self._single_hazard = hazard[:, nodes:].copy()
         self.node_probability = np.ascontiguousarray(chance[:, :nodes])
         self.class_weights = self.histogram.weights.reshape(len(self.histogram.weights), nodes)
         self.cell_counts = self.histogram.counts.reshape(len(self.histogram.counts), nodes)
         self.class_defaults = self.class_weights @ self.node_probability.T
-        opens = np.append(True, ~self.layout.steps.joined[self.layout.singles])[:-1]
+        opens = np.append(True, ~self.layout.steps.joined[self._single_steps])[:-1]
         self._single_probability, self.single_survival = _step_probabilities(chance[:, nodes:].T, opens, self.poisson)
-        if (void := self.layout.steps.void[self.layout.singles]).any():  # A default that costs nothing is as none.
+        if (void := self.layout.steps.void[self._single_steps]).any():  # A default that costs nothing is as none.
             self._single_probability[void] = 0.0
             own = np.add.reduceat(self._single_probability, np.flatnonzero(opens))
             self.single_survival = 1.0 if self.poisson else 1 - own[np.cumsum(opens) - 1]
@@ -103,7 +106,7 @@ class ConditionalBook:
         self._cell_scale = np.ones((len(pools.cell_shape), len(self.weights)))
         self._variance_error = np.zeros(len(self.weights))
         if len(layout.proxied):
-            true = self._true_moments(self.weights)
+            true = self._proxied_moments = self._true_moments(self.weights)
             chosen = pools.is_proxy[pools.class_cell]
             defaults = self.class_defaults[chosen]
             loss = (size * mean)[chosen]
@@ -129,11 +132,12 @@ class ConditionalBook:
             self.layout.proxied,
             self._nominal,
             self._kind,
-            lambda nominal, kind: self._chance(self._hazards(nominal, kind)),
+            lambda nominal, kind: self._hazards(nominal, kind).chance,
             weights,
             self.odds,
             self.concentration,
             self.poisson,
+            by_node=self.nominals.gammas is not None,
         )
 
     def _one_row_each(self, size: Floats, mean: Floats) -> tuple[Floats, Floats]:
@@ -141,23 +145,12 @@ class ConditionalBook:
         raised = mean[:, None] * self.odds
         return np.repeat(size[:, None], len(self.odds), axis=1), raised / (1 - mean[:, None] + raised)
 
-    def _chance(self, hazard: Floats) -> Floats:
-        """The chance of default for an integrated hazard; under the Poisson law, the expected number of defaults."""
-        return hazard if self.poisson else -np.expm1(-hazard)
+    def _hazards(self, nominal: Floats, kind: Ints) -> ScenarioHazards:
+        """The hazards for these nominal hazards and kinds, and their chances or, under the Poisson law, counts."""
+        return scenario_hazards(self.forecast, self.nominals.gammas, nominal, kind, counted=self.poisson)
 
-    def _hazards(self, nominal: Floats, kind: Ints) -> Floats:
-        """The integrated hazards for these nominal hazards and kinds; shape (scenarios, hazards)."""
-        hazard = np.empty((len(self.weights), len(nominal)))
-        kinds = np.bincount(kind).nonzero()[0].tolist()
-        for each in kinds:
-            chosen = kind == each if len(kinds) > 1 else slice(None)
-            group = each // 2
-            base = calibrated_base(self.forecast, nominal[chosen], group) if each % 2 else nominal[chosen]
-            hazard[:, chosen] = self.forecast.integrated_hazard(base, group)
-        return np.minimum(hazard, 1e6)
-
-    def with_layout(self, layout: BookLayout) -> "ConditionalBook":
-        return ConditionalBook(self.nominals, self._model, layout)
+    def with_layout(self, layout: BookLayout) -> Self:
+        return type(self)(self.nominals, self._model, layout)
 
     def capped(self, caps: Caps) -> SingleSteps:
         """The single steps with their losses and gains cut at or above the caps, which may be infinite."""
@@ -173,7 +166,7 @@ class ConditionalBook:
 
     def _singles(self, caps: Caps) -> SingleSteps:
         """Cutting losses and gains at or above the caps leaves the law near VaR as it was, and shortens its range."""
-        chosen = self.layout.singles
+        chosen = self._single_steps
         probability = self._single_probability
         size, mean = self.layout.steps.severities(chosen, self.odds)
         whole = size * mean
@@ -270,20 +263,24 @@ class ConditionalBook:
         largest = np.maximum(by_cell.max(axis=0, initial=1e-100), by_step.max(axis=0, initial=0.0))
 
         losses = self.classes.followed_by(own, slice(None))
-        defaults = np.concatenate([self.class_defaults, singles.probability])
-        means = side * defaults * losses.expected
-        squares = defaults * self._mean_squares(losses)
+        figures = np.array([side * losses.expected, self._mean_squares(losses)])
         exponent = np.log(np.maximum(self.weights * len(self.weights) / chance, 1.0))
-
-        def bound(counted: Flags | bool) -> Floats:
-            variance = np.clip(squares.sum(axis=0, where=counted) / largest / largest, 1e-30, 1e200)
-            return means.sum(axis=0, where=counted) + _bennett(variance, exponent) * largest
-
         on_side = np.concatenate([by_cell[pools.class_cell], by_step]) > 0
-        least = np.minimum(bound(True), bound(on_side)) if self.can_gain else bound(True)
+        least = self._bound(singles, figures, largest, exponent)
+        if self.can_gain:
+            least = np.minimum(least, self._bound(singles, figures * on_side, largest, exponent))
         if not self.poisson:
             least = np.minimum(least, pools.names @ by_cell + by_step.sum(axis=0))
         return max(float((least * on_side.any(axis=0))[exponent > 0].max()), 0.0)
+
+    def _bound(self, singles: SingleSteps, figures: Floats, largest: Floats, exponent: Floats) -> Floats:
+        """By scenario, a sum that is passed with a chance below exp(-exponent).
+
+        `figures` has the mean and the mean square of what a default adds, by class or step and by scenario. No default
+        adds more than `largest`.
+        """
+        mean, square = (np.concatenate([self.class_defaults, singles.probability]) * figures).sum(axis=1)
+        return mean + _bennett(np.clip(square / largest / largest, 1e-30, 1e200), exponent) * largest
 
     def hazard_error(self) -> float:
         """By how much interpolating in hazard may put expected loss out."""
@@ -334,7 +331,12 @@ class ConditionalBook:
         unquoted = np.flatnonzero(~self.nominals.quoted)
         for start in range(0, len(unquoted), NAMES_AT_ONCE):
             names = unquoted[start : start + NAMES_AT_ONCE]
-            probability[names] = self.weights @ -np.expm1(-self._hazards(nominal[names], kind[names]))
+            probability[names] = (
+                self.weights
+                @ scenario_hazards(
+                    self.forecast, self.nominals.gammas, nominal[names], kind[names], counted=False
+                ).chance
+            )
         return probability
 
 

@@ -2,8 +2,11 @@
 
 A name's *nominal hazard* is its base hazard times its years at risk. For a quoted name it is the cumulative hazard that
 its quotes imply, which each model must reproduce on average. Its *kind* says how scenarios act on that number: it is
-twice the name's group in the forecast, plus one if the name is quoted. The two fix its hazard in every scenario.
+twice the name's group in the forecast, plus one if the name is quoted. Under sector factors, each sector has a set of
+kinds of its own. The two fix the name's hazard in every scenario.
 """
+
+from functools import cached_property
 
 import numpy as np
 
@@ -12,12 +15,15 @@ from filters.evidence import DAYS_PER_YEAR
 from filters.forecast import Forecast
 from filters.numerics.arrays import Floats, Ints
 from monitor.domain.books import Book
+from monitor.risk.forecasts import SectorGammas, shared_forecast
 from monitor.risk.inputs import Outlook
 from monitor.risk.margins import LARGEST_TARGET, effective_years, intensity_of
 from monitor.risk.transform.layout import BookLayout
 
 LARGE_BOOK = 2000
 """In a smaller one, multiplying every name in is quick enough if the cells prove too wide."""
+TAIL_LEVEL = 0.9
+"""VaR at this level or above is set by scenarios well above the mean, unless the book can gain."""
 
 
 class NominalHazards:
@@ -29,6 +35,8 @@ class NominalHazards:
         self.layout = layout
         self.horizon = horizon
         steps = layout.steps
+        self.gammas = None if outlook.sectors is None else SectorGammas.of(outlook.sectors, horizon)
+        self.sector = np.zeros_like(book.segment) if self.gammas is None else self.gammas.of_segment[book.segment]
         self.quoted = outlook.quoted[book.obligors]
         self.by_name = intensity_of(book.base_hazard, outlook.settings.default_law) * horizon
         self.expected_defaults = float(self.by_name.sum())
@@ -46,6 +54,28 @@ class NominalHazards:
                 if outlook.weights[name]
             )
             self.layout = layout.suited_to(self._by_step * min(factor, 1.0))
+
+    def forecast(self, model: Filter) -> Forecast:
+        """The model's scenarios, as close together as this book needs.
+
+        Poisson noise blurs the root of the factor H by a variance of 1 / 4n; sectors' factors add H / 4 times theirs.
+        """
+        if self.gammas is None:
+            return model.forecast(self.horizon, self.expected_defaults)
+        in_tail = min(self.outlook.settings.levels) >= TAIL_LEVEL and not self.layout.steps.can_gain
+        factor = float(np.min(model.mean_factor(self.horizon))) * (2.0 if in_tail else 0.25)
+        resolved = self.expected_defaults / (1 + self.expected_defaults * factor * self._blur)
+        return shared_forecast(self.outlook, model, self.horizon, resolved)
+
+    @cached_property
+    def _blur(self) -> float:
+        """The relative variance that sectors' factors give to the book's defaults, or to its loss if that is less."""
+        if self.gammas is None or not self.sector.any():
+            return 0.0
+        layout = self.layout
+        losses = np.abs(layout.size * layout.mean) * self._by_step
+        by_count = self.gammas.blur(self.sector, self.by_name)
+        return min(by_count, self.gammas.blur(self.sector[layout.steps.name], losses))
 
     def _years(self, chosen: Ints) -> Floats:
         """The years to maturity of the chosen steps, up to the horizon."""
@@ -66,6 +96,5 @@ class NominalHazards:
 
     def kinds(self, forecast: Forecast) -> Ints:
         """Each name's kind under this forecast."""
-        if forecast.groups is None:
-            return self.quoted.astype(np.int64)
-        return 2 * np.array(forecast.groups, np.int64)[self.book.segment] + self.quoted
+        group = 0 if forecast.groups is None else np.array(forecast.groups, np.int64)[self.book.segment]
+        return 2 * (self.sector * forecast.factors.shape[1] + group) + self.quoted

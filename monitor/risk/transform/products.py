@@ -20,9 +20,9 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from filters.numerics.arrays import Flags, Floats
+from filters.numerics.arrays import Floats, Ints
 from filters.numerics.compiled import kernel
-from monitor.risk.transform.arguments import Frequencies, LogSeries, Scratch, Severities
+from monitor.risk.transform.arguments import Frequencies, LogSeries, Scratch, Severities, Singles, Span
 from monitor.risk.transform.beta import BLOCK, CELLS, SAMPLES, TAYLOR_TERMS, BetaTables
 from monitor.risk.transform.crossed import SHARES, SLICES
 
@@ -82,7 +82,7 @@ def _sliced(scratch: Scratch, slices: Floats, at: Frequencies, count: int, size:
     turned = scratch.turns[0]
     waved = scratch.turns[1]
     scratch.state[1] = -1.0
-    _fill(out, 0.0, count)
+    fill(out, 0.0, count)
     for j in range(SLICES):
         share = SHARES[j] * (slices[0, j] / size if weighted else 1.0)
         angle = max(at.spacing * slices[1, j], 1e-30)
@@ -208,7 +208,7 @@ def _tabulated(
 
 
 @_loop
-def _transform(scratch: Scratch, tables: BetaTables, at: Frequencies, losses: Severities, n: int, s: int) -> None:
+def transform(scratch: Scratch, tables: BetaTables, at: Frequencies, losses: Severities, n: int, s: int) -> None:
     """Leave u in `scratch.value`, or from weighted tables, (x - the expected loss) / size."""
     angle = at.spacing * losses.size[n, s]
     mean = losses.mean[n, s]
@@ -216,7 +216,7 @@ def _transform(scratch: Scratch, tables: BetaTables, at: Frequencies, losses: Se
     state = scratch.state
     if not angle:
         state[1] = -1.0
-        _fill(scratch.value, 0.0, count)
+        fill(scratch.value, 0.0, count)
     elif losses.table[n] < 0:
         _sliced(scratch, losses.slices[-1 - losses.table[n], s], at, count, losses.size[n, s], tables.weighted)
     elif len(tables.means):
@@ -235,7 +235,7 @@ def decays(parts: Floats, scratch: Scratch, tables: BetaTables, at: Frequencies,
     terms = len(losses.table)
     u = scratch.value
     for n in range(terms):
-        _transform(scratch, tables, at, losses, n, s)
+        transform(scratch, tables, at, losses, n, s)
         for k in range(at.live[s]):
             parts[n, k] = u[0, k]
         for k in range(at.live[s] if len(parts) > terms else 0):
@@ -243,14 +243,14 @@ def decays(parts: Floats, scratch: Scratch, tables: BetaTables, at: Frequencies,
 
 
 @_loop
-def _add_scaled(total: Floats, scale: float, value: Floats, count: int) -> None:
+def add_scaled(total: Floats, scale: float, value: Floats, count: int) -> None:
     for part in range(2):
         for k in range(count):
             total[part, k] += scale * value[part, k]
 
 
 @_loop
-def _times(total: Floats, constant: float, scale: float, value: Floats, count: int) -> None:
+def times(total: Floats, constant: float, scale: float, value: Floats, count: int) -> None:
     """total *= constant + scale * value."""
     real = total[0]
     imaginary = total[1]
@@ -264,7 +264,7 @@ def _times(total: Floats, constant: float, scale: float, value: Floats, count: i
 
 
 @_loop
-def _fill(total: Floats, real: float, count: int) -> None:
+def fill(total: Floats, real: float, count: int) -> None:
     for k in range(count):
         total[0, k] = real
         total[1, k] = 0.0
@@ -336,44 +336,40 @@ def add_pools(
                 needed = sums[: powers + powers % 2]
                 _power_sums(needed, terms, series.weights[c], series.probability[s], series.panel_top[s], limit)
                 needed[1] *= powers > 1
-                _transform(scratch, tables, at, losses, c, s)
+                transform(scratch, tables, at, losses, c, s)
                 _add_series(logs[s], needed, scratch.value, work, at.live[s])
 
 
 @_loop
 def add_names(
-    logs: Floats, scratch: Scratch, tables: BetaTables, at: Frequencies, losses: Severities, expected_defaults: Floats
+    logs: Floats, scratch: Scratch, tables: BetaTables, at: Frequencies, singles: Singles, first: Ints, span: Span
 ) -> None:
-    """Add names that follow the Poisson law to the logs of the transforms."""
-    for n in range(len(expected_defaults)):
-        for s in range(len(logs)):
-            if at.live[s] and expected_defaults[n, s]:
-                _transform(scratch, tables, at, losses, n, s)
-                _add_scaled(logs[s], expected_defaults[n, s], scratch.value, at.live[s])
+    """Add a span of steps that follow the Poisson law to the logs of the transforms.
+
+    Here and below, scenario `s` has the rows from `first[s]` to `first[s + 1]`: several under sector factors, else one.
+    """
+    probability = singles.probability
+    for n in range(span[0], span[1]):
+        for s in range(len(at.live)):
+            if at.live[s] and probability[n, first[s]]:
+                transform(scratch, tables, at, singles.losses, n, s)
+                for row in range(first[s], first[s + 1]):
+                    add_scaled(logs[row], probability[n, row], scratch.value, at.live[s])
 
 
 @_loop
 def _sum_steps(
-    sums: Floats,
-    scratch: Scratch,
-    tables: BetaTables,
-    at: Frequencies,
-    losses: Severities,
-    probability: Floats,
-    joined: Flags,
-    start: int,
+    sums: Floats, scratch: Scratch, tables: BetaTables, at: Frequencies, singles: Singles, first: Ints, start: int
 ) -> int:
     """Leave in `sums` the sum of p u over the steps of the name that begins at `start`; return where it ends."""
-    for s in range(len(sums)):
-        _fill(sums[s], 0.0, at.live[s])
-    for n in range(start, len(joined)):
-        for s in range(len(sums)):
-            if at.live[s] and probability[n, s]:
-                _transform(scratch, tables, at, losses, n, s)
-                _add_scaled(sums[s], probability[n, s], scratch.value, at.live[s])
-        if not joined[n]:
-            break
-    return n + 1
+    for s in range(len(at.live)):
+        for row in range(first[s], first[s + 1]):
+            fill(sums[row], 0.0, at.live[s])
+    end = start + 1
+    while singles.joined[end - 1]:
+        end += 1
+    add_names(sums, scratch, tables, at, singles, first, (start, end))
+    return end
 
 
 @_loop
@@ -383,22 +379,25 @@ def multiply_names(
     scratch: Scratch,
     tables: BetaTables,
     at: Frequencies,
-    losses: Severities,
-    probability: Floats,
-    joined: Flags,
+    singles: Singles,
+    first: Ints,
+    span: Span,
 ) -> None:
-    """Multiply in names that default at most once. `sums` is room of the product's shape."""
-    n = 0
-    while n < len(joined):
-        if joined[n]:
-            n = _sum_steps(sums, scratch, tables, at, losses, probability, joined, n)
-            for s in range(len(product)):
-                _times(product[s], 1.0, 1.0, sums[s], at.live[s])
+    """Multiply in a span of steps whose names default at most once. `sums` is room of the product's shape."""
+    probability = singles.probability
+    n = span[0]
+    while n < span[1]:
+        if singles.joined[n]:
+            n = _sum_steps(sums, scratch, tables, at, singles, first, n)
+            for s in range(len(at.live)):
+                for row in range(first[s], first[s + 1]):
+                    times(product[row], 1.0, 1.0, sums[row], at.live[s])
         else:
-            for s in range(len(product)):
-                if at.live[s] and probability[n, s]:
-                    _transform(scratch, tables, at, losses, n, s)
-                    _times(product[s], 1.0, probability[n, s], scratch.value, at.live[s])
+            for s in range(len(at.live)):
+                if at.live[s] and probability[n, first[s]]:
+                    transform(scratch, tables, at, singles.losses, n, s)
+                    for row in range(first[s], first[s + 1]):
+                        times(product[row], 1.0, probability[n, row], scratch.value, at.live[s])
             n += 1
 
 
@@ -425,26 +424,31 @@ def name_parts(
     second: Scratch,
     weighted: BetaTables,
     at: Frequencies,
-    losses: Severities,
-    probability: Floats,
-    joined: Flags,
+    singles: Singles,
+    first: Ints,
+    span: Span,
     poisson: bool,
 ) -> None:
     """Add each step's part in the tail. `others` starts as a copy of `product`.
 
-    The product has been multiplied by the scenarios' weights and by the tail's coefficients.
+    The product has been multiplied by the rows' weights and by the tail's coefficients.
     """
-    end = 0
-    for n in range(len(joined)):
+    losses = singles.losses
+    end = span[0]
+    for n in range(span[0], span[1]):
         if n == end and not poisson:
-            end = _sum_steps(others, scratch, tables, at, losses, probability, joined, n)
-            for s in range(len(product)):
-                _leave_out(others[s], product[s], at.live[s])
-        for s in range(len(product)):
-            if at.live[s] and probability[n, s]:
-                _transform(second, weighted, at, losses, n, s)
-                part = _real_product(others[s], second.value, losses.size[n, s], losses.expected[n, s], at.live[s])
-                parts[n] += probability[n, s] * part
+            end = _sum_steps(others, scratch, tables, at, singles, first, n)
+            for s in range(len(at.live)):
+                for row in range(first[s], first[s + 1]):
+                    _leave_out(others[row], product[row], at.live[s])
+        for s in range(len(at.live)):
+            if at.live[s] and singles.probability[n, first[s]]:
+                transform(second, weighted, at, losses, n, s)
+                for row in range(first[s], first[s + 1]):
+                    part = _real_product(
+                        others[row], second.value, losses.size[n, s], losses.expected[n, s], at.live[s]
+                    )
+                    parts[n] += singles.probability[n, row] * part
 
 
 @_loop
@@ -468,10 +472,10 @@ def class_parts(
             powers = series.powers[series.cell[c], s]
             if not (count and powers):
                 continue
-            _transform(scratch, tables, at, losses, c, s)
-            _transform(second, weighted, at, losses, c, s)
-            _fill(others, 0.0, count)
-            _add_scaled(others, 1.0, product[s], count)
+            transform(scratch, tables, at, losses, c, s)
+            transform(second, weighted, at, losses, c, s)
+            fill(others, 0.0, count)
+            add_scaled(others, 1.0, product[s], count)
             for h in range(len(terms)):
                 terms[h] = series.panel_top[s, h] <= series.limit[series.cell[c], s]
             for _ in range(powers):
@@ -479,4 +483,4 @@ def class_parts(
                 for h in range(len(terms)):
                     terms[h] *= series.probability[s, h]
                     parts[c, h] += part * terms[h]
-                _times(others, 0.0, -1.0, scratch.value, count)
+                times(others, 0.0, -1.0, scratch.value, count)

@@ -32,6 +32,9 @@ class TrueMoments(NamedTuple):
     """Both by scenario."""
     expected_loss: Floats
     """By step."""
+    keys: Ints
+    by_node: Floats
+    """By scenario and node of the panels with these keys: what a chance of default there adds to the mean."""
 
 
 def choose(steps: LossSteps, size: Floats, irregular: Flags) -> Flags:
@@ -74,18 +77,23 @@ def true_moments(
     odds: Floats,
     concentration: float,
     poisson: bool,
+    *,
+    by_node: bool,
 ) -> TrueMoments:
     """The exact moments of the loss on the chosen steps, which make up whole names.
 
     `nominal` and `kind` are by step, and `chance` turns them into chances of default by scenario. `weights` and `odds`
-    are the scenarios' probabilities and their multipliers of the odds of LGD.
+    are the scenarios' probabilities and their multipliers of the odds of LGD. The last result is filled only if
+    `by_node`.
     """
     keys, panel, by_hazard = panels(nominal[chosen], kind[chosen])
     at_nodes = np.ascontiguousarray(chance(*panel_nodes(keys)).T).reshape(len(keys), HAZARD_NODES, len(weights))
     rows = (steps.exposure, steps.lgd, steps.first[chosen], steps.end[chosen], steps.joined[chosen])
-    chances = (panel, by_hazard, at_nodes)
+    losses = np.zeros((len(keys) * by_node, HAZARD_NODES, len(weights)))
+    chances = (panel, by_hazard, at_nodes, losses)
     mean, square, spread, squared_mean, by_step = _sums(*rows, missed_square[chosen], *chances, odds, weights)
-    return TrueMoments(mean, square + spread * odds / (concentration + 1) - (not poisson) * squared_mean, by_step)
+    variance = square + spread * odds / (concentration + 1) - (not poisson) * squared_mean
+    return TrueMoments(mean, variance, by_step, keys, np.ascontiguousarray(losses.reshape(-1, len(weights)).T))
 
 
 @kernel(fastmath=True)
@@ -99,10 +107,11 @@ def _sums(
     panel: Ints,
     by_hazard: Floats,
     at_nodes: Floats,
+    by_node: Floats,
     odds: Floats,
     weights: Floats,
 ) -> tuple[Floats, Floats, Floats, Floats, Floats]:
-    """The sums behind `true_moments`: four by scenario, and the expected loss by step.
+    """The sums behind `true_moments`: four by scenario, and the expected loss by step. It adds to `by_node`.
 
     The rows that a step adds are lost with the chance of default before its maturity.
     """
@@ -115,6 +124,7 @@ def _sums(
     loss = np.zeros(count)
     deviation = np.zeros(count)
     own = np.zeros(count)
+    before = np.zeros(count)
     by_step = np.zeros(len(first))
     for n in range(len(first)):
         nodes = at_nodes[panel[n]]
@@ -141,6 +151,12 @@ def _sums(
                 own[s] += chance[s] * more
                 expected += weights[s] * chance[s] * more
         by_step[n] = expected
+        for h in range(HAZARD_NODES if len(by_node) else 0):
+            into = by_node[panel[n], h]
+            for s in range(count):
+                into[s] += by_hazard[h, n] * (loss[s] - before[s])
+        for s in range(count):
+            before[s] = loss[s] * joined[n]
         for s in range(0 if joined[n] else count):
             mean[s] += own[s]
             squared_mean[s] += own[s] ** 2

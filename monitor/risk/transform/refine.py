@@ -20,6 +20,8 @@ from monitor.risk.transform import beta
 from monitor.risk.transform.bands import Spectrum
 from monitor.risk.transform.conditional import Caps, ConditionalBook
 from monitor.risk.transform.grids import Lattice, SmoothedGrid
+from monitor.risk.transform.sectors.book import SectorBook
+from monitor.risk.transform.sectors.spectrum import SectorSpectrum
 
 TOLERANCE = 5e-4
 SMALLEST_SCALE = 0.01
@@ -47,6 +49,8 @@ TABLE_ROUNDING = 5e-10
 """The probability that their single precision may misplace."""
 POOLING_ERROR = 1e-4
 """Allowed for interpolating in size and LGD: more than it comes to against the same books with no name pooled."""
+SECTOR_ERROR = 2e-4
+"""Allowed for the rules of the sectors' factors, and for their series: more than it comes to against far finer ones."""
 
 
 class _Inversion(NamedTuple):
@@ -121,7 +125,7 @@ class TransformLaw:
             "lgd": (LGD_ERROR * (1 + halvings) + rounding) * math.isfinite(model.concentration) + self._slice_error(),
             "truncation": WRAPPED + NEGLECTED * len(model.weights),
             "pooling": self._hazard_error() + POOLING_ERROR * interpolated + self.proxy_error,
-            "scenarios": self._scenario_error(),
+            "scenarios": self._scenario_error() + SECTOR_ERROR * isinstance(model, SectorBook),
         }
 
     def distribution(self, level: float) -> Distribution:
@@ -178,7 +182,7 @@ class _Refinement:
             if grid.frequencies >= most:
                 break
             grid = replace(grid, frequencies=min(self._next_frequencies(grid), most))
-            if self._models[0].layout.pools.interpolated:  # Fewer names may be pooled now, at low frequencies too.
+            if not all(each.can_extend(grid.frequencies) for each in spectra):
                 spectra = self._spectra(grid, widest)
             if lattice and lattice.frequencies <= min(4 * grid.frequencies, most):
                 self._invert_on_lattice(lattice)
@@ -190,8 +194,11 @@ class _Refinement:
         return max(grid.frequencies * (4 if far_off else 2), min(self._spikes[x].frequencies for x in self._unsettled))
 
     def _spectra(self, grid: Lattice | SmoothedGrid, widest: float) -> list[Spectrum]:
+        terms = (2 * math.pi / grid.period, NEGLECTED * self._beyond, widest)
         return [
-            Spectrum(model, singles, 2 * math.pi / grid.period, NEGLECTED * self._beyond, widest)
+            SectorSpectrum(model, singles, *terms)
+            if isinstance(model, SectorBook)
+            else Spectrum(model, singles, *terms)
             for model, singles in zip(self._models, self._singles, strict=True)
         ]
 

@@ -1,0 +1,11 @@
+"""The transform under sector factors.
+
+Given a scenario, sectors are independent, and so are a sector's names given its factor. So a scenario's transform is a
+product over sectors, each a mixture over a few values of its own factor. One sector in one scenario at one such value
+is a *row*. The cost is the number of rows: the sum of the sectors' values, and not their product.
+
+1. `rows`: which values each sector needs in each scenario.
+2. `book`: chances of default by row, and bounds on the total.
+3. `series`: the pooled names' part in each row, which is smooth and so needs only every few frequencies.
+4. `spectrum`: the single names, the mixture and the product; and the same with one name left out.
+"""

@@ -1,0 +1,199 @@
+"""Gauss rules for the sectors' gamma factors, each as short as its sector and scenario allow.
+
+At one frequency a sector's transform is about exp(-z g), where g is its factor over the gamma law's scale. A rule of n
+nodes misses the terms of degree n and up in its Laguerre series. Their squares add up to (1 + Re z)^-shape times the
+chance that a negative binomial count, of that shape and of ratio |z / (2 + z)|^2, reaches n. The other sectors damp
+that error. So one of many like sectors needs about five nodes, and a sector that is a whole large book some dozens.
+"""
+
+import math
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from filters.numerics.arrays import Floats, Ints
+from filters.numerics.compiled import kernel
+from filters.numerics.elementary import exp, log1p
+from filters.numerics.gamma_rule import SPACING, gamma_rule
+
+ORDERS = np.array([1, 2, 3, 4, 5, 6, 7, 8, 10, 12, 15, 19, 24, 30, 40, *(np.rint(60 * 1.5 ** np.arange(19)))], np.int64)
+LARGEST_GAUSS_RULE = 40
+MOST_PROBES = 32
+LIGHTEST = 1e-4
+"""A node is left out if its weight is below this share of its scenario's tolerance."""
+
+
+class Rows(NamedTuple):
+    """The rows, sector by sector and within each scenario by scenario."""
+
+    first: Ints
+    """Sector `k` in scenario `s` has the rows from `first[k, s]` to `first[k, s + 1]`."""
+    factor: Floats
+    weight: Floats
+    """Given the scenario."""
+
+
+class Terms(NamedTuple):
+    """A rough picture of a book: groups of like names, each in one sector, by term and scenario."""
+
+    sector: Ints
+    hazard: Floats
+    """About how many defaults the term would have if its names could default again."""
+    spread: Floats
+    """The variance of its number of defaults."""
+    loss: Floats
+    """From one default."""
+
+
+def choose_rows(terms: Terms, shape: Floats, scale: Floats, tolerance: Floats) -> Rows:
+    """Rows for sectors with these gamma laws, whose error in each scenario's probabilities is about its `tolerance`."""
+    rungs = _rungs(*terms, shape, tolerance)
+    used, rule_of = np.unique(rungs + len(ORDERS) * np.arange(len(shape))[:, None], return_inverse=True)
+    shapes = shape.tolist()
+    rules = [_rule(shapes[key // len(ORDERS)], key % len(ORDERS)) for key in used.tolist()]
+    starts = np.cumsum([0, *(rule.shape[1] for rule in rules)])
+    scales = np.where(shape > 0, scale, 1.0)
+    return Rows(*_laid_out(rule_of.reshape(rungs.shape), starts, np.hstack(rules), scales, tolerance * LIGHTEST))
+
+
+@lru_cache(maxsize=4096)
+def _rule(shape: float, rung: int) -> Floats:
+    """Nodes and weights, as two rows, for the gamma law of scale 1. The shape 0 stands for a factor of 1."""
+    order = int(ORDERS[rung])
+    if not shape:
+        return np.ones((2, 1))
+    if order > LARGEST_GAUSS_RULE:  # The same spacing, without the many nodes that carry no weight.
+        return np.array(gamma_rule(shape, 1.0, order * (SPACING / math.pi) ** 2))
+    return _laguerre(shape, order)
+
+
+@kernel
+def _laguerre(shape: float, order: int) -> Floats:
+    """The Gauss rule, from the Jacobi matrix of Laguerre's polynomials."""
+    matrix = np.zeros((order, order))
+    for j in range(order):
+        matrix[j, j] = 2 * j + shape
+        if j:
+            matrix[j, j - 1] = matrix[j - 1, j] = math.sqrt(j * (j + shape - 1))
+    rule = np.empty((2, order))
+    rule[0] = np.linalg.eigvalsh(matrix)
+    for node in range(order):  # Christoffel's sums keep the digits of the smallest weights.
+        before = 0.0
+        value = 1.0
+        total = 1.0
+        for j in range(order - 1):
+            following = ((rule[0, node] - matrix[j, j]) * value - matrix[j, j - 1] * before) / matrix[j, j + 1]
+            before = value
+            value = following
+            total += value * value
+        rule[1, node] = 1 / total
+    return rule
+
+
+@kernel
+def _laid_out(
+    rule_of: Ints, starts: Ints, rules: Floats, scale: Floats, lightest: Floats
+) -> tuple[Ints, Floats, Floats]:
+    """The arrays of `Rows`, given the rule of each sector and scenario."""
+    sectors, scenarios = rule_of.shape
+    first = np.empty((sectors, scenarios + 1), np.int64)
+    most = (starts[rule_of.ravel() + 1] - starts[rule_of.ravel()]).sum()
+    factor = np.empty(most)
+    weight = np.empty(most)
+    row = 0
+    for k in range(sectors):
+        for s in range(scenarios):
+            first[k, s] = row
+            total = 0.0
+            for node in range(starts[rule_of[k, s]], starts[rule_of[k, s] + 1]):
+                if rules[1, node] > min(lightest[s], 1e-6):
+                    factor[row] = rules[0, node] * scale[k]
+                    weight[row] = rules[1, node]
+                    total += weight[row]
+                    row += 1
+            for each in range(first[k, s], row):
+                weight[each] /= total
+        first[k, scenarios] = row
+    return first, factor[:row], weight[:row]
+
+
+@kernel(fastmath=True)
+def _rungs(sector: Ints, hazard: Floats, spread: Floats, loss: Floats, shape: Floats, tolerance: Floats) -> Ints:
+    """By sector and scenario, the place in `ORDERS` of the shortest rule that will do at all the probes."""
+    sectors = len(shape)
+    rungs = np.zeros((sectors, len(tolerance)), np.int64)
+    probes = _probes(hazard, loss, int(tolerance.argmin()))
+    sums = np.empty((4, sectors, len(tolerance)))
+    damping = np.empty((sectors, len(tolerance)))
+    log_tolerance = np.log(tolerance)
+    for frequency in probes:
+        sums[:] = 0.0
+        for n in range(len(sector)):
+            own_real = sums[0, sector[n]]
+            own_imaginary = sums[1, sector[n]]
+            real = sums[2, sector[n]]
+            imaginary = sums[3, sector[n]]
+            for s in range(len(tolerance)):
+                angle = frequency * loss[n, s]
+                turned = angle / (1 + angle * angle / 2)  # With half the angle times this, roughly 1 - exp(-i angle).
+                own_real[s] += hazard[n, s] * turned * angle / 2
+                own_imaginary[s] += hazard[n, s] * turned
+                real[s] += spread[n, s] * turned * angle / 2
+                imaginary[s] += spread[n, s] * turned
+        for k in range(sectors):
+            scale = 1 / max(shape[k], 1e-100) if shape[k] else 1e-9
+            for s in range(len(tolerance)):
+                x = sums[2, k, s] * scale
+                y = sums[3, k, s] * scale * (shape[k] > 0)
+                damping[k, s] = log1p(x * (2 + x) + y * y) / (2 * scale)
+        for s in range(len(tolerance)):
+            total = damping[:, s].sum()
+            for k in range(sectors):
+                allowed = log_tolerance[s] + total - damping[k, s]
+                if shape[k] and allowed < 0:
+                    z = complex(sums[0, k, s], sums[1, k, s]) / shape[k]
+                    rungs[k, s] = _rung(z, shape[k], allowed, rungs[k, s])
+    for k in range(sectors):
+        for s in range(len(tolerance)):
+            rungs[k, s] = max(rungs[k, s], shape[k] > 0)
+    return rungs
+
+
+@kernel
+def _probes(hazard: Floats, loss: Floats, usual: int) -> Floats:
+    """Frequencies an octave apart: from where the worst scenario's total begins to turn, to where one loss has."""
+    counts = hazard[:, usual] * (loss[:, usual] != 0)
+    if not counts.sum() > 0:
+        return np.zeros(0)
+    typical = math.exp((counts * np.log(np.abs(loss[:, usual]) + 1e-300)).sum() / counts.sum())
+    largest = max((hazard * np.abs(loss)).sum(axis=0).max(), typical)
+    return 4 / typical / 2.0 ** np.arange(min(int(math.log2(8 * largest / typical)) + 1, MOST_PROBES))
+
+
+@kernel(fastmath=True, _nrt=False)
+def _rung(z: complex, shape: float, allowed: float, rung: int) -> int:
+    """The first place in `ORDERS`, from `rung` on, whose rule's error for exp(-z g) has a log below `allowed`."""
+    square = z.real * z.real + z.imag * z.imag
+    ratio = square / (square + 4 * (1 + z.real))
+    limit = exp(allowed + shape * log1p(z.real))
+    if limit >= 1 or ratio <= 0:
+        return rung
+    log_term = shape * log1p(-ratio)
+    term = exp(log_term)
+    left = 1.0
+    for n in range(LARGEST_GAUSS_RULE if log_term > -600 else 0):
+        left -= term
+        term *= ratio * (n + shape) / (n + 1)
+        if n + 1 == ORDERS[rung]:
+            if left <= limit + 1e-15:
+                return rung
+            rung += 1
+    while rung < len(ORDERS) - 1:  # Chernoff's bound on the count.
+        order = ORDERS[rung]
+        share = order / (order + shape)
+        bound = order * math.log(ratio / share) + shape * math.log((1 - ratio) / (1 - share))
+        if share > ratio and bound < math.log(limit) + 2:
+            break
+        rung += 1
+    return rung
