@@ -93,7 +93,12 @@ def scenarios(books: Sequence[ReportedBook]) -> ReportTable:
         for book in books
         for row in scenario_rows(book.assessed, book.name)
     ]
-    columns = [BOOK, ReportColumn("scenario", "Scenario"), ReportColumn("default_loss", "Loss on defaults", "money")]
+    columns = [
+        BOOK,
+        ReportColumn("scenario", "Scenario"),
+        ReportColumn("pnl", "P&L", "change"),
+        ReportColumn("default_loss", "Loss on defaults", "money"),
+    ]
     for view in [book.view for book in books[:1]]:
         for measure, level in (("expected_loss", None), ("var", view.level), ("es", view.level)):
             title = figure_title({"measure": measure, "horizon": view.horizon, "level": level})

@@ -4,7 +4,7 @@ import inspect
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Literal, TypeVar, get_args, get_origin, get_type_hints
+from typing import Any, Literal, NamedTuple, TypeVar, get_args, get_origin, get_type_hints
 
 import msgspec
 from aiohttp import web
@@ -22,6 +22,14 @@ Cost = Literal["sql", "figures", "slow"]
 
 class Format(Request, frozen=True, kw_only=True):
     format: Literal["json", "csv"] = "json"
+
+
+class Download(NamedTuple):
+    """An answer that is a file to save."""
+
+    name: str
+    media_type: str
+    content: bytes
 
 
 @dataclass(frozen=True)

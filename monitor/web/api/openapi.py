@@ -7,7 +7,7 @@ from typing import Any
 import msgspec
 
 from monitor.engine.report import Document
-from monitor.web.api.endpoint import BODY, PREFIX, Endpoint
+from monitor.web.api.endpoint import BODY, PREFIX, Download, Endpoint
 from monitor.web.api.markets import VERSION
 from monitor.web.api.upload import UPLOAD_PATH, UploadAnswer, UploadQuery
 from monitor.web.core import EventsAnswer
@@ -39,7 +39,8 @@ def description(endpoints: Sequence[Endpoint]) -> Document:
     """The OpenAPI document for these endpoints and for the routes that are not endpoints."""
     types = [ErrorAnswer, EventsAnswer, UploadAnswer, *(field.type for field in UPLOAD_FIELDS)]
     for endpoint in endpoints:
-        types += [endpoint.shape, *(field.type for field in endpoint.parameters.values())]
+        types += [field.type for field in endpoint.parameters.values()]
+        types += [] if endpoint.shape is Download else [endpoint.shape]
         types += [endpoint.argument_types[BODY]] if BODY in endpoint.argument_types else []
     schemas = _Schemas(types)
     paths = {endpoint.path: {endpoint.method.lower(): _endpoint_operation(endpoint, schemas)} for endpoint in endpoints}
@@ -56,7 +57,8 @@ def description(endpoints: Sequence[Endpoint]) -> Document:
 
 
 def _endpoint_operation(endpoint: Endpoint, schemas: _Schemas) -> Document:
-    content = schemas.json(endpoint.shape) | ({"text/csv": TEXT} if endpoint.row else {})
+    content: Document = {"*/*": {}} if endpoint.shape is Download else schemas.json(endpoint.shape)
+    content |= {"text/csv": TEXT} if endpoint.row else {}
     summary = inspect.getdoc(endpoint.answer) or ""
     access = "write" if endpoint.writes else "read"
     operation = _operation(endpoint.answer.__name__, summary, access, content, schemas)

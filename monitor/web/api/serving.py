@@ -9,8 +9,8 @@ from aiohttp import hdrs, web
 from aiohttp.typedefs import Handler
 
 from monitor.web.access import public, read_only
-from monitor.web.api import books, firm, history, holdings, markets
-from monitor.web.api.endpoint import PREFIX, Cost, Endpoint, parameters_of
+from monitor.web.api import books, firm, history, holdings, markets, morning
+from monitor.web.api.endpoint import PREFIX, Download, Endpoint, parameters_of
 from monitor.web.api.export import to_csv
 from monitor.web.api.openapi import description
 from monitor.web.api.resolver import Resolver
@@ -18,6 +18,8 @@ from monitor.web.exchange import body_of, encode, json_response
 from monitor.worker.worker import Worker
 
 ENDPOINTS = (*markets.endpoints, *firm.endpoints, *books.endpoints, *holdings.endpoints, *history.endpoints)
+"""Those that answer in JSON."""
+SERVED = (*ENDPOINTS, *morning.endpoints)
 MOST_WAITING = 32
 ANSWERS_KEPT = 32
 
@@ -26,7 +28,7 @@ Answer = tuple[bytes, dict[str, str]]
 
 
 class Api:
-    """Serves `ENDPOINTS` from one worker."""
+    """Answers the `SERVED` endpoints from one worker."""
 
     def __init__(self, worker: Worker) -> None:
         self._worker = worker
@@ -36,7 +38,7 @@ class Api:
         self._slow_answers: OrderedDict[object, Answer] = OrderedDict()
 
     def routes(self) -> list[web.RouteDef]:
-        served = [web.route(one.method, one.path, self._handler(one)) for one in ENDPOINTS]
+        served = [web.route(one.method, one.path, self._handler(one)) for one in SERVED]
         return [*served, web.get(f"{PREFIX}/openapi.json", _openapi)]
 
     def _handler(self, endpoint: Endpoint) -> Handler:
@@ -44,32 +46,35 @@ class Api:
             given = parameters_of(request, endpoint.parameters)
             async with body_of(request) as body:
                 work = partial(self._answer, endpoint, given, body)
-                content, headers = await self._run(endpoint.cost, request, work)
+                content, headers = await self._run(endpoint, request, work)
             return web.Response(body=content, headers=headers)
 
         return handle if endpoint.writes else read_only(handle)
 
-    async def _run(self, cost: Cost, request: web.Request, work: Callable[[], Answer]) -> Answer:
-        """Runs `work` on the threads for its cost. Figures wait until the worker has settled."""
-        if cost == "sql":
+    async def _run(self, endpoint: Endpoint, request: web.Request, work: Callable[[], Answer]) -> Answer:
+        """Runs `work` on the threads for the endpoint's cost. Figures wait until the worker has settled."""
+        if endpoint.cost == "sql":
             return await asyncio.to_thread(work)
         await self._worker.settled()
-        return await (self._worker.compute(work) if cost == "figures" else self._run_slow(request, work))
+        if endpoint.cost == "figures":
+            return await self._worker.compute(work)
+        return await self._run_slow(request, work, reusable=endpoint.method == "GET" and endpoint.shape is not Download)
 
     def _answer(self, endpoint: Endpoint, given: Mapping[str, str], body: bytes) -> Answer:
         document = endpoint.answer(self._resolver, **endpoint.arguments(given, body))
+        if isinstance(document, Download):
+            return document.content, _file_headers(document.name, document.media_type)
         if endpoint.row is None or not endpoint.wants_csv(given):
             return encode(document), {hdrs.CONTENT_TYPE: "application/json"}
         return to_csv(document["rows"], endpoint.columns), {
-            hdrs.CONTENT_TYPE: "text/csv; charset=utf-8",
-            hdrs.CONTENT_DISPOSITION: f'attachment; filename="{endpoint.path.rpartition("/")[2]}.csv"',
+            **_file_headers(f"{endpoint.path.rpartition('/')[2]}.csv", "text/csv; charset=utf-8"),
             "X-Total-Count": str(document.get("total", len(document["rows"]))),
         }
 
-    async def _run_slow(self, request: web.Request, work: Callable[[], Answer]) -> Answer:
+    async def _run_slow(self, request: web.Request, work: Callable[[], Answer], *, reusable: bool) -> Answer:
         """Runs slow requests one at a time, so that a thread stays free for quick ones.
 
-        The answer to a GET is reused until a market's checkpoint changes.
+        A `reusable` answer is given again until a market's checkpoint changes.
         """
         if self._waiting >= MOST_WAITING:
             raise web.HTTPTooManyRequests(text="too many slow requests are waiting", headers={hdrs.RETRY_AFTER: "1"})
@@ -78,7 +83,7 @@ class Api:
             async with self._slow_turn:
                 if request.transport is None:
                     raise web.HTTPRequestTimeout(text="the caller left while the request waited")
-                if request.method != hdrs.METH_GET:
+                if not reusable:
                     return await self._worker.compute(work)
                 key = request.path_qs, *await asyncio.to_thread(self._checkpoints)
                 if key not in self._slow_answers:
@@ -93,6 +98,10 @@ class Api:
         return [head.checkpoint_id for head in self._worker.repository.heads().values()]
 
 
+def _file_headers(name: str, media_type: str) -> dict[str, str]:
+    return {hdrs.CONTENT_TYPE: media_type, hdrs.CONTENT_DISPOSITION: f'attachment; filename="{name}"'}
+
+
 @public
 async def _openapi(request: web.Request) -> web.Response:
-    return json_response(await asyncio.to_thread(description, ENDPOINTS))
+    return json_response(await asyncio.to_thread(description, SERVED))

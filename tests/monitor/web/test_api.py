@@ -7,6 +7,7 @@ import sys
 from concurrent.futures import ThreadPoolExecutor
 
 import msgspec
+import openpyxl
 import pytest
 
 from monitor.web.api.export import to_csv
@@ -206,3 +207,17 @@ def test_no_exported_cell_is_a_formula_and_negative_numbers_stay_numbers(text, d
 
 def test_an_empty_export_has_its_header(api):
     assert api.raw("defaults", since="2030-01-01", format="csv")[1] == "\ufeffname,time,recovery,sector\r\n".encode()
+
+
+def test_the_morning_report_has_every_market_and_the_newest_acknowledgement(api):
+    assert api.raw("morning-report")[0] == 200
+    alert = next(row["id"] for row in api("alerts")["rows"] if not row["acknowledged_at"])
+    Api(api.worker, "writer")(f"alerts/{alert}/acknowledge", {"by": "<b>Early riser"})
+    page = api.raw("morning-report")[1].decode()
+    assert "&lt;b&gt;Early riser" in page
+    assert "Market eu: figures as of" in page
+    workbook = openpyxl.load_workbook(io.BytesIO(api.raw("morning-report", format="xlsx", since="2020-01-15")[1]))
+    assert {row[0] for row in workbook["Books"].values} >= {"main", BOOK, "abroad"}
+    assert Api(api.worker, None).raw("morning-report")[0] == 401
+    for query in ({"format": "pdf"}, {"since": "Monday"}, {"as_of": "0001-01-01"}, {"since": "9999-01-01"}):
+        assert api.raw("morning-report", **query)[0] == 400, query
