@@ -18,6 +18,7 @@ from monitor.domain.books import Book
 from monitor.engine.quoted_curves import default_premium
 from monitor.engine.state import MarketState
 from monitor.pricing.view import unit_book
+from monitor.risk.forecasts import marginal_forecast
 from monitor.risk.inputs import Outlook
 from monitor.risk.margins import LARGEST_TARGET
 from monitor.risk.simulation import SimulatedLaw
@@ -107,7 +108,7 @@ def _default_probability(model: Filter, book: Book, outlook: Outlook, horizon: f
     """The chance that each of the book's unquoted names defaults within `horizon` years, under one model."""
     if links_into(book, outlook.links) is not None:
         return SimulatedLaw(model, book, outlook, horizon).default_probability()
-    forecast = model.forecast(horizon, float(book.base_hazard.max()) * horizon)
+    forecast = marginal_forecast(model.forecast(horizon, float(book.base_hazard.max()) * horizon), outlook.sectors)
     groups = np.array([forecast.group_of(segment) for segment in range(book.segment.max() + 1)])[book.segment]
     return marginal_probability(forecast, book.base_hazard * horizon, groups)
 

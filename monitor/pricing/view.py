@@ -85,8 +85,9 @@ def outlook_of(state: MarketState, model: str, book: Book, years: float) -> Outl
     """
     outlook = state.outlook
     weights = {model: 1.0} if model else {name: weight for name, weight in outlook.weights.items() if weight}
-    filters = {name: state.model(name, Filter) for name in weights}  # type: ignore[type-abstract]
-    outlook = replace(outlook, filters=filters, weights=weights)
+    if model:
+        state.model(model, Filter)  # type: ignore[type-abstract]  # Refuses one that is not running.
+    outlook = replace(outlook, filters={name: outlook.filters[name] for name in weights}, weights=weights)
     paths = outlook.settings.paths or _paths(outlook, book, years)
     return replace(outlook, settings=msgspec.structs.replace(outlook.settings, default_law="bernoulli", paths=paths))
 

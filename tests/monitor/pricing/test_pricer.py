@@ -245,3 +245,19 @@ def test_the_spread_split_adds_up_to_the_curve(models, premium):
             assert expected_loss + sum(premia) + unexplained == pytest.approx(spread)
             assert min(premia) >= 0 and row["contagion_bp"] <= max(earned["contagion_bp"], 0) + 1e-9
     assert spread == pytest.approx(100)
+
+
+def test_prices_under_the_default_models_have_the_report_s_sector_factors_and_tail():
+    book = [row._replace(sector=("Energy", "Banks")[place % 2]) for place, row in enumerate(rows(40, pd=0.002))]
+    monitor = fed([event("default", 3, "N0"), event("default", 4, "N2")], book, models=None)
+    report = monitor.report()["books"]["main"]
+    names = ["N1", "N4"]
+    alone = [priced(monitor, "curve", name=name, tenors=["1y"])["curve"][0] for name in names]
+    assert column(alone, "physical_pd") == pytest.approx([report["names"][name]["pd"]["1y"] for name in names], 1e-3)
+    assert alone[1]["spread_bp"] > 1.3 * alone[0]["spread_bp"]
+    baskets = priced(monitor, "basket", names=names, maturity="1y")["baskets"]
+    for measure in ("physical", "risk_neutral"):
+        total = sum(column(baskets, f"{measure}_probability"))
+        assert total == pytest.approx(sum(column(alone, f"{measure}_pd")), rel=1e-3)
+    (surface,) = priced(monitor, "surface", horizons=["1y"])["horizons"]
+    assert surface["es_0.99"] == pytest.approx(report["horizons"]["1y"]["es"]["0.99"])
