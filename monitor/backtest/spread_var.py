@@ -56,8 +56,11 @@ def spread_var_results(backtest: Backtest) -> PlainData:
     history = backtest.history
     first = backtest.periods[0]
     is_trial = not history.holdings.names and not history.has_defaults
-    if not (is_trial or history.has_valued_rows) or not history.spread_index:
+    books = list(TRIAL_BOOKS) if is_trial else history.valued_books
+    if not books or not history.spread_index:
         return {}
+    if not is_trial and history.holdings.numbers.keys().isdisjoint(history.quoted_keys):
+        return {book: {} for book in books}
     portfolio = _trial_portfolio(history.quotes.get(first.first, QuoteTable())) if is_trial else history.portfolio
     # A fit to no defaults knows nothing of them, so it must not take the place of the given settings.
     settings = first.fitted.settings if history.before(first.first).has_defaults else history.settings
@@ -67,8 +70,8 @@ def spread_var_results(backtest: Backtest) -> PlainData:
     closes.reach(history.end)
     horizons = settings.spread_horizons
     return {
-        book: {horizon: _tests(windows[horizon], horizons[horizon]) for horizon in horizons if windows[horizon]}
-        for book, windows in sorted(closes.windows.items())
+        book: {horizon: _tests(windows, horizons[horizon]) for horizon, windows in closes.windows[book].items()}
+        for book in sorted({*books, *closes.windows})
     }
 
 
@@ -111,9 +114,9 @@ class _Closes(ReplayObserver):
                     if pnl := scenario_pnl(then.state, state, book, spreads_only=True):
                         window = Window(then.day, results.horizons[horizon].var, -pnl.total, results.quoted_share)
                         self.windows[book][horizon].append(window)
-        valued = {name: found for name, book in state.books.items() if (found := spread_results(state, book))}
-        for book in valued:
-            self.windows.setdefault(book, defaultdict(list))
+        # Without a fresh quote, a book's losses would be the model's own, and test nothing.
+        quoted = [book for book in state.books.values() if state.spread_market.is_quoted[book.obligors].any()]
+        valued = {book.name: found for book in quoted if (found := spread_results(state, book))}
         self._recent.append(_Close(day, state, valued))
 
 

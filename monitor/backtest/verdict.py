@@ -108,13 +108,11 @@ def _spreads(document: PlainData) -> Iterator[Finding]:
         subject = f"the spread VaR of {book}"
         tests = {_label(horizon, test): test for horizon, one in horizons.items() for test in one["levels"].values()}
         if not tests:
-            yield Finding(subject, "not tested", "The files do not have quotes on enough consecutive trading days.")
-        elif (quoted := max(one["quoted_share"] for one in horizons.values())) == 0:
-            yield Finding(subject, "not tested", "None of its names is quoted, so its losses are the model's own.")
+            yield Finding(subject, "not tested", "None of its names is quoted on enough consecutive trading days.")
         else:
             finding = _exceptions(subject, tests)
             remarks = [finding.text, *_spread_remarks(tests)]
-            if quoted < WELL_QUOTED:
+            if (quoted := max(one["quoted_share"] for one in horizons.values())) < WELL_QUOTED:
                 remarks.append(f"Only {quoted:.0%} of its exposure had fresh quotes.")
             yield finding._replace(text=" ".join(remarks))
 

@@ -101,9 +101,15 @@ class History:
         return any(day.defaults for day in self.days)
 
     @property
-    def has_valued_rows(self) -> bool:
-        """Whether a book has had spread risk at the end of a day with quotes, or has now."""
-        return bool(self.facts.closings) or any(book.terms is not None for book in self.holdings.books.values())
+    def valued_books(self) -> list[str]:
+        """The books that had spread risk at the end of a day with quotes, or have it now."""
+        books = self.holdings.books.items()
+        return [name for name, book in books if book.terms is not None or name in self.facts.closings]
+
+    @property
+    def quoted_keys(self) -> set[str]:
+        """The keys of the names that were ever quoted."""
+        return set(map(self.holdings.fold.key_of, self.facts.quotes.names))
 
     @property
     def portfolio(self) -> Portfolio:
