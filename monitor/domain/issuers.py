@@ -6,14 +6,16 @@ from collections.abc import Iterable, Sequence
 
 LEGAL_FORMS = re.compile(
     r"\b(the|inc|incorporated|corp|corporation|co|company|ltd|limited|llc|lp|plc|sa|ag|nv|se|spa|gmbh|na|and|mtn|144a"
-    r"|holdings?|group|equity|index)\b|^cert(?=\d)"
+    r"|holdings?|group|equity|index)\b|^cert(?=\d)|\b(d ?b ?a|f ?k ?a) .*"
 )
 _SHORT_FORMS = {"corporation": "corp", "company": "co", "incorporated": "inc", "limited": "ltd", "the": "", "and": ""}
-_FOOTNOTE = r"(\d\d?|[a-z]{1,2}|[A-Z*^#])"
-_FOOTNOTE_MARKS = re.compile(rf"([ ,]{{0,2}}([(\[]{_FOOTNOTE}(, ?{_FOOTNOTE})*[)\]]|[*^#~@†‡§¹²³⁰⁴-⁹⁽⁾])){{1,20}}$")
+_FOOTNOTE = r"(([Nn]otes? )?\d\d?|[a-z]{1,2}|[ivx]{3,4}|[A-Z*^#])"
+_FOOTNOTE_SIGN = r"[*^#~@†‡§¹²³⁰⁴-⁹⁽⁾]|(?<=[.)])\+|(?<=[.A-Za-z] )\d\d?(,\d\d?)+"
+_FOOTNOTE_MARKS = re.compile(rf"([ ,]{{0,2}}([(\[]{_FOOTNOTE}(, ?{_FOOTNOTE})*[)\]]|{_FOOTNOTE_SIGN})){{1,20}}$")
 _BOND_TERMS = re.compile(
     r"(\s+|(?=\())(\((FXD?|FRN|FIXED)[^)]*\)?|FXD?-\S+|FRN|[GE]?MTN|144A|REG ?S|(SR|JR) (UN)?(SECURED|SUBORDINA\w*)"
-    r"|COMPANY GUAR\w*|SUBORDINATED|\d+(\.\d+)?%|\d+\.\d+|VAR|\d\d?/\d\d(/\d{2,4})?)(\s.*)?$",
+    r"|COMPANY GUAR\w*|SUBORDINATED|\d+(\.\d+)?%|\d+\.\d+|VAR|\d\d?/\d\d(/\d{2,4})?"
+    r"|(- )?(REVOLVER|TERM LOAN|(FIRST|SECOND|1ST|2ND) LIEN|DELAYED DRAW))(\s.*)?$",
     re.IGNORECASE,
 )
 

@@ -39,11 +39,11 @@ _MARKS = re.compile(
     r"|(?<=[-+ABCD123])\s?(U|SF|PI|E|T)$|-PD|[/ ]LD$"
 )
 _NATIONAL = re.compile(
-    r"\((?!(EXP|NEG|POS|STA|DEV|EVO|RW.|RUR|LOW|DCL|HYB|SF|PI|CR|LT|ST|LC|FC|CW|RU|ON)\))[A-Z]{2,3}\)"
-    r"|^\[?(CRISIL|ICRA|CARE|IND|BWR|ACUITE)\b|[ABC123]\.[A-Z]{2}\b"
+    r"\((?!(EXP|NEG|POS|STA|DEV|EVO|RW.|RUR|LOW|DCL|HYB|SF|PI|CR|LT|ST|LC|FC|CW|ON)\))[A-Z]{2,3}\)"
+    r"|^\[?(CRISIL|ICRA|CARE|IND|BWR|ACUITE)\b|[ABC123]\.[A-Z]{2}\b|\((NATIONAL|LOCAL)|\|[A-Z]{2}\||^HR [A-C]"
 )
 _COUNTRY_PREFIX = re.compile(r"[a-z]{2}(AAA|AA?|BBB|BB?|CCC|CC?)\b")
-_LENDERS_GRADE = re.compile(r"[A-H][1-9]?[-+]?|AA|HR")
+_LENDERS_GRADE = re.compile(r"[A-H][1-9]?[-+*]?|AAA?|HR")
 _TYPOGRAPHY = str.maketrans({"\u2212": "-", "\u2013": "-", "\u2014": "-"})
 
 

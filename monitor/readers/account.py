@@ -53,7 +53,8 @@ class Account:
     def refusal(self, cause: str) -> InputError:
         """The error that refuses the whole file for this cause, for the caller to raise."""
         sheet = f"sheet {self.form['sheet']!r}: " if "sheet" in self.form else ""
-        return InputError(printable(f"{self.file}: {sheet}{cause}"))
+        others = "".join(f" ({note})" for note in self.notes if "--sheet" in note)
+        return InputError(printable(f"{self.file}: {sheet}{cause}{others}"))
 
     def send_notices(self, notify: Callable[[str], None]) -> None:
         """Call `notify` with a line of text for each note and each group of rows left out."""

@@ -1,22 +1,20 @@
 """The fields that a table's columns can hold, and the usual headers of each."""
 
-from collections.abc import Sequence
-
 _DEFAULT_DATES = """defaultdate dateofdefault defaulted defaultedon faildate failuredate failed closingdate dateclosed
     bankruptcydate filingdate datefiled petitiondate crediteventdate eventdeterminationdate ausfalldatum"""
 _HOLDING_DATES = """asofdate asof asat asofdt holdingsdate holdingdate positiondate snapshotdate snapshot reportdate
     reportingdate reportingperiod monthlyreportingperiod reportperiod period periodend monthend cutoffdate stichtag"""
 _MARKET_VALUES = """marketvalue marketval mktvalue mktval mv basemarketvalue marketvaluebase fairvalue marketfairvalue
-    marktwert val"""
+    marktwert kurswert val"""
 IDENTIFIERS = ("isin", "cusip", "lei", "red", "ticker")
 _PAR = "parvalue paramount par facevalue faceamount nominal"
 
 _SPELLINGS = {
     "name": """obligor obligorname issuer issuername counterparty counterpartyname borrower borrowername referenceentity
-        refentity name company companyname entity entityname bankname institutionname institution firm debtor customer
-        customername client emittent portfoliocompany holdingname holdings holding securityname nameoftheinstrument
-        securitydescription ticker issuerticker symbol shortname security description obligorid counterpartyid
-        borrowerid customerid issuerid loanid loannumber""",
+        refentity name company companyname entity entityname bankname institutionname institution firm debtor debtorname
+        customer customername client emittent emetteur emisor firma unternehmen conm portfoliocompany holdingname
+        holdings holding securityname nameoftheinstrument securitydescription ticker issuerticker symbol shortname
+        security wertpapier description obligorid counterpartyid borrowerid customerid issuerid loanid loannumber""",
     "cert": "cert certificate certnumber fdiccert fdiccertificate fdiccertificatenumber",
     "isin": "isin isincode idisin",
     "cusip": "cusip idcusip",
@@ -36,8 +34,9 @@ _SPELLINGS = {
         riskrating riskgrade loangrade creditquality quality""",
     "book": "book bookname tradingbook portfolio",
     "sector": "sector industry industrysector gicssector industrygroup business sektor branche",
-    "maturity": "maturity maturitydate finalmaturity matdate maturitydt terminationdate expiry enddate falligkeit",
-    "currency": "currency ccy curr crncy currencycode wahrung marketcurrency localcurrency",
+    "maturity": """maturity maturitydate finalmaturity matdate maturitydt terminationdate scheduledterminationdate
+        expiry expirydate expiration expirationdate enddate falligkeit laufzeitende echeance vencimiento""",
+    "currency": "currency ccy curr crncy currencycode currencyname wahrung marketcurrency localcurrency",
     "class": "assetclass assettype securitytype instrumenttype holdingtype anlageklasse",
     "instrument": "instrument instrumenttype product producttype",
     "coupon": """coupon couponrate fixedcoupon runningcoupon running runningspread dealspread strike fixedrate cpn
@@ -48,17 +47,17 @@ _SPELLINGS = {
     "type": "type eventtype event",
     "time": f"""{_DEFAULT_DATES} date datetime timestamp time dates observationdate {_HOLDING_DATES} tradedate quotedate
         pricedate pricingdate businessdate valuationdate eventdate eventtime ratingdate ratingactiondate actiondate
-        timeperiod datadate caldt day datum""",
+        clearingdate timeperiod datadate caldt day datum""",
     "spread": """bp bps spread parspread cdsspread midspread spreadmid cds cdsmid parspreadmid convspread
         conventionalspread quotedspread creditspread oas""",
-    "upfront": "upfront upfrontmid midupfront upfront5y 5yupfront puf upf points pts",
+    "upfront": "upfront upfrontmid midupfront upfront5y 5yupfront upfrontfee puf upf points pts",
     "bid": "bid bidspread pxbid",
     "ask": "ask offer askspread pxask",
-    "tenor": "tenor term",
+    "tenor": "tenor term years laufzeit",
     "tier": "tier seniority seniorityrank debttier rank",
     "level": """level indexlevel close closelast closeprice closingprice adjclose adjustedclose price indexvalue
         schlusskurs""",
-    "price": "price cleanprice marketprice midprice settlementprice settleprice eodprice",
+    "price": "price cleanprice marketprice midprice settlementprice settleprice eodprice px",
     "value": "value pxlast last lastprice mid pxmid quote obsvalue dernier zuletzt ultimo",
     "rate": "rate zerorate zero spotrate discountrate yield",
     "series": "series seriesid",
@@ -70,13 +69,3 @@ _SPELLINGS = {
 SPELLINGS = {name: tuple(words.split()) for name, words in _SPELLINGS.items()}
 """For each field, the keys of the headers that mean it, best first."""
 DEFAULT_DATES, HOLDING_DATES, MARKET_VALUES = map(str.split, (_DEFAULT_DATES, _HOLDING_DATES, _MARKET_VALUES))
-
-_FIELD_ALIASES = {"date": "time", "bp": "spread", "coupon_bp": "coupon"}
-
-
-def field_named(text: str, allowed: Sequence[str] | None = None) -> str:
-    """The field that a user means by `text` in a flag. Raises ValueError for one that is not among `allowed`."""
-    name = _FIELD_ALIASES.get(text.lower(), text.lower())
-    if name not in (allowed or SPELLINGS):
-        raise ValueError(f"{text!r} is not one of {', '.join(allowed or SPELLINGS)}")
-    return name

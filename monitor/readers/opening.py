@@ -1,6 +1,7 @@
 """From a path to a table, or to lines of events: the format is told by the content, not by the name."""
 
 import gc
+import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from itertools import chain
@@ -128,7 +129,8 @@ def _could_be_holdings(grid: Grid, chosen: Grid) -> bool:
     if not fields or not any(looks_like_number(text) for row in grid.rows[:200] for text in filled(row)):
         return False
     is_events = "time" in fields and bool(fields & {"spread", "level", "recovery"})
-    return not is_events and (bool(fields & {"name", *IDENTIFIERS}) or len(grid.rows) > len(chosen.rows))
+    is_called_so = re.search("portf|holding|position", grid.sheet, re.I) or re.search("deriv|summ", chosen.sheet, re.I)
+    return not is_events and bool(fields & {"name", *IDENTIFIERS} or is_called_so or len(grid.rows) > len(chosen.rows))
 
 
 def _is_table(values: list[object]) -> bool:

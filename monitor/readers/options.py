@@ -10,7 +10,7 @@ from typing import NamedTuple
 from monitor.domain.errors import InputError
 from monitor.domain.ratings import RatingTable
 from monitor.readers.account import printable
-from monitor.readers.fields import field_named
+from monitor.readers.fields import SPELLINGS
 
 SHARE_UNITS = {"fraction": 1.0, "percent": 1e-2, "bp": 1e-4}
 AMOUNT_UNITS = {"ones": 1.0, "thousands": 1e3, "millions": 1e6, "billions": 1e9}
@@ -18,6 +18,7 @@ FROZEN_DAYS = 20
 
 _SHARES = ("pd", "lgd", "recovery", "spread", "upfront", "coupon", "rate")
 _UNITS_OF = {"exposure": AMOUNT_UNITS} | dict.fromkeys(_SHARES, SHARE_UNITS)
+_FIELD_ALIASES = {"date": "time", "bp": "spread", "coupon_bp": "coupon"}
 _SETTABLE = "type time name pd lgd rating book sector tenor recovery series instrument coupon"
 _CHOICES = {"dates": ("dmy", "mdy", "ymd", "1900", "1960", "1970"), "decimal": ("point", "comma")}
 _SCOPED = re.compile(r"(?:([^:=<>]+):)?(.*)", re.DOTALL)
@@ -134,11 +135,11 @@ def _is_scope_of(scope: str, path: Path | str) -> bool:
     return Path(path).parts[-len(Path(scope).parts) :] == Path(scope).parts
 
 
-def _field(flag: str, rule: Rule, allowed: Sequence[str] | None = None) -> str:
-    try:
-        return field_named(rule.subject, allowed)
-    except ValueError as error:
-        raise InputError(f"--{flag} {rule.subject}={rule.value}: {error}") from None
+def _field(flag: str, rule: Rule, allowed: Sequence[str] = tuple(SPELLINGS)) -> str:
+    """The field that a flag is about. Raises InputError for one that is not `allowed`."""
+    if (name := _FIELD_ALIASES.get(rule.subject.lower(), rule.subject.lower())) not in allowed:
+        raise InputError(f"--{flag} {rule.subject}={rule.value}: {rule.subject!r} is not one of {', '.join(allowed)}")
+    return name
 
 
 def _unit(rule: Rule) -> tuple[str, str]:

@@ -1,18 +1,12 @@
 """From bytes to text."""
 
-import codecs
 import re
+from codecs import BOM_UTF8, BOM_UTF16_BE, BOM_UTF16_LE, BOM_UTF32_BE, BOM_UTF32_LE, iterdecode
 from collections.abc import Iterable, Iterator
 
 from monitor.readers.account import Account
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-)
+_MARKS = {"utf-32": (BOM_UTF32_LE, BOM_UTF32_BE), "utf-16": (BOM_UTF16_LE, BOM_UTF16_BE), "utf-8-sig": (BOM_UTF8,)}
 _CODE_PAGES = ["cp1250", "cp1251", "cp1252", "cp1253", "cp1254", "cp932", "cp949", "gb18030", "big5", "koi8_r"]
 _ENOUGH_TO_TELL = 200
 """Bytes outside ASCII. With fewer, the statistics of a language cannot tell code pages apart."""
@@ -20,8 +14,8 @@ _ENOUGH_TO_TELL = 200
 
 def marked_encoding(head: bytes, chosen: str | None, account: Account) -> str | None:
     """The encoding that the file's first bytes show or the user chose, or None."""
-    for mark, encoding in _MARKS:
-        if head.startswith(mark):
+    for encoding, marks in _MARKS.items():
+        if head.startswith(marks):
             return encoding
     if chosen:
         try:
@@ -41,11 +35,11 @@ def as_utf8(blocks: Iterable[bytes], encoding: str | None, account: Account) -> 
     """Blocks in `encoding` as blocks of UTF-8. UTF-8 passes unchecked, so that a stray byte spoils only its line."""
     if encoding in (None, "utf-8", "utf-8-sig"):
         for number, block in enumerate(blocks):
-            yield block if number else block.removeprefix(codecs.BOM_UTF8)
+            yield block if number else block.removeprefix(BOM_UTF8)
         return
     account.form["encoding"] = str(encoding)
     try:
-        for text in codecs.iterdecode(blocks, str(encoding)):
+        for text in iterdecode(blocks, str(encoding)):
             yield text.encode()
     except UnicodeError as error:
         raise account.refusal(f"it is not {encoding} text throughout: {getattr(error, 'reason', error)}") from None

@@ -76,7 +76,5 @@ def check_size(account: Account, *, size: int = 0, rows: int = 0, cells: int = 0
     """Refuse the file if its bytes, rows or cells are more than a table may hold."""
     for count, most, what in ((size, MOST_BYTES, "bytes"), (rows, MOST_ROWS, "rows"), (cells, MOST_CELLS, "cells")):
         if count > most:
-            raise account.refusal(
-                f"a table may hold at most {most:,} {what} once unpacked, and this one holds more; "
-                "split it, or write events as JSON Lines, which have no limit"
-            )
+            way = "split it, or write events as JSON Lines, which have no limit"
+            raise account.refusal(f"a table may hold at most {most:,} {what} once unpacked, and this has more; {way}")

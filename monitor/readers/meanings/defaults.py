@@ -21,9 +21,12 @@ from monitor.readers.tables.table import Table
 from monitor.readers.tables.units import read_numbers, read_shares
 
 SAYS_DEFAULTS = re.compile(r"default(s|ed)|fail(ed|ures)|bankruptc|credit.?events", re.IGNORECASE)
-_FLAG = re.compile(r"[01](\.0+)?|y|yes|n|no|t|true|f|false|x", re.IGNORECASE)
+_FLAG = re.compile(r"[01](\.0+)?|y|yes|n|no|t|true|f|false|x|ja|nein|oui|non|s[ií]|d|nd", re.IGNORECASE)
+_OUTCOME = r"^(?!no).*(default|defaut|dflt|bankrupt|fail|ausfall|chargeoff|creditevent)|^def(flag|ind|\d.*)?$"
 _HEALTHY = re.compile(r"current|performing|active|a?live|open|normal|(fully |re)?paid.*|matured|non?.?default\w*", re.I)
-_DEFAULTED = re.compile(r"1(\.0+)?|y|yes|t|true|x|(in )?default.*|bankrupt.*|\w+.off|failed|non.?performing|npl", re.I)
+_DEFAULTED = re.compile(
+    r"1(\.0+)?|y|yes|t|true|x|ja|oui|s[ií]|d|(in )?default.*|bankrupt.*|\w+.off|failed|non.?performing|npl", re.I
+)
 
 
 def has_default_dates(table: Table) -> bool:
@@ -31,13 +34,14 @@ def has_default_dates(table: Table) -> bool:
     key = "" if (column := time_column(table)) is None else table.keys[column]
     if key in ("closingdate", "dateclosed"):
         is_of_failures = SAYS_DEFAULTS.search(table.title()) or table.has("cert", "recovery")
-        return bool(is_of_failures or table.find("name") in table.columns_like("^bank")) and not table.has("maturity")
+        is_of_deals = table.has("maturity") or table.columns_like("branch|commitment|facility|tranche|deal")
+        return bool(is_of_failures or table.find("name") in table.columns_like("^bank")) and not is_of_deals
     return key in DEFAULT_DATES and not ("fil" in key and table.columns_like("^form(type)?$|filingtype|accession"))
 
 
 def outcome_column(table: Table) -> int | None:
     """The column that says of each row whether it defaulted, as a flag or as a status, or None."""
-    for column in table.columns_like("default|dflt|^def(flag|ind|\\d.*)?$|bankrupt|fail|chargeoff|creditevent"):
+    for column in table.columns_like(_OUTCOME):
         if (texts := table.distinct(column)) and all(map(_FLAG.fullmatch, texts)):
             table.keys[column] = table.keys[column].removesuffix("flag") + "flag"  # `defaulted` is otherwise a date.
             return column
@@ -76,6 +80,8 @@ def _keep_defaults(table: Table) -> None:
     column = outcome_column(table)
     if has_default_dates(table):  # Another flag, such as `prepackaged bankruptcy`, is about the kind of default.
         column = column if column in table.columns_like("^(is|in)?default(ed|ind.*)?flag$") else None
+        undated = [row for row, text in enumerate(table.texts(time_column(table) or 0)) if not text]
+        table.drop(undated if table.has("exposure") and 2 * len(undated) > len(table) else (), "no date of default")
     is_doubtful = column is None and not has_default_dates(table) and not filtered - {None}
     if column is not None and column not in filtered:
         rows = [row for row, text in enumerate(table.texts(column)) if not _DEFAULTED.fullmatch(text)]
@@ -83,8 +89,11 @@ def _keep_defaults(table: Table) -> None:
     elif is_doubtful and any(defaulted := list(map(is_default_rating, read_ratings(table)))):
         table.drop((row for row, is_so in enumerate(defaulted) if not is_so), "the rating is not D, SD or RD")
     for at, header in enumerate(table.headers if is_doubtful else ()):
-        if len(texts := table.distinct(at)) == 2 and all(map(_FLAG.fullmatch, texts)):
-            way = f"if so, pass --where '{header}={max(texts)}'; if all are, pass --where '{header}!='"
+        texts = sorted(table.distinct(at))
+        is_code = len(texts) < len(table) or table.columns_like("stage|stat|event").count(at)
+        if len(texts) > 1 and (all(map(_FLAG.fullmatch, texts)) or (is_code and set(texts) <= set("0123"))):
+            way = f"if so, pass --where '{header}=VALUE' with the one of {some(texts)} that means default"
+            way += f"; if all are, pass --where '{header}!='"
             raise table.account.refusal(f"column {header!r} may say which rows are defaults; {way}")
 
 

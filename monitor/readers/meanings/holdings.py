@@ -19,7 +19,7 @@ _CASH_CLASS = re.compile(r"(cash|money market|futures?|fx|forwards?|currency|der
 _CASH_NAME = re.compile(
     r"([a-z]{3} )?cash( (collateral|balance|offset|(and|&) |equivalents?|[a-z]{3}$).*)?|u\.?s\.? dollars?|euro"
     r"|pound sterling|.*\bmoney market\b.*|(net )?other assets.*|net (current assets|receivables?\b.*)"
-    r"|.*\b(mktliq|csh fnd|treps)\b.*",
+    r"|.*\b(mktliq|csh fnd|treps)\b.*|liabilities,? (in excess|less).*",
     re.IGNORECASE,
 )
 
@@ -44,7 +44,7 @@ def exposure_column(table: Table) -> int:
         codes = table.sample(column, 1000) if not table.has("currency") and field_of(header) is None else []
         if all(len(code) == 3 for code in codes) and set(codes) & set(CURRENCIES):
             table.keys[column] = "currency"
-        elif table.keys[column] == "value" and _names_currency(table, column):
+        elif table.keys[column] in ("value", "equivalent", "equiv") and _names_currency(table, column):
             table.keys[column] = "val"
     is_mixed = any(len(table.distinct(column)) > 1 for column in table.candidates("currency"))
     converted = [column for column in table.candidates("exposure") if is_mixed and _names_currency(table, column)]
@@ -70,7 +70,7 @@ def in_one_currency(table: Table, exposure: int, numbers: Numbers, values: Float
     if len(present) < 2 and not rates.keys() & set(present):
         return values
     if unknown := [code for code in present if code not in rates]:
-        cause = f"exposures are in {some(present, 12)}; give each a rate, as in --fx {unknown[0]}=1.08, keep one with "
+        cause = f"exposures are in {some(present, 12)}; give each a rate, as in --fx {unknown[0]}=RATE, keep one with "
         cause += "--where, or pass --column currency= if they are already converted"
         raise table.refusal(codes.index(unknown[-1]), exposure if column is None else column, cause)
     table.fault_where(~np.isin(codes, list(rates)), column, "the currency is missing")

@@ -35,6 +35,8 @@ def event_kind(table: Table) -> str | None:
         is_dated = has_names(table) and (has_one_date or snapshot_column(table) is not None)
         if is_dated or table.has("pd"):
             return "holdings" if is_dated else None
+    if table.find("time") in table.columns_like("^closingdate$") and table.has("spread", "rating"):
+        return None  # A list of deals: the margin at which one closed is no quote.
     if (kind := series_kind(table)) or (time_column(table) is None and "time" not in table.options.set):
         return kind
     unknown = [at for at in value_columns(table) if field_of(table.headers[at]) not in ("name", "cert", "lgd")]
@@ -50,7 +52,7 @@ def event_kind(table: Table) -> str | None:
 def _mark_rating_column(table: Table) -> None:
     """Where no header names the rating, take the one column of agencies' ratings that is not the earlier rating."""
     if not table.has("rating", "exposure") and "rating" not in table.options.column and has_names(table):
-        samples = {at: table.sample(at) for at in table.columns_like("^(?!.*(last|prev|prior|old|from|before))")}
+        samples = {at: table.sample(at) for at in table.columns_like("^(?!.*(last|prev|prior|old|from|before|alt))")}
         rated = {at: sum(len(text) > 1 and rating_key(text) in SCALE for text in samples[at]) for at in samples}
         found = [at for at in samples if rated[at] > len(samples[at]) / 4 and not field_of(table.headers[at])]
         if len(found) == 1:
@@ -78,9 +80,10 @@ def unknown_kind(table: Table) -> InputError:
         looks = "figures with no column of names (--column name=...); if each column is one name's spread or an index"
         way = "--set type=spread or --set type=index"
     elif value_columns(table):
-        looks = "names and dates beside unknown figures; if a column holds spreads"
-        way = "--set type=spread, --column spread= or upfront=; only if every row is a default, --set type=default"
+        looks = "names and dates beside unknown figures; if a column holds quotes of CDS"
+        way = "--set type=spread and --column spread=, upfront= or price="
     else:
         looks = "names and dates, but not what happened; if a column holds ratings"
-        way = "--column rating=...; only if every row is a default, --set type=default"
+        way = "--column rating=..."
+    way += "; only if every row is a default, --set type=default" * has_names(table)
     return table.account.refusal(f"columns {some(map(repr, table.headers), 30)} look like {looks}, pass {way}")

@@ -11,6 +11,7 @@ from filters.evidence import DAYS_PER_YEAR
 from filters.numerics.arrays import Floats
 from monitor.domain.events import DEFAULT_RECOVERY
 from monitor.domain.portfolio import LARGEST_EXPOSURE, MAIN, Portfolio
+from monitor.domain.ratings import is_default_rating
 from monitor.domain.times import DAY, format_instant, parse_term
 from monitor.readers.account import some
 from monitor.readers.fields import HOLDING_DATES, IDENTIFIERS
@@ -94,7 +95,7 @@ def _portfolio(table: Table) -> Portfolio:
     # In our own layout `name` is the obligor; in a holdings export it is the bond, and `issuer` is better.
     own_name = table.keys.index("name") if {"name", "exposure"} <= set(table.keys) else None
     is_export = own_name is None or not table.has("pd")
-    drop_totals(table, name, exposure, has_headings=is_export)
+    drop_totals(table, name, exposure, has_headings=is_export or "pd" in table.options.set)
     table.apply_filters()
     drop_cash(table, name)
     names = issuers(table, read_names(table, own_name) or [], is_export=is_export)
@@ -102,6 +103,8 @@ def _portfolio(table: Table) -> Portfolio:
         read_table(options.lookup, options, "name", lambda other: look_up(table, names, other))
     columns: dict[str, Any] = {"name": names, "exposure": _exposures(table, exposure)}
     columns["pd"], ratings = read_pds(table, rating_table(options))
+    if in_default := {repr(name) for name, rating in zip(names, ratings, strict=True) if is_default_rating(rating)}:
+        table.note(f"rated as in default: {some(sorted(in_default))}; for a scale of your own, pass --ratings")
     for field, texts in (("book", table.labels("book", MAIN)), ("sector", table.labels("sector")), ("rating", ratings)):
         columns[field] = check_texts(table, field, texts, table.find(field))
     columns |= {"lgd": _lgds(table), "maturity": table.optional(lambda: _maturities(table), math.inf)}

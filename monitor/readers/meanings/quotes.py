@@ -20,7 +20,7 @@ from monitor.readers.formats.json_text import unreadable
 from monitor.readers.meanings.identity import has_names, read_names
 from monitor.readers.meanings.listed_events import read_typed
 from monitor.readers.meanings.series import QuoteSeries, has_repeated_dates, index_series, spread_series, text_columns
-from monitor.readers.meanings.timing import read_tenors, read_times
+from monitor.readers.meanings.timing import mark_maturities, read_tenors, read_times
 from monitor.readers.meanings.upfronts import holds_upfronts
 from monitor.readers.tables.numbers import Numbers
 from monitor.readers.tables.table import Table
@@ -53,6 +53,7 @@ def read_quotes(table: Table, rejects: list[Any]) -> Iterator[list[Event]]:
     Each bad cell is appended to `rejects`, and the rest of its row still counts. A quote that is frozen is left out.
     """
     _keep_one_contract(table)
+    mark_maturities(table)
     if holds_upfronts(table):
         return iter([read_typed(table, "spread")])
     has_mid = table.has("spread", "value")

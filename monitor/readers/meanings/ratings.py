@@ -59,6 +59,9 @@ def rate(table: Table, pds: Floats, scale: scales.RatingTable) -> list[str]:
         cause = f"grades {some(sorted(grades), 8)} look like a lender's own scale; give their pds with --ratings"
         raise table.refusal(rows[0], column, f"{cause}. If they are an agency's, head the column with its name")
     if rows and scale is scales.DEFAULT_TABLE:
+        for at in table.columns_like("scale|rating|^rtg"):
+            if re.search(r"(?i)\bnational", " ".join([table.headers[at], *table.distinct(at)])):
+                raise table.refusal(rows[0], at, "ratings are on a national scale; give their pds with --ratings")
         table.note(f"pd comes from the built-in rating table in {len(rows):,} rows; --ratings replaces it")
     for row in rows:
         try:

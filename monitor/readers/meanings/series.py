@@ -4,6 +4,7 @@ import re
 from typing import NamedTuple
 
 from filters.evidence import MAIN_INDEX
+from monitor.domain.issuers import issuer_key
 from monitor.readers.account import some
 from monitor.readers.meanings.identity import has_names, read_names
 from monitor.readers.meanings.timing import holds_dates, time_column
@@ -113,7 +114,7 @@ def series_kind(table: Table) -> str | None:
 
 
 def _wide_kind(table: Table, says_spread: bool) -> str | None:
-    """The kind of a table that has a column for each series. Headers such as `Sales` are not names."""
+    """The kind of a table that has a column for each series. `Sales` is no name, and some name must be held."""
     headers = [table.headers[column] for column in value_columns(table)]
     spreads = sum(bool(_FRED_SPREAD.fullmatch(header)) for header in headers)
     rates = sum(bool(_FRED_RATE.fullmatch(header)) and not _FRED_SPREAD.fullmatch(header) for header in headers)
@@ -123,7 +124,9 @@ def _wide_kind(table: Table, says_spread: bool) -> str | None:
     if spreads == len(headers) or says_spread or _SAYS_SPREAD.search(" ".join(headers)):
         return "spread"
     measures = sum(bool(_MEASURE.search(words(header))) for header in headers)
-    is_other = 4 * measures > len(headers) or _MEASURE.search(words(table.title()))
+    held = table.options.shared.held
+    is_foreign = held and not set(map(issuer_key, held)) & {issuer_key(name_and_tenor(one)[0]) for one in headers}
+    is_other = 4 * measures > len(headers) or _MEASURE.search(words(table.title())) or is_foreign
     if len(headers) < 2 or is_other or text_columns(table) or has_repeated_dates(table):
         return None
     table.note("each column was read as one name's spreads, though nothing says so; --set type=... settles it")

@@ -10,10 +10,12 @@ from monitor.domain.times import format_instant
 from monitor.readers.fields import HOLDING_DATES
 from monitor.readers.meanings.identity import name_column
 from monitor.readers.tables.dates import MATURITY_PIVOT, looks_like_date, parse_dates
-from monitor.readers.tables.headers import parse_tenor
+from monitor.readers.tables.headers import field_of, parse_tenor
 from monitor.readers.tables.table import Table
 
 _CLOCK_ONLY = re.compile(r"\d\d?:\d\d(:\d\d([.,]\d+)?)? ?([AaPp][Mm])?( ?[A-Z]{1,4}|[-+][\d:]+)?")
+_NUMBERED_DATE = re.compile(r"\d{5}|(19|20)\d\d[01]\d(\d\d)?|1\d{9}(000)?")
+_PERIOD = re.compile("(date|dt|time|month|quarter|year|week|run|version|scenario)$|period|yyyy|^cob")
 _DATE_OF_A_ROW = re.compile(
     r"trade|deal|issue|start|orig|effect|accru|clos|settle|matur|call|pay|default|purchase|acqui|reset|next|first|last"
     r"|expir|open|rating|sign|fund(ed|ing)|disburs|approv|birth"
@@ -66,8 +68,7 @@ def snapshot_column(table: Table) -> int | None:
     known = (table.find("isin"), table.find("cusip"), name_column(table), table.find("cert"))
     for column, key in enumerate(table.keys):
         says_so = key in HOLDING_DATES or re.match("asof|periodend|snapshot|cutoff", key)
-        could_be = re.search("(date|dt)$|^(time|month|quarter|year)$", key) or holds_dates(table, column)
-        if not (says_so or could_be) or column in table.candidates("maturity"):
+        if not (says_so or _PERIOD.search(key) or holds_dates(table, column)) or column in table.candidates("maturity"):
             continue
         held: dict[str, set[tuple[str, ...]]] = defaultdict(set)
         parts = [table.texts(at) for at in (*known, table.find("book")) if at is not None]
@@ -78,11 +79,23 @@ def snapshot_column(table: Table) -> int | None:
         most = sum(min(len(before), len(after)) for before, after in pairwise(held.values()))
         is_book = sum(map(len, held.values())) >= 1.5 * len(held) or len(set().union(*held.values())) == 1
         if lasting and (says_so or (lasting >= most / 2 and is_book)):
-            if not _DATE_OF_A_ROW.search(key):
+            are_dates = holds_dates(table, column) or all(map(_NUMBERED_DATE.fullmatch, held))
+            if are_dates and not _DATE_OF_A_ROW.search(key):
                 return column
-            flag = f"--column 'time={table.label(column)}'"
-            table.note(f"the same names are listed on several dates, and were added up; {flag} makes each date a book")
+            label = table.label(column)
+            way = f"--column 'time={label}' makes each date a book" if are_dates else f"--where '{label}=...' keeps one"
+            table.note(f"the same names are listed for several values of column {label!r}, and were added up; {way}")
     return None
+
+
+def mark_maturities(table: Table) -> None:
+    """In quotes that have no tenor, take a column of later dates under an unknown header for their maturities."""
+    if (time := time_column(table)) is None or name_column(table) is None or table.has("tenor", "maturity"):
+        return
+    for column in (at for at, header in enumerate(table.headers) if not field_of(header) and holds_dates(table, at)):
+        years = [re.findall(r"(?:19|20)\d\d", " ".join(table.sample(at))) for at in (time, column)]
+        if all(years) and int(max(years[1])) > int(max(years[0])) + 1:
+            table.keys[column] = "maturitydate"
 
 
 def read_tenors(table: Table) -> list[str]:

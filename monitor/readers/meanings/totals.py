@@ -18,6 +18,7 @@ from monitor.readers.tables.table import Table
 
 _TOTAL = r"((grand|sub|portfolio|fund|net)[ -]?)?(totals?|sum|summe|gesamt)"
 _PLAIN_TOTAL = re.compile(rf"{_TOTAL}( [(\[].*| ?:.*| market value:?| investments)?|(total )?net assets:?", re.I)
+_SHARE_OF_FUND = re.compile(r"(\(|[-\u2013\u2014] ?)\d+(\.\d+)? ?%\)?$")
 _MOST_UNLABELLED = 5000
 """With more rows than this that could be totals, a table is a tape: the search would be slow, and find chance sums."""
 _Runs = dict[int, range]
@@ -33,20 +34,25 @@ def drop_totals(table: Table, name: int, exposure: int, *, has_headings: bool) -
     for at in set(table.candidates("pd", "rating", "maturity", "coupon", "price", *IDENTIFIERS)) - {name}:
         bare = {row for row in bare if is_missing(text := cell_text(table.rows[row][at])) or "total" in text.lower()}
     usual = np.quantile(list(map(_width, table.rows[:1000])) or [0], 0.95)
-    sparse = {row for row in bare if has_headings and _width(table.rows[row]) < usual}
-    suspects = (row for row, text in enumerate(names) if not text or MENTIONS_TOTAL.search(text))
+    searched = bare if len(table) > _MOST_UNLABELLED else set(range(len(table)))
+    narrow = {row for row in searched if has_headings and _width(table.rows[row]) < usual}
+    sparse = narrow & bare
+    shares = {row for row in sparse if _SHARE_OF_FUND.search(names[row])}
+    suspects = (row for row, text in enumerate(names) if not text or MENTIONS_TOTAL.search(text) or row in shares)
     labels = {row: names[row] or "".join(filled(table.rows[row])[:1]) for row in suspects}
     plain = {row for row, label in labels.items() if _PLAIN_TOTAL.fullmatch(label)}
     firms = {row for row in labels if names[row] and (not has_headings or LEGAL_FORMS.search(names[row].lower()))}
     labelled = {row for row in labels if row in bare or (row > 1 and (row in plain or row not in firms))}
-    unlabelled = (sparse - labelled or (bare if has_headings and len(bare) == len(table) else set())) - labelled
-    if not (labelled or unlabelled or (table.above and table.rows)):
-        return
-    sums = _Sums(table, exposure, labelled | unlabelled)
     titles = {row for row in sparse if is_missing(cell_text(table.rows[row][exposure]))}
-    totals = labelled | sums.headings(unlabelled - titles, labelled | titles, sparse)
+    totals = labelled
+    for suspected in (sparse, narrow, searched) if has_headings else ():  # A heading may have averages.
+        if (rows := suspected - labelled - titles) and totals == labelled:
+            totals = totals | _Sums(table, exposure, labelled | suspected).headings(rows, labelled | titles, sparse)
+    if not (totals or titles or (table.above and table.rows)):
+        return
+    sums = _Sums(table, exposure, totals | sparse)
     wrong = sums.unmatched(labelled, totals | titles)
-    obligors = wrong - (plain & bare) - {row for row in wrong & sparse if MENTIONS_TOTAL.search(labels[row])}
+    obligors = wrong - (plain & bare) - shares - {row for row in wrong & sparse if MENTIONS_TOTAL.search(labels[row])}
     for row in sorted(obligors & (plain | bare))[:10]:
         table.note(f"{names[row]!r} on line {table.lines[row]} is no sum of other rows, so it is an obligor")
     sums.reconcile(sorted(wrong - obligors), totals - obligors)
@@ -106,16 +112,20 @@ class _Sums:
 
     def headings(self, rows: set[int], labelled: set[int], sparse: set[int]) -> set[int]:
         """Those of the unlabelled `rows` that are totals: a labelled one needs them to be, or they divide the table."""
+        edges = {*sorted(rows)[:40], *sorted(rows)[-40:]}  # Headings start near one end, which is quick to test.
+        if len(rows) > _MOST_UNLABELLED or not any(self._runs(edges, labelled, step) for step in (1, -1)):
+            return set()
         off = len(self.unmatched(labelled, labelled))
         tries = []
-        for least, step, twice in product((1, 2), (1, -1), (True, False)) if 0 < len(rows) <= _MOST_UNLABELLED else ():
+        for least, step, twice in product((1, 2), (1, -1), (True, False)):
             found = self._runs(rows, labelled, step, least, twice)
             found |= self._runs(sparse & set(sorted(rows)[::step][-1:]), {*labelled, *found}, -step, 2)
             long = [row for row, run in found.items() if set(self._values[run]) - {0, self._values[row]}]
             outside = set(range(len(self._values))).difference(*found.values(), found, labelled, sparse)
-            divides = not outside and (bool(long) if sparse & rows else len(long) > 1 and not self._are_round)
+            is_no_chance = not self._are_round and (len(long) > 1 or any(len(found[row]) > 2 for row in long))
+            divides = not outside and (bool(long) if rows <= sparse else is_no_chance)
             tries.append((len(self.unmatched(labelled, {*labelled, *found})) - divides, -len(long), set(found), long))
-        still_off, _, best, long = min(tries, key=lambda one: one[:2], default=(off, 0, set(), []))
+        still_off, _, best, long = min(tries, key=lambda one: one[:2])
         if still_off >= off and (off or not labelled) and (doubts := set(long) & {0, *sparse}):
             self._table.note(f"line {self._table.lines[min(doubts)]} is the sum of rows beside it, but is an obligor")
         return best if still_off < off else set()

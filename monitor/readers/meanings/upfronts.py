@@ -8,8 +8,8 @@ from filters.numerics.arrays import Floats
 from monitor.readers.tables.headers import tenor_of, words
 from monitor.readers.tables.table import Table
 
-_SAYS_UPFRONT = re.compile(r"up.?front|\b(puf|pts|(?<!basis )points)\b")
-_CONVENTION = re.compile(rf".*(?P<upfront>{_SAYS_UPFRONT.pattern})|.*(?P<price>price)|.*(?P<spread>spread|bp|run)")
+_SAYS_UPFRONT = re.compile(r"up.?front|\b(puf|upf|pts|(?<!basis )points)\b")
+_CONVENTION = re.compile(rf".*(?P<upfront>{_SAYS_UPFRONT.pattern})|.*(?P<price>price)|.*(?P<spread>spre?a?d|bp|run)")
 
 
 def are_fixed_coupons(values: Floats) -> bool:

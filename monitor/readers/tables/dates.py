@@ -2,29 +2,19 @@
 
 import re
 import unicodedata
+from contextlib import suppress
 from dataclasses import dataclass
-from datetime import UTC, datetime, timedelta, timezone
+from datetime import UTC, datetime, time, timedelta, timezone
 
 from monitor.domain.times import DAY, SECOND, parse_instant, to_instant
 from monitor.readers.account import shorten
 from monitor.readers.formats.cells import is_missing
 from monitor.readers.tables.numbers import AmbiguousColumnError
 
-_MONTH_NAMES = (
-    "jan january januar janv",
-    "feb february februar févr",
-    "mar march mär märz mrz mars",
-    "apr april avr",
-    "may mai",
-    "jun june juni juin",
-    "jul july juli juil",
-    "aug august août",
-    "sep sept september",
-    "oct october okt oktober",
-    "nov november",
-    "dec december dez dezember déc",
-)
-_MONTHS = {name: number for number, names in enumerate(_MONTH_NAMES, 1) for name in names.split()}
+_MONTH_NAMES = """jan january januar janv, feb february februar févr, mar march mär märz mrz mars, apr april avr,
+    may mai, jun june juni juin, jul july juli juil, aug august août, sep sept september, oct october okt oktober,
+    nov november, dec december dez dezember déc"""
+_MONTHS = {name: number for number, names in enumerate(_MONTH_NAMES.split(","), 1) for name in names.split()}
 _ZONE_HOURS = {"z": 0, "utc": 0, "gmt": 0, "est": -5, "edt": -4, "pst": -8, "pdt": -7, "cet": 1, "cest": 2, "jst": 9}
 _CLOCK = re.compile(
     r"(?:,? +|t|:)(?P<hour>\d\d?):(?P<minute>\d\d)(?::(?P<second>\d\d)(?:[.,](?P<part>\d+))?)? ?(?P<half>[ap]m)?"
@@ -59,11 +49,9 @@ def looks_like_date(text: str) -> bool:
     if len(text) > 50 or not re.search(r"\d", text) or re.fullmatch(r"[\d.]{1,7}|\d*\.?\d*", text):
         return False
     for order in ("dmy", "mdy"):
-        try:
+        with suppress(ValueError):
             parse_date(text, order)
-        except ValueError:
-            continue
-        return True
+            return True
     return False
 
 
@@ -134,11 +122,9 @@ def parse_date(text: str, order: str | None = None, pivot: int = EVENT_PIVOT) ->
     >>> {parse_date(text) // DAY for text in spellings}
     {14137}
     """
-    try:
-        if _ISO_DAY.match(text):
+    if _ISO_DAY.match(text):
+        with suppress(ValueError):
             return parse_instant(text)
-    except ValueError:
-        pass
     plain = " ".join(unicodedata.normalize("NFKC", text).lower().split())
     try:
         if re.fullmatch(r"\d+([.,]\d+)?", plain):
@@ -195,11 +181,5 @@ def _at_time(day: datetime, clock: re.Match[str]) -> datetime:
         hour = hour % 12 + 12 * (clock["half"] == "pm")
     offset = timedelta(hours=int(clock["hours"] or 0), minutes=int(clock["minutes"] or 0))
     zone = timedelta(hours=_ZONE_HOURS[clock["zone"] or "z"]) + (-offset if clock["sign"] == "-" else offset)
-    microsecond = int((clock["part"] or "").ljust(6, "0")[:6])
-    return day.replace(
-        hour=hour,
-        minute=int(clock["minute"]),
-        second=int(clock["second"] or 0),
-        microsecond=microsecond,
-        tzinfo=timezone(zone),
-    )
+    micros = int((clock["part"] or "").ljust(6, "0")[:6])
+    return datetime.combine(day, time(hour, int(clock["minute"]), int(clock["second"] or 0), micros), timezone(zone))

@@ -11,6 +11,7 @@ from monitor.readers.fields import SPELLINGS
 _FIELD_OF = {key: name for name, keys in reversed(SPELLINGS.items()) for key in keys}
 
 CURRENCIES = "USD EUR GBP JPY CHF CAD AUD NZD SEK NOK DKK CNY HKD SGD INR KRW BRL MXN ZAR PLN".split()  # noqa: SIM905
+CURRENCIES += "CNH TWD IDR MYR THB PHP TRY RUB CZK HUF RON ILS AED SAR CLP COP PEN ARS EGP NGN".split()  # noqa: SIM905
 _UNIT_WORDS = {
     "percent": r"%|\b(pct|percent|percentage|per cent|(?<!basis )points|pts|puf)\b",
     "bp": r"\b(bps?|basis points?)\b",

@@ -15,7 +15,7 @@ from monitor.readers.tables.headers import CURRENCIES, field_of, tenor_of
 from monitor.readers.tables.numbers import looks_like_number
 
 HEADER_WITHIN = 100
-MENTIONS_TOTAL = re.compile(r"\b(sub)?totals?\b|^(sum|summe|gesamt|all)\b|^net assets", re.IGNORECASE)
+MENTIONS_TOTAL = re.compile(r"\b(sub)?total[se]?\b|^(sum|\w*summe|gesamt|totaal|all)\b|^net assets", re.IGNORECASE)
 
 _NOTE = re.compile(
     r"[#*©†]|//|```|[-=_]{3}|\(?\d+ (rows?|records?)\b|(sources?|notes?|disclaimer|copyright|generated|exported|printed"
@@ -137,17 +137,9 @@ def _longest_table(grid: Grid, first: int, account: Account) -> tuple[int, int]:
     """The header's row and the end of the grid's longest table. Some fund exports hold several, one under another."""
     rows = grid.rows
     gaps = [at for at, row in enumerate(rows[:-1]) if len(row) - row.count("") < 2 + (len(rows[at + 1]) > 4)]
-    starts = sorted(
-        {first}
-        | {
-            at + 1
-            for at in gaps
-            if filled(rows[at + 1]) != filled(rows[first])
-            and not any(map(_is_value, filled(rows[at + 1])))
-            and (_known_fields(rows[at + 1]) or 0) >= 2
-            and abs(at + 1 - first) > 1
-        }
-    )
+    labels = (at + 1 for at in gaps if abs(at + 1 - first) > 1 and not any(map(_is_value, filled(rows[at + 1]))))
+    others = (at for at in labels if filled(rows[at]) != filled(rows[first]) and (_known_fields(rows[at]) or 0) >= 2)
+    starts = sorted({first, *others})
     tables = list(zip(starts, [*starts[1:], len(rows)], strict=True))
     longest = max(tables, key=lambda table: table[1] - table[0])
     for start, end in tables:

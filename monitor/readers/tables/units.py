@@ -111,7 +111,7 @@ def _share_unit(table: Table, field: str, column: int, numbers: Numbers) -> str:
         table.note(f"column {table.label(column)!r} was read as percent: all its values are above 1")
         return "percent"
     # A lone stray recovery is a bad row; anything more puts the unit of the other rows in doubt.
-    if len(large) > (len(rows) // 4 if field == "recovery" else 0):
+    if (bare[large] > 1.5).sum() > len(rows) // 4 if field == "recovery" else len(large):
         raise _ambiguous_unit(table, field, large[0], column, "is above 1, so it is not a fraction")
     if field == "pd" and (median := np.median(bare[rows])) > LARGEST_MEDIAN_PD:
         table.note(f"pds were read as fractions, with a median of {median:.0%}; if in percent, pass --unit pd=percent")

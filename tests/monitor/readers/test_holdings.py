@@ -183,3 +183,29 @@ def test_a_frame_is_read_like_its_file(files):
     expected = files.portfolio(text, **RATED).version
     for rows in (frame, frame.set_index("Name"), frame.convert_dtypes()):
         assert read_portfolio(rows, files.options(**RATED)).version == expected
+
+
+@pytest.mark.parametrize(
+    ("header", "first", "second"), [("yyyymm", "202401", "202402"), ("COB", "20240131", "20240229")]
+)
+def test_snapshots_may_be_dated_by_numbers(files, header, first, second):
+    text = f"Borrower,{header},EAD,PD\nA,{first},100,0.01\nB,{first},200,0.02\nA,{second},98,0.01\n"
+    assert files.portfolio(text).exposure.tolist() == [98]
+
+
+@pytest.mark.parametrize(("header", "first", "second"), [("Fiscal Year", 2022, 2023), ("Scenario", "base", "adverse")])
+def test_a_book_that_is_listed_again_without_a_date_gets_a_notice(files, header, first, second):
+    rows = "".join(f"{name},{value},100,0.01\n" for value in (first, second) for name in "AB")
+    files.portfolio(f"Borrower,{header},EAD,PD\n{rows}")
+    assert f"were added up; --where '{header}=...' keeps one" in files.notices
+
+
+@pytest.mark.parametrize("columns", ["Rating (national scale)\nA,1,AAA", "Rating,Rating Scale\nA,1,AAA,National"])
+def test_a_header_or_a_column_may_say_that_the_scale_is_national(files, columns):
+    with refused("national scale", "--ratings"):
+        files.portfolio(f"name,exposure,{columns}\n")
+
+
+def test_rows_that_their_rating_puts_in_default_are_named(files):
+    files.portfolio("name,exposure,rating\nAlder,1,BB\nBirch,2,D\n")
+    assert "rated as in default: 'Birch'" in files.notices

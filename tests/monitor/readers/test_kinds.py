@@ -18,6 +18,9 @@ from tests.support.files import refused
         ("Month,Chapter 7,Chapter 11\n2020-01,400,600\n", ["no column of names"]),
         ("Share prices\n\nDate,AAPL,MSFT\n2020-01-02,75.1,160.6\n", ["no column of names"]),
         ("Bank Name,Borrower,Closing Date\nA,B,2023-02-15\n", ["not what happened"]),
+        ("Bank Name,Branch,Closing Date\nA,High St,2023-02-15\n", ["not what happened"]),
+        ("Issuer,Closing Date,Spread\nA,2023-02-15,350\n", ["unknown figures"]),
+        ("Borrower,Closing Date,Commitment,Recovery Rate\nA,2023-02-15,500,0.6\n", ["unknown figures"]),
         ("name,default date\nA,19783\n", ["line 2", "1970", "1960", "--dates 1970"]),
         ("date,name,upfront\n2024-06-20,A,35\n", ["no coupon column", "--set coupon="]),
         ("date,name,tenor,price\n2024-06-20,A,5y,71.5\n", ["could be upfronts or prices"]),
@@ -47,6 +50,7 @@ def test_day_numbers_count_from_the_year_given_where_that_is_in_doubt(files, epo
         ("bankrupt", "no", "yes"),
         ("loan_status", "Fully Paid", "Charged Off"),
         ("Status", "Performing", "Default"),
+        ("Ausfall", "nein", "ja"),
         ("def_12m", "FALSE", "TRUE"),
         ("Rating", "BB+", "SD"),
     ],
@@ -59,11 +63,32 @@ def test_only_the_rows_of_a_panel_that_say_so_default(files, header, no, yes):
         assert files.values(text, "type", "name") == [("default", "B")]
 
 
-def test_a_flag_under_an_unknown_header_is_asked_about(files):
-    text = "name,date,y\nA,2023-12-31,0\nB,2023-12-31,1\n"
-    with refused("--where 'y=1'"):
+@pytest.mark.parametrize(
+    ("header", "no", "yes"), [("y", "0", "1"), ("survived", "1", "0"), ("no_default", "1", "0"), ("Stage", "1", "3")]
+)
+def test_a_flag_under_an_unknown_header_is_asked_about(files, header, no, yes):
+    text = f"name,date,{header}\nA,2023-12-31,{no}\nB,2023-12-31,{yes}\n"
+    with refused(f"--where '{header}=VALUE'", "that means default"):
         files.events(text, set="type=default")
-    assert files.values(text, "name", set="type=default", where="y=1") == [("B",)]
+    assert files.values(text, "name", set="type=default", where=f"{header}={yes}") == [("B",)]
+
+
+def test_the_loans_of_a_tape_that_have_no_date_of_default_did_not_default(files):
+    text = "name,balance,default date\nA,5,\nB,6,2023-12-13\nC,7,\n"
+    assert files.values(text, "type", "name") == [("default", "B")]
+
+
+def test_unknown_columns_are_spreads_only_if_a_book_holds_one_of_them(files):
+    text = "Date,Umsatz,Mitarbeiter\n2020-01-02,690,120\n"
+    with refused("no column of names"):
+        files.events(text, held=["Alder"])
+    assert files.values(text, "name", held=["UMSATZ"]) == [("Umsatz",), ("Mitarbeiter",)]
+
+
+def test_later_dates_under_an_unknown_header_are_the_quotes_maturities(files):
+    rows = "2024-06-20,A,2025-06-20,60\n2024-06-20,A,2029-06-20,150\n"
+    assert files.values("date,name,Scadenza,bp\n" + rows, "maturity") == [("2025-06-20",), ("2029-06-20",)]
+    assert files.values("date,name,Updated,bp\n2023-12-31,A,2024-01-02,60\n", "tenor") == [("5y",)]
 
 
 def test_a_flag_about_the_kind_of_default_drops_none(files):
@@ -71,7 +96,7 @@ def test_a_flag_about_the_kind_of_default_drops_none(files):
     assert files.values(text, "name") == [("A",), ("B",)]
 
 
-@pytest.mark.parametrize("cell", ["#DIV/0!", "half", "-1", "140", "30-50"])
+@pytest.mark.parametrize("cell", ["#DIV/0!", "half", "-1", "140", "1.35", "30-50"])
 def test_a_bad_recovery_loses_neither_a_default_nor_a_quote(files, cell):
     text = f"name,default date,recovery\nA,2020-01-02,0.3\nB,2020-01-03,{cell}\n"
     assert files.values(text, "name", "recovery") == [("A", 0.3), ("B", None)]

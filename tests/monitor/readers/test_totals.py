@@ -60,6 +60,25 @@ def test_a_holding_without_details_stays_under_its_heading(files):
     assert exposures(files, DETAILED + rows) == [400, 300, 50]
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Name,Rating,Market Value\nHigh,AA,700\nA,AA,451\nB,AA,249\nLow,BB,300\nC,BB,171\nD,BB,129\n",
+        "Name,ISIN,Price,Market Value\nFood,,99,700\nA,X1,98,451\nB,X2,99,249\nOil,,91,300\nC,X3,90,171\nD,X4,92,129\n",
+        "Name,Market Value\nPortfolio,1000\nA,451\nB,249\nC,171\nD,129\n",
+        "Name,Market Value\nA,451\nB,249\nC,171\nD,129\nYhteensä,1000\n",
+    ],
+)
+def test_a_total_needs_no_known_label_and_may_carry_averages(files, text):
+    assert exposures(files, text) == [451, 249, 171, 129]
+
+
+def test_a_heading_with_its_share_of_the_fund_is_reconciled(files):
+    rows = "Corporates (70%),,,750\nA,X1,4,451\nB,X2,3,249\nSovereigns - 30.0%,,,300\nC,X3,1,300\n"
+    assert exposures(files, DETAILED + rows) == [451, 249, 300]
+    assert "750, is not the sum of its rows, 700: they differ by 50" in files.notices
+
+
 def test_totals_may_be_off_by_rounding(files):
     rows = "Bonds,,,1000.01\nA,X1,1,333.33\nB,X2,1,333.33\nC,X3,1,333.34\nGrand Total,,,1000.01\n"
     assert exposures(files, DETAILED + rows) == [333.33, 333.33, 333.34]
