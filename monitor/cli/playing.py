@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from itertools import chain
 from pathlib import Path
 from typing import Self
@@ -15,6 +16,7 @@ from monitor.engine.replay import RejectCollector, placed_cause
 from monitor.engine.state import MarketState
 from monitor.readers.account import printable
 from monitor.readers.matching import near_misses
+from monitor.readers.options import ReadOptions
 from monitor.settings.setup import Setup
 
 REJECTS_SHOWN = 10
@@ -39,6 +41,17 @@ class FileProgress(RejectCollector):
     def has_read(self, size: int) -> None:
         self._read += size
         self._on_progress(self._read, self._size)
+
+
+@contextmanager
+def notices_afterwards(reading: ReadOptions) -> Iterator[ReadOptions]:
+    """Options whose notices about files wait for the end of the block, so that those about the result come first."""
+    held: list[str] = []
+    try:
+        yield replace(reading, notify=held.append)
+    finally:
+        for notice in held:
+            reading.notify(notice)
 
 
 def check_until(setup: Setup, until: int | None) -> None:

@@ -8,7 +8,7 @@ from pathlib import Path
 import click
 
 from monitor.cli import options
-from monitor.cli.playing import FileProgress, check_until, print_notices
+from monitor.cli.playing import FileProgress, check_until, notices_afterwards, print_notices
 from monitor.cli.reading import reading_options
 from monitor.engine.assessment import AssessedState
 from monitor.engine.given_books import GivenBooks
@@ -40,16 +40,19 @@ def command(
     reading: ReadOptions,
 ) -> None:
     """Play history from files, and print the report."""
-    books = GivenBooks.read(portfolio, load_settings(config), reading)
-    setup = books.setup
-    setup.require_market(market)
-    check_until(setup, until)
-    with FileProgress.shown(files) as progress:
-        sources = [books.holdings_file(), *books.event_files(files, reading)]
-        play = partial(play_files, files=sources, until=until, observer=progress)
-        assessed = _recorded(setup, play, db)[market] if db else _in_memory(setup, play).assessed(market)
-        results = assessed.all_results()
-    print_notices([assessed.state], until, progress)
+    with notices_afterwards(reading) as reading:
+        books = GivenBooks.read(portfolio, load_settings(config), reading)
+        setup = books.setup
+        setup.require_market(market)
+        check_until(setup, until)
+        with FileProgress.shown(files) as progress:
+            sources = [books.holdings_file(), *books.event_files(files, reading)]
+            play = partial(play_files, files=sources, until=until, observer=progress)
+            assessed = _recorded(setup, play, db)[market] if db else _in_memory(setup, play).assessed(market)
+            results = assessed.all_results()
+        if files and not assessed.state.counts.accepted:
+            click.echo("No event was taken from the files, so the figures rest on the portfolio alone.", err=True)
+        print_notices([assessed.state], until, progress)
     report = market_report(assessed.state, results)
     if as_json:
         options.print_json(report)

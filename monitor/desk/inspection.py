@@ -13,6 +13,7 @@ from monitor.domain.errors import InputError
 from monitor.domain.events import CreditEvent, Index, RareEvent, RatingChange
 from monitor.domain.times import format_instant, format_term, wall_clock
 from monitor.engine.given_books import GivenBooks, share_ratings
+from monitor.engine.headline_notices import headline_notices
 from monitor.engine.notices import DataNotice, data_notices
 from monitor.engine.replay import EventFile, Replay, ReplayObserver, placed_cause, play_files
 from monitor.engine.state import arrange
@@ -193,8 +194,8 @@ class _Inspector(ReplayObserver):
         if replay.facts(market).latest is None and self._settings.start is None:
             replay.apply(Batch.tick(market, wall_clock()))
         facts = replay.facts(market)
-        holdings, _, _ = arrange(self._setup, market, facts, None)
-        return data_notices(self._setup, facts, holdings)
+        holdings, _, as_of = arrange(self._setup, market, facts, None)
+        return headline_notices(self._setup, holdings, facts.quotes, as_of) + data_notices(self._setup, facts, holdings)
 
     def will_apply(self, day: int, batch: Batch) -> None:
         self._tallies[batch.source][1].add(batch)

@@ -17,6 +17,9 @@ from monitor.ingest.scanner import text_hash
 from monitor.settings.setup import Setup
 
 NoticeKind = Literal[
+    "empty",
+    "matured",
+    "unmatched_quotes",
     "portfolio_file",
     "missed_records",
     "exposure_jump",

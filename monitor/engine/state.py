@@ -23,6 +23,7 @@ from monitor.engine.counted_defaults import CountedDefault
 from monitor.engine.evidence_notices import evidence_notices
 from monitor.engine.facts import Counts, Facts
 from monitor.engine.fold import FilterState, Fold, begin, refold
+from monitor.engine.headline_notices import headline_notices
 from monitor.engine.holdings import Holdings, KeyedLink, hold, keyed_links
 from monitor.engine.notices import DataNotice, data_notices
 from monitor.engine.quoted_curves import QuotedCurves, match_quotes
@@ -112,7 +113,11 @@ class MarketState:
 
     @cached_property
     def notices(self) -> list[DataNotice]:
-        return data_notices(self.setup, self.facts, self.holdings) + evidence_notices(self.timeline, self.fold.now)
+        return [
+            *headline_notices(self.setup, self.holdings, self.facts.quotes, self.as_of),
+            *data_notices(self.setup, self.facts, self.holdings),
+            *evidence_notices(self.timeline, self.fold.now),
+        ]
 
     @cached_property
     def curves(self) -> QuotedCurves:
