@@ -9,6 +9,7 @@ TOPICS = (
     "recompute",
     "likelihood",
     "bootstrap",
+    "spreads",
     "replay",
     "reading",
     "desk",
