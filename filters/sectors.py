@@ -92,6 +92,10 @@ class SectorFactors(NamedTuple):
         kept = math.exp(-self.forgetting * day.years)
         return self._replace(defaults=kept * defaults, expected=kept * (self.expected + expected))
 
+    def factors(self) -> dict[str, float]:
+        """Give each sector's mean factor now, by its name."""
+        return dict(zip(self.names, self.law(0.0).mean.tolist(), strict=True))
+
     def summary(self) -> dict[str, PlainData]:
         """Give each sector's entry in the report, by its name."""
         columns = (self.law(0.0).mean.tolist(), self.defaults.tolist(), self.expected.tolist())

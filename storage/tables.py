@@ -171,6 +171,7 @@ evidence = Table(
     Column("spread_index", Double),
     Column("index_level", Double),
     required("levels", JSON),
+    Column("sector_factors", JSON),
 )
 
 beliefs = Table(

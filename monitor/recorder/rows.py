@@ -77,8 +77,9 @@ def _daily(state: MarketState, stored: MarketState | None) -> Iterator[Replaceme
             "spread_index": math.exp(index[day].log_index) if day in index else None,
             "index_level": seen.closes.get(MAIN_INDEX),
             "levels": seen.closes,
+            "sector_factors": sectors.factors() if sectors else {},
         }
-        for day, (seen, *_) in days.items()
+        for day, (seen, _, sectors) in days.items()
     ]
     beliefs = [
         {"day": to_date(day), "model": model, "summary": summary, **_numbers(summary, "weight", "factor", "intensity")}

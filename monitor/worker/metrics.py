@@ -13,6 +13,7 @@ from prometheus_client.registry import Collector
 from monitor.domain.figures import AVERAGE, MEASURES, level_key
 from monitor.domain.times import SECOND
 from monitor.engine.notices import NoticeKind
+from monitor.engine.report import universe_report
 from monitor.engine.state import MarketState
 from storage.records import Snapshot
 
@@ -37,6 +38,8 @@ HELP = {
     "model_intensity": "The model's filtered rate of events a year.",
     "model_belief": "The probability of a hidden state.",
     "model_value": "Any other number in the model's entry of the report. A flag is 0 or 1.",
+    "sector_factor": "The sector's own multiplier on its names' hazards.",
+    "universe_hazard": "The defaults a year, at factor 1, of the listed names and of those outside the books.",
     "numerical_error": "The published numerical error of the book's figures, by source.",
     "snapshot_timestamp_seconds": "When the book's newest snapshot was published.",
 }
@@ -114,6 +117,11 @@ def market_samples(state: MarketState) -> Iterator[MetricSample]:
         yield MetricSample("data_age_seconds", {**market, "type": event_type}, time.time() - newest / SECOND)
     for model, summary in state.ensemble.summary().items():
         yield from _model_samples({**market, "model": model}, summary)
+    for sector, factor in (state.ensemble.sectors.factors() if state.ensemble.sectors else {}).items():
+        yield MetricSample("sector_factor", {**market, "sector": sector}, factor)
+    universe = universe_report(state)
+    yield MetricSample("universe_hazard", {**market, "names": "listed"}, universe["listed"])
+    yield MetricSample("universe_hazard", {**market, "names": "outside"}, universe["outside"])
 
 
 def book_samples(snapshot: Snapshot) -> Iterator[MetricSample]:

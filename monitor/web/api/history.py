@@ -72,6 +72,7 @@ class EvidenceRow(TypedDict):
     spread_index: float | None
     index_level: float | None
     levels: dict[str, float]
+    sector_factors: dict[str, float] | None
 
 
 class DefaultRow(TypedDict):
