@@ -11,6 +11,7 @@ from monitor.domain.money import format_money
 from monitor.engine.report import Document
 from monitor.readers.account import printable
 
+TOP_SECTORS = 3
 TOP_NAMES = 10
 
 
@@ -49,6 +50,10 @@ def print_report(report: Document) -> None:
         for name, model in report["models"].items()
     )
     console.print(table("Models", ["Model", "Beliefs", "Weight", "Factor"], models, text_columns=2))
+    ranked = sorted(report["sectors"].items(), key=lambda entry: -entry[1]["factor"])[:TOP_SECTORS]
+    if ranked:
+        factors = ", ".join(f"{sector} {one['factor']:.2f}" for sector, one in ranked)
+        console.print(plain(f"Highest sector factors: {factors}."), "")
     for name, book in report["books"].items():
         console.print(_risk_table(name, book))
         if "spread_risk" in book:
@@ -73,7 +78,17 @@ def _risk_table(name: str, book: Document) -> Table:
     title = (
         f"Book {name}: exposure {format_money(book['exposure'])}, realised loss {format_money(book['realized_loss'])}"
     )
-    return table(title, ["Horizon", "Expected loss", *_tail_cells(next(iter(book["horizons"].values())))], rows)
+    made = table(title, ["Horizon", "Expected loss", *_tail_cells(next(iter(book["horizons"].values())))], rows)
+    horizon = _main_horizon(book)
+    by_level = book["horizons"][horizon]["ttc_var"]
+    ttc_var = ", ".join(f"{format_money(var)} at {percent(level)}" for level, var in by_level.items())
+    made.caption = f"{horizon} VaR through the cycle: {ttc_var}. IRB capital: {format_money(book['irb_capital'])}"
+    made.caption_justify = "left"
+    return made
+
+
+def _main_horizon(book: Document) -> str:
+    return "1y" if "1y" in book["horizons"] else str(next(reversed(book["horizons"])))
 
 
 def _spread_table(risk: Document) -> Table:
@@ -98,7 +113,7 @@ def _tail_cells(risk: Document) -> dict[str, str]:
 
 
 def _names_table(book: Document) -> Table:
-    horizon = "1y" if "1y" in book["horizons"] else next(reversed(book["horizons"]))
+    horizon = _main_horizon(book)
     level = next(iter(book["horizons"][horizon]["es"]))
     ranked = sorted(book["names"].items(), key=lambda entry: -entry[1]["es_contribution"][horizon][level])
     rows = (

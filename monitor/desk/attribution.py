@@ -67,7 +67,7 @@ def explained_figures(figures: Iterable[Figure | FigureRow]) -> Figures:
 
 def explained_results(results: BookResults | None) -> Figures:
     """The explained figures of a book's results. None, for a book that a state lacks, gives no figures."""
-    return explained_figures(figures_of(results)) if results else {}
+    return explained_figures(figures_of(results, lambda measure: measure.explained)) if results else {}
 
 
 def combined(one: Figures, other: Figures, sign: float = 1.0) -> Figures:

@@ -28,6 +28,8 @@ Sort = Literal[
     "expected_loss",
     "es_contribution",
     "es_share",
+    "ttc_var_contribution",
+    "irb_capital",
     "pd",
     "hazard",
     "implied_hazard",
@@ -62,6 +64,8 @@ class DefaultRiskFields(TypedDict):
     expected_loss: float
     es_contribution: float
     es_share: float
+    ttc_var_contribution: float
+    irb_capital: float
     pd: float
     hazard: float
     implied_hazard: float | None
@@ -178,6 +182,8 @@ def name_columns(view: BookView) -> Columns:
         "expected_loss": view.risk.expected_losses(),
         "es_contribution": view.es_contribution,
         "es_share": view.es_share,
+        "ttc_var_contribution": view.results.long_run.contributions(view.horizon, view.level),
+        "irb_capital": view.results.long_run.irb_capital,
         "pd": view.risk.default_probability(),
         "hazard": state.hazard[obligors],
         "implied_hazard": state.curves.implied_hazard[obligors],

@@ -121,6 +121,19 @@ class TailMeasure(Measure):
 
 
 @dataclass(frozen=True)
+class LongRunMeasure(TailMeasure):
+    """A number for each horizon and confidence level, under the models' long-run average alone."""
+
+    value: Callable[[BookResults], dict[str, dict[float, float]]]  # type: ignore[assignment]
+    explained: bool = False
+
+    def figures(self, results: BookResults) -> Iterator[Figure]:
+        for horizon, by_level in self.value(results).items():
+            for level, value in by_level.items():
+                yield self._figure(value, horizon, level)
+
+
+@dataclass(frozen=True)
 class SpreadMeasure(Measure):
     """One number for a book that has spread risk. Other books lack it."""
 
@@ -313,12 +326,28 @@ _DECLARED = (
         lambda losses, level: losses.es[level],
         by_name=lambda results, horizon, level: results.horizons[horizon].es_contributions(level),
     ),
+    LongRunMeasure(
+        "ttc_var",
+        "through-the-cycle VaR",
+        "Value at risk at the portfolio's pds, with nothing known of the cycle",
+        lambda results: results.long_run.var,
+        by_name=lambda results, horizon, level: results.long_run.contributions(horizon, level),
+    ),
+    BookMeasure(
+        "irb_capital",
+        "IRB capital",
+        "Capital by Basel's formula for corporate exposures",
+        lambda results: results.long_run.irb_capital.sum(),
+        explained=False,
+        by_name=lambda results, *_: results.long_run.irb_capital,
+    ),
 )
 MEASURES: dict[str, Measure] = {measure.name: measure for measure in (*_DECLARED, *_SPREAD_MEASURES)}
 
 
-def figures_of(results: BookResults) -> list[Figure]:
-    return [figure for measure in MEASURES.values() for figure in measure.figures(results)]
+def figures_of(results: BookResults, wanted: Callable[[Measure], bool] = lambda measure: True) -> list[Figure]:
+    """A book's figures. Those of a measure that is not `wanted` are not worked out."""
+    return [figure for measure in filter(wanted, MEASURES.values()) for figure in measure.figures(results)]
 
 
 def level_key(level: float) -> str:

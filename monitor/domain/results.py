@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Generic, NamedTuple, TypeVar
+from typing import Generic, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -46,6 +46,21 @@ class HorizonRisk:
 
 BookRisk = dict[str, HorizonRisk]
 """Keyed by horizon, as the settings spell it."""
+
+
+class LongRunResults(Protocol):
+    """The figures of a book that no evidence and no quote moves."""
+
+    @property
+    def irb_capital(self) -> Floats:
+        """For each name of the book."""
+
+    @property
+    def var(self) -> dict[str, dict[float, float]]:
+        """Through the cycle, by horizon and level."""
+
+    def contributions(self, horizon: str, level: float) -> Floats:
+        """The names' shares of that VaR, which follow their contributions to the same law's ES."""
 
 
 class PnlCauses(NamedTuple, Generic[Amount]):
@@ -123,6 +138,7 @@ class BookResults:
     """Days since 1970-01-01."""
     realized_loss: float
     horizons: BookRisk
+    long_run: LongRunResults
     spreads: SpreadResults | None = None
     """None for a book with nothing to value."""
 

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 from monitor.domain.books import Book
 from monitor.domain.results import BookResults
+from monitor.engine.long_run import LongRunRisk
 from monitor.engine.spread_results import spread_results
 from monitor.engine.state import MarketState
 from monitor.risk.assess import Assessor
@@ -17,7 +18,8 @@ def assess_book(
     """The results of any rows under a state's beliefs. `weights` replace those that the models have earned."""
     outlook = state.outlook if weights is None else replace(state.outlook, weights=weights)
     realized_loss = state.holdings.realized_losses.get(book.name, 0.0)
-    return BookResults(book, state.today, realized_loss, assessor.assess(book, outlook), spread_results(state, book))
+    risk = assessor.assess(book, outlook)
+    return BookResults(book, state.today, realized_loss, risk, LongRunRisk(state, book), spread_results(state, book))
 
 
 class Assessors:

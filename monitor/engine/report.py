@@ -7,7 +7,16 @@ from typing import Annotated, Any, Generic, Literal, NotRequired, TypedDict, Typ
 import numpy as np
 from msgspec import Meta
 
-from monitor.domain.figures import MEASURES, BookMeasure, Measure, TailMeasure, figures_of, level_key, nested
+from monitor.domain.figures import (
+    MEASURES,
+    BookMeasure,
+    LongRunMeasure,
+    Measure,
+    TailMeasure,
+    figures_of,
+    level_key,
+    nested,
+)
 from monitor.domain.results import BookResults, HorizonRisk, SpreadResults
 from monitor.domain.times import DAY, format_instant
 from monitor.engine.notices import NoticeKind
@@ -46,7 +55,7 @@ def at_horizon(measure: Measure, value: Any) -> Any:
     return dict[str, value] if isinstance(measure, TailMeasure) else value
 
 
-@with_measures(lambda measure: at_horizon(measure, float))
+@with_measures(lambda measure: None if isinstance(measure, LongRunMeasure) else at_horizon(measure, float))
 class HorizonFigures(TypedDict):
     """A measure that has a confidence level is keyed by it."""
 
@@ -56,6 +65,7 @@ class WorstModel(TypedDict):
     var: float
 
 
+@with_measures(lambda measure: at_horizon(measure, float))
 class HorizonReport(HorizonFigures):
     """`error` is the relative numerical error of VaR and ES by source; the total is the sum."""
 
@@ -118,6 +128,8 @@ class NameReport(NameSpreadReport):
     implied_hazard: float | None
     pd: dict[str, float]
     es_contribution: dict[str, dict[str, float]]
+    ttc_var_contribution: dict[str, dict[str, float]]
+    irb_capital: float
     curve_error: NotRequired[str]
 
 
@@ -267,10 +279,9 @@ def _names(state: MarketState, results: BookResults) -> dict[str, NameReport]:
     curves = state.curves
     labels = state.holdings.names
     pds = {horizon: figures.default_probability().tolist() for horizon, figures in risk.items()}
-    shares = {
-        horizon: {level_key(level): figures.es_contributions(level).tolist() for level in figures.measures.es}
-        for horizon, figures in risk.items()
-    }
+    es = _contributions(MEASURES["es"], results)
+    ttc_var = _contributions(MEASURES["ttc_var"], results)
+    capital = results.long_run.irb_capital.tolist()
     columns = (results.exposures, state.hazard[obligors], curves.implied_hazard[obligors], curves.quoted[obligors])
     rows = zip(obligors.tolist(), *(column.tolist() for column in columns), strict=True)
     names: dict[str, NameReport] = {
@@ -279,10 +290,9 @@ def _names(state: MarketState, results: BookResults) -> dict[str, NameReport]:
             "hazard": hazard,
             "implied_hazard": implied if quoted else None,
             "pd": {horizon: values[place] for horizon, values in pds.items()},
-            "es_contribution": {
-                horizon: {level: values[place] for level, values in by_level.items()}
-                for horizon, by_level in shares.items()
-            },
+            "es_contribution": es[place],
+            "ttc_var_contribution": ttc_var[place],
+            "irb_capital": capital[place],
         }
         for place, (obligor, exposure, hazard, implied, quoted) in enumerate(rows)
     }
@@ -293,6 +303,19 @@ def _names(state: MarketState, results: BookResults) -> dict[str, NameReport]:
         for obligor in obligors[np.isin(state.quote_number[obligors], list(faults))]:
             names[labels[obligor]]["curve_error"] = faults[state.quote_number[obligor]]
     return names
+
+
+def _contributions(measure: Measure, results: BookResults) -> list[dict[str, dict[str, float]]]:
+    """For each name of the book: its part of the measure, by horizon and level."""
+    assert measure.by_name is not None
+    parts = {
+        horizon: {level_key(level): measure.by_name(results, horizon, level).tolist() for level in risk.measures.es}
+        for horizon, risk in results.horizons.items()
+    }
+    return [
+        {horizon: {level: values[place] for level, values in by_level.items()} for horizon, by_level in parts.items()}
+        for place in range(len(results.book.obligors))
+    ]
 
 
 def _name_spreads(spreads: SpreadResults) -> Iterator[NameSpreadReport]:

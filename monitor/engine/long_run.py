@@ -1,0 +1,164 @@
+"""The figures that no evidence and no quote moves: VaR through the cycle, and Basel's capital.
+
+Both take the portfolio's own pds, as of the start of the UTC day. VaR through the cycle costs as much as the current
+one, so it is kept under a digest of all that it depends on, and worked out again only when that changes.
+"""
+
+import hashlib
+import threading
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from filters.ensemble import Ensemble
+from filters.evidence import DAYS_PER_YEAR, Context, Day, Segment
+from filters.numerics.arrays import Floats
+from filters.paths import PathModel
+from monitor.domain.books import Book
+from monitor.domain.results import BookRisk
+from monitor.domain.times import DAY, parse_term
+from monitor.engine.state import MarketState, with_tail
+from monitor.risk.assess import Assessor
+from monitor.risk.irb import irb_capital
+from monitor.risk.simulation import needs_paths
+from monitor.settings.setup import Setup
+
+LONG_RUN_YEARS = 1000.0
+USUAL_UNIVERSE = 64.0
+"""In defaults a year. A model that follows the universe's size takes this one, so that no other book moves a figure."""
+VERSIONS_KEPT = 4
+"""Of each book: enough for a snapshot, the one before it and some what-ifs."""
+
+
+@dataclass
+class _KeptFigures:
+    """By horizon and level, as far as they have been asked for."""
+
+    var: dict[str, dict[float, float]] = field(default_factory=dict)
+    contributions: dict[tuple[str, float], Floats] = field(default_factory=dict)
+
+
+@dataclass
+class _KeptWork:
+    """What has been worked out under one setup."""
+
+    ensembles: dict[str, tuple[tuple[object, ...], Ensemble]] = field(default_factory=dict)
+    """By market, with the segments and the universe that it was made for."""
+    figures: dict[str, dict[bytes, _KeptFigures]] = field(default_factory=dict)
+    """By book and digest, with the last used last."""
+
+
+_KEPT: WeakKeyDictionary[Setup, _KeptWork] = WeakKeyDictionary()
+_TURN = threading.Lock()
+
+
+class LongRunRisk:
+    """A book's `LongRunResults`. Each is worked out when it is first asked for."""
+
+    def __init__(self, state: MarketState, book: Book) -> None:
+        self._state = state
+        self._book = book
+        self._today = float(state.as_of // DAY)
+
+    @cached_property
+    def irb_capital(self) -> Floats:
+        return irb_capital(self._book, self._pd, self._today)
+
+    @property
+    def var(self) -> dict[str, dict[float, float]]:
+        if not self._kept.var:
+            self._kept.var = {horizon: risk.measures.var for horizon, risk in self._risk.items()}
+        return self._kept.var
+
+    def contributions(self, horizon: str, level: float) -> Floats:
+        known = self._kept.contributions
+        if (horizon, level) not in known:
+            var = self.var[horizon][level]
+            parts = self._risk[horizon].es_contributions(level)
+            gross = np.abs(parts).sum()
+            # By size, so that hedges which bring ES near 0 do not blow the shares up.
+            known[horizon, level] = (
+                parts + np.abs(parts) * ((var - parts.sum()) / gross) if var and gross else 0 * parts
+            )
+        return known[horizon, level]
+
+    @cached_property
+    def _pd(self) -> Floats:
+        """Without the fired links and the stresses that the book's base hazards may have in them."""
+        holdings = self._state.holdings
+        return holdings.fold.state.obligors["pd"][holdings.numbering.sources[self._book.obligors]]
+
+    @cached_property
+    def _risk(self) -> BookRisk:
+        book = replace(self._book, base_hazard=-np.log1p(-self._pd))
+        state = self._state
+        ensemble = self._ensemble
+        models = {name: ensemble.filters[name] for name, weight in ensemble.weights.items() if weight}
+        outlook = replace(
+            state.outlook,
+            today=self._today,
+            filters=with_tail(models, state.setup.tails.get(state.market), state.setup.settings.risk, book.base_hazard),
+            weights=ensemble.weights,
+            universe=self._universe,
+            quoted=np.zeros_like(state.outlook.quoted),
+            sectors=ensemble.sectors,
+        )
+        return Assessor().assess(book, outlook)
+
+    @cached_property
+    def _universe(self) -> Floats:
+        """Only contagion between sectors needs the real one."""
+        state = self._state
+        if any(isinstance(model, PathModel) for model in state.ensemble.filters.values()):
+            return state.fold.now.universe
+        return USUAL_UNIVERSE * np.eye(1, len(state.holdings.segments))[0]
+
+    @cached_property
+    def _ensemble(self) -> Ensemble:
+        state = self._state
+        made_for = (state.holdings.segments, self._universe.tobytes())
+        with _TURN:
+            kept = _KEPT.setdefault(state.setup, _KeptWork()).ensembles
+            if state.market not in kept or kept[state.market][0] != made_for:
+                ensemble = long_run_ensemble(state.setup, state.market, state.holdings.segments, self._universe)
+                kept[state.market] = made_for, ensemble
+            return kept[state.market][1]
+
+    @cached_property
+    def _kept(self) -> _KeptFigures:
+        digest = self._digest()
+        with _TURN:
+            versions = _KEPT.setdefault(self._state.setup, _KeptWork()).figures.setdefault(self._book.name, {})
+            versions[digest] = kept = versions.pop(digest, None) or _KeptFigures()
+            if len(versions) > VERSIONS_KEPT:
+                del versions[next(iter(versions))]
+        return kept
+
+    def _digest(self) -> bytes:
+        """Of all that VaR through the cycle depends on, beside the setup."""
+        state = self._state
+        book = self._book
+        longest = max(map(parse_term, state.setup.settings.risk.horizons)) * DAYS_PER_YEAR
+        days_left = np.maximum(book.maturity - self._today, 0.0)
+        days_left[days_left > longest] = np.inf
+        arrays = [self._pd, book.segment, book.first_row, book.exposure, book.lgd, days_left, self._universe]
+        if any(needs_paths(model, book, state.outlook) for model in state.ensemble.filters.values()):
+            arrays.append(book.obligors)
+            arrays += vars(state.outlook.links).values() if state.outlook.links else ()
+        digest = hashlib.sha256(repr((state.market, state.holdings.segments, list(map(len, arrays)))).encode())
+        for array in arrays:
+            digest.update(array.tobytes())
+        return digest.digest()
+
+
+def long_run_ensemble(setup: Setup, market: str, segments: tuple[Segment, ...], universe: Floats) -> Ensemble:
+    """A market's models and sector factors with no evidence at all, in a universe of these base hazards by segment."""
+    context = Context(0, segments, LONG_RUN_YEARS)
+    ensemble = Ensemble(setup.models[market], context, setup.averaging._replace(scores={}), setup.sectors[market])
+    for model in ensemble.filters.values():
+        model.meet(universe)
+        model.forget()
+    ensemble.step(Day(0, 0.0, universe))
+    return ensemble
