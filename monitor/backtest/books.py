@@ -30,6 +30,8 @@ from monitor.settings.setup import Setup
 QUARTERS_A_YEAR = 4
 CURVE_POINTS = 101
 ROUNDING = 1e-9
+UNKNOWN_AT_A_START = {"pnl", "pnl_by_cause", "backtest"}
+"""Parts of a report's `spread_risk`. No day's P&L has begun, and the facts keep only the last year's exceptions."""
 
 
 class BookQuarter(NamedTuple):
@@ -69,7 +71,11 @@ def book_results(backtest: Backtest) -> PlainData:
                 continue
             held = np.unique(np.repeat(book.obligors, np.diff(book.first_row))[is_open])
             results = assess_book(state, book, assessors[name])
-            figures = [figure for figure in figures_of(results) if figure.model == AVERAGE]
+            figures = [
+                figure
+                for figure in figures_of(results)
+                if figure.model == AVERAGE and UNKNOWN_AT_A_START.isdisjoint(figure.path)
+            ]
             losses = {horizon: _loss(book, *outcomes[horizon]) for horizon in ended}
             defaults = {}
             for horizon in ended:

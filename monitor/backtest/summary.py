@@ -26,12 +26,14 @@ def percent(level: float) -> str:
     return f"{level * 100:.10g}%"
 
 
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
 def headline(document: PlainData) -> str:
     """Say in a line what was fitted and scored."""
-    return (
-        f"Fitted on {' to '.join(document['fitted'])}. Scored on {' to '.join(document['scored'])}: "
-        f"{document['months']:,} months, {document['defaults']:,} defaults, {document['refits']} refits."
-    )
+    counts = ", ".join(counted(document[f"{noun}s"], noun) for noun in ("month", "default", "refit"))
+    return f"Fitted on {' to '.join(document['fitted'])}. Scored on {' to '.join(document['scored'])}: {counts}."
 
 
 def input_lines(document: PlainData) -> list[str]:
@@ -169,6 +171,8 @@ def _book_figures(document: PlainData) -> Iterator[list[str]]:
         for series in figures["series"]:
             level = percent(series["level"]) if series["level"] else ""
             values = [value for value in series["values"] if value is not None]
+            if not any(values) and series["risk"] != "default":
+                continue
             shown = format_money if MEASURES[series["measure"]].is_money else "{:.3g}".format
             amounts = map(shown, (min(values), max(values), values[-1]))
             yield [book, MEASURES[series["measure"]].title, series["horizon"] or "", level, *amounts]

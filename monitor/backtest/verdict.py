@@ -9,7 +9,7 @@ from typing import Literal, NamedTuple
 
 from filters.base import PlainData
 from filters.fitters.base import SIGNIFICANT
-from monitor.backtest.summary import percent
+from monitor.backtest.summary import counted, percent
 from monitor.fit.calibration import chance_of_at_least
 
 FAR_TOO_FEW = 5.0
@@ -80,7 +80,7 @@ def _books(document: PlainData) -> Iterator[Finding]:
             yield Finding(subject, "not tested", "No horizon ended within the history while it held anything.")
         else:
             finding = _exceptions(subject, tests)
-            came = f"Its names had {names['defaults']:,} defaults, where {names['expected']:,.1f} were expected."
+            came = f"Its names had {counted(names['defaults'], 'default')}, against {names['expected']:,.1f} expected."
             text = f"{finding.text} {came}"
             too_few = names["expected"] >= max(FEWEST_EXPECTED, FAR_TOO_FEW * names["defaults"])
             if finding.result == "passed" and too_few:
@@ -91,15 +91,18 @@ def _books(document: PlainData) -> Iterator[Finding]:
 
 def _groups(document: PlainData) -> Iterator[Finding]:
     for kind in ("grade", "sector"):
-        if groups := document[f"by_{kind}"]:
-            by_label = {f"of {group}": one["var"] for group, one in groups.items()}
-            yield _exceptions(f"the one-year VaR by {kind}", by_label)
-    # Sectors may each pass with a few exceptions. They share the cycle, so their sum is no exact test.
-    tests = [one["var"] for one in document["by_sector"].values()]
+        if tests := {f"of {group}": one["var"] for group, one in document[f"by_{kind}"].items()}:
+            yield (finding := _exceptions(f"the one-year VaR by {kind}", tests))
+            if kind == "sector" and finding.result == "passed":
+                yield from _sectors_together(list(tests.values()))
+
+
+def _sectors_together(tests: list[PlainData]) -> Iterator[Finding]:
+    """Warn if sectors that each pass have many exceptions in all. They share the cycle, so this is no exact test."""
     exceeded, years = (sum(test[key] for test in tests) for key in ("exceeded", "windows"))
-    if exceeded and chance_of_at_least(exceeded, years, tests[0]["level"]) < SIGNIFICANT:
+    if chance_of_at_least(exceeded, years, tests[0]["level"]) < SIGNIFICANT:
         usual = (1 - tests[0]["level"]) * years
-        text = f"Their VaRs were exceeded in {exceeded:,} of {years:,} years, where {usual:.1f} would be usual."
+        text = f"Their VaRs were exceeded in {exceeded:,} of {years:,} years, where {usual:.2g} would be usual."
         yield Finding("the sectors together", "caution", text)
 
 
@@ -136,10 +139,10 @@ def _exceptions(subject: str, tests: Mapping[str, PlainData]) -> Finding:
     if not any(test["exceeded"] for test in tests.values()):
         windows = max(test["separate_windows"] for test in tests.values())
         weak = " So few can show only a gross error." if windows * (1 - worst["level"]) < 1 else ""
-        return Finding(subject, "passed", f"It was never exceeded, in {windows:,} separate periods.{weak}")
+        return Finding(subject, "passed", f"It was never exceeded, in {counted(windows, 'separate period')}.{weak}")
     chance = worst["pooled"]["p_value"]
     fails = chance * len(tests) < SIGNIFICANT
-    text = f"The VaR {label} was exceeded in {worst['exceeded']:,} of {worst['windows']:,} periods"
+    text = f"The VaR {label} was exceeded in {worst['exceeded']:,} of {counted(worst['windows'], 'period')}"
     if worst["windows"] != worst["separate_windows"]:
         text += f" that overlap, which count as {worst['pooled']['exceeded']:,} of {worst['separate_windows']:,}"
     among = f" among {len(tests)} VaRs" if len(tests) > 1 else ""

@@ -70,9 +70,10 @@ def test_a_default_is_a_loss_and_neither_time_nor_rates_are(aftershock):
     book += "N1,1e6,0.01,0.6,cds,500,2025-06-20\n"
     rates = {"type": "rates", "time": DAYS[FIRST + 2], "rates": {"5y": 0.08}}
     default = {"type": "default", "time": DAYS[FIRST + 9], "name": "N1", "recovery": 0.3}
-    losses = backtest(aftershock, [*quotes(SPREADS * 0 + 100), rates, default], book)["spread_var"]["main"]["1d"][
-        "loss"
-    ]
+    document = backtest(aftershock, [*quotes(SPREADS * 0 + 100), rates, default], book)
+    losses = document["spread_var"]["main"]["1d"]["loss"]
+    measures = {series["measure"] for series in document["figures"]["main"]["series"]}
+    assert "cs01" in measures and "spread_var_exceptions" not in measures  # That count would be of later days.
     assert losses[:8] == pytest.approx([0] * 8, abs=1e-6)
     assert 0.8e6 < losses[8] < 0.9e6  # 70% of the notional, and the 16 points that the swap was worth.
 
