@@ -7,6 +7,8 @@ from typing import Any
 
 from monitor.desk.attribution import explained_figures, explained_results
 from monitor.desk.explanation import Explanation, Waterfall, explanation
+from monitor.desk.stress import StressOutcome
+from monitor.desk.stress_table import stress_rows
 from monitor.domain.figures import Figure, figures_of
 from monitor.domain.results import BookResults
 from monitor.engine.assessment import AssessedState
@@ -27,6 +29,18 @@ def change_rows(results: BookResults, explained: Explanation) -> list[Document]:
             change: Any = reduce(getitem, figure.path, explained)  # type: ignore[arg-type]
             ends = {key: change[key] for key in ("before", "after", "change")}
             rows.append({**_keys(results, figure), **ends, **change["parts"]})
+    return rows
+
+
+def flat_stress_rows(outcome: StressOutcome) -> list[Document]:
+    """As `change_rows`, for every published figure of the stressed books, and for their gain as `stress_pnl`."""
+    rows: list[Document] = [
+        {key: value for key, value in row.items() if key not in ("as_of", "parts")} | {**row["parts"]}
+        for row in stress_rows(outcome)
+    ]
+    for book, gain in outcome.report["pnl"].items():
+        ends = {"before": 0.0, "after": gain["total"], "change": gain["total"]}
+        rows.append({"book": book, "measure": "stress_pnl", "horizon": None, "level": None, **ends})
     return rows
 
 

@@ -29,7 +29,7 @@ def stress_rows(outcome: StressOutcome) -> Iterator[StressFigure]:
     report = outcome.report
     for book, results in outcome.results.items():
         for figure in figures_of(results):
-            if figure.model == AVERAGE:
+            if figure.model == AVERAGE and "backtest" not in figure.path:  # No stress changes the record of past days.
                 before = _at(report["before"]["books"].get(book), figure) or 0.0
                 explained = _at(report["explanations"][book], figure)
                 yield {

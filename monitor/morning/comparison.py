@@ -53,7 +53,7 @@ def stored_comparisons(archive: Archive, as_of: datetime | None, since: datetime
             found.append(Comparison(now, archive.as_it_was(number) if number and number < now.checkpoint else None))
     if not found:
         raise InputError(f"no state from {as_of:%Y-%m-%d %H:%M} UTC or earlier is kept")
-    return found
+    return _checked(found, since)
 
 
 class ReplayedComparisons:
@@ -75,7 +75,7 @@ class ReplayedComparisons:
                 found.append(Comparison(now, AssessedState(derive(self._replay.setup, market, facts, now.state))))
             else:
                 found.append(Comparison(now, None))
-        return found
+        return _checked(found, self._since)
 
     def _keep(self, market: str, facts: Facts) -> None:
         ends = self._day_ends[market]
@@ -88,6 +88,13 @@ def _is_by_day_of(facts: Facts, time: datetime) -> bool:
 
 
 def _start(state: MarketState, since: datetime | None) -> datetime:
-    if since is not None and to_instant(since) > state.as_of and state.facts.counts.accepted:
-        raise InputError(f"since is later than market {state.market!r}, which is as of {format_instant(state.as_of)}")
     return since or weekday_before(to_datetime(state.as_of))
+
+
+def _checked(found: list[Comparison], since: datetime | None) -> list[Comparison]:
+    """A market that has stood still from `since` on has no moves, but some market must have reached that time."""
+    if since is None:
+        return found
+    if to_instant(since) > (newest := max(one.now.state.as_of for one in found)):
+        raise InputError(f"since is later than the figures, which are as of {format_instant(newest)}")
+    return [one if one.now.state.as_of > to_instant(since) else Comparison(one.now, None) for one in found]

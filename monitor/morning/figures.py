@@ -115,7 +115,7 @@ def moves(books: Sequence[ReportedBook], *, every_figure: bool) -> ReportTable:
     ]
     columns = [BOOK, _FIGURE, *(_KEYS if every_figure else []), *_ENDS, _CHANGE, *causes]
     note = "The causes sum to the change. An effect that needs two causes is counted under the one further right."
-    return ReportTable("Moves and their causes", note, columns, rows, "No earlier state is known.")
+    return ReportTable("Moves and their causes", note, columns, rows, "There is no earlier state to compare with.")
 
 
 def happenings(books: Sequence[ReportedBook]) -> ReportTable:

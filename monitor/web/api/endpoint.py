@@ -84,7 +84,7 @@ class Endpoint:
         }
 
     def wants_csv(self, given: Mapping[str, str]) -> bool:
-        return struct_from(given, Format).format == "csv"
+        return self.row is not None and struct_from(given, Format).format == "csv"
 
 
 class Endpoints(list[Endpoint]):

@@ -1,15 +1,14 @@
 """The route that shows every book and total side by side."""
 
 from collections import Counter
-from collections.abc import Mapping
 from typing import Literal, TypedDict
 
 import numpy as np
 
 from monitor.alerts.limits import limit_use
 from monitor.alerts.register import AlertQuery, list_alerts
-from monitor.archive.archive import Committed
 from monitor.desk.basis import quote_cover
+from monitor.desk.outline import outline
 from monitor.desk.paging import LARGEST_PAGE, Page, Paged
 from monitor.desk.view import BookView
 from monitor.domain.figures import level_key
@@ -55,7 +54,7 @@ class BookRow(TypedDict):
 @endpoints.get("/books")
 def books(resolver: Resolver, at: At, figure: HorizonAndLevel, page: Page) -> Paged[BookRow]:
     """Every total and book, with its main figures, limit use and open alerts. A total comes before its books."""
-    listed = [(one, book, depth) for one in resolver.every_market(at) for book, depth in _outline(one).items()]
+    listed = [(one, book, depth) for one in resolver.every_market(at) for book, depth in outline(one.state).items()]
     alerts = Counter(row["book"] for row in list_alerts(resolver.repository, AlertQuery(limit=LARGEST_PAGE))["rows"])
     rows = [
         _row(
@@ -66,24 +65,6 @@ def books(resolver: Resolver, at: At, figure: HorizonAndLevel, page: Page) -> Pa
         for one, book, depth in listed[page.offset : page.offset + page.limit]
     ]
     return {"total": len(listed), "offset": page.offset, "rows": rows}
-
-
-def _outline(committed: Committed) -> Mapping[str, int]:
-    """The market's books, each under the first total that lists it, with the number of totals above it."""
-    held = committed.state.books
-    totals = committed.state.setup.settings.totals or {}
-    within = {book for members in totals.values() for book in members}
-    depths: dict[str, int] = {}
-
-    def visit(book: str, depth: int) -> None:
-        if book in held and book not in depths:
-            depths[book] = depth
-            for member in totals.get(book, ()):
-                visit(member, depth + 1)
-
-    for book in [*(total for total in totals if total not in within), *held]:
-        visit(book, 0)
-    return depths
 
 
 def _row(view: BookView, depth: int, alerts: int) -> BookRow:

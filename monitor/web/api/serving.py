@@ -64,7 +64,7 @@ class Api:
         document = endpoint.answer(self._resolver, **endpoint.arguments(given, body))
         if isinstance(document, Download):
             return document.content, _file_headers(document.name, document.media_type)
-        if endpoint.row is None or not endpoint.wants_csv(given):
+        if not endpoint.wants_csv(given):
             return encode(document), {hdrs.CONTENT_TYPE: "application/json"}
         return to_csv(document["rows"], endpoint.columns), {
             **_file_headers(f"{endpoint.path.rpartition('/')[2]}.csv", "text/csv; charset=utf-8"),

@@ -11,8 +11,9 @@ import tomli_w
 from monitor.morning.page import report_page
 from monitor.morning.table import MorningReport, ReportColumn, ReportTable
 from monitor.morning.workbook import report_workbook
+from tests.support.browser import chromium
 from tests.support.monitors import FIXED_LGD, START, TWO_STATES, event
-from tests.support.web import FORMULA, HTML, chromium
+from tests.support.web import FORMULA, HTML
 from tests.support.workers import command
 
 LONG = "INTERNATIONAL BUSINESS MACHINES CAPITAL FUNDING AND LEASING CORPORATION OF DELAWARE"
@@ -160,7 +161,7 @@ def test_a_book_without_events_has_a_report(desk):
     [
         (["--output", "report.pdf"], "must end in .html or .xlsx"),
         (["--until", "2019-01-01"], "no state from 2019-01-01 00:00 UTC or earlier"),
-        (["--since", "2021-01-01"], "since is later than market 'main'"),
+        (["--since", "2021-01-01"], "since is later than the figures"),
         (["--portfolio", __file__], "not both"),
         ([__file__], "FILES need --portfolio"),
     ],
