@@ -49,7 +49,7 @@ class QuoteIntake:
             names = [name for name, left in zip(names, unpriced.tolist(), strict=True) if not left]
             quotes = quotes[~unpriced]
         if clock is not None and self._must_sift(quotes, clock):
-            names, quotes, book.held = quote_leaps.sift(names, quotes, book.held, clock)
+            names, quotes, book.held = quote_leaps.sift(names, quotes, book.held, clock, quote_leaps.longest_step(len(book)))
         limit = self._setup.settings.input_limits.names
         quotes["name"] = numbers = book.number(names, limit)
         if numbers.min(initial=0) < 0:
@@ -71,7 +71,7 @@ class QuoteIntake:
             return self.has_due(clock)
         if self.has_due(max(clock, int(quotes["time"].max())) if self.book.held else None):
             return True
-        return len(self.book) >= quote_leaps.FEWEST_NAMES and not quote_leaps.is_in_step(quotes, clock)
+        return not quote_leaps.is_in_step(quotes, clock, quote_leaps.longest_step(len(self.book)))
 
     def take_rates(self, event: Rates) -> bool:
         """Returns whether the event is new. The newest curve stands, and of two with one time, the last to come."""

@@ -14,7 +14,8 @@ from monitor.ingest.batch import QUOTE
 
 LEAP = 45 * DAY
 FEWEST_NAMES = 3
-"""With fewer quoted names, no others would come to confirm a long gap."""
+LONE_LEAP = 200 * DAY
+"""With fewer quoted names than `FEWEST_NAMES`, no others come to confirm a gap, so a longer one is believed."""
 MOST_HELD = 1000
 
 
@@ -25,14 +26,19 @@ class HeldQuote(NamedTuple):
     """A `QUOTE`."""
 
 
-def is_in_step(quotes: Records, clock: int) -> bool:
+def longest_step(quoted_names: int) -> int:
+    """How far beyond the clock a quote may be dated, and be taken at once."""
+    return LEAP if quoted_names >= FEWEST_NAMES else LONE_LEAP
+
+
+def is_in_step(quotes: Records, clock: int, step: int) -> bool:
     """Whether none of these quotes leaps ahead of the clock and of the quotes before it."""
     times = quotes["time"]
-    return bool(times.max() <= clock + LEAP or np.diff(np.maximum.accumulate(np.append(clock, times))).max() <= LEAP)
+    return bool(times.max() <= clock + step or np.diff(np.maximum.accumulate(np.append(clock, times))).max() <= step)
 
 
 def sift(
-    names: list[str], quotes: Records, held: tuple[HeldQuote, ...], clock: int
+    names: list[str], quotes: Records, held: tuple[HeldQuote, ...], clock: int, step: int
 ) -> tuple[list[str], Records, tuple[HeldQuote, ...]]:
     """Sort out quotes, which have a name each, and those that were held. Returns those to take, and those to hold."""
     waiting = list(held)
@@ -40,8 +46,10 @@ def sift(
     for name, time, quote in zip(names, quotes["time"].tolist(), quotes, strict=True):
         one = HeldQuote(time, name, quote.tobytes())
         others = [other.time for other in waiting if (other.name, other.time // DAY) != (name, time // DAY)]
-        confirmed = [max(time, other) for other in others if time > clock + LEAP and abs(time - other) <= LEAP]
-        if time > clock + LEAP and not confirmed and len(waiting) < MOST_HELD:
+        leaps = time > clock + step
+        # Quotes that come once a year confirm each other too, as each goes on from the last.
+        confirmed = [max(time, other) for other in others if leaps and other - step <= time <= other + 2 * LONE_LEAP]
+        if leaps and not confirmed and len(waiting) < MOST_HELD:
             waiting.append(one)
             continue
         clock = max(clock, time, *confirmed)

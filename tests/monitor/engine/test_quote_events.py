@@ -114,6 +114,17 @@ def test_a_lone_quote_dated_far_ahead_neither_moves_the_clock_nor_freezes_its_na
     assert replay.report()["notices"] == []
 
 
+def test_with_one_quoted_name_a_far_date_waits_too_but_yearly_quotes_are_taken():
+    history = quotes(0, {"N0": 100})
+    replay = fed(history)
+    feed(replay, quotes(300, {"N0": 120}))
+    assert seen(replay) == seen(fed(history))
+    replay = fed(history)
+    for year in (1, 2):
+        feed(replay, quotes(365 * year, {"N0": 100 + year}))
+    assert curve(replay) == [(5, 102)]
+
+
 @pytest.mark.parametrize(
     "confirmation", [event("spread", 301, "N1", bp=100), event("clock", 301), event("spread", 302, "N0", bp=120)]
 )
