@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Sequence
 from functools import cached_property, partial
-from typing import NamedTuple
 
 import numpy as np
 
@@ -12,8 +11,6 @@ from monitor.domain.books import Book
 from monitor.domain.results import PnlCauses
 from monitor.domain.times import DAY
 from monitor.engine.contagion_jumps import jump_on_default
-from monitor.engine.holdings import Holdings
-from monitor.engine.lots import LOT
 from monitor.engine.spread_market import SpreadMarket, SpreadMove
 from monitor.risk.inputs import Links
 from monitor.risk.spreads.tail import HorizonMoves, Sensitivities, ValueLoss
@@ -62,13 +59,6 @@ class ValuedPositions:
         missed = np.where(follows & (size > 0), own, 0.0)
         market, sector, defaults = shared + missed * np.abs(shared) / np.where(size > 0, size, 1.0)
         return PnlCauses(market, sector, own - missed, defaults)
-
-
-class DefaultedPositions(NamedTuple):
-    """What a book held of a name when it defaulted, and the recovery of each position."""
-
-    positions: Positions
-    recovery: Floats
 
 
 class BookSpreads:
@@ -150,25 +140,6 @@ def positions_of(book: Book, today: float) -> Positions | None:
         return None
     obligor = np.repeat(book.obligors, np.diff(book.first_row))
     return Positions.of(obligor, book.exposure, book.lgd, book.maturity, book.terms, today) or None
-
-
-def defaulted_positions(
-    holdings: Holdings, books: Sequence[str], since: int, today: float
-) -> Iterator[DefaultedPositions]:
-    """What these books held, and could value, of each name that has defaulted after the instant `since`."""
-    state = holdings.fold.state
-    for record in state.defaults:
-        obligor = holdings.numbering.places[record.obligor] if record.time > since else -1
-        if obligor < 0 or not (stored := b"".join(record.valued_lots.get(book, b"") for book in books)):
-            continue
-        lots = np.frombuffer(stored, LOT)
-        owner: Ints = np.full(len(lots), obligor)
-        if positions := Positions.of(owner, lots["exposure"], lots["lgd"], lots["maturity"], lots, today):
-            defaults = holdings.by_name[holdings.fold.key_of(state.names[record.obligor])].defaults
-            recovery = next(one.recovery for one in defaults if one.time == record.time)
-            yield DefaultedPositions(
-                positions, 1 - positions.lgd if recovery is None else np.full(len(positions), recovery)
-            )
 
 
 def priced_names(positions: Positions) -> tuple[Ints, Floats, Ints]:

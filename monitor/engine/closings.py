@@ -14,16 +14,18 @@ class Closing(NamedTuple):
 
     day: int
     pnl: float
-    """Since the end of the quoted day before."""
+    """Since the end of the quoted day before, on the names that were still alive."""
     var: float
     """For the next quoted day."""
     forecast: float | None
     """The VaR that the quoted day before gave, or None if that day was not closed."""
+    lost: dict[str, float] = {}
+    """By name: the value lost on those that defaulted since the quoted day before, however late it was reported."""
 
     @property
     def is_exception(self) -> bool:
         # A book without risk has a VaR of 0, which rounding must not pass.
-        return self.forecast is not None and -self.pnl > self.forecast + 1e-6
+        return self.forecast is not None and sum(self.lost.values()) - self.pnl > self.forecast + 1e-6
 
 
 def with_closing(

@@ -49,7 +49,9 @@ class QuoteIntake:
             names = [name for name, left in zip(names, unpriced.tolist(), strict=True) if not left]
             quotes = quotes[~unpriced]
         if clock is not None and self._must_sift(quotes, clock):
-            names, quotes, book.held = quote_leaps.sift(names, quotes, book.held, clock, quote_leaps.longest_step(len(book)))
+            names, quotes, book.held = quote_leaps.sift(
+                names, quotes, book.held, clock, quote_leaps.longest_step(len(book))
+            )
         limit = self._setup.settings.input_limits.names
         quotes["name"] = numbers = book.number(names, limit)
         if numbers.min(initial=0) < 0:

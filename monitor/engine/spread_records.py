@@ -5,6 +5,7 @@ before a day with quotes ends, each book's P&L and VaR are noted, to count the e
 """
 
 import logging
+from bisect import bisect_left
 from collections.abc import Mapping
 from itertools import islice
 
@@ -18,6 +19,7 @@ from monitor.engine.closings import Closing, with_closing
 from monitor.engine.spread_market import instants_of
 from monitor.engine.spread_results import day_end
 from monitor.engine.state import MarketState
+from monitor.engine.valued_defaults import valued_defaults
 from monitor.ingest.batch import Batch
 from monitor.settings.setup import Setup
 
@@ -86,14 +88,27 @@ def _closings(state: MarketState) -> Mapping[str, tuple[Closing, ...]]:
     days = list(islice(reversed(state.timeline.spread_index), 2))
     closings = {book: kept for book, kept in state.facts.closings.items() if book in state.books}
     for name, book in state.books.items() if days else ():
+        since = (days[1] + 1 if days[1:] else days[0]) * DAY - 1
         try:
-            end = day_end(state, book, (days[1] + 1 if days[1:] else days[0]) * DAY - 1)
+            kept = closings.get(name, ())
+            if (end := day_end(state, book, since)) is not None:
+                kept = with_closing(kept, days[0], days[1] if days[1:] else None, *end)
+            if kept:
+                closings[name] = _with_defaults(kept, state, name, since)
         except (ArithmeticError, ValueError):  # It must not keep out the event that would mend the book.
             log.exception("a book's day cannot be closed", extra={"book": name})
-            continue
-        if end is not None:
-            closings[name] = with_closing(closings.get(name, ()), days[0], days[1] if days[1:] else None, *end)
     return closings
+
+
+def _with_defaults(closings: tuple[Closing, ...], state: MarketState, book: str, since: int) -> tuple[Closing, ...]:
+    """The closings, each with the defaults that now stand in its days. A new one is valued from the instant `since`."""
+    days = [one.day for one in closings]
+    lost: list[dict[str, float]] = [{} for _ in closings]
+    for default in valued_defaults(state, book, days[0] * DAY - 1):
+        if (place := bisect_left(days, default.time // DAY)) < len(days):
+            known = closings[place].lost.get(default.name)
+            lost[place][default.name] = default.loss(state, since) if known is None else known
+    return tuple(one if one.lost == now else one._replace(lost=now) for one, now in zip(closings, lost, strict=True))
 
 
 def _price_quotes(state: MarketState, before: int) -> Records:

@@ -11,9 +11,10 @@ from monitor.domain.books import Book
 from monitor.domain.figures import TENORS
 from monitor.domain.results import PnlCauses, SpreadHorizon, SpreadNames, SpreadResults
 from monitor.domain.times import DAY, parse_term
-from monitor.engine.book_spreads import BookSpreads, ValuedPositions, defaulted_positions, positions_of
+from monitor.engine.book_spreads import BookSpreads, ValuedPositions, positions_of
 from monitor.engine.closings import VAR_LEVEL, var_record
 from monitor.engine.state import MarketState
+from monitor.engine.valued_defaults import valued_defaults
 from monitor.risk.spreads.tail import ValueLoss
 from monitor.risk.spreads.valuation import Positions
 
@@ -22,6 +23,7 @@ _TENOR_YEARS = [parse_term(tenor) for tenor in TENORS]
 
 class DayEnd(NamedTuple):
     pnl: float
+    """On the names that are still alive."""
     var: float
     """Over the next trading day, at `VAR_LEVEL`."""
 
@@ -37,7 +39,7 @@ class ScenarioPnl(NamedTuple):
 def spread_results(state: MarketState, book: Book) -> SpreadResults | None:
     """The spread risk of any rows in a state, or None if it has no row to value, and lost none today."""
     since = state.as_of // DAY * DAY - 1
-    lost = _lost_to_defaults(state, book.name, since)
+    lost = [default.loss(state, since) for default in valued_defaults(state, book.name, since)]
     spreads = _book_spreads(state, book, since)
     if spreads is None and not lost:
         return None
@@ -96,12 +98,11 @@ def spread_results(state: MarketState, book: Book) -> SpreadResults | None:
 
 def day_end(state: MarketState, book: Book, since: int) -> DayEnd | None:
     """The book's gain after the instant `since`, which ends a day, and its VaR now. None if it has no spread risk."""
-    lost = _lost_to_defaults(state, book.name, since)
     if (spreads := _book_spreads(state, book, since)) is None:
-        return DayEnd(-sum(lost), 0.0) if lost else None
+        return DayEnd(0.0, 0.0) if any(valued_defaults(state, book.name, since)) else None
     valuation = spreads.valued.valuation
     (loss,) = spreads.losses([1], [VAR_LEVEL])
-    return DayEnd(float((valuation.value - valuation.opening_value).sum()) - sum(lost), loss.var[VAR_LEVEL])
+    return DayEnd(float((valuation.value - valuation.opening_value).sum()), loss.var[VAR_LEVEL])
 
 
 def scenario_pnl(
@@ -154,17 +155,6 @@ def _book_spreads(state: MarketState, book: Book, since: int) -> BookSpreads | N
             state.spread_market, positions, since, state.hazard, state.outlook.links
         )
     return state.book_spreads[book, since]
-
-
-def _lost_to_defaults(state: MarketState, book: str, since: int) -> list[float]:
-    """For each name of the book that has defaulted after the instant `since`: the value that it has lost since."""
-    losses = []
-    for positions, recovery in defaulted_positions(
-        state.holdings, state.setup.totals.get(book, (book,)), since, state.today
-    ):
-        opening = ValuedPositions(state.spread_market, positions, since).valuation.opening_value
-        losses.append(float((opening - positions.default_values(recovery, opening)).sum()))
-    return losses
 
 
 def _by_tenor(positions: Positions, cs01: Floats, today: float) -> dict[str, float]:

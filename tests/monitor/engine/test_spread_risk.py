@@ -256,6 +256,20 @@ def test_closes_that_come_the_next_morning_are_counted_and_reach_the_red_zone():
     assert risk_of(replay)["backtest"] == {"days": 250, "exceptions": 10, "zone": "red"}
 
 
+@pytest.mark.parametrize("days_late", [0, 3])
+def test_a_default_is_an_exception_on_its_own_day_however_late_it_comes_until_it_is_retracted(days_late):
+    replay = fed([], [linear("N0"), linear("N1")])
+    for day in range(8):
+        feed(replay, quotes(day, FLAT))
+        if day == 2 + days_late:
+            feed(replay, [event("default", 2, "N1", "12:00:00")])
+    assert [one.day - FIRST_DAY for one in replay.facts().closings["main"] if one.is_exception] == [2]
+    replay = Replay(replay.setup, {"main": checkpoint.decode(checkpoint.encode(replay.state()), replay.setup, "main")})
+    assert risk_of(replay)["backtest"] == {"days": 6, "exceptions": 1, "zone": "green"}
+    feed(replay, [event("retraction", 7, "N1", "18:00:00"), *quotes(8, FLAT)])
+    assert risk_of(replay)["backtest"] == {"days": 7, "exceptions": 0, "zone": "green"}
+
+
 def test_a_restored_or_refiltered_state_gives_the_same_figures():
     rows, spreads = varied_positions(30)
     events = [
