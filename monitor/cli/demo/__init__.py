@@ -37,7 +37,7 @@ ENCODER = msgspec.json.Encoder()
 def command(listen: str, db: str | None, seconds: float, then_exit: bool) -> None:
     """Play a simulated crisis through the embedded monitor, with the dashboard."""
     crisis = Crisis(datetime.now(UTC).date())
-    setup = Setup(demo_settings(crisis.start), crisis.portfolio)
+    setup = Setup(demo_settings(crisis), crisis.portfolio)
     configure_logging("text", "warning", ())
 
     async def feed(worker: Worker, url: str) -> None:
@@ -51,7 +51,7 @@ def command(listen: str, db: str | None, seconds: float, then_exit: bool) -> Non
             click.echo(f"Watch the dashboard while a large name defaults:\n  {_one_more_default(report, url)}")
             await asyncio.Future()
 
-    click.echo(f"A simulated crisis: {len(crisis.portfolio)} names in two books, over two years.")
+    click.echo(f"A simulated crisis: {len(crisis.portfolio)} bonds, loans and hedges, over two years.")
     click.echo("Starting. The first start on a machine compiles the kernels, which takes about half a minute.")
     folder = tempfile.mkdtemp(prefix="aftershock-demo-")
     atexit.register(shutil.rmtree, folder)  # Not sooner: a thread that is still explaining would write to it again.

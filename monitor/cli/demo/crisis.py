@@ -15,6 +15,7 @@ from filters.numerics.arrays import Floats
 from monitor.domain.events import AnyEvent, Default, Index, Spread, Trade
 from monitor.domain.portfolio import Portfolio, Row
 from monitor.domain.times import DAY, to_instant
+from monitor.risk.spreads.dates import standard_maturity
 
 DAYS = 720
 OTHER_DEFAULTS_PER_YEAR = 15.0
@@ -27,6 +28,11 @@ CONTAGION = 0.12
 CONTAGION_DAYS = 30.0
 SPREAD_PREMIUM = 2.2
 SPREAD_FLOOR = 0.002
+RATE_BP = 300
+HEDGED_NAMES = 15
+INDEX = "Simulated IG"
+INDEX_NAMES = 40
+INDEX_HEDGE = 1.2e8
 
 
 class Crisis:
@@ -41,7 +47,7 @@ class Crisis:
         self._names = [f"{SECTORS[sector]} {number + 1:03}" for number, sector in enumerate(self._sector)]
         exposure = np.round(2e6 * random.lognormal(0, 0.7, names) * (0.01 / self._pd) ** 0.2, -4)
         maturity = to_instant(last_day) // DAY + random.integers(90, 3000, names)
-        self.portfolio = Portfolio.of(
+        rows = [
             Row(
                 name,
                 exposure[at],
@@ -53,7 +59,11 @@ class Crisis:
                 maturity[at],
             )
             for at, name in enumerate(self._names)
-        )
+        ]
+        bonds = [_as_bond(row) for row in rows if row.book == "bonds"]
+        self.index_names = [row.name for row in bonds if row.rating in ("A", "BBB")][:INDEX_NAMES]
+        hedges = _hedges(bonds, standard_maturity(to_instant(last_day) // DAY, 3.0))
+        self.portfolio = Portfolio.of([*bonds, *(row for row in rows if row.book == "loans"), *hedges])
 
     def days(self) -> Iterator[list[AnyEvent]]:
         """Each day's events, as a feed would deliver them."""
@@ -97,3 +107,17 @@ class Crisis:
             Spread(time=f"{today}T17:00:00Z", name=self._names[at], bp=round(float(bp[at]), 1))
             for at in np.flatnonzero(self._quoted & np.isfinite(bp))
         ]
+
+
+def _as_bond(row: Row) -> Row:
+    """The row as a bond that was issued near par in calm times, with a coupon in eighths of a point."""
+    spread_bp = 1e4 * row.lgd * (SPREAD_PREMIUM * row.pd + SPREAD_FLOOR)
+    return row._replace(instrument="bond", coupon_bp=12.5 * round((RATE_BP + spread_bp) / 12.5))
+
+
+def _hedges(bonds: list[Row], maturity: int) -> list[Row]:
+    """Protection on half of each bond with the largest expected losses, and on the index."""
+    riskiest = sorted(bonds, key=lambda row: -row.exposure * row.pd)[:HEDGED_NAMES]
+    protection = [row._replace(exposure=-row.exposure / 2, coupon_bp=500.0) for row in riskiest]
+    protection.append(Row(INDEX, -INDEX_HEDGE, RATING_PDS["BBB"], 0.6, coupon_bp=100.0))
+    return [row._replace(book="hedges", instrument="cds", maturity=maturity) for row in protection]

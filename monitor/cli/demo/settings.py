@@ -1,8 +1,6 @@
 """The demo's settings: the default models, and limits that the crisis will break."""
 
-from datetime import date
-
-from monitor.cli.demo.crisis import OTHER_DEFAULTS_PER_YEAR
+from monitor.cli.demo.crisis import INDEX, OTHER_DEFAULTS_PER_YEAR, Crisis
 from monitor.settings.document import Settings
 from monitor.settings.loading import settings_from
 
@@ -16,14 +14,20 @@ LIMITS = (
     {"book": "loans", "measure": "contribution", "warning": 3.5e6, "breach": 4.2e6},
 )
 """The crisis breaks both limits on VaR. It ends with each book's largest contributor over a level of its own."""
+SPREAD_LIMITS = (
+    {"book": "bonds", "measure": "spread_var", "horizon": "10d", "warning": 10e6, "breach": 13e6},
+    {"book": "firm", "measure": "cs01", "warning": 3.6e5, "breach": 4e5},
+)
 
 
-def demo_settings(start: date) -> Settings:
+def demo_settings(crisis: Crisis) -> Settings:
     return settings_from(
         {
-            "start": start,
+            "start": crisis.start,
             "universe": {"other_defaults_per_year": OTHER_DEFAULTS_PER_YEAR},
             "risk": {"horizons": ["3m", "1y", "3y"]},
-            "limits": [{"horizon": "1y", **limit} for limit in LIMITS],
+            "totals": {"firm": ["bonds", "hedges", "loans"]},
+            "indices": {INDEX: crisis.index_names},
+            "limits": [*({"horizon": "1y", **limit} for limit in LIMITS), *SPREAD_LIMITS],
         }
     )
