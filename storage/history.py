@@ -38,16 +38,20 @@ class RecordedHistory:
     def __init__(self, database: Database) -> None:
         self._database = database
 
-    def snapshots(self, book: str, model: str, horizon: str, level: float, wanted: RowRange) -> RowPage:
+    def snapshots(
+        self, book: str, model: str, horizon: str, level: float, wanted: RowRange, spread_horizon: str = ""
+    ) -> RowPage:
         """A book's snapshots that have figures of this model, horizon and level.
 
-        Each row has those figures by their measure, and the ones that have no horizon or no level too.
+        Each row has those figures by their measure, and the ones that have no horizon or no level too. Those of
+        spread risk are at `spread_horizon`.
         """
         kept = t.snapshots.c
         figures = t.figures.c
         exactly = (figures.model == model) & (figures.horizon == horizon) & (figures.level == level)
-        covering = figures.horizon.in_([horizon, ""]) & figures.level.in_([level, 0.0])
-        covering &= (figures.model == model) | (figures.horizon == "")
+        of_defaults = (figures.risk == "default") & (figures.horizon == horizon) & (figures.model == model)
+        of_spreads = (figures.risk == "spread") & (figures.horizon == spread_horizon)
+        covering = (of_defaults | of_spreads | (figures.horizon == "")) & figures.level.in_([level, 0.0])
         shown = ("as_of", "created_at", "numerical_error", "settings_version", "portfolio_version")
         query = select(kept.id.label("snapshot"), *(kept[name] for name in shown)).order_by(kept.id.desc())
         query = query.where(

@@ -151,3 +151,24 @@ tests:
         exp_alerts:
           - exp_labels: {severity: warning, team: desk, market: main, book: b}
             exp_annotations: {summary: "The numerical error of the VaR and ES of book b is over 5%."}
+  - interval: 1m
+    input_series:
+      - {series: 'aftershock_late_quotes_total{market="main"}', values: 0x10 1+1x50}
+      - {series: 'aftershock_late_quotes_total{market="once"}', values: 0x10 500x50}
+    alert_rule_test:
+      - {alertname: AftershockQuotesLate, eval_time: 22m, exp_alerts: []}
+      - alertname: AftershockQuotesLate
+        eval_time: 30m
+        exp_alerts:
+          - exp_labels: {severity: warning, team: operators, market: main}
+            exp_annotations: {summary: "Quotes of market main keep coming late, and move nothing. Withdraw any that is dated ahead."}
+  - interval: 1m
+    input_series:
+      - {series: 'aftershock_spread_var_zone{market="main",book="b"}', values: 1x10 2x50}
+    alert_rule_test:
+      - {alertname: AftershockSpreadVarInRedZone, eval_time: 9m, exp_alerts: []}
+      - alertname: AftershockSpreadVarInRedZone
+        eval_time: 17m
+        exp_alerts:
+          - exp_labels: {severity: warning, team: desk, market: main, book: b}
+            exp_annotations: {summary: "Book b has lost more than its spread VaR on ten or more of 250 days."}

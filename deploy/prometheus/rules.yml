@@ -52,6 +52,12 @@ groups:
         labels: {severity: warning, team: operators}
         annotations:
           summary: "Over 1% of the events of market {{ $labels.market }} are refused. /api/v1/rejects says why."
+      - alert: AftershockQuotesLate
+        expr: sum by (market) (increase(aftershock_late_quotes_total[10m])) > 0
+        for: 15m
+        labels: {severity: warning, team: operators}
+        annotations:
+          summary: "Quotes of market {{ $labels.market }} keep coming late, and move nothing. Withdraw any that is dated ahead."
       - alert: AftershockExplanationsBehind
         expr: max by (market, book) (aftershock_unexplained_snapshots) > 50
         for: 10m
@@ -83,6 +89,11 @@ groups:
         labels: {severity: warning, team: desk}
         annotations:
           summary: "Over a fifth of the exposure of book {{ $labels.book }} rests on stale quotes."
+      - alert: AftershockSpreadVarInRedZone
+        expr: max by (market, book) (aftershock_spread_var_zone) == 2
+        labels: {severity: warning, team: desk}
+        annotations:
+          summary: "Book {{ $labels.book }} has lost more than its spread VaR on ten or more of 250 days."
       - alert: AftershockFiguresImprecise
         expr: max by (market, book) (sum without (source) (aftershock_numerical_error)) > 0.05
         for: 15m

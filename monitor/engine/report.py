@@ -35,14 +35,16 @@ def with_measures(
     """Decorates a TypedDict, adding a field for each declared measure of these risks.
 
     `field_type` gives the type of a measure's field, or None to leave it out. Subclasses, the OpenAPI description and
-    the headers of CSV see the added fields; mypy does not.
+    the headers of CSV see the added fields; mypy does not. Those of spread risk may be absent.
     """
 
     def extend(shape: Any) -> Any:
         measures = (measure for measure in MEASURES.values() if measure.risk in risks)
         fields = {measure.name: kind for measure in measures if (kind := field_type(measure)) is not None}
         shape.__annotations__ = {**shape.__annotations__, **fields}
-        shape.__required_keys__ |= frozenset(fields)
+        optional = frozenset(name for name in fields if MEASURES[name].risk == "spread")
+        shape.__required_keys__ |= frozenset(fields) - optional
+        shape.__optional_keys__ |= optional
         return shape
 
     return extend

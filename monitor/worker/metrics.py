@@ -31,6 +31,7 @@ HELP = {
     "data_notices": "The report's notices, by kind.",
     "defaults": "Defaults that stand.",
     "quoted_names": "Names with a spread quote.",
+    "late_quotes_total": "Quotes that were older than their series' newest, and so moved nothing.",
     "as_of_timestamp_seconds": "The time that the market's state is for.",
     "data_age_seconds": "From the time of the newest event of a type until now.",
     "model_weight": "The model's share in the published figures.",
@@ -111,6 +112,7 @@ def market_samples(state: MarketState) -> Iterator[MetricSample]:
         yield MetricSample("data_notices", {**market, "kind": kind}, sum(one.kind == kind for one in state.notices))
     yield MetricSample("defaults", market, len(state.defaults))
     yield MetricSample("quoted_names", market, len(state.facts.quotes.names))
+    yield MetricSample("late_quotes_total", market, state.counts.late_quotes)
     if as_of := state.moment:
         yield MetricSample("as_of_timestamp_seconds", market, as_of.timestamp())
     for event_type, newest in state.facts.newest.items():

@@ -152,7 +152,8 @@ def test_promtool_passes_the_metrics_and_the_rules_and_the_manual_name_only_thos
         promtool("check", "metrics", given=metrics)
         served |= set(re.findall(r"^# TYPE aftershock_(\w+)", metrics.decode(), re.MULTILINE))
     manual = (ROOT / "docs/api.md").read_text().partition("## Metrics")[2]
-    assert set(re.findall(r"^\| `(\w+)`", manual, re.MULTILINE)) == served
+    first_cells = " ".join(re.findall(r"^\| (`.*?) \|", manual, re.MULTILINE))
+    assert set(re.findall(r"`(\w+)`", first_cells)) == served
 
 
 def test_promtool_passes_the_rules_and_each_has_a_unit_test():

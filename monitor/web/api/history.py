@@ -35,8 +35,9 @@ class OneAlert(Request, frozen=True, kw_only=True):
 
 
 @with_measures(lambda measure: float)
+@with_measures(lambda measure: None if measure.horizon_kind == "tenor" else float, ["spread"])
 class SnapshotRow(TypedDict):
-    """`error` is the total relative numerical error of VaR and ES."""
+    """`error` is the total relative numerical error of VaR and ES. Only a book with spread risk has its measures."""
 
     snapshot: int
     as_of: datetime | None
@@ -98,10 +99,11 @@ def snapshots(
     """The book's figures as they were published: those of the average of the models, unless one is named."""
     try:
         horizon, level = chosen_figure(resolver.worker.settings.risk, figure.horizon, figure.level)
+        spread_horizon = resolver.worker.settings.chosen_spread_horizon(figure.spread_horizon, "spread_horizon")
     except ValueError as error:
         raise InputError(str(error)) from None
     found = resolver.history.snapshots(
-        resolver.recorded_book(scope), of.model or AVERAGE, horizon, level, _range(period, page)
+        resolver.recorded_book(scope), of.model or AVERAGE, horizon, level, _range(period, page), spread_horizon
     )
     for row in found.rows:
         row["error"] = sum(filter(None, row.pop("numerical_error")[horizon].values()))
