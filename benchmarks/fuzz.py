@@ -1,4 +1,4 @@
-"""The scanner against msgspec on mutated quotes, and odd events through the ledger to SQL, for as long as is asked."""
+"""The scanner and the columns against msgspec on mutated quotes, and odd events through the ledger to SQL."""
 
 import argparse
 import random
@@ -6,7 +6,7 @@ import secrets
 import tempfile
 import time
 
-from tests.support.records import check_round_trip, compare_with_the_parser, damaged, quote_record
+from tests.support.records import FEED, check_round_trip, compare_with_the_parser, damaged, feed_record, quote_record
 
 RECORDS_A_ROUND = 20_000
 
@@ -39,7 +39,9 @@ def main() -> None:
     while time.monotonic() < deadline:
         print(f"seed {seed}:", end=" ", flush=True)
         rng = random.Random(seed)
-        share = compare_with_the_parser([mutated(rng) for _ in range(RECORDS_A_ROUND)])
+        share = compare_with_the_parser([mutated(rng) for _ in range(RECORDS_A_ROUND)]).scanned
+        for feed in (None, FEED):
+            compare_with_the_parser([feed_record(rng, odd=0.5) for _ in range(RECORDS_A_ROUND // 2)], feed)
         with tempfile.TemporaryDirectory() as folder:
             counts = check_round_trip(f"sqlite:///{folder}/monitor.db", seed)
         print(f"the scanner took {share:.0%} of {RECORDS_A_ROUND:,} records, as msgspec does; odd events: {counts}")

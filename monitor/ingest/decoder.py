@@ -4,14 +4,13 @@ import re
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from itertools import compress
 
 import msgspec
 import numpy as np
 
 from filters.numerics.arrays import Flags, Ints, Records
 from monitor.domain.events import (
-    DEFAULT_RECOVERY,
-    AnyEvent,
     BookHoldings,
     CreditEvent,
     Event,
@@ -19,13 +18,15 @@ from monitor.domain.events import (
     RareEvent,
     RatingChange,
     Spread,
+    Unreadable,
     Withdrawal,
 )
 from monitor.domain.portfolio import MAIN
-from monitor.domain.tiers import tier_rank
-from monitor.domain.times import DAY, SECOND, parse_instant, parse_term, wall_clock
-from monitor.ingest.batch import QUOTE, Batch, Numbered, RejectedRecord
-from monitor.ingest.parsing import OWN_DIALECT, Dialect, Fault, parse, plain_quote
+from monitor.domain.times import DAY, SECOND, parse_instant, wall_clock
+from monitor.ingest.batch import Batch, Numbered, RejectedRecord
+from monitor.ingest.mapping import FeedMap
+from monitor.ingest.parsing import OWN_DIALECT, Dialect, Document, Fault, as_json, documents_in, event_in
+from monitor.ingest.quote_columns import QuoteColumns
 from monitor.ingest.scanner import scan, text_hash
 from monitor.settings.setup import Setup
 
@@ -47,10 +48,18 @@ class _DecodedRecords:
     quotes: Records
     quote_markets: Ints
     """Each quote's place among the markets, or -1 if it names none."""
-    other_quotes: list[tuple[bytes, str | None]] = field(default_factory=list)
-    """Those that the scanner left: each as a row of `QUOTE`, with the market that it names."""
     events: dict[str, list[Numbered]] = field(default_factory=lambda: defaultdict(list))
     rejects: list[RejectedRecord] = field(default_factory=list)
+
+    def add_quotes(self, columns: QuoteColumns) -> None:
+        """Merge in the quotes that the scanner left, by offset."""
+        added = columns.quotes[columns.is_quote]
+        added["name"] = len(self.names) + np.arange(len(added))
+        self.names += compress(columns.names, columns.is_quote.tolist())
+        quotes = np.concatenate([self.quotes, added])
+        order = np.argsort(quotes["offset"], kind="stable")
+        self.quotes = quotes[order]
+        self.quote_markets = np.append(self.quote_markets, columns.market_places[columns.is_quote])[order]
 
 
 class Decoder:
@@ -95,10 +104,7 @@ class Decoder:
         """The batches in messages from `source`, given the offset and value of each. See `Batch.exactly_once`."""
         if not len(values):
             return []
-        if dialect.feed is not None or dialect.schemas:
-            present = [plain_quote(value, self._limits, dialect) for value in values]
-        else:
-            present = [value or b"" for value in values]
+        present = [value or b"" for value in values] if dialect.feed is None else [b""] * len(values)
         ends = np.cumsum(np.fromiter(map(len, present), np.int64, len(present)) + 1) - 1
         text = b"\n".join([*present, b""])
         return self._batches(source, text, ends, np.array(offsets, dtype=np.int64), values, exactly_once, dialect)
@@ -118,10 +124,15 @@ class Decoder:
         if self._until is not None:
             latest = max(latest, self._until) + LEFT_OUT_FOR
         scanned, decoded = self._scan(text, ends, offsets, latest)
-        for place in np.flatnonzero(~scanned).tolist():
+        items = []
+        left = np.flatnonzero(~scanned)
+        for place, offset in zip(left.tolist(), offsets[left].tolist(), strict=True):
             record = values[place] if values is not None else text[ends[place - 1] + 1 if place else 0 : ends[place]]
             if values is not None or (record and record.strip()):
-                self._parse_into(decoded, source, int(offsets[place]), record, latest, dialect)
+                for raw, document in documents_in(record, self._limits, dialect):
+                    items.append((offset, raw, document))
+        if items:
+            self._parse_into(decoded, source, items, latest, dialect.feed)
         quotes = self._quotes_by_market(decoded)
         batches = [
             Batch(
@@ -150,34 +161,49 @@ class Decoder:
             self._latest_quote(latest),
             self._limits.record_bytes,
         )
-        return scanned, _DecodedRecords(names.tobytes().decode().split("\n")[:-1], quotes, markets)
+        listed = msgspec.json.decode(b'["' + names.tobytes().replace(b"\n", b'","') + b'"]')
+        return scanned, _DecodedRecords(listed[:-1], quotes, markets)
 
     def _parse_into(
-        self, decoded: _DecodedRecords, source: str, offset: int, record: bytes | None, latest: int, dialect: Dialect
+        self,
+        decoded: _DecodedRecords,
+        source: str,
+        items: Sequence[tuple[int, bytes, Document]],
+        latest: int,
+        feed: FeedMap | None,
     ) -> None:
-        """Parse a record that the scanner left, and add its events and rejects to `decoded`."""
-        for raw, item in parse(record, self._limits, dialect):
-            try:
-                if not isinstance(item, Fault):
-                    self._add(decoded, offset, item, latest)
+        """Add to `decoded` the events and rejects in what the scanner left: each item's offset, JSON and document."""
+        columns = QuoteColumns(len(items), self._setup.markets)
+        done = columns.read([item[2] for item in items], feed, range(EARLIEST, self._latest_quote(latest) + 1))
+        for place in np.flatnonzero(~done).tolist():
+            offset, raw, document = items[place]
+            found = event_in(document, feed)
+            if isinstance(found, Unreadable):
+                raw = found.record.encode() if isinstance(found.record, str) else raw
+            elif found is None:
+                continue
+            elif not isinstance(found, Fault):
+                try:
+                    if not self._is_due(found, latest):
+                        continue
+                    if isinstance(found, Spread):
+                        columns.put(place, found)
+                    else:
+                        self._add(decoded, offset, found)
                     continue
-            except Exception as error:
-                item = Fault.of(error)
-            kept = raw[: self._limits.record_bytes].decode(errors="backslashreplace")
-            decoded.rejects.append(RejectedRecord(source, offset, _storable(item.cause[:1000]), _storable(kept)))
+                except Exception as error:
+                    found = Fault.of(error)
+            shown = as_json(document) if not raw and isinstance(document, dict) else raw
+            kept = shown[: self._limits.record_bytes].decode(errors="backslashreplace")
+            decoded.rejects.append(RejectedRecord(source, offset, _storable(found.cause[:1000]), _storable(kept)))
+        columns.quotes["offset"] = [item[0] for item in items]
+        decoded.add_quotes(columns)
 
-    def _add(self, decoded: _DecodedRecords, offset: int, event: AnyEvent, latest: int) -> None:
-        """Add an event to `decoded`, if it is due. Whatever could fail about it on its way to the engine fails here."""
-        if not self._is_due(event, latest):
-            return
-        if isinstance(event, Spread):
-            row = np.array([_quote_row(offset, event, len(decoded.names))], QUOTE).tobytes()
-            decoded.other_quotes.append((row, event.market))
-            decoded.names.append(event.name)
-        else:
-            msgspec.msgpack.encode(event)
-            for market, routed in self._routed(event).items():
-                decoded.events[market].append(Numbered(offset, routed))
+    def _add(self, decoded: _DecodedRecords, offset: int, event: RareEvent) -> None:
+        """Add an event to `decoded`. Whatever could fail about it on its way to the engine fails here."""
+        msgspec.msgpack.encode(event)
+        for market, routed in self._routed(event).items():
+            decoded.events[market].append(Numbered(offset, routed))
 
     def _latest_quote(self, latest: int) -> int:
         """The latest time that a quote may have, given that for other events."""
@@ -223,12 +249,6 @@ class Decoder:
         markets = self._setup.markets
         quotes = decoded.quotes
         given = decoded.quote_markets
-        if others := decoded.other_quotes:
-            quotes = np.concatenate([quotes, np.frombuffer(b"".join(row for row, _ in others), QUOTE)])
-            given = np.append(given, [markets.index(market) if market else -1 for _, market in others])
-            order = np.argsort(quotes["offset"], kind="stable")
-            quotes = quotes[order]
-            given = given[order]
         if self._until is not None and not (due := quotes["time"] <= self._until).all():
             quotes = quotes[due]
             given = given[due]
@@ -239,26 +259,6 @@ class Decoder:
             for name, place in zip(quotes["name"].tolist(), given.tolist(), strict=True)
         ]
         return {market: quotes[np.array([market in route for route in routes], dtype=np.bool_)] for market in markets}
-
-
-def _quote_row(offset: int, quote: Spread, name: int) -> tuple[float, ...]:
-    """A quote as a row of `QUOTE`, where `name` is its name's position in the batch's names."""
-    recovery = DEFAULT_RECOVERY if quote.recovery is None else quote.recovery
-    hashed_id = 0 if quote.id is None else text_hash(str(quote.id))
-    upfront = quote.quoted_upfront
-    return (
-        offset,
-        quote.instant,
-        quote.bp or 0.0 if upfront is None else upfront,
-        recovery,
-        parse_term(quote.term),
-        hashed_id,
-        name,
-        quote.maturity_day or 0,
-        0.0 if upfront is None else quote.coupon_bp or 0.0,
-        min(quote.revision, 2**31 - 1),
-        tier_rank(quote.tier),
-    )
 
 
 def _without_bad_utf8(text: bytes) -> bytes:

@@ -6,6 +6,8 @@ from typing import Any, Literal, NamedTuple
 from monitor.domain.times import to_date
 from monitor.ingest.spellings import Fields, as_number, in_lower_case, unscaled_decimal
 
+ENVELOPE_KEYS = ("payload", "op", "__deleted")
+"""A document with none of these is a bare row."""
 _DECIMAL = "org.apache.kafka.connect.data.Decimal"
 _DATES = ("org.apache.kafka.connect.data.Date", "io.debezium.time.Date")
 _REVISED_BY_NAME = ("default", "retraction")

@@ -1,11 +1,39 @@
 """From a feed's own fields, words and units to those of events."""
 
-from collections.abc import Callable, Mapping
+from collections import defaultdict
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import Any
 
 from monitor.ingest.spellings import Fields, as_number, as_time, in_lower_case
 from monitor.settings.feeds import FIELD_NAMES, UNITS, Feed
+
+
+class RowColumns:
+    """Rows, from which the values at a path can be taken all at once."""
+
+    def __init__(self, rows: Sequence[Fields]) -> None:
+        self._rows = rows
+        self._spellings = defaultdict(list)
+        for key in set[str]().union(*rows):
+            self._spellings[key.lower()].append(key)
+
+    def __len__(self) -> int:
+        return len(self._rows)
+
+    def has(self, key: str) -> bool:
+        return key in self._spellings
+
+    def at(self, path: str) -> list[Any]:
+        """The value at a path in each row, or None. The list is empty if no row has the path."""
+        if keys := self._spellings.get(path.lower()):
+            if len(keys) > 1 or "." in path:
+                return [_at(row, path) for row in self._rows]
+            return [row.get(keys[0]) for row in self._rows]
+        first, dot, rest = path.partition(".")
+        if not dot:
+            return []
+        return RowColumns([inner if isinstance(inner, dict) else {} for inner in self.at(first)]).at(rest)
 
 
 class FeedMap:
@@ -21,6 +49,8 @@ class FeedMap:
         self._units = {
             field: _in_unit(field, unit) for field, unit in feed.units.items() if field not in feed.constants
         }
+        self.time_unit = UNITS["time"][feed.units["time"]] if "time" in self._units else None
+        """In microseconds, if the table gives one."""
         self._where = {
             path: set(map(_code, wanted if isinstance(wanted, tuple) else [wanted]))
             for path, wanted in feed.where.items()
@@ -51,6 +81,25 @@ class FeedMap:
                     raise ValueError(f"{field}: {error}") from None
         return fields | self._constants
 
+    def column(self, rows: RowColumns, field: str) -> list[Any]:
+        """An event's field in each row, in the feed's own words and units. It is empty if no row has the field."""
+        if field in self._constants:
+            return [self._constants[field]] * len(rows)
+        path = field if field in self._unmapped else self._paths.get(field)
+        found = [] if path is None else rows.at(path)
+        return [None] * len(rows) if not found and field in self._codes else found
+
+    def where_columns(self, rows: RowColumns) -> list[list[Any]]:
+        return [rows.at(path) for path in self._where]
+
+    def converter(self, field: str, *, in_units: bool = True) -> Callable[[Any], Any] | None:
+        """What `fields` does to a value of the field's `column`, if it does anything."""
+        meanings = None if field in self._constants else self._codes.get(field)
+        convert = self._units.get(field) if in_units else None
+        if meanings is None:
+            return convert
+        return lambda value: (convert or (lambda same: same))(meanings.get(_code(value), value))
+
 
 def _code(value: Any) -> str:
     return str(value).strip().lower()
@@ -73,7 +122,7 @@ def _in_unit(field: str, unit: str) -> Callable[[Any], Any]:
         return partial(as_time, microseconds=size)
 
     def scaled(value: Any) -> Any:
-        if isinstance(number := as_number(value), bool) or not isinstance(number, int | float):
+        if type(number := value if type(value) is float else as_number(value)) not in (int, float):
             return number
         digits = f"{number * size:.15g}"  # So that 0.0123 becomes 123 bp, and not 123.00000000000001.
         return f"{digits}m" if field == "tenor" else float(digits)

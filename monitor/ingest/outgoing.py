@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import msgspec
 
-from monitor.domain.events import Unreadable
+from monitor.domain.events import Event, Unreadable
 from monitor.domain.times import DAY, parse_instant
 from monitor.ingest.batch import RejectedRecord
-from monitor.ingest.parsing import Fault, parse
+from monitor.ingest.parsing import Fault, documents_in, event_in
 from monitor.readers.events import Chunk
 from monitor.settings.limits import InputLimits
 
@@ -82,7 +82,8 @@ def _shown(value: bytes) -> str:
 
 def _items(line: bytes, limits: InputLimits) -> list[tuple[_Heading, bytes]]:
     if len(line) > limits.record_bytes:
-        return [(_Heading(), stand_in(line, one.cause)) for _, one in parse(line, limits) if isinstance(one, Fault)]
+        faults = (one for _, one in documents_in(line, limits) if isinstance(one, Fault))
+        return [(_Heading(), stand_in(line, fault.cause)) for fault in faults]
     found = _heading(line, limits)
     if isinstance(found, _Heading):
         return [(found, line)] if found.type or line.strip() else []
@@ -99,8 +100,8 @@ def _heading(raw: bytes, limits: InputLimits) -> _Heading | list[msgspec.Raw]:
         found = _Heading()
     if isinstance(found, list) or (found.type == "spread" and found.name and _instant(found.time) != NO_TIME):
         return found
-    _, event = next(parse(raw, limits), (raw, Fault("")))
-    if isinstance(event, Fault):
+    event = next(filter(None, (event_in(document) for _, document in documents_in(raw, limits))), None)
+    if not isinstance(event, Event):
         return found
     subject = getattr(event, "name", None) or getattr(event, "book", None)
     kind = str(event.__struct_config__.tag)

@@ -2,8 +2,7 @@
 
 import codecs
 import re
-from collections.abc import Iterator, Mapping
-from contextlib import suppress
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import msgspec
@@ -47,35 +46,27 @@ class Dialect(NamedTuple):
 OWN_DIALECT = Dialect()
 
 
-def parse(
-    record: bytes | None, limits: InputLimits, dialect: Dialect = OWN_DIALECT
-) -> Iterator[tuple[bytes, AnyEvent | Fault]]:
-    """The bytes of each item in a record, with the event or the fault found in them. A tombstone has no item."""
-    for raw, document in _documents(record, limits, dialect):
-        shown = raw or (_ENCODE(document) if isinstance(document, dict) else record or b"")
-        try:
-            item = _event(document, dialect.feed) if isinstance(document, dict) else document
-        except Exception as error:
-            item = Fault.of(error)
-        if isinstance(item, Unreadable):
-            yield item.record.encode() if isinstance(item.record, str) else shown, Fault(item.cause)
-        elif item is not None:
-            yield shown, item
+Document = Fields | AnyEvent | Fault
+"""An item of a record: its fields as they came, or what could be made of one whose JSON has a fault."""
 
 
-def plain_quote(record: bytes | None, limits: InputLimits, dialect: Dialect) -> bytes:
-    """The one quote in a record, as JSON that the scanner may take. Empty for any other record."""
-    with suppress(Exception):  # `parse` gets the record next, and finds the cause.
-        ((_, document),) = _documents(record, limits, dialect)
-        fields = _fields(document, dialect.feed) if isinstance(document, dict) else None
-        if fields is not None and fields["type"] == "spread":
-            return _ENCODE(fields)
-    return b""
+def event_in(document: Document, feed: FeedMap | None = None) -> AnyEvent | Unreadable | Fault | None:
+    """The event in a document, or the fault found in it. None if it holds no event and is not meant to."""
+    if not isinstance(document, dict):
+        return document
+    try:
+        fields = _fields(document, feed)
+        return None if fields is None else msgspec.convert(fields, RECORD_TYPES[fields["type"]])
+    except Exception as error:
+        return Fault.of(error)
 
 
-def _event(document: Fields, feed: FeedMap | None) -> AnyEvent | Unreadable | None:
-    fields = _fields(document, feed)
-    return None if fields is None else msgspec.convert(fields, RECORD_TYPES[fields["type"]])
+def as_json(document: Document) -> bytes:
+    """How to show a document that came in Avro."""
+    try:
+        return _ENCODE(document)
+    except Exception:
+        return ascii(document).encode()
 
 
 def _fields(document: Fields, feed: FeedMap | None) -> Fields | None:
@@ -90,10 +81,10 @@ def _fields(document: Fields, feed: FeedMap | None) -> Fields | None:
     return None if row is None else plain_fields(row)
 
 
-def _documents(
-    record: bytes | None, limits: InputLimits, dialect: Dialect
-) -> list[tuple[bytes, Fields | AnyEvent | Fault]]:
-    """The objects in a record, each with its JSON. That is empty for one that came in Avro."""
+def documents_in(
+    record: bytes | None, limits: InputLimits, dialect: Dialect = OWN_DIALECT
+) -> list[tuple[bytes, Document]]:
+    """The items in a record, each with its JSON, which is empty for one that came in Avro. A tombstone has none."""
     if record is None:
         return []
     if len(record) > limits.record_bytes:
@@ -103,14 +94,17 @@ def _documents(
         content = unframed(record, dialect.schemas) if is_framed(record) else _as_utf8(record)
     except ValueError as error:
         return [(record, Fault.of(error))]
-    if not isinstance(content, bytes):
-        values = content if isinstance(content, list) else [content]
-        return [(b"", one if isinstance(one, dict) else Fault("Expected an Avro record")) for one in values]
+    if isinstance(content, dict):
+        return [(b"", content)]
+    if isinstance(content, list):
+        return [(b"", one) if isinstance(one, dict) else (record, Fault("Expected an Avro record")) for one in content]
     if content.count(b"{") + content.count(b"[") > limits.nesting and _depth(content) > limits.nesting:
         return [(content, Fault(f"the record is nested deeper than input_limits.nesting = {limits.nesting}"))]
-    found = _items(content)
+    if isinstance(first := _decode(content), dict):
+        return [(content, first)]
+    found = _items(content, first)
     if len(found) == 1 and isinstance(found[0][1], Fault) and _is_json_lines(content):
-        return [item for line in content.split(b"\n") if line.strip() for item in _items(line)]
+        return [item for line in content.split(b"\n") if line.strip() for item in _items(line, _decode(line))]
     return found
 
 
@@ -125,8 +119,8 @@ def _is_json_lines(text: bytes) -> bool:
     return sum(line.startswith((b"{", b"[")) for line in text.split(b"\n")) > 1
 
 
-def _items(text: bytes) -> list[tuple[bytes, Fields | AnyEvent | Fault]]:
-    found = _decode(text)
+def _items(text: bytes, found: Any) -> list[tuple[bytes, Document]]:
+    """The items of JSON, given what `_decode` has `found` in it."""
     items = [(bytes(raw), _decode(bytes(raw))) for raw in found] if isinstance(found, list) else [(text, found)]
     return [(raw, Fault("an array inside an array") if isinstance(item, list) else item) for raw, item in items]
 
@@ -134,11 +128,12 @@ def _items(text: bytes) -> list[tuple[bytes, Fields | AnyEvent | Fault]]:
 def _decode(text: bytes) -> Any:
     try:
         return _DECODE(text)
-    except _JSON_ERRORS:
-        pass
+    except _JSON_ERRORS as first:
+        malformed = first if "malformed" in str(first) or "truncated" in str(first) else None
     try:
         return _DECODE_AS_WRITTEN(text)  # It passes over what is wrong in the fields that are ignored.
-    except _JSON_ERRORS as error:
+    except _JSON_ERRORS as second:
+        error = malformed or second
         if not text.strip():
             return Fault("the record is empty")
         if "malformed" in str(error) and re.search(rb":\s{0,9}-?(NaN|Infinity)", text):

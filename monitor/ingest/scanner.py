@@ -1,8 +1,8 @@
 """Reading plain quotes straight from their bytes into columns, with no Python object on the way.
 
 The scanner takes a record only if it is a valid senior quote by spread and tenor, or an array of them, in plain form:
-flat, without escapes or exponents, with a tenor in whole months or years. It rejects nothing. Whatever it leaves goes
-to `parsing`, which would give the same quotes for what it takes.
+flat, under the events' own field names, with an ISO time and a tenor in whole months or years. It rejects nothing.
+Whatever it leaves goes to `quote_columns` and `parsing`, which would give the same quotes for what it takes.
 """
 
 import numpy as np
@@ -19,6 +19,8 @@ Bytes = NDArray[np.uint8]
 
 FAILED = -(2**62)
 SHORTEST_QUOTE = 50
+ESCAPED = -1
+EXACT_POWERS_OF_TEN = 22
 
 _QUOTE_MARK = ord('"')
 _BACKSLASH = ord("\\")
@@ -57,13 +59,39 @@ def _skip_space(text: Bytes, at: int) -> int:
 
 
 @kernel
+def _escaped_string_end(text: Bytes, at: int) -> int:
+    """Where a string closes that goes on at `at`, or FAILED if it has a control character or a surrogate."""
+    while text[at] != _QUOTE_MARK:
+        if text[at] < _SPACE:
+            return FAILED
+        if text[at] == _BACKSLASH:
+            at += 1
+            if text[at] == ord("u"):
+                code = 0
+                for _ in range(4):
+                    at += 1
+                    if _ZERO <= text[at] <= _ZERO + 9:
+                        code = 16 * code + text[at] - _ZERO
+                    elif ord("a") <= text[at] | 0x20 <= ord("f"):
+                        code = 16 * code + (text[at] | 0x20) - ord("a") + 10
+                    else:
+                        return FAILED
+                if code < _SPACE or 0xD800 <= code <= 0xDFFF:
+                    return FAILED
+            elif text[at] != _QUOTE_MARK and text[at] != _BACKSLASH and text[at] != ord("/"):
+                return FAILED
+        at += 1
+    return at
+
+
+@kernel
 def _string_end(text: Bytes, at: int) -> tuple[int, int]:
-    """Where the plain string that starts at `at` closes, or FAILED; and its bytes as a number, if it is short."""
+    """Where the string that starts at `at` closes, or FAILED; and its bytes as a number if it is short, or ESCAPED."""
     end = at
     word = 0
     while text[end] != _QUOTE_MARK:
         if text[end] < _SPACE or text[end] == _BACKSLASH:
-            return FAILED, 0
+            return _escaped_string_end(text, end), ESCAPED
         word = word << 8 | text[end]
         end += 1
     return end, word if end - at <= 8 else 0
@@ -78,6 +106,18 @@ def _digits(text: Bytes, at: int, count: int) -> int:
             return -1
         number = 10 * number + text[place] - _ZERO
     return number
+
+
+@kernel
+def _exponent(text: Bytes, at: int) -> tuple[int, int]:
+    """Where the exponent whose letter is at `at` ends, or FAILED; and its value."""
+    first = at + 2 if text[at + 1] == _PLUS or text[at + 1] == _DASH else at + 1
+    end = first
+    while _ZERO <= text[end] <= _ZERO + 9:
+        end += 1
+    if not 1 <= end - first <= 3:
+        return FAILED, 0
+    return end, _digits(text, first, end - first) * (-1 if text[at + 1] == _DASH else 1)
 
 
 @kernel
@@ -97,6 +137,17 @@ def _number(text: Bytes, at: int) -> tuple[int, float]:
     leading = (end if dot < 0 else dot) - at
     if leading == 0 or dot == end - 1 or end - at > 18 + (dot >= 0) or (leading > 1 and text[at] == _ZERO):
         return FAILED, 0.0
+    if text[end] | 0x20 == ord("e"):
+        decimals = 0 if dot < 0 else end - dot - 1
+        end, power = _exponent(text, end)
+        power -= decimals
+        if end == FAILED or abs(power) > EXACT_POWERS_OF_TEN or (power > 0 and whole >= 2**53):
+            return FAILED, 0.0
+        scale = 1.0
+        for _ in range(abs(power)):
+            scale *= 10.0
+        if power > 0:
+            return end, whole * scale
     value = whole / scale
     if whole >= 2**53:  # The digits were rounded before the division: put back what that lost (Dekker, 1971).
         big_value = value * 134217729.0
@@ -203,7 +254,9 @@ def _quote(text: Bytes, at: int, quote: Records, markets: Ints) -> tuple[int, in
     while text[at] != ord("}"):
         at = _skip_space(text, at + 1)
         end, key = _string_end(text, at + 1) if text[at] == _QUOTE_MARK else (FAILED, 0)
-        if end == FAILED or (key not in _READ and key | _CASE_BITS in _IN_ANY_CASE):
+        if end == FAILED or key == ESCAPED or (key not in _READ and key | _CASE_BITS in _IN_ANY_CASE):
+            return failed
+        if text[at + 1] == ord("_") and text[at + 2] == ord("_"):  # Debezium's marks, such as __deleted.
             return failed
         at = _skip_space(text, end + 1)
         if text[at] != _COLON:
@@ -214,7 +267,7 @@ def _quote(text: Bytes, at: int, quote: Records, markets: Ints) -> tuple[int, in
             end, word = _string_end(text, at)
             if end == FAILED or end - at > LONGEST_NAME or key in (_BP, _RECOVERY):
                 return failed
-            if key == _TIER and word not in _SENIOR:
+            if (key == _TIER and word not in _SENIOR) or (word == ESCAPED and key in (_ID, _MARKET, _TIME, _TENOR)):
                 return failed
             if key == _TYPE:
                 if word != _SPREAD:
@@ -249,6 +302,7 @@ def _quote(text: Bytes, at: int, quote: Records, markets: Ints) -> tuple[int, in
             return failed
     # A name that starts with a visible ASCII character cannot be blank.
     valid = is_spread and market != FAILED and name_end > name and _SPACE < text[name] < 127 and quote["recovery"] < 1
+    valid = valid and text[name] != _BACKSLASH
     valid = valid and SMALLEST_SPREAD <= quote["bp"] <= LARGEST_SPREAD and 0 < quote["tenor"] <= LONGEST_TERM
     return (at + 1, name, name_end, market) if valid else failed
 
@@ -262,7 +316,8 @@ def scan(
     `markets` holds the `id_hash` of each market's name. A record is left alone if it is longer than `largest` bytes, or
     has a time outside `earliest` to `latest`.
 
-    Returns which records were read, their quotes, each quote's market or -1, and the quotes' names, one a line.
+    Returns which records were read, their quotes, each quote's market or -1, and the quotes' names as JSON spells
+    them, one a line.
     """
     scanned = np.zeros(len(ends), np.bool_)
     quotes = np.empty(len(text) // SHORTEST_QUOTE + 1, QUOTE)

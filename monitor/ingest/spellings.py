@@ -11,7 +11,8 @@ from uuid import UUID
 import msgspec
 
 from monitor.domain.events import AnyEvent, HoldingsRow, Unreadable
-from monitor.domain.times import format_instant
+from monitor.domain.names import check_text
+from monitor.domain.times import format_instant, parse_instant, to_instant
 
 Fields = dict[str, Any]
 
@@ -20,6 +21,9 @@ RECORD_TYPES = EVENT_TYPES | {"unreadable": Unreadable}
 LEAST_EPOCH_SECONDS = 10**8
 """March 1973. A smaller count may as well be one of days, so its unit has to be given."""
 
+_FIRST_INSTANT = to_instant(date.min)
+_LAST_INSTANT = to_instant(date.max)
+_NUMBER = msgspec.json.Decoder(int | float).decode
 _DIGITS = re.compile(r"\s*\d{9,19}(\.\d+)?\s*", re.ASCII)
 _COMPACT_TIME = re.compile(r"((?:19|20)\d{6})(\d{4}|\d{6})?", re.ASCII)
 
@@ -47,7 +51,11 @@ def as_number(value: Any) -> Any:
     """A number that is given as text or as a decimal; None for blank text. Anything else is returned as it is."""
     if isinstance(value, str):
         try:
-            return msgspec.convert(value.strip().removeprefix("+") or None, int | float | None, strict=False)
+            return _NUMBER(text) if (text := value.strip().removeprefix("+")) else None
+        except msgspec.DecodeError:
+            pass
+        try:
+            return msgspec.convert(text, float, strict=False)
         except msgspec.ValidationError:
             return value
     if isinstance(value, dict) and value.keys() == {"scale", "value"}:
@@ -76,19 +84,33 @@ def as_time(value: Any, microseconds: float | None = None) -> Any:
     count = as_number(value) if microseconds or not isinstance(value, str) or _DIGITS.fullmatch(value) else value
     if isinstance(count, bool) or not isinstance(count, int | float):
         return count
+    if microseconds is None and (compact := _COMPACT_TIME.fullmatch(str(count))):
+        return "T".join(filter(None, compact.groups()))
+    return format_instant(_epoch_instant(count, microseconds))
+
+
+def as_instant(value: Any, microseconds: float | None = None) -> int:
+    """The instant of what `as_time` takes, without the detour through text where it can be spared."""
+    if type(value) is int and (microseconds or not _COMPACT_TIME.fullmatch(str(value))):
+        return _epoch_instant(value, microseconds)
+    if isinstance(value, date):
+        return to_instant(value)
+    check_text("time", text := as_time(value, microseconds))
+    return parse_instant(text)
+
+
+def _epoch_instant(count: float, microseconds: float | None) -> int:
     if microseconds is None:
-        if compact := _COMPACT_TIME.fullmatch(str(count)):
-            return "T".join(filter(None, compact.groups()))
         if not count >= LEAST_EPOCH_SECONDS:
             raise ValueError(f"{count} is no ISO 8601 time or epoch time; a count of days needs a unit in kafka.feeds")
         microseconds = 1e6 if count < 1e11 else 1e3 if count < 1e14 else 1.0 if count < 1e17 else 1e-3
-    try:
-        return format_instant(int(count // 1000) if microseconds < 1 else round(count * int(microseconds)))
-    except (OverflowError, ValueError):
-        raise ValueError(f"{str(count)[:40]} is out of range") from None
+    instant = count // 1000 if microseconds < 1 else count * int(microseconds)
+    if not _FIRST_INSTANT <= instant <= _LAST_INSTANT:
+        raise ValueError(f"{str(count)[:40]} is out of range")
+    return round(instant)
 
 
-def _as_text(value: Any) -> str:
+def as_text(value: Any) -> str:
     if isinstance(value, bool) or not isinstance(value, str | int | Decimal | UUID):
         raise ValueError(f"Expected `str`, got `{type(value).__name__}`")
     return str(value)
@@ -96,7 +118,7 @@ def _as_text(value: Any) -> str:
 
 def _as_id(value: Any) -> str | int:
     """An id is the same as text and as a number, and one beyond 64 bits can be stored only as text."""
-    return value if type(value) is int and abs(value) < 2**63 else _as_text(value)
+    return value if type(value) is int and abs(value) < 2**63 else as_text(value)
 
 
 def _as_rows(rows: Any) -> Any:
@@ -132,11 +154,11 @@ def _readers_of(kind: Any) -> dict[str, Callable[[Any], Any]]:
 
     def reader(field: msgspec.structs.FieldInfo) -> Callable[[Any], Any]:
         if field.type in (str, str | None):
-            return _as_text
+            return as_text
         if field.type in (int, float, float | None):
             return as_number
         if get_origin(field.type) is Literal:
-            return lambda word: _as_text(word).lower()
+            return lambda word: as_text(word).lower()
         return lambda value: value
 
     by_name = {"time": as_time, "maturity": as_time, "id": _as_id, "rows": _as_rows, "rates": _as_rates}

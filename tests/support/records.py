@@ -1,20 +1,29 @@
 """Seeded records, plain, damaged and odd, and the laws that property tests and the fuzzer hold them to."""
 
 import json
+import math
 import random
+import re
 from contextlib import closing
 from datetime import UTC, datetime, timedelta, timezone
 from itertools import zip_longest
+from typing import NamedTuple
 from unittest.mock import patch
 
+import msgspec
+
 from monitor.archive.archive import Archive
+from monitor.domain.events import Spread
 from monitor.engine.assessment import AssessedState
 from monitor.engine.replay import Replay
 from monitor.engine.report import market_report
-from monitor.ingest import decoder
+from monitor.ingest import decoder, quote_columns
 from monitor.ingest.decoder import Decoder
+from monitor.ingest.mapping import FeedMap
+from monitor.ingest.parsing import Dialect
+from monitor.ingest.quote_columns import QuoteColumns
 from monitor.recorder.market import MarketRecorder
-from monitor.settings.feeds import FIELD_NAMES
+from monitor.settings.feeds import FIELD_NAMES, Feed
 from monitor.worker.ingest_step import IngestStep
 from monitor.worker.ledger import LedgerRecord
 from monitor.worker.sources import Fetch, Partition
@@ -41,6 +50,13 @@ USUAL = {
     "rates": {"rates": {"1y": 0.02}},
     "withdrawal": {"name": "N1"},
     "unreadable": {"cause": "no date"},
+}
+FEED = {
+    "fields": {"bp": "quote.mid", "time": "at"},
+    "codes": {"name": {"n0": "N1"}, "tenor": {"none": "1y"}},
+    "constants": {"tier": "senior"},
+    "units": {"bp": "percent"},
+    "where": {"ccy": "USD"},
 }
 ODD_VALUES = [
     *(None, True, [], {}, [[]], {"scale": 10**30, "value": "AQ=="}, {"1y": "0.5", "100y": 0.99}),
@@ -74,7 +90,7 @@ def quote(rng):
     fields = {
         "type": "spread",
         "time": rng.choice([full, full[:10], full.replace("+00:00", "Z")]),
-        "name": rng.choice(["N0", "Société Générale", "A & B {x}"]),
+        "name": rng.choice(["N0", "Société Générale", "A & B {x}", 'The "A" \\ B']),
         "bp": rng.choice([rng.randrange(1, 9999), round(rng.uniform(1, 900), 2), rng.lognormvariate(4, 2)]),
     }
     optional = {
@@ -91,7 +107,44 @@ def quote(rng):
 def quote_record(rng):
     value = [quote(rng) for _ in range(rng.randrange(1, 4))] if rng.random() < 0.2 else quote(rng)
     separators = rng.choice([(",", ":"), (", ", ": "), (" ,\t", " : ")])
-    return json.dumps(value, separators=separators, ensure_ascii=False).encode() + rng.choice([b"", b"\r", b"\n"])
+    text = json.dumps(value, separators=separators, ensure_ascii=rng.random() < 0.5)
+    if rng.random() < 0.2:
+        spelling = f".{rng.randrange(17)}{rng.choice('eE')}"
+        text = re.sub(r"(?<=[ :])\d+\.\d+(?=[ ,}])", lambda found: format(float(found[0]), spelling), text)
+    return text.encode() + rng.choice([b"", b"\r", b"\n"])
+
+
+def feed_record(rng, odd=0.0):
+    """A quote that the scanner leaves, under the events' names and those of `FEED`. A share `odd` has an odd value."""
+    seconds = rng.randrange(10**9, 17 * 10**8)
+    moment = datetime.fromtimestamp(seconds, UTC)
+    level = round(rng.uniform(1, 900), 2)
+    share = round(rng.uniform(-0.2, 0.6), 4)
+    fields = {
+        "type": rng.choice(["spread", "SPREAD"]),
+        "time": rng.choice(
+            [seconds, seconds * 1000, str(seconds), seconds + 0.25, int(f"{moment:%Y%m%d}"), f"{moment}"]
+        ),
+        rng.choice(["name", "Name"]): rng.choice(["N0", "Électricité", 4711]),
+        "id": rng.choice([None, 7, "7", 2**70]),
+        "ccy": rng.choice(["USD", "usd", "JPY"]),
+        **rng.choice(
+            [{"tenor": None}, {"tenor": "3Y", "recovery": "0.25"}, {"maturity": "2030-06-20", "market": "eu"}]
+        ),
+        **rng.choice(
+            [
+                {"bp": rng.choice([level, str(level), round(level)])},
+                {"bp": level, "upfront": 0},
+                {"bp": rng.choice([None, level]), "upfront": share, "coupon_bp": 500},
+                {"price": 100 - 100 * share, "coupon_bp": 100},
+            ]
+        ),
+    }
+    if rng.random() < odd:
+        fields[rng.choice(["type", "BP", "__deleted", *Spread.__struct_fields__])] = rng.choice(ODD_VALUES)
+    fields |= {"quote": {rng.choice(["mid", "MID"]): fields.get("bp")}, "at": fields["time"]}
+    change = {"op": rng.choice("cuuud"), "before": fields, "after": fields, "ts_ms": 1}
+    return json.dumps(rng.choice([*[fields] * 7, [fields, fields], {"payload": fields}, change])).encode()
 
 
 def damaged(rng, whole):
@@ -100,29 +153,46 @@ def damaged(rng, whole):
     return whole[:place] + rng.choice([b"", letter]) + whole[place + rng.randrange(2) :]
 
 
-def compare_with_the_parser(records):
-    """Asserts that the scanner changes nothing but the speed, and returns the share of the records that it took."""
-    scan = decoder.scan
-    shares = []
+class Shares(NamedTuple):
+    """Of the records, those that the scanner took; of the items that it left, those that were read by columns."""
 
-    def watched(*arguments):
+    scanned: float
+    by_columns: float
+
+
+def compare_with_the_parser(records, feed=None):
+    """Asserts that the scanner and the columns change nothing but the speed, and returns what they took."""
+    scan = decoder.scan
+    read = QuoteColumns.read
+    shares = {"by_columns": 0.0}
+
+    def watched_scan(*arguments):
         result = scan(*arguments)
-        shares.append(result[0].mean())
+        shares["scanned"] = result[0].mean()
         return result
 
-    with patch.object(decoder, "scan", watched):
-        scanned = _outcome(records)
-    with patch.object(decoder, "scan", lambda *arguments: scan(*arguments[:-1], 0)):
-        parsed = _outcome(records)
-    differing = {item[1] for item in set(scanned) ^ set(parsed)}
-    assert scanned == parsed, [records[offset] for offset in sorted(differing)[:5]]
-    return shares[0]
+    def watched_read(*arguments):
+        done = read(*arguments)
+        shares["by_columns"] = done.mean()
+        return done
+
+    with patch.object(decoder, "scan", watched_scan), patch.object(QuoteColumns, "read", watched_read):
+        quick = _outcome(records, feed)
+    with (
+        patch.object(decoder, "scan", lambda *arguments: scan(*arguments[:-1], 0)),
+        patch.object(quote_columns, "FEWEST_DOCUMENTS", math.inf),
+    ):
+        parsed = _outcome(records, feed)
+    differing = {item[1] for item in set(quick) ^ set(parsed)}
+    assert quick == parsed, [records[offset] for offset in sorted(differing)[:5]]
+    return Shares(**shares)
 
 
-def _outcome(records):
+def _outcome(records, feed):
     """Each quote and reject, after its market and its offset."""
     found = []
-    for batch in Decoder(TWO_MARKETS).records("topic/0", range(len(records)), records):
+    dialect = Dialect(feed and FeedMap(msgspec.convert(feed, Feed)))
+    for batch in Decoder(TWO_MARKETS).records("topic/0", range(len(records)), records, dialect=dialect):
         columns = [column for column in batch.quotes.dtype.names if column != "name"]
         names = (batch.names[name] for name in batch.quotes["name"])
         found += [(batch.market, *row, name) for row, name in zip(batch.quotes[columns].tolist(), names, strict=True)]
