@@ -16,6 +16,7 @@ TOPICS = (
     "long_history",
     "simulator",
     "kafka",
+    "feeds",
     "scale",
 )
 

@@ -52,13 +52,13 @@ def default_site(folder: Path, kafka: Kafka | None) -> Iterator[Site]:
         yield site
 
 
-def quotes_a_second(site: Site, db: str, count: int) -> float:
+def quotes_a_second(site: Site, db: str, count: int, quotes: int = QUOTES) -> float:
     """Through a backlog, from when the first worker is given its partitions until the last quote is committed."""
     workers = [site.start(db=db, clock="wall") for _ in range(count)]
     for worker in workers:
         worker.ready()
     started = min(datetime.fromisoformat(worker.logged("assigned")[0]["time"]) for worker in workers)
-    last = select(checkpoints.c.created_at).where(checkpoints.c.accepted == QUOTES).order_by(checkpoints.c.id)
+    last = select(checkpoints.c.created_at).where(checkpoints.c.accepted == quotes).order_by(checkpoints.c.id)
     with closing(Repository(db)) as repository:
 
         def committed_at() -> datetime | None:
@@ -68,7 +68,7 @@ def quotes_a_second(site: Site, db: str, count: int) -> float:
         ended = until(committed_at, "the last commit", 600, pause=0.25)
     for worker in workers:
         worker.stop()
-    return QUOTES / (ended - started).total_seconds()
+    return quotes / (ended - started).total_seconds()
 
 
 def throughput_rows(folder: Path, kafka: Kafka) -> Iterator[Row]:
@@ -164,7 +164,7 @@ def start_rows(folder: Path, kafka: Kafka) -> Iterator[Row]:
 
 
 def rows() -> Iterator[Row]:
-    with tempfile.TemporaryDirectory() as name, Kafka(Path(name) / "kafka") as kafka:
+    with tempfile.TemporaryDirectory() as name, Kafka(Path(name) / "kafka", short_lived=False) as kafka:
         write_inputs(folder := Path(name), ROUNDS)
         for part in (start_rows, throughput_rows, latency_rows):
             yield from part(folder, kafka)
