@@ -4,7 +4,7 @@ FROM python:3.11-bookworm AS build
 WORKDIR /source
 COPY . .
 RUN python -m venv /opt/aftershock \
-    && /opt/aftershock/bin/pip install --no-cache-dir --no-compile -c requirements.lock .
+    && /opt/aftershock/bin/pip install --no-cache-dir --no-compile -c requirements.lock '.[avro]'
 # Numba's cache is valid for a source file's exact time, and an image keeps whole seconds only.
 RUN find /opt/aftershock -name '*.py' -exec touch -d 2020-01-01 {} + \
     && /opt/aftershock/bin/python -m compileall -q /opt/aftershock/lib

@@ -67,6 +67,16 @@ tests:
             exp_annotations: {summary: "Records pile up in topic t."}
   - interval: 1m
     input_series:
+      - {series: 'aftershock_consumer_held_seconds{topic="t",partition="0"}', values: 0+60x10}
+    alert_rule_test:
+      - {alertname: AftershockPartitionHeld, eval_time: 1m, exp_alerts: []}
+      - alertname: AftershockPartitionHeld
+        eval_time: 5m
+        exp_alerts:
+          - exp_labels: {severity: warning, team: operators, topic: t}
+            exp_annotations: {summary: "Another producer's open transaction holds back topic t."}
+  - interval: 1m
+    input_series:
       - {series: 'aftershock_event_to_risk_seconds_bucket{le="5"}', values: 0+10x10 100x50}
       - {series: 'aftershock_event_to_risk_seconds_bucket{le="15"}', values: 0+10x60}
       - {series: 'aftershock_event_to_risk_seconds_bucket{le="+Inf"}', values: 0+10x60}

@@ -38,6 +38,11 @@ groups:
         labels: {severity: warning, team: operators}
         annotations:
           summary: "Records pile up in topic {{ $labels.topic }}."
+      - alert: AftershockPartitionHeld
+        expr: max by (topic) (aftershock_consumer_held_seconds) > 120
+        labels: {severity: warning, team: operators}
+        annotations:
+          summary: "Another producer's open transaction holds back topic {{ $labels.topic }}."
       - alert: AftershockRiskIsSlow
         expr: histogram_quantile(0.9, sum by (le) (rate(aftershock_event_to_risk_seconds_bucket[5m]))) > 5
         for: 10m

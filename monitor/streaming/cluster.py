@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import shlex
 import ssl
 from collections.abc import AsyncIterator, Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import asynccontextmanager, contextmanager, suppress
@@ -56,7 +57,8 @@ class TopicSpec(NamedTuple):
     def command(self, exists: bool) -> str:
         """Returns the arguments of `kafka-topics.sh` that create the topic, or give it its partitions if it exists."""
         configs = "" if exists else "".join(f" --config {key}={value}" for key, value in self.config.items())
-        return f"{'--alter' if exists else '--create'} --topic {self.name} --partitions {self.partitions}{configs}"
+        action = "--alter" if exists else "--create --if-not-exists"
+        return f"{action} --topic {self.name} --partitions {self.partitions}{configs}"
 
 
 def input_topics(settings: Settings) -> list[TopicSpec]:
@@ -130,12 +132,15 @@ class Cluster:
     def __init__(self, brokers: str, settings: KafkaSettings) -> None:
         self.brokers = brokers
         self._settings = settings
+        self._may_write = True
         self.options = connection(brokers, settings)
         self.producer = RecoveringProducer(**self.options, max_batch_size=BATCH_BYTES, max_request_size=LARGEST_REQUEST)
 
     async def start(self) -> None:
         try:
             await self.producer.start()
+        except errors.ClusterAuthorizationFailedError:
+            self._may_write = False  # `ensure` knows which topics to ask for.
         except errors.KafkaConnectionError:
             try:
                 await try_connection(self.options)
@@ -194,11 +199,16 @@ class Cluster:
             raise NotAllowed(f"Kafka at {self.brokers} does not allow this user to use {', '.join(sorted(denied))}")
         return {name: topic for name, topic in described.items() if not topic.error}
 
-    async def ensure(self, specs: Sequence[TopicSpec], access: str = "") -> dict[str, TopicMetadata]:
+    async def ensure(self, specs: Sequence[TopicSpec], access: Sequence[str] = ()) -> dict[str, TopicMetadata]:
         """Creates or grows the topics as needed, and returns their metadata once they can be used.
 
-        Raises `TopicsNeeded` where that is not allowed. `access` ends its message, with the ACLs that are needed.
+        Raises `TopicsNeeded` where that is not allowed. Its message ends with the lines in `access` (see `grant`), or
+        else asks for Write on each topic.
         """
+        access = access or [self.grant("Write", (topic.name for topic in specs))]
+        if not self._may_write:
+            cause = f"Kafka at {self.brokers} does not allow this user to write to any topic"
+            raise self._topics_needed(cause, specs, {}, access)
         with translated_errors(self.brokers):
             async with asyncio.timeout(TOPIC_SECONDS):
                 try:
@@ -238,13 +248,22 @@ class Cluster:
         return refused
 
     def _topics_needed(
-        self, cause: str, specs: Sequence[TopicSpec], found: Mapping[str, TopicMetadata], access: str
+        self, cause: str, specs: Sequence[TopicSpec], found: Mapping[str, TopicMetadata], access: Sequence[str]
     ) -> TopicsNeeded:
         commands = (
             f"  kafka-topics.sh --bootstrap-server {self.brokers} {one.command(one.name in found)}" for one in specs
         )
-        lines = [f"{cause}. Ask an administrator for these, where they do not exist yet:", *commands, access]
-        return TopicsNeeded("\n".join(filter(None, lines)))
+        lines = [f"{cause}. Ask an administrator for these, where they do not exist yet:", *commands, *access]
+        return TopicsNeeded("\n".join(lines))
+
+    def grant(self, operation: str, topics: Iterable[str], group: str | None = None) -> str:
+        """Returns the command with which an administrator allows this user an operation on topics and a group."""
+        resources = "".join(f" --topic {topic}" for topic in topics) + (f" --group {group}" if group else "")
+        principal = shlex.quote(f"User:{self._settings.username or 'NAME'}")
+        return (
+            f"  kafka-acls.sh --bootstrap-server {self.brokers} --add --allow-principal {principal} "
+            f"--operation {operation}{resources}"
+        )
 
     @asynccontextmanager
     async def admin(self) -> AsyncIterator[AIOKafkaAdminClient]:

@@ -54,12 +54,11 @@ class StreamTopics:
         ]
         own += [alert_topic(settings.kafka)] if settings.alerts.topic else []
         own_names = [topic.name for topic in own]
-        access = (
-            f"This user needs Read on the group {group}; "
-            f"Read on {', '.join([*settings.kafka.inputs, *own_names[:2]])}; "
-            f"and Write on {', '.join([*settings.kafka.written, *own_names])}. "
-            f"The id {name} belongs to this database, so start again on it, without --resync."
-        )
+        access = [
+            cluster.grant("Read", [*settings.kafka.inputs, *own_names[:2]], group),
+            cluster.grant("Write", [*settings.kafka.written, *own_names]),
+            f"The id {name} belongs to this database, so start again on it, without --resync.",
+        ]
         described = await cluster.ensure([*input_topics(settings), *own], access)
         ids = {topic: described[topic].topic_id for topic in (*settings.kafka.inputs, own[0].name)}
         known = await worker.with_retries("the start", partial(repository.topics, ids))

@@ -9,6 +9,7 @@ import socket
 import subprocess
 import tempfile
 import time
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -40,26 +41,29 @@ def until(condition, what, seconds=120.0, pause=0.05):
 
 
 class Kafka:
-    def __init__(self, folder, *properties):
+    def __init__(self, folder, *properties, short_lived=True):
+        """Java's optimising compiler takes more processor time than it saves a `short_lived` broker."""
         self.folder = Path(folder)
         self.port = free_port()
         self.address = f"127.0.0.1:{self.port}"
-        self._properties = ["group.min.session.timeout.ms=1000", *properties]
+        self.properties = ["group.min.session.timeout.ms=1000", "log.cleaner.backoff.ms=200", *properties]
+        self.environment = {"KAFKA_HEAP_OPTS": "-Xmx1g -XX:TieredStopAtLevel=1"} if short_lived else {}
         self._process = None
 
     def start(self):
         self.folder.mkdir(parents=True, exist_ok=True)
         log = self.folder / "broker.log"
         with log.open("w") as file:
-            command = [ROOT / "deploy/local-kafka", str(self.port), self.folder, *self._properties]
-            self._process = subprocess.Popen(command, stdout=file, stderr=file)
+            command = [ROOT / "deploy/local-kafka", str(self.port), self.folder, *self.properties]
+            self._process = subprocess.Popen(command, stdout=file, stderr=file, env=os.environ | self.environment)
         until(lambda: "Kafka Server started" in log.read_text() or self._process.poll() is not None, "Kafka", 280)
         assert self._process.poll() is None, log.read_text()
         return self
 
     def stop(self, how=signal.SIGKILL):
-        self._process.send_signal(how)
-        self._process.wait()
+        if self._process is not None:
+            self._process.send_signal(how)
+            self._process.wait()
 
     def admin(self, work):
         """Runs `await work(admin_client)`."""
@@ -85,11 +89,45 @@ class Kafka:
 
         return asyncio.run(run())
 
+    def send(self, topic, values, partition=0):
+        """Sends each value, which is text, bytes or None, as a record of its own."""
+
+        async def work(producer):
+            for value in values:
+                await producer.send(topic, value.encode() if isinstance(value, str) else value, b"key", partition)
+
+        self.produce(work, max_request_size=2_000_000)
+
     def __enter__(self):
         return self.start()
 
     def __exit__(self, *_):
         self.stop()
+
+
+@contextmanager
+def three_brokers(folder):
+    """Yields the brokers of one cluster by node id. Each is a controller too, and the `address` of each names all."""
+    brokers = {node: Kafka(Path(folder) / str(node)) for node in (1, 2, 3)}
+    controllers = {node: f"127.0.0.1:{free_port()}" for node in brokers}
+    addresses = ",".join(broker.address for broker in brokers.values())
+    for node, broker in brokers.items():
+        broker.environment["KAFKA_CLUSTER_ID"] = "AftershockThreeBrokers"
+        broker.properties += [
+            f"node.id={node}",
+            "controller.quorum.voters=" + ",".join(f"{one}@{address}" for one, address in controllers.items()),
+            f"listeners=CLIENT://{broker.address},CONTROLLER://{controllers[node]}",
+            "offsets.topic.replication.factor=3",
+            "min.insync.replicas=2",
+        ]
+        broker.address = addresses
+    try:
+        with ThreadPoolExecutor() as pool:
+            list(pool.map(Kafka.start, brokers.values()))
+        yield brokers
+    finally:
+        for broker in brokers.values():
+            broker.stop()
 
 
 def postgres_programs():

@@ -167,7 +167,7 @@ async def over_kafka(brokers: str, setup: Setup) -> AsyncIterator[Destination]:
     kafka = setup.settings.kafka
     async with connected(brokers, kafka) as cluster:
         written = [topic for topic in input_topics(setup.settings) if topic.name in kafka.written]
-        described = await cluster.ensure(written, "This user needs Write on each.")
+        described = await cluster.ensure(written)
         yield _InputTopics(setup, cluster, Publisher(setup, cluster, described))
 
 

@@ -1,13 +1,15 @@
 """What can be in the topics, and what can happen to them and to the database behind a monitor's back."""
 
+import asyncio
 import json
 import signal
 import sqlite3
 from contextlib import closing
 from itertools import islice, pairwise
 
-from aiokafka import TopicPartition
+from aiokafka import AIOKafkaConsumer, TopicPartition
 from aiokafka.admin import NewPartitions, NewTopic, RecordsToDelete
+from aiokafka.errors import KafkaError
 
 from tests.support.servers import until
 from tests.support.workers import command, simulated_history
@@ -15,14 +17,6 @@ from tests.support.workers import command, simulated_history
 
 def quote(name, bp=120, day=5):
     return json.dumps({"type": "spread", "time": f"2020-01-{day:02}", "name": name, "bp": bp})
-
-
-def send(site, topic, values, partition=0):
-    async def work(producer):
-        for value in values:
-            await producer.send(topic, value and value.encode(), b"key", partition)
-
-    site.kafka.produce(work, max_request_size=2_000_000)
 
 
 def delete_all_records(site, topic):
@@ -54,8 +48,8 @@ def test_poison_null_aborted_and_huge_records_stop_nothing(site):
     many_rejects = "[" + ",".join(["1"] * 30_000) + "]"  # Several megabytes of rejects, under one offset.
     oversized = quote("X" * 1_000_100)
     values = [quote("N1"), '{"type": "spread", "bp": "wide"}', None, quote("N2"), many_rejects, oversized, quote("N3")]
-    send(site, topic, values)
-    site.sent += [value or "null" for value in values]
+    site.kafka.send(topic, values)
+    site.sent += filter(None, values)
 
     async def transactions(producer):
         for name, end in (
@@ -72,9 +66,8 @@ def test_poison_null_aborted_and_huge_records_stop_nothing(site):
     site.sent += [quote("N4"), quote("N6")]
     site.ends_as_replay(worker)
     causes = site.sql("SELECT source_offset, cause FROM rejects WHERE source_offset <> 4 ORDER BY source_offset")
-    assert [offset for offset, _ in causes] == [1, 2, 5]
-    assert "null" in causes[1][1]
-    assert "record_bytes" in causes[2][1]
+    assert [offset for offset, _ in causes] == [1, 5]
+    assert "record_bytes" in causes[1][1]
     # The offset moves past the markers and the aborted record at the end, which are never delivered.
     worker.until(lambda: site.sql(f"SELECT last_offset FROM source_offsets WHERE source = '{topic}:1'") == [(7,)], "it")
 
@@ -88,17 +81,108 @@ def test_poison_null_aborted_and_huge_records_stop_nothing(site):
 
     site.kafka.admin(lambda admin: admin.create_partitions({topic: NewPartitions(3)}))
     until(lambda: len(site.kafka.admin(lambda admin: admin.describe_topics([topic]))[0]["partitions"]) == 3, "it")
-    send(site, topic, [quote("N8")], partition=2)
+    site.kafka.send(topic, [quote("N8")], partition=2)
     site.sent.append(quote("N8"))
     assert worker.post([quote("N9"), "not JSON"])[1]["rejected"] == 1
     site.sent += [quote("N9"), "not JSON"]
     assert site.ends_as_replay(worker)["books"]["bonds"]["names"]["N9"]["implied_hazard"]
 
-    send(site, ledger_of(worker), ["another program's record"])
+    site.kafka.send(ledger_of(worker), ["another program's record"])
     worker.until(lambda: site.sql("SELECT record FROM rejects WHERE cause = 'not a ledger record'"), "its reject")
     worker.process.send_signal(signal.SIGTERM)
     assert worker.ended() == 0
     assert not list(worker.folder.iterdir()), "Faust left a data folder"
+
+
+def stops_a_stock_consumer(site, topic):
+    async def read():
+        options = {"isolation_level": "read_committed", "auto_offset_reset": "earliest"}
+        async with AIOKafkaConsumer(topic, bootstrap_servers=site.kafka.address, **options) as consumer:
+            await consumer.getmany(timeout_ms=1000)
+
+    try:
+        asyncio.run(read())
+    except KafkaError as error:
+        return "Control batch" in str(error)
+    return False
+
+
+def test_empty_control_batches_and_open_transactions_of_other_producers(site):
+    compacted = f"{site.prefix}-compacted"
+    held = f"{site.prefix}-held"
+    eager = {"segment.ms": "1", "delete.retention.ms": "0", "min.cleanable.dirty.ratio": "0"}
+    topics = [NewTopic(compacted, 1, 1, topic_configs={"cleanup.policy": "compact", **eager}), NewTopic(held, 1, 1)]
+    site.kafka.admin(lambda admin: admin.create_topics(topics))
+    site.configure(kafka={"more_topics": [compacted, held]})
+
+    async def abandon(producer):
+        """A successor ends the transaction. Its marker is then all that the broker knows of their producer id."""
+        await producer.begin_transaction()
+        await producer.send_and_wait(compacted, quote("N1").encode(), b"key")
+        await asyncio.to_thread(site.kafka.produce, lambda _: asyncio.sleep(0), transactional_id=compacted)
+
+    def has_lost_its_marker():
+        """Each further record lets the cleaner pass once more."""
+        site.kafka.send(compacted, [None])
+        return stops_a_stock_consumer(site, compacted)
+
+    site.kafka.produce(abandon, transactional_id=compacted)
+    until(has_lost_its_marker, "an empty control batch", pause=0.3)
+    site.kafka.produce(lambda producer: producer.send_and_wait(compacted, quote("N2").encode(), b"other"))
+    site.sent.append(quote("N2"))
+    worker = site.start()
+    site.ends_as_replay(worker)
+
+    def is_shown_as_held():
+        return worker.total("consumer_lag_records", topic=held) == 3 and worker.total("consumer_held_seconds") > 0
+
+    async def hold(producer):
+        await producer.begin_transaction()
+        await producer.send_and_wait(held, quote("N3").encode())
+        await asyncio.to_thread(site.kafka.send, held, [quote("N4"), quote("N5")])
+        await asyncio.to_thread(worker.until, is_shown_as_held, "the lag behind the transaction")
+        assert worker.report()["events"]["accepted"] == 1
+        await producer.abort_transaction()
+
+    site.kafka.produce(hold, transactional_id=held, transaction_timeout_ms=300_000)
+    site.sent += [quote("N4"), quote("N5")]
+    site.ends_as_replay(worker)
+    worker.until(lambda: worker.total("consumer_lag_records") == worker.total("consumer_held_seconds") == 0, "no lag")
+
+
+def test_a_record_too_large_for_its_topic_is_a_reject_and_later_posts_pass(site):
+    small = NewTopic(f"{site.prefix}-positions", 1, 1, topic_configs={"max.message.bytes": "20000"})
+    site.kafka.admin(lambda admin: admin.create_topics([small]))
+    worker = site.start().ready()
+    trade = {"type": "trade", "time": "2020-01-05", "name": "N0", "exposure": 1}
+    trades = [json.dumps({**trade, "id": number}) for number in range(1000)]
+
+    status, answer = worker.post([*trades[:500], json.dumps({**trade, "note": "x" * 30_000}), *trades[500:900]])
+    assert (status, [reject["line"] for reject in answer["rejects"]]) == (200, [501])
+    assert "max.message.bytes" in answer["rejects"][0]["cause"]
+    assert worker.post(trades[900:])[0] == 200
+    site.sent += [*trades, "too large"]
+    site.ends_as_replay(worker)
+
+
+def test_records_deleted_before_their_first_commit_are_missed_aloud(site):
+    topic = f"{site.prefix}-defaults"
+    site.start().ready().stop()
+    site.kafka.send(topic, ['{"type": "default", "time": "2020-01-03", "name": "N1"}'] * 2)
+    delete_all_records(site, topic)
+    assert f"{topic}:0: retention has deleted offsets 0 to 1" in refusal(site.start())
+
+    fresh = f"sqlite:///{site.folder / 'fresh.db'}"
+    site.publish([quote("N2"), quote("N3")])
+    rebuilt = site.start(db=fresh)
+    rebuilt.until(lambda: rebuilt.total("events_total") == 2, "the events")
+
+    def missed():
+        return [one["message"] for one in rebuilt.report()["notices"] if one["kind"] == "missed_records"]
+
+    (message,) = rebuilt.until(missed, "the notice")
+    assert f"{topic}:0 (2)" in message
+    rebuilt.until(lambda: b"missed_records" in rebuilt.ask("/api/v1/alerts")[1], "its alert")
 
 
 def test_a_history_leaves_weekly_snapshots_and_any_database_catches_up(site):
@@ -139,7 +223,7 @@ def test_lost_records_and_recreated_topics_stop_the_worker_until_resync(site):
     site.ends_as_replay(worker)
     worker.stop()
 
-    send(site, topic, ['{"type": "clock", "time": "2020-01-03"}'] * 2)
+    site.kafka.send(topic, ['{"type": "clock", "time": "2020-01-03"}'] * 2)
     delete_all_records(site, topic)
     message = refusal(site.start())
     assert f"{topic}:0: retention has deleted offsets 10 to 11" in message
@@ -153,7 +237,7 @@ def test_lost_records_and_recreated_topics_stop_the_worker_until_resync(site):
     worker.process.send_signal(signal.SIGSTOP)
     recreate(site, topic)
     clocks = [f'{{"type": "clock", "time": "2020-01-03T00:{minute:02}:00Z"}}' for minute in range(50)]
-    send(site, topic, clocks)
+    site.kafka.send(topic, clocks)
     site.sent += clocks
     worker.kill()
     assert f"{topic}: recreated" in refusal(site.start())
