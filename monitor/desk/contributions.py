@@ -23,6 +23,8 @@ def by_group(view: BookView, by: Grouping, sort: GroupOrder = "es_contribution")
         "expected_loss": view.risk.expected_losses(),
         "es_contribution": view.es_contribution,
         "es_share": view.es_share,
+        "ttc_var_contribution": view.results.long_run.contributions(view.horizon, view.level),
+        "irb_capital": view.results.long_run.irb_capital,
         **{key: view.spread_columns[key] for key in ("value", "pnl", "cs01", "spread_es_contribution")},
     }
     sums = {key: np.bincount(group, column, len(labels)) for key, column in figures.items()}

@@ -62,6 +62,8 @@ class GroupRow(TypedDict):
     expected_loss: float
     es_contribution: float
     es_share: float
+    ttc_var_contribution: float
+    irb_capital: float
     value: float | None
     pnl: float | None
     cs01: float | None
