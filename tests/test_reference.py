@@ -37,6 +37,17 @@ def test_every_law_of_the_book_holds(seed):
     assert done.returncode == 0, done.stdout + done.stderr
 
 
+@pytest.mark.parametrize("seed", ["0", "1", "2"])
+def test_every_law_of_sense_holds(seed):
+    done = check("check_sense.py", seed)
+    assert done.returncode == 0, done.stdout + done.stderr
+
+
+def test_the_default_models_forecast_the_real_cohorts_well_enough():
+    done = check("check_cohorts.py")
+    assert done.returncode == 0, done.stdout + done.stderr
+
+
 def test_every_kind_of_file_is_read_rightly():
     done = check("check_files.py", *sorted(shared("reference/files").iterdir()))
     assert done.returncode == 0, done.stdout + done.stderr
