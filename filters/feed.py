@@ -113,6 +113,11 @@ class OutsideFeed(NamedTuple):
         return self._replace(signs=(*self.signs[:-1], self.signs[-1]._replace(silenced=silenced)))
 
     @property
+    def first_day(self) -> int | None:
+        """The day on which the feed began, lone defaults long before it aside. None if it has not."""
+        return max((sign.day for sign in self.signs if not sign.tally.defaults), default=None)
+
+    @property
     def is_down(self) -> bool:
         return bool(self.signs) and self.signs[-1].silenced
 

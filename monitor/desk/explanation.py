@@ -132,7 +132,7 @@ class Waterfall:
             (
                 "time",
                 (state.as_of, state.holdings.start) != (self.after.as_of, self.after.holdings.start),
-                {"earliest": new.earliest, "latest": new.latest},
+                {"first_days": new.first_days, "latest": new.latest},
             ),
             (
                 "positions",

@@ -16,6 +16,7 @@ from monitor.engine.given_books import GivenBooks, share_ratings
 from monitor.engine.headline_notices import headline_notices
 from monitor.engine.notices import DataNotice, data_notices
 from monitor.engine.replay import EventFile, Replay, ReplayObserver, placed_cause, play_files
+from monitor.engine.start import stray_notices
 from monitor.engine.state import arrange
 from monitor.ingest.batch import Batch, RejectedRecord
 from monitor.readers.account import LeftOut
@@ -195,7 +196,11 @@ class _Inspector(ReplayObserver):
             replay.apply(Batch.tick(market, wall_clock()))
         facts = replay.facts(market)
         holdings, _, as_of = arrange(self._setup, market, facts, None)
-        return headline_notices(self._setup, holdings, facts.quotes, as_of) + data_notices(self._setup, facts, holdings)
+        return [
+            *headline_notices(self._setup, holdings, facts.quotes, as_of),
+            *data_notices(self._setup, facts, holdings),
+            *stray_notices(self._setup, facts, holdings),
+        ]
 
     def will_apply(self, day: int, batch: Batch) -> None:
         self._tallies[batch.source][1].add(batch)

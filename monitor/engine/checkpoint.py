@@ -37,7 +37,8 @@ from monitor.engine.quote_ids import CancelledId, SeenIds
 from monitor.engine.quote_leaps import HeldQuote
 from monitor.engine.quoted_curves import JUMP_MEMORY_DAYS, match_quotes
 from monitor.engine.quotes import QuoteBook, QuoteTable, Widening
-from monitor.engine.state import MarketState, arrange, derive, first_saved, start_of
+from monitor.engine.start import first_days, start_of
+from monitor.engine.state import MarketState, arrange, derive, first_saved
 from monitor.engine.timeline import NEVER
 from monitor.ingest.batch import MissedRecords
 from monitor.risk.spreads.pillars import PAST_QUOTE
@@ -56,10 +57,10 @@ SAVED_STATES = 5
 class _StoredHead(msgspec.Struct):
     format: int
     setup: str
-    earliest: int | None
     latest: int | None
     newest: dict[str, int]
     counts: dict[str, int]
+    first_days: tuple[int, ...] = ()
     missed: tuple[MissedRecords, ...] = ()
 
 
@@ -110,10 +111,10 @@ def encode(state: MarketState, *, with_log: bool = True) -> dict[str, bytes]:
     head = _StoredHead(
         FORMAT,
         state.setup.version,
-        facts.earliest,
         facts.latest,
         dict(facts.newest),
         facts.counts._asdict(),
+        facts.first_days,
         facts.missed,
     )
     saved = [_StoredFilters(one.day, one.ensemble.save(), one.universe.tolist()) for one in fold.saved[-SAVED_STATES:]]
@@ -200,7 +201,7 @@ def decode(
     )
     changes = (msgspec.msgpack.decode(part, type=dict[int, bytes]) for part in _family(parts, "universe"))
     by_day = dict(sorted(item for part in changes for item in part.items()))
-    books = resume_books(setup, market, facts, start_of(setup, facts), openings, by_day)
+    books = resume_books(setup, market, facts, start_of(setup, market, facts), openings, by_day)
     holdings, timeline, as_of = arrange(setup, market, facts, None, books)
     stored = msgspec.json.decode(parts["fold"], type=_StoredFold)
     first = first_saved(setup, market, timeline)
@@ -232,7 +233,7 @@ def _facts(parts: Mapping[str, bytes], head: _StoredHead, setup: Setup) -> Facts
     )
     if head.latest is not None and (head.format == 1 or not head.setup.endswith(setup.portfolio.version)):
         stored = stored.repriced(head.latest)
-    facts = Facts(head.earliest, head.latest, newest=head.newest, counts=Counts(**head.counts), missed=head.missed)
+    facts = Facts(head.first_days, head.latest, newest=head.newest, counts=Counts(**head.counts), missed=head.missed)
     return replace(
         facts,
         closes=_joined(parts, "levels", dict[str, IndexClose]),
@@ -278,7 +279,22 @@ def _with_format_1_events(facts: Facts, parts: Mapping[str, bytes], setup: Setup
     for entry in journal.log().source.after(0, journal.log().length):
         log.append(entry)
     credit_events = _by_name(setup, (event for event in events if not isinstance(event, PositionChange)))
-    return replace(facts, credit_events=credit_events, log=EventLog(log, len(log)), migrated_entries=len(log))
+    facts = replace(facts, credit_events=credit_events, log=EventLog(log, len(log)), migrated_entries=len(log))
+    return replace(facts, first_days=_format_1_first_days(facts, msgspec.json.decode(parts["head"])["earliest"]))
+
+
+def _format_1_first_days(facts: Facts, earliest: int | None) -> tuple[int, ...]:
+    """Format 1 kept the time of the earliest event of any kind, and that is all that it kept of clock events."""
+    days = {
+        *facts.closes,
+        *facts.quotes.sums,
+        *facts.log.days(FIRST_DAY),
+        *(one.instant // DAY for one in facts.shocks),
+    }
+    of_credit = {event.instant // DAY for events in facts.credit_events.values() for event in events}
+    if earliest is not None and earliest // DAY not in of_credit:
+        days.add(earliest // DAY)
+    return first_days(days)
 
 
 def _by_name(setup: Setup, events: Iterable[CreditEvent | Cancel]) -> dict[str, tuple[CreditEvent | Cancel, ...]]:

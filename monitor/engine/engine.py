@@ -1,6 +1,7 @@
 """Gathering facts from batches."""
 
 from collections import Counter
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -8,12 +9,14 @@ import msgspec
 import numpy as np
 
 from filters.numerics.arrays import Records
-from monitor.domain.events import Cancel, Clock, Index, RareEvent, Rates, Withdrawal
+from monitor.domain.events import Cancel, Clock, CreditEvent, Index, RareEvent, Rates, Withdrawal
+from monitor.domain.times import DAY
 from monitor.engine.event_log import LogSource
 from monitor.engine.facts import Counts, Facts
 from monitor.engine.intake import EventIntake, RefusedEventError
 from monitor.engine.quote_intake import QuoteIntake
 from monitor.engine.spread_records import SpreadRecords
+from monitor.engine.start import first_days
 from monitor.engine.state import MarketState, derive
 from monitor.ingest.batch import OWN_CLOCK, Batch, RejectedRecord
 from monitor.ingest.periods import merged
@@ -35,7 +38,7 @@ class Engine:
         self._state = state
         self._changed = state is None
         facts = state.facts if state else Facts()
-        self._earliest = facts.earliest
+        self._first_days = facts.first_days
         self._latest = facts.latest
         self._newest = dict(facts.newest)
         self._events = EventIntake(
@@ -88,7 +91,7 @@ class Engine:
     def facts(self) -> Facts:
         return replace(
             self._events.facts(),
-            earliest=self._earliest,
+            first_days=self._first_days,
             latest=self._latest,
             quotes=self._quotes.book.table(),
             newest=dict(self._newest),
@@ -106,8 +109,8 @@ class Engine:
         """The time of the newest event, without running the filters."""
         return self._latest
 
-    def _note_times(self, kind: str, earliest: int, latest: int) -> None:
-        self._earliest = earliest if self._earliest is None else min(self._earliest, earliest)
+    def _note_times(self, kind: str, days: Iterable[int], latest: int) -> None:
+        self._first_days = first_days([*self._first_days, *days])
         self._latest = latest if self._latest is None else max(self._latest, latest)
         self._newest[kind] = max(self._newest.get(kind, latest), latest)
 
@@ -125,7 +128,8 @@ class Engine:
         if not self._events.is_copy(event):
             # A withdrawal has the time of a quote that was wrong, perhaps in its time.
             if is_new and not isinstance(event, Withdrawal):
-                self._note_times(str(event.__struct_config__.tag), time := event.instant, time)
+                days = () if isinstance(event, CreditEvent | Cancel) else (event.instant // DAY,)
+                self._note_times(str(event.__struct_config__.tag), days, event.instant)
             self._counts["accepted" if is_new else "duplicate"] += counted
         return is_new and not isinstance(event, Clock | Index | Rates)
 
@@ -137,7 +141,7 @@ class Engine:
         accepted = len(quotes) - len(taken.rejects) - taken.repeated
         self._counts.update(accepted=accepted, duplicate=taken.repeated, late_quotes=taken.late)
         if taken.times:
-            self._note_times("spread", *taken.times)
+            self._note_times("spread", _quote_days(quotes, *taken.times), taken.times[1])
         return taken.rejects
 
     def _forget_withdrawn_times(self) -> None:
@@ -147,7 +151,14 @@ class Engine:
         if len(seen):
             self._newest["spread"] = int(seen.max())
         self._latest = max(self._newest.values(), default=None)
-        self._earliest = None if self._latest is None else self._earliest
+        self._first_days = () if self._latest is None else self._first_days
+
+
+def _quote_days(quotes: Records, earliest: int, latest: int) -> list[int]:
+    """The days of the quotes that were applied, given the earliest and the latest of their times."""
+    if earliest // DAY == latest // DAY:
+        return [latest // DAY]
+    return [earliest // DAY, latest // DAY, *np.unique(quotes["time"].clip(earliest, latest) // DAY).tolist()]
 
 
 def _is_about_quotes(event: RareEvent) -> bool:

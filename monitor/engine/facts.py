@@ -70,7 +70,8 @@ class FileWarning(NamedTuple):
 class Facts:
     """No part is ever written to, so a part that has not changed is the same object as before."""
 
-    earliest: int | None = None
+    first_days: tuple[int, ...] = ()
+    """The earliest days that have had an event, but for those in `credit_events`. The start follows from both."""
     latest: int | None = None
     credit_events: Mapping[str, tuple[CreditEvent | Cancel, ...]] = field(default_factory=dict)
     """By name key. A cancel that has found no event with its id is here too, as a name may serve as an id."""

@@ -34,6 +34,7 @@ NoticeKind = Literal[
     "missing_terms",
     "quote_ahead",
     "dead_feed",
+    "young_feed",
     "stray_date",
 ]
 """In the order in which they are shown."""

@@ -16,7 +16,7 @@ from filters.paths import PathModel
 from filters.tail import Resolution, Tail, WidenedModel
 from monitor.domain.books import Book
 from monitor.domain.errors import InputError
-from monitor.domain.times import DAY, to_datetime, to_instant
+from monitor.domain.times import DAY, to_datetime
 from monitor.engine.book_fold import BookFold, fold_books
 from monitor.engine.book_spreads import BookSpreads
 from monitor.engine.counted_defaults import CountedDefault
@@ -28,6 +28,7 @@ from monitor.engine.holdings import Holdings, KeyedLink, hold, keyed_links
 from monitor.engine.notices import DataNotice, data_notices
 from monitor.engine.quoted_curves import QuotedCurves, match_quotes
 from monitor.engine.spread_market import SpreadMarket
+from monitor.engine.start import start_of, stray_notices
 from monitor.engine.timeline import NEVER, Timeline, lay_out
 from monitor.risk.inputs import Links, Outlook
 from monitor.settings.core import RiskSettings
@@ -117,6 +118,7 @@ class MarketState:
             *headline_notices(self.setup, self.holdings, self.facts.quotes, self.as_of),
             *data_notices(self.setup, self.facts, self.holdings),
             *evidence_notices(self.timeline, self.fold.now),
+            *stray_notices(self.setup, self.facts, self.holdings),
         ]
 
     @cached_property
@@ -210,8 +212,10 @@ def arrange(
     setup: Setup, market: str, facts: Facts, previous: MarketState | None, books: BookFold | None = None
 ) -> tuple[Holdings, Timeline, int]:
     """All but the filtering: the books, the evidence table and the time. Give `books` if they are at hand."""
-    start = start_of(setup, facts)
     known = previous.holdings if previous else None
+    start = (
+        previous.holdings.start if previous and _same_start(previous.facts, facts) else start_of(setup, market, facts)
+    )
     holdings = hold(
         setup, market, books or fold_books(setup, market, facts, start, known.fold if known else None), known
     )
@@ -224,16 +228,15 @@ def arrange(
     return holdings, lay_out(setup, market, facts, holdings, quote_number, earlier), as_of
 
 
-def start_of(setup: Setup, facts: Facts) -> int:
-    """When the filters start, and when the portfolio file is the book."""
-    return (facts.earliest or 0) // DAY * DAY if setup.settings.start is None else to_instant(setup.settings.start)
-
-
 def first_saved(setup: Setup, market: str, timeline: Timeline) -> FilterState:
     context = timeline.context
     averaging = setup.averaging._replace(steady_only=timeline.adaptive)
     ensemble = Ensemble(setup.models[market], context, averaging, setup.sectors[market])
     return FilterState(context.start, ensemble, np.zeros(len(context.segments)))
+
+
+def _same_start(old: Facts, new: Facts) -> bool:
+    return old.credit_events is new.credit_events and old.first_days == new.first_days != ()
 
 
 def _same_names(previous: MarketState, holdings: Holdings, facts: Facts) -> bool:

@@ -65,7 +65,7 @@ def test_a_fork_leaves_its_state_as_it_was():
 
 def test_overlapping_deliveries_apply_each_record_once():
     setup = setup_of()
-    records = [json.dumps(one).encode() for one in HISTORY] + [None]
+    records = [json.dumps(one).encode() for one in HISTORY] + [b"not an event"]
     recorder = MarketRecorder(Archive.configure(Repository("sqlite://"), setup), "main")
     for first, end in [(0, 30), (10, 20), (20, 90), (0, 100), (95, len(records)), (150, len(records))]:
         offsets = [3 * place for place in range(first, end)]

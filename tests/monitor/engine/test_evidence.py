@@ -56,7 +56,17 @@ def test_a_dead_feed_is_missing_data_from_its_first_day_and_is_noticed_until_it_
     assert market_summary(dead)["universe"]["feed_down_since"] == "2020-10-23T00:00:00Z"
     feed(monitor, outside(400, 420))
     assert monitor.state().notices == []
-    assert monitor.state().timeline.outside_hazard(410) == pytest.approx(73, rel=0.05)
+    assert market_summary(monitor.state())["universe"]["outside"] == pytest.approx(73, rel=0.05)
+
+
+def test_a_new_feed_is_noticed_while_its_rate_is_being_learnt():
+    young = state_after([event("default", -9000, "Stray"), *outside(0, 30)])
+    assert [notice.kind for notice in young.notices] == ["young_feed"]
+    assert 1.5 < factor(young) < 3
+    for settled in (outside(0, 200), outside(-365, 30)):
+        assert state_after(settled).notices == []
+        assert factor(state_after(settled)) == pytest.approx(1, abs=0.3)
+    assert state_after(outside(0, 30), universe={"other_defaults_per_year": 73}).notices == []
 
 
 def test_where_models_are_given_silence_stays_evidence_and_is_noticed():
