@@ -71,17 +71,20 @@ class Tail(Parameters, frozen=True, kw_only=True):
         return self.gradual_power + (self.sudden_power - self.gradual_power) / (1 + base / self.sudden_hazard)
 
     def default_weights(self, defaulted: Floats, listed: Floats) -> Floats:
-        """Give each default's weight as news: its name's power, over the mean power of the names that default.
+        """Give each default's weight as news: its name's power, over the mean power of listed names that default.
 
         `defaulted` has their base hazards in time order, with 0 for an unlisted name, whose default is a usual one. The
-        mean starts from the base hazards `listed`, and follows the defaults. So weights average 1, and add no bias.
+        mean starts from the base hazards `listed`, and follows their defaults. So weights average 1, and add no bias.
         """
-        powers = np.where(defaulted > 0, self.power(defaulted), self.gradual_power)
+        is_listed = defaulted > 0
+        powers = self.power(defaulted[is_listed])
         total = float(listed.sum())
         known = LISTED_AS_DEFAULTS if total else 0.0
         first = float(listed @ self.power(listed)) / total if total else 0.0
         usual = (known * first + np.cumsum(powers)) / (known + np.arange(1, len(powers) + 1))
-        return np.where(defaulted > 0, powers / usual, 1.0)
+        weights = np.ones(len(defaulted))
+        weights[is_listed] = powers / usual
+        return weights
 
 
 class Resolution(NamedTuple):

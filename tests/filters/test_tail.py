@@ -100,6 +100,11 @@ def test_weights_of_defaults_rise_with_quality_and_average_one():
     assert Tail().default_weights(np.array([0.002, 0.002, 0.0]), np.full(9, 0.002)) == pytest.approx(1)
 
 
+def test_an_outside_feed_does_not_make_the_book_s_defaults_count_double():
+    defaulted = np.tile([0.0] * 99 + [0.004], 20)
+    assert Tail().default_weights(defaulted, np.full(1000, 0.004)) == pytest.approx(1)
+
+
 def test_a_weighted_default_multiplies_each_belief_by_that_power_of_its_factor():
     before, after = model_of("regime/sectors"), model_of("regime/sectors", [ObservedDefault(0.0, weight=1.7)])
     odds = before.beliefs * before.chain.values**1.7
