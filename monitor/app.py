@@ -13,6 +13,7 @@ from typing import Any, TypeVar
 
 from monitor.alerts.receivers import named_senders
 from monitor.archive.archive import Archive
+from monitor.domain.errors import InputError
 from monitor.settings.setup import Setup
 from monitor.streaming.agents import FaustTransport, add_agents
 from monitor.streaming.alert_topic import AlertTopic
@@ -56,6 +57,8 @@ class Options:
     resync: bool = False
     sends_notices: bool = True
     """Off, the receivers in the settings are left alone, as they must be for alerts of the past."""
+    has_portfolio: bool = True
+    """Whether the user gave a portfolio file, be it an empty one."""
 
 
 def run_worker(setup: Setup, options: Options, feeder: Feeder | None = None) -> None:
@@ -89,7 +92,7 @@ async def serve(setup: Setup, options: Options, stop: asyncio.Event, feeder: Fee
         listening(address) as listener,
         closing(await _retry_at_start(lambda: Repository(options.db, writer="monitor"), stop)) as repository,
     ):
-        archive = await _retry_at_start(lambda: Archive.configure(repository, setup), stop)
+        archive = await _retry_at_start(lambda: _configure(repository, setup, options), stop)
         log.info("starting", extra={"database": repository.place, **_versions(archive)})
         while not stop.is_set():
             try:
@@ -99,6 +102,14 @@ async def serve(setup: Setup, options: Options, stop: asyncio.Event, feeder: Fee
                 options = replace(options, resync=False)
                 log.warning("starting again from the database", extra={"cause": str(error), **_versions(archive)})
     log.info("stopped")
+
+
+def _configure(repository: Repository, setup: Setup, options: Options) -> Archive:
+    """Puts the setup in force, unless a forgotten `--portfolio` would empty the books."""
+    stored = None if options.has_portfolio else repository.configuration()
+    if stored is not None and stored.portfolio_version != setup.portfolio.version:
+        raise InputError(f"{repository.place} was started from a portfolio file; give that file with --portfolio")
+    return Archive.configure(repository, setup)
 
 
 async def _retry_at_start(work: Callable[[], Result], stop: asyncio.Event) -> Result:

@@ -17,7 +17,7 @@ log = logging.getLogger(__name__)
 
 
 @click.command("run")
-@options.portfolio_option()
+@options.portfolio_option(required=False)
 @options.config_option
 @options.db_option
 @click.option(
@@ -45,7 +45,7 @@ log = logging.getLogger(__name__)
 @click.option("--resync", is_flag=True, help="Go on after Kafka has lost records or a topic. For one start only.")
 @reading_options
 def command(
-    portfolio: Path,
+    portfolio: Path | None,
     config: Path | None,
     db: str | None,
     kafka: str | None,
@@ -54,7 +54,10 @@ def command(
     resync: bool,
     reading: ReadOptions,
 ) -> None:
-    """Run the live monitor. Without --db, it keeps its state in ./aftershock.db."""
+    """Run the live monitor.
+
+    Without --portfolio it starts empty, for uploads or `publish`. Without --db, it keeps its state in ./aftershock.db.
+    """
     if resync and kafka is None:
         raise click.UsageError("--resync needs --kafka")
     setup = options.load_setup(portfolio, config, reading)
@@ -66,4 +69,6 @@ def command(
     configure_logging(worker.log_format, worker.log_level, secrets)
     if db is None:
         log.info("no --db was given, so the state is kept in %s", DEFAULT_FILE.resolve())
-    run_worker(setup, Options(db or DEFAULT_URL, listen, clock == "wall", kafka, resync))
+    run_worker(
+        setup, Options(db or DEFAULT_URL, listen, clock == "wall", kafka, resync, has_portfolio=portfolio is not None)
+    )

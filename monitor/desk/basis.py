@@ -12,7 +12,7 @@ MOSTLY = 0.5
 NOTABLY = 0.1
 FEWEST_ALIKE = 10
 """Fewer names than this may well share a pd by right."""
-NEARLY_ALL = 0.9
+NEARLY_ALL = 0.8
 
 
 class Basis(TypedDict):

@@ -59,7 +59,7 @@ class Converted(msgspec.Struct, kw_only=True):
 
 
 def parse_flags(text: str) -> ReadOptions:
-    """The options that typed flags stand for. Those that name another file are refused, like any unknown one.
+    """The options that typed flags stand for. Those that name another file are refused.
 
     >>> parse_flags("--set rating=BBB --column='exposure=Market Value'").column
     ['exposure=Market Value']
@@ -73,6 +73,11 @@ def parse_flags(text: str) -> ReadOptions:
         flag, equals, value = word.removeprefix("--").partition("=")
         if word == "--merge-bonds":
             options["merge_bonds"] = True
+        elif flag in ("lookup", "ratings"):
+            raise InputError(
+                f"flags: --{flag} names a second file, and an upload is one. Use `aftershock publish --url`, or give "
+                "every name a rating with --set rating=BBB and then upload a file of names and ratings"
+            )
         elif not word.startswith("--") or flag not in (*PER_FILE, "frozen"):
             known = ", ".join(f"--{one}" for one in (*PER_FILE, "frozen", "merge-bonds"))
             raise InputError(f"flags: {word[:40]!r} is not one of {known}")

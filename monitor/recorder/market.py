@@ -10,6 +10,7 @@ import numpy as np
 from monitor.alerts.reviews import market_review
 from monitor.archive.archive import Archive, Committed
 from monitor.archive.stored_log import StoredLog
+from monitor.desk.name_history import closes, rating_changes
 from monitor.domain.times import DAY
 from monitor.engine import checkpoint
 from monitor.engine.engine import Applied, Engine
@@ -17,6 +18,7 @@ from monitor.engine.state import MarketState
 from monitor.ingest.batch import Batch, RejectedRecord
 from monitor.recorder import rows
 from storage.errors import Fenced
+from storage.name_history import NameHistory
 from storage.records import Commit, NewCheckpoint
 
 PERIOD_DAYS = 7
@@ -47,6 +49,7 @@ class MarketRecorder:
         self.received_at: datetime | None = None
         self._engine = Engine(archive.setup, market, committed.state)
         self._log = archive.log(market)
+        self._names = NameHistory(archive.repository.database)
         log = committed.state.facts.log
         self._logged = log.length if isinstance(log.source, StoredLog) or committed.as_stored else 0
         """How many entries of the event log are stored. A checkpoint of format 1 has its entries in memory."""
@@ -122,6 +125,7 @@ class MarketRecorder:
 
     def _checkpoint(self, state: MarketState) -> NewCheckpoint:
         stored = self.committed.state if self.committed.as_stored else None
+        before = self.committed.state
         earlier = self._parts
         counts = state.counts
         self._parts = {
@@ -141,6 +145,7 @@ class MarketRecorder:
             received_at=self.received_at,
             attachments=[
                 self._log.appending(log.source.after(self._logged, log.length)),
+                self._names.adding(state.market, closes(before, state), rating_changes(before, state)),
                 market_review(state, self._receivers),
             ],
         )

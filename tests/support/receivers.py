@@ -5,6 +5,7 @@ import email
 import json
 import shutil
 import subprocess
+import threading
 import urllib.request
 from contextlib import asynccontextmanager, contextmanager, suppress
 from email import policy
@@ -47,6 +48,22 @@ async def webhook():
         yield hook
     finally:
         await runner.cleanup()
+
+
+@contextmanager
+def webhook_in_thread():
+    """`webhook`, for a test that runs no event loop of its own."""
+    loop = asyncio.new_event_loop()
+    thread = threading.Thread(target=loop.run_forever)
+    thread.start()
+    serving = webhook()
+    try:
+        yield asyncio.run_coroutine_threadsafe(serving.__aenter__(), loop).result()
+    finally:
+        asyncio.run_coroutine_threadsafe(serving.__aexit__(None, None, None), loop).result()
+        loop.call_soon_threadsafe(loop.stop)
+        thread.join()
+        loop.close()
 
 
 class Mailbox:

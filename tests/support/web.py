@@ -6,7 +6,7 @@ import weakref
 from urllib.parse import urlencode
 
 from filters.regime.ladder import ladder
-from tests.support.workers import Site
+from tests.support.workers import Site, Worker
 
 HTML = '<img src=x onerror="window.struck=1"><b>&amp;%{x}</b>'
 LINK = '<a href="//elsewhere.test">gone</a>'
@@ -43,6 +43,11 @@ class Api:
         self.worker.until(explained, "the explanation")
 
 
+def start_without_portfolio(site):
+    site.workers.append(Worker(["--config", site.config, "--db", site.db], site.folder / "empty.log", TOKENS))
+    return site.workers[-1]
+
+
 def awkward_site(folder):
     site = Site(folder)
     names = [HTML, FORMULA, "..", "A/B", *(f"N{number}" for number in range(8))]
@@ -55,6 +60,9 @@ def awkward_site(folder):
             "lgd": 0.5,
             "rating": "BB",
             "sector": (SECTOR, "Energy")[at % 2],
+            "instrument": "bond" if book == BOOK else "loan",
+            "coupon_bp": 400,
+            "maturity": f"{2024 + at}-06-20",
         }
         for book in ("main", BOOK)
         for at, name in enumerate(names)
@@ -78,7 +86,7 @@ def awkward_site(folder):
 
 
 def fill(api):
-    """Three snapshots of each book, a scored month, quotes, two defaults, a conflict and a reject."""
+    """Three snapshots of each book, a scored month, quotes, two defaults, a conflict, a waiting trade and a reject."""
 
     def quotes(time, bp):
         tenors = (("1y", 0.8), ("5y", 1.0))
@@ -90,5 +98,6 @@ def fill(api):
 
     twice = ({"type": "trade", "time": "2020-01-10", "name": "N1", "exposure": size, "id": HTML} for size in (1, 2))
     api.send(*quotes("2020-01-10", 100), *twice, {"type": "index", "time": "2020-01-10", "level": 100})
+    api.send({"type": "trade", "time": "2020-01-11", "name": "Unrated", "exposure": 5e5})
     api.send({"type": "default", "time": "2020-01-20", "name": LINK}, {"type": HTML, "time": "2020-01-20"})
     api.send(*quotes("2020-02-10", 120), {"type": "default", "time": "2020-02-10", "name": "N0", "recovery": 0.25})

@@ -10,8 +10,9 @@ import msgspec
 from monitor.alerts.limits import LimitRow, limit_use
 from monitor.desk import stress as stresses
 from monitor.desk import what_if as what_ifs
-from monitor.desk.paging import Request, Rows
+from monitor.desk.paging import Page, Paged, Request, Rows
 from monitor.desk.stress_table import StressFigure, stress_rows
+from monitor.desk.waiting import WaitingPosition, waiting_positions
 from monitor.domain.figures import level_key
 from monitor.domain.times import format_instant, parse_term, wall_clock
 from monitor.engine.report import MarketSummary, Report, Timestamp, build_report, market_summary
@@ -45,6 +46,7 @@ class MonitorStatus(TypedDict):
     simulated: bool
     ready: bool
     horizons: list[str]
+    spread_horizons: list[str]
     levels: list[str]
     totals: dict[str, list[str]]
     scenarios: list[str]
@@ -99,6 +101,7 @@ def status(resolver: Resolver) -> MonitorStatus:
         "simulated": worker.simulated,
         "ready": not worker.health.unready(),
         "horizons": sorted(risk.horizons, key=parse_term),
+        "spread_horizons": sorted(worker.settings.spread_horizons, key=parse_term),
         "levels": list(map(level_key, risk.levels)),
         "totals": {total: list(books) for total, books in (worker.settings.totals or {}).items()},
         "scenarios": list(worker.settings.scenarios),
@@ -131,6 +134,13 @@ def conflicts(resolver: Resolver, scope: MarketAt) -> Rows[ConflictRow]:
     """The latest events that came again with other content and no higher revision, and so changed nothing."""
     latest = resolver.committed(scope).state.facts.conflicts.latest
     return {"rows": [{"id": one.id, "ignored": one.ignored, "standing": one.standing} for one in reversed(latest)]}
+
+
+@endpoints.get("/waiting")
+def waiting(resolver: Resolver, scope: MarketAt, page: Page) -> Paged[WaitingPosition]:
+    """Positions that are in no figure, because their name has no pd or rating yet."""
+    rows = waiting_positions(resolver.dated(scope).state)
+    return {"total": len(rows), "offset": page.offset, "rows": rows[page.offset : page.offset + page.limit]}
 
 
 @endpoints.post("/what-if", "slow")

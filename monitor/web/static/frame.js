@@ -117,10 +117,11 @@ export async function showMarkets(scope) {
   showLink();
 }
 
-const inBrief = ({ kind, message }) =>
-  kind === "conflict"
-    ? ["Events came again with other content, and were ignored. ", h("a", { href: href("data") }, "See the conflicts")]
-    : prose(message);
+function inBrief({ kind, message }) {
+  const link = (view, text) => [" ", h("a", { href: href(view) }, text)];
+  if (kind === "conflict") return ["Events came again with other content, and were ignored.", link("data", "See them")];
+  return [prose(message), ["empty", "matured"].includes(kind) && link("upload", "Upload a portfolio")];
+}
 
 /** A connection alone does not make figures live. The clock's own events do not count as data. */
 function freshness() {

@@ -21,6 +21,7 @@ VIEWS = [
     "firm",
     "overview",
     "changes",
+    "spreads",
     "loss",
     "contributors",
     "names",

@@ -8,7 +8,7 @@ import pytest
 
 from monitor.ingest.conversion import Conversion, convert
 from monitor.readers.formats import source
-from tests.support.web import TOKENS, Api
+from tests.support.web import TOKENS, Api, start_without_portfolio
 from tests.support.workers import Site
 
 HOLDINGS = b"Issuer;Notional;Rating;book\nN0;500,5;BB;main\nNew;1000,0;A;main\n"
@@ -54,7 +54,8 @@ def test_events_are_applied_but_for_their_rejects_and_misspelt_names_are_pointed
     [
         (b"name,exposure,pd,book\nA,1,0.01,new\nB,x,0.01,new\n", {}, "f.csv: line 3"),
         (b"name,exposure,pd,book\nA,1,0.01,new\nB,1,0.01,firm\n", {}, "'firm' is a total"),
-        (HOLDINGS, {"flags": "--ratings table.csv"}, "'--ratings' is not one of"),
+        (HOLDINGS, {"flags": "--ratings table.csv"}, "--ratings names a second file"),
+        (HOLDINGS, {"flags": "--db x"}, "'--db' is not one of"),
         (HOLDINGS, {"file": "../f.csv"}, "file: "),
         (HOLDINGS, {"as_of": "soon"}, "as_of: "),
     ],
@@ -92,3 +93,10 @@ def test_a_packed_file_is_held_to_the_readers_limit_once_unpacked(tmp_path, monk
     (path := tmp_path / "f.gz").write_bytes(gzip.compress(text * 1000))
     fields = {"kind": None, "flags": "", "as_of": None, "now": 0, "ratings": None, "held": []}
     assert "at most 10,000 bytes" in convert(Conversion(file=str(path), target=str(tmp_path / "out"), **fields)).refused
+
+
+def test_a_forgotten_portfolio_file_does_not_empty_the_books(tmp_path):
+    with Site(tmp_path) as site:
+        site.replay("--db", site.db)
+        worker = start_without_portfolio(site)
+        assert worker.process.wait(240) != 0 and "give that file with --portfolio" in worker.log

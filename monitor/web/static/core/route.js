@@ -4,7 +4,7 @@ import { clipped, h } from "./dom.js";
 import * as format from "./format.js";
 import { live } from "./live.js";
 
-const SHARED = ["book", "horizon", "level", "as_of"];
+const SHARED = ["book", "horizon", "level", "spread_horizon", "as_of"];
 const USUAL_HORIZON = "1y";
 
 function parsed() {
@@ -42,6 +42,7 @@ export function currentScope() {
   const market = Object.keys(markets).find((name) => markets[name].books.includes(book)) ?? "main";
   const horizon = among(horizons, given.horizon, USUAL_HORIZON, horizons.at(-1));
   const level = among(levels, given.level);
+  const spreadHorizon = among(live.status.spread_horizons, given.spread_horizon);
   const day = /^\d{4}-\d\d-\d\d$/.test(given.as_of) ? given.as_of : undefined;
   const as_of = day && `${day}T23:59:59.999999Z`;
   return {
@@ -50,16 +51,18 @@ export function currentScope() {
     market,
     horizon,
     level,
+    spreadHorizon,
     day,
     as_of,
     name: given.name,
     stress: given.stress,
     scenario: given.scenario,
     label: `${horizon} ${format.level(level)}`,
+    spreadLabel: `${spreadHorizon} ${format.level(level)}`,
     inMarket: { market, as_of },
     inBook: { book, as_of },
-    inFirm: { as_of, horizon, level },
-    inFigure: { book, as_of, horizon, level },
+    inFirm: { as_of, horizon, level, spread_horizon: spreadHorizon },
+    inFigure: { book, as_of, horizon, level, spread_horizon: spreadHorizon },
   };
 }
 

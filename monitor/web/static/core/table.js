@@ -4,8 +4,9 @@ import { clipped, h, signedTracks } from "./dom.js";
 import * as format from "./format.js";
 
 /**
- * A column is `{key, label, cell(row), ...}`. `kind` is its CSS class, `measure` says whether it is physical, and an
- * `optional` one is left out of a narrow panel; a `spare` one needs a wide panel. A column with `prepare(rows)` gets its `cell` from that.
+ * A column is `{key, label, cell(row), ...}`. `kind` is its CSS class, `measure` goes under its label, and an
+ * `optional` one is left out of a narrow panel; a `spare` one needs a wide panel. A column with `prepare(rows)` gets its
+ * `cell` from that.
  */
 export const column = {
   text: (key, label, more) => ({ key, label, cell: (row) => (row[key] ? clipped(row[key]) : format.NOTHING), ...more }),
@@ -78,6 +79,16 @@ function heading(one, sorting) {
     { scope: "col", class: classOf(one), "aria-sort": order, title: one.help },
     sortable ? h("button", { type: "button", onclick: () => sorting.onSort(one) }, text) : text,
   );
+}
+
+/** A table's `sorting`, which is kept in `order`. A new order starts from the first page. */
+export function sortingOf(order, page, again) {
+  function onSort({ key, kind }) {
+    Object.assign(order, { sort: key, descending: order.sort === key ? !order.descending : kind === "number" });
+    page.offset = 0;
+    again();
+  }
+  return { ...order, onSort };
 }
 
 /** Keeps its place in `page`, which is `{offset, limit}`. */

@@ -1,7 +1,7 @@
 // The columns of tables of names, so that a figure has one heading and one format everywhere.
 
 import { get } from "../core/api.js";
-import { badge, empty, h } from "../core/dom.js";
+import { badge, clipped, empty, h } from "../core/dom.js";
 import * as format from "../core/format.js";
 import { href, nameLink } from "../core/route.js";
 import { column, signed } from "../core/table.js";
@@ -18,6 +18,17 @@ export async function groupsOf(scope, by) {
   return rows.map((row) => row.group).filter(Boolean);
 }
 
+export const groupLabel = (group) => group || "Not given";
+export const groupColumn = (by) => ({
+  key: "group",
+  label: format.words(by),
+  cell: (row) => clipped(groupLabel(row.group)),
+});
+
+const valuedAt = (row) =>
+  row.valued_bp == null
+    ? "Not valued"
+    : [row.spread_source === "proxied" && [badge("info", "Proxy"), " "], format.basisPoints(row.valued_bp)];
 const quoteAge = (row) => (row.quote_age_days == null ? format.NOTHING : format.span(row.quote_age_days * 86400));
 const staleBadge = (row) =>
   row.stale && [" ", h("span", { title: `Last quoted ${quoteAge(row)} ago` }, badge("warning", "Stale"))];
@@ -30,6 +41,8 @@ export const nameColumns = (scope) => ({
   lossOnDefault: column.money("loss_on_default", "Loss on default"),
   expectedLoss: column.money("expected_loss", "Expected loss", { like: ["expected_loss", "es_contribution"] }),
   contribution: column.money("es_contribution", "ES contribution"),
+  ttcContribution: column.money("ttc_var_contribution", "Through-the-cycle VaR part"),
+  capital: column.money("irb_capital", "IRB capital"),
   share: column.number("es_share", "Share of ES", format.percent, {
     help: "Of the contributions that add to ES. A hedge's is negative.",
   }),
@@ -49,6 +62,15 @@ export const nameColumns = (scope) => ({
     help: "The spread over its own 30-day average.",
   }),
   timesPeers: column.number("times_peers", "vs peers", format.times, { help: "The hazard over its peers' median." }),
+  value: column.money("value", "Value"),
+  valuedAt: { key: "valued_bp", label: "Valued at, 5y bp", kind: "number", cell: valuedAt },
+  pnl: column.gain("pnl", "P&L today"),
+  cs01: column.money("cs01", "CS01"),
+  jump: column.money("jump_to_default", "Jump to default"),
+  contagionLoss: column.money("contagion_loss", "Contagion loss", {
+    help: "What its default would cost through the spreads of the book's other names.",
+  }),
+  spreadContribution: column.money("spread_es_contribution", "Spread ES contribution"),
   hurt: column.money("hurt", "Total impact", { help: "The loss, plus the change in the ES of what is left." }),
   loss: column.money("loss", "Loss", { like: ["hurt"] }),
   esChange: column.change("es_change", "ES change", { like: ["hurt", "es_change"] }),

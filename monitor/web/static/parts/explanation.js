@@ -6,6 +6,7 @@ import { nameLink } from "../core/route.js";
 import { signed } from "../core/table.js";
 
 export const MEASURES = { var: "VaR", es: "ES", expected_loss: "Expected loss" };
+export const SPREAD_MEASURES = { spread_var: "Spread VaR", cs01: "CS01" };
 export const CAUSES = {
   ratings: ["Ratings", "Upgrades and downgrades, through the PDs that they set."],
   realized_defaults: [
@@ -24,22 +25,30 @@ const RARE = ["ratings", "settings"];
 const NAMES_SHOWN = 3;
 const ROUNDING = 1e-8;
 
-/** Picks a measure from figures that are nested as the report's are. */
-export function measureOf(horizons, measure, { horizon, level }) {
-  const figures = horizons?.[horizon];
-  return measure === "expected_loss" ? figures?.expected_loss : figures?.[measure][level];
+/** Picks a measure from a book's figures, or from their changes, which are nested alike. */
+export function measureOf({ horizons, spread_risk: spreads }, measure, { horizon, level, spreadHorizon }) {
+  if (measure === "cs01") return spreads?.cs01;
+  if (measure === "spread_var") return spreads?.horizons[spreadHorizon]?.var[level];
+  const figures = horizons[horizon]?.[measure];
+  return measure === "expected_loss" ? figures : figures?.[level];
 }
 
-export const measureLabel = (measure, scope) =>
-  measure === "expected_loss" ? `${scope.horizon} expected loss` : `${scope.label} ${MEASURES[measure]}`;
+export function measureLabel(measure, scope) {
+  const labels = {
+    expected_loss: `${scope.horizon} expected loss`,
+    spread_var: `${scope.spreadLabel} spread VaR`,
+    cs01: "CS01",
+  };
+  return labels[measure] ?? `${scope.label} ${MEASURES[measure]}`;
+}
 
 export function explained(explanation, measure, scope) {
-  const change = measureOf(explanation.horizons, measure, scope);
+  const change = measureOf(explanation, measure, scope);
   return [
     headline(explanation.headline),
     change
       ? causes(change, measureLabel(measure, scope), explanation.since)
-      : note("This horizon or level was not published then."),
+      : note("This figure was not published then."),
   ];
 }
 
@@ -50,7 +59,7 @@ function listed(entries, total, describe) {
   return [shown, total > shown.length && ` and ${format.count(total - shown.length)} more`, ". "];
 }
 
-export function headline({ defaults, retractions, dealings, bought, sold, rerated, movers, counts }) {
+export function headline({ defaults, retractions, dealings, bought, sold, rerated, movers, sectors, counts }) {
   const lost = ({ loss }) =>
     loss ? ` (${loss > 0 ? "loss" : "gain"} ${format.money(Math.abs(loss))})` : " (no loss here)";
   const traded = ({ change }) => ` (${format.money(Math.abs(change))})`;
@@ -67,12 +76,17 @@ export function headline({ defaults, retractions, dealings, bought, sold, rerate
     !counts.bought && !counts.sold && sentence("Positions", dealings, counts.dealings, sent),
     sentence("Re-rated", rerated, counts.rerated, rated),
   ].filter(Boolean);
-  if (sentences.length) return h("p.headline", { class: counts.defaults > 0 && "struck" }, sentences);
+  const factors = sectors
+    .slice(0, NAMES_SHOWN)
+    .map((one) => `${one.sector} (${format.times(one.factor_before)} → ${format.times(one.factor)})`);
+  const ofSectors = factors.length > 0 && [h("strong", null, "Sector factors: "), factors.join(", "), ". "];
+  if (sentences.length) return h("p.headline", { class: counts.defaults > 0 && "struck" }, sentences, ofSectors);
   return h(
     "p.headline",
     null,
     "No default. ",
     movers.length > 0 && ["Hazards that moved most: ", listed(movers.slice(0, 2), 0, moved)],
+    ofSectors,
   );
 }
 

@@ -7,7 +7,8 @@ import { live } from "../core/live.js";
 import { panel, PHYSICAL } from "../core/panel.js";
 import { signed } from "../core/table.js";
 import { measureOf, MEASURES } from "./explanation.js";
-import { limitOn, useBadge } from "./limits.js";
+import { limitedFigure } from "./limits.js";
+import { coverage, spreadFigures } from "./spread-figures.js";
 
 const likeliest = (beliefs) => Object.entries(beliefs).reduce((best, one) => (one[1] > best[1] ? one : best));
 
@@ -31,13 +32,14 @@ function dayChange(now, key, { book, eve }) {
 
 function risk(measure, scope, data) {
   const { book, limits } = data;
-  const [value, limit] = [measureOf(book.horizons, measure, scope), limitOn(limits.rows, measure, scope)];
-  const isTail = measure !== "expected_loss";
-  return figure(
-    `${MEASURES[measure]}, ${isTail ? scope.label : scope.horizon}`,
+  const value = measureOf(book, measure, scope);
+  return limitedFigure(
+    measure === "expected_loss" ? `Expected loss, ${scope.horizon}` : `Default ${MEASURES[measure]}, ${scope.label}`,
     h("span", { "data-figure": measure }, format.money(value)),
-    [dayChange(value, measure, data), limit && useBadge(limit)],
-    limit && limit.status !== "ok" && limit.status,
+    [dayChange(value, measure, data)],
+    limits.rows,
+    measure,
+    scope,
   );
 }
 
@@ -50,13 +52,26 @@ function exposure(book) {
   ]);
 }
 
+/** The figures that take the portfolio's own PDs, and so do not fall in a calm. */
+const longRun = ({ book, limits }, scope) => [
+  limitedFigure(
+    "Through-the-cycle VaR",
+    format.money(measureOf(book, "ttc_var", scope)),
+    [`${scope.label}, at own PDs`],
+    limits.rows,
+    "ttc_var",
+    scope,
+  ),
+  limitedFigure("IRB capital", format.money(book.irb_capital), ["Basel's formula"], limits.rows, "irb_capital", scope),
+];
+
 /** The data and the models are far less sure than the arithmetic, so they come first. */
-function restsOn(book, scope) {
+export function restsOn(book, scope, subject = "this") {
   const error = format.errorOf(format.sum(Object.values(book.horizons[scope.horizon].error)));
   return h(
     "p.basis",
     { class: book.basis.cautions.length > 0 && "warning" },
-    h("strong", null, "What this rests on. "),
+    h("strong", null, `What ${subject} rests on. `),
     `Fresh quotes cover ${format.share(book.quoted_exposure.fresh)} of exposure. `,
     book.basis.cautions.map((text) => `${text} `),
     h("span.soft", null, `Numerical error of the calculation alone: ${error}.`),
@@ -85,17 +100,20 @@ export const keyFigures = (scope) =>
       return { book, limits, market, eve: await eveOf(scope, book.as_of), as_of: book.as_of };
     },
     render(data) {
-      const { book, market } = data;
+      const { book, limits, market } = data;
+      const spreads = book.spread_risk && spreadFigures(book.spread_risk, limits.rows, scope);
       const figures = h(
         "dl.figures",
         null,
         Object.keys(MEASURES).map((measure) => risk(measure, scope, data)),
+        longRun(data, scope),
+        exposure(book),
+        cycle(market),
         figure("Realised loss", format.money(book.realized_loss), [
           dayChange(book.realized_loss, "realized_loss", data),
         ]),
-        exposure(book),
-        cycle(market),
+        spreads && [spreads.pnl, spreads.var, spreads.cs01, spreads.jump],
       );
-      return [figures, restsOn(book, scope)];
+      return [figures, restsOn(book, scope), spreads && coverage(book.spread_risk)];
     },
   });

@@ -1,7 +1,7 @@
 // A book's use of its limits.
 
 import { get } from "../core/api.js";
-import { badge, empty, h, track } from "../core/dom.js";
+import { badge, empty, figure, h, track } from "../core/dom.js";
 import * as format from "../core/format.js";
 import { panel } from "../core/panel.js";
 import { href, nameLink } from "../core/route.js";
@@ -17,8 +17,14 @@ export function limitOn(rows, measure, { horizon, level }) {
   return matching.sort((one, other) => other.use - one.use)[0];
 }
 
-export function useBadge({ status, use }) {
+function useBadge({ status, use }) {
   return badge(status, `${status === "ok" ? "" : `${format.words(status)} · `}${format.percent(use, 0)} of limit`);
+}
+
+/** A figure with the use of any of the `limits` that is on its `measure`, `at` a horizon and level. */
+export function limitedFigure(label, value, details, limits, measure, at) {
+  const limit = limitOn(limits, measure, at);
+  return figure(label, value, [...details, limit && useBadge(limit)], limit && limit.status !== "ok" && limit.status);
 }
 
 function title(row) {
@@ -47,7 +53,7 @@ export function gauge(row) {
     h(
       "p.note",
       null,
-      `${write(row.value)} of ${write(row.breach)}; warns at ${write(row.warning)}`,
+      `${write(row.value)}; limit ${write(row.breach)}, warning ${write(row.warning)}`,
       row.over_warning > 1 && `. ${format.plural(row.over_warning, row.by)} are over that`,
     ),
   );

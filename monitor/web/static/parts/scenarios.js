@@ -28,12 +28,14 @@ export function scenariosPanel(scope) {
     asOf: ([scenarios]) => scenarios.as_of,
     csv: () => ["scenarios", scope.inFigure],
     render([{ rows }, book]) {
-      const now = Object.keys(MEASURES).map((measure) => [measure, measureOf(book.horizons, measure, scope)]);
+      const now = Object.keys(MEASURES).map((measure) => [measure, measureOf(book, measure, scope)]);
+      const isValued = rows.some((row) => row.pnl != null);
       const columns = [
         { key: "scenario", label: "Scenario", cell: scenario },
-        column.money("default_loss", "Default loss", AMOUNTS),
+        isValued && column.gain("pnl", "P&L"),
+        column.money("default_loss", "Default loss", { ...AMOUNTS, optional: isValued }),
         column.money("expected_loss", "Expected loss", { ...AMOUNTS, optional: true }),
-        column.money("var", "VaR", AMOUNTS),
+        column.money("var", "Default VaR", AMOUNTS),
         column.change("var_change", "VaR change", AMOUNTS),
         column.money("es", "ES", { ...AMOUNTS, optional: true }),
         column.change("es_change", "ES change", { ...AMOUNTS, optional: true }),

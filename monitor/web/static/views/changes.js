@@ -13,7 +13,7 @@ const PAGE = 18;
 const chosen = { measure: "var", material: "true" };
 
 function summary(move, scope) {
-  const change = measureOf(move.horizons, chosen.measure, scope);
+  const change = measureOf(move, chosen.measure, scope);
   const [cause, size] =
     Object.entries(change?.parts ?? {}).sort((one, other) => Math.abs(other[1]) - Math.abs(one[1]))[0] ?? [];
   const { defaults, counts } = move.headline;

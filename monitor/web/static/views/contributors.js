@@ -1,23 +1,23 @@
 // Where the book's risk sits, and how a default in one sector reaches the others.
 
 import { get } from "../core/api.js";
-import { clipped, empty, h, note } from "../core/dom.js";
+import { empty, h, note } from "../core/dom.js";
 import * as format from "../core/format.js";
 import { panel, PHYSICAL, stack } from "../core/panel.js";
 import { column, table } from "../core/table.js";
-import { nameColumns, optional } from "../parts/columns.js";
+import { groupColumn, groupLabel, nameColumns, optional } from "../parts/columns.js";
 
 const MOST_GROUPS = 12;
 const STRONG = 0.1; // A rise has the full colour only from here.
-const NAMES = 18;
+const NAMES = 14;
 const HEDGES = 6;
+const FEW_SECTORS = 10;
+const LARGEST = 6;
 const ALIKE = 0.25;
-const labelOf = (group) => group || "Not given";
 
 function byGroup(scope, by) {
   const { exposure, expectedLoss, contribution, share } = nameColumns(scope);
   const request = ["contributions", { ...scope.inFigure, by, sort: by === "rating" ? "group" : null }];
-  const group = { key: "group", label: format.words(by), cell: (row) => clipped(labelOf(row.group)) };
   return panel({
     title: `ES by ${by}, ${scope.label}`,
     tag: PHYSICAL,
@@ -29,7 +29,7 @@ function byGroup(scope, by) {
         ? table(
             `ES by ${by}`,
             [
-              group,
+              groupColumn(by),
               column.number("names", "Names", format.count, { optional: true }),
               exposure,
               optional(expectedLoss),
@@ -81,6 +81,19 @@ function byName(scope) {
   });
 }
 
+/** Neither figure follows quotes or the cycle. */
+function throughTheCycle(scope) {
+  const { name, rating, exposure, ttcContribution, capital } = nameColumns(scope);
+  const request = ["names", { ...scope.inFigure, sort: "irb_capital" }];
+  const columns = [name, rating, optional(exposure), ttcContribution, capital];
+  return panel({
+    title: `Through the cycle, by name, ${scope.label}`,
+    load: () => get("names", { ...request[1], limit: LARGEST }),
+    csv: () => request,
+    render: ({ rows }) => (rows.length ? table("Through the cycle", columns, rows) : null),
+  });
+}
+
 function heatMap(rows) {
   const sources = [...Map.groupBy(rows, (row) => row.default_in)];
   const rises = rows.map((row) => row.hazard_rise);
@@ -92,16 +105,16 @@ function heatMap(rows) {
         style: { "--heat": `${Math.round((45 * Math.max(row.hazard_rise, 0)) / Math.max(most, STRONG))}%` },
         title: `If ${row.name} defaults: ${format.money(row.loss_rate_change, true)} of expected loss a year`,
       },
-      format.percent(row.hazard_rise, 1, true),
+      row.hazard_rise ? format.percent(row.hazard_rise, most < STRONG ? 1 : 0, true) : format.NOTHING,
     );
-  const heading = (sector, scope) => h("th", { scope, title: sector }, labelOf(sector));
+  const heading = (sector, scope) => h("th", { scope, title: sector }, h("span", null, groupLabel(sector)));
   return [
     h(
       "div.scroll",
       { tabindex: 0, role: "group", "aria-label": "Sector contagion" },
       h(
         "table.heat",
-        { style: { "--columns": sources.length } },
+        { class: sources.length > FEW_SECTORS && "many", style: { "--columns": sources.length } },
         h(
           "thead",
           null,
@@ -139,7 +152,7 @@ const contagion = (scope) =>
   });
 
 export const contributors = (scope) => [
-  stack(6, byName(scope), hedges(scope)),
+  stack(6, byName(scope), hedges(scope), throughTheCycle(scope)),
   stack(6, byGroup(scope, "sector"), byGroup(scope, "rating")),
   contagion(scope),
 ];

@@ -38,6 +38,22 @@ const conflicts = (scope) =>
     },
   });
 
+function waiting(scope) {
+  const page = { offset: 0, limit: 12 };
+  const columns = [column.text("name", "Name"), column.text("book", "Book"), column.money("exposure", "Exposure")];
+  return panel({
+    title: "Positions that wait for a PD",
+    load: () => get("waiting", { ...scope.inMarket, ...page }),
+    asOf: () => marketTime(scope),
+    remark: () => "They are in no figure until their names get a rating or a PD.",
+    csv: () => ["waiting", scope.inMarket],
+    render: (found, again) =>
+      found.total
+        ? [table("Waiting", columns, found.rows, { key: (row) => `${row.book} ${row.name}` }), pager(page, found, again)]
+        : null,
+  });
+}
+
 const feeds = (scope) =>
   panel({
     title: "Feeds",
@@ -86,6 +102,8 @@ const record = (scope) =>
           `${format.words(outcome)} events`,
           format.count(count),
         ]),
+        ["Usual defaults a year, in the books", format.fixed(market.universe.listed, 1)],
+        [`And outside them, ${market.universe.learnt ? "learnt" : "as set"}`, format.fixed(market.universe.outside, 1)],
         ["Time moves with", live.status.clock === "wall" ? "the wall clock" : "events"],
         ["Settings", h("code", null, market.settings_version)],
         ["Portfolio", h("code", null, market.portfolio_version)],
@@ -146,4 +164,4 @@ const rejects = (scope) =>
   });
 
 export const data = (scope) =>
-  [notices, feeds, quotes, record, conflicts, defaults, rejects].map((part) => part(scope));
+  [notices, feeds, quotes, record, waiting, conflicts, defaults, rejects].map((part) => part(scope));

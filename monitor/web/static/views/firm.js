@@ -1,6 +1,6 @@
 // The opening page: every total and book in one table, and what needs attention anywhere.
 
-import { get, save } from "../core/api.js";
+import { get, getIfAny, save } from "../core/api.js";
 import { dialog } from "../core/controls.js";
 import { badge, h } from "../core/dom.js";
 import * as format from "../core/format.js";
@@ -10,9 +10,11 @@ import { bookLink, href, marketTime, nameLink } from "../core/route.js";
 import { column, pager, table } from "../core/table.js";
 import { openAlertsPanel } from "../parts/alerts.js";
 import { noPositions } from "../parts/columns.js";
+import { restsOn } from "../parts/key-figures.js";
 import { scenariosPanel } from "../parts/scenarios.js";
+import { zoneBadge } from "../parts/spread-figures.js";
 
-const ALERTS_SHOWN = 6;
+const ALERTS_SHOWN = 4;
 
 const book = (row) => h("span.indented", { style: { "--depth": row.depth } }, bookLink(row.book));
 
@@ -29,11 +31,26 @@ function limitUse(row) {
 const alerts = (row) =>
   row.alerts ? h("a", { href: href("alerts", { book: row.book }) }, format.count(row.alerts)) : format.NOTHING;
 
+const spreadVar = (scope) => ({
+  ...column.money("spread_var", "Spread VaR", { measure: scope.spreadLabel }),
+  prepare(rows) {
+    const write = format.moneyLike(rows.map((row) => row.spread_var));
+    const light = (row) => row.var_zone !== "green" && h("span.optional", null, zoneBadge(row.var_zone), " ");
+    return (row) =>
+      row.spread_var == null
+        ? format.NOTHING
+        : [light(row), h("a", { href: href("spreads", { book: row.book }) }, write(row.spread_var))];
+  },
+});
+
 const columns = (scope) => [
   { key: "book", label: "Book", cell: book },
   column.money("exposure", "Net exposure", { optional: true }),
-  column.money("var", `Default VaR, ${scope.label}`, { like: ["var", "es"] }),
-  column.money("es", `Default ES, ${scope.label}`, { like: ["var", "es"], optional: true }),
+  column.money("var", "Default VaR", { measure: scope.label, like: ["var", "es"] }),
+  column.money("es", "Default ES", { measure: scope.label, like: ["var", "es"], spare: true }),
+  spreadVar(scope),
+  column.gain("pnl", "P&L today"),
+  column.money("cs01", "CS01", { spare: true }),
   column.money("realized_loss", "Realised loss", { spare: true }),
   { label: "Limit use", kind: "number", cell: limitUse, help: "Of the limit that is nearest to a breach." },
   { label: "Alerts", kind: "number", cell: alerts, optional: true },
@@ -50,7 +67,7 @@ function reportButtons(scope) {
     async function onclick({ target }) {
       target.setAttribute("aria-disabled", "true");
       const day = (marketTime(scope) ?? live.status.now).slice(0, 10);
-      await save(`morning-report-${day}.${kind}`, "morning-report", { ...scope.inMarket, format: kind }).catch(
+      await save(`morning-report-${day}.${kind}`, "morning-report", { as_of: scope.as_of, format: kind }).catch(
         (error) => dialog("The report was not made", h("p.error", null, error.message)),
       );
       target.removeAttribute("aria-disabled");
@@ -66,14 +83,16 @@ export function firm(scope) {
     title: "The firm at a glance",
     controls: reportButtons(scope),
     rest: 1000,
-    load: () => get("books", { ...scope.inFirm, ...page }),
-    asOf: ({ rows }) => rows[0]?.as_of,
+    load: () =>
+      Promise.all([get("books", { ...scope.inFirm, ...page }), scope.book != null && getIfAny("book", scope.inBook)]),
+    asOf: ([{ rows }]) => rows[0]?.as_of,
     csv: () => ["books", scope.inFirm],
-    render: (found, again) => [
+    render: ([found, chosen], again) => [
       found.rows.length
         ? table("Books", columns(scope), found.rows, { mark: (row) => row.is_total && "total" })
         : noPositions(),
       pager(page, found, again),
+      chosen?.living_names > 0 && restsOn(chosen, scope, scope.book),
     ],
   });
   return [books, openAlertsPanel(scope, 12, ALERTS_SHOWN), scope.book != null && scenariosPanel(scope)];

@@ -10,6 +10,7 @@ import { models } from "./models.js";
 import { name } from "./name.js";
 import { names } from "./names.js";
 import { overview } from "./overview.js";
+import { spreads } from "./spreads.js";
 import { upload } from "./upload.js";
 import { watchlist } from "./watchlist.js";
 import { whatIf } from "./what-if.js";
@@ -18,7 +19,8 @@ export const VIEWS = new Map([
   ["firm", { title: "Firm", build: firm, wholeMarket: true }],
   ["overview", { title: "Book", build: overview }],
   ["changes", { title: "Changes", build: changes }],
-  ["loss", { title: "Loss", build: loss }],
+  ["spreads", { title: "Spread risk", build: spreads }],
+  ["loss", { title: "Default loss", build: loss }],
   ["contributors", { title: "Contributors", build: contributors }],
   ["names", { title: "Names", build: names }],
   ["name", { title: "Name", build: name, under: "names" }],

@@ -41,7 +41,7 @@ function distributionPanel(scope, title, describe) {
     render([{ rows }, book]) {
       if (rows.length < 2) return empty("The book has next to no chance of a loss or a gain at this horizon.");
       const unit = format.unitOf([rows[0].loss, rows.at(-1).loss]);
-      const at = (measure) => measureOf(book.horizons, measure, scope) / unit.size;
+      const at = (measure) => measureOf(book, measure, scope) / unit.size;
       return chart(`${title}. The CSV has the figures.`, 280, (colours) => {
         const { trace, yaxis } = describe(
           rows,
@@ -104,6 +104,7 @@ const termStructure = (scope) =>
         .map((horizon) => ({
           horizon,
           ...measures(horizons[horizon], scope.level),
+          ttc_var: horizons[horizon].ttc_var[scope.level],
           error: format.sum(Object.values(horizons[horizon].error)),
         }));
       const unit = format.unitOf(rows.flatMap((row) => [row.es, row.expected_loss]));
@@ -124,7 +125,8 @@ const termStructure = (scope) =>
           [
             column.text("horizon", "Horizon"),
             ...measureColumns(),
-            column.number("error", "Numerical error", format.errorOf),
+            column.money("ttc_var", "Through-the-cycle VaR", { like: KEYS }),
+            column.number("error", "Numerical error", format.errorOf, { optional: true }),
           ],
           rows,
         ),

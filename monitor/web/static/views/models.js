@@ -204,6 +204,29 @@ const beliefsNow = (scope) =>
     },
   });
 
+/** Hidden where the settings have no sector factors. */
+const sectorFactors = (scope) =>
+  panel({
+    title: "Sector factors",
+    tag: PHYSICAL,
+    load: () => get("market", scope.inMarket),
+    render({ sectors }) {
+      const rows = Object.entries(sectors)
+        .map(([sector, figures]) => ({ sector, ...figures }))
+        .sort((one, other) => other.factor - one.factor);
+      const count = (value) => format.fixed(value, 2);
+      const columns = [
+        column.text("sector", "Sector"),
+        column.number("defaults", "Recent defaults", count),
+        column.number("expected_defaults", "Expected", count),
+        column.number("factor", "Factor", format.times),
+        column.bar("factor"),
+      ];
+      const meaning = "A sector's factor multiplies its names' hazards, on top of the cycle's. Older defaults count less.";
+      return rows.length ? [table("Sector factors", columns, rows, { tall: true }), note(meaning)] : null;
+    },
+  });
+
 export function models(scope) {
   const charts = [
     overTime(scope, "Default rate vs normal, with 90% bands", "Each model's factor over time", factors),
@@ -216,5 +239,5 @@ export function models(scope) {
     { oninput: () => charts.forEach((one) => one.again()) },
     rangeChoice(chosen, ["1m", "6m", "2y", "All"]),
   );
-  return [standing(scope, range), beliefsNow(scope), ...charts];
+  return [standing(scope, range), beliefsNow(scope), ...charts, sectorFactors(scope)];
 }

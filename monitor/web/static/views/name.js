@@ -10,6 +10,7 @@ import { bookLink, href } from "../core/route.js";
 import { column, signed, table } from "../core/table.js";
 import { nameColumns, optional } from "../parts/columns.js";
 import { historyPanels } from "../parts/name-history.js";
+import { gain } from "../parts/spread-figures.js";
 
 const YEAR_DAYS = 365;
 const PDS = [
@@ -57,8 +58,26 @@ function heldFigures({ held, as_of: now }, scope) {
       held.implied_hazard == null ? "No quotes" : "A year, from its quotes",
     ]),
     figure("Spread", held.spread_bp == null ? format.NOTHING : `${format.basisPoints(held.spread_bp)} bp`, [day, age]),
+    figure("IRB capital", format.money(held.irb_capital), [
+      `${format.money(held.ttc_var_contribution)} of through-the-cycle VaR`,
+    ]),
+    held.value != null && valueFigures(held, scope),
   );
 }
+
+const valueFigures = (held, scope) => [
+  figure("Value", format.money(held.value), [
+    held.valued_bp == null
+      ? "Not valued"
+      : `At ${format.basisPoints(held.valued_bp)} bp, ${held.spread_source === "quoted" ? "its own quote" : "a proxy"}`,
+  ]),
+  figure("P&L today", gain(held.pnl)),
+  figure("CS01", format.money(held.cs01)),
+  figure("Jump to default", format.money(held.jump_to_default), [
+    `${format.money(held.contagion_loss)} more by contagion`,
+  ]),
+  figure("Spread ES contribution", format.money(held.spread_es_contribution), [scope.spreadLabel]),
+];
 
 function summary(page, scope) {
   const { held, alive } = page;
@@ -140,7 +159,7 @@ function byMaturity({ held, as_of: now }, scope) {
 }
 
 function inBooks(scope) {
-  const { exposure, lossOnDefault, expectedLoss, contribution, share } = nameColumns(scope);
+  const { exposure, lossOnDefault, expectedLoss, contribution, share, pnl, cs01 } = nameColumns(scope);
   const request = ["name-books", { ...scope.inFirm, name: scope.name ?? "" }];
   const book = { key: "book", label: "Book", cell: (row) => bookLink(row.book, "name", { name: scope.name }) };
   return panel({
@@ -156,6 +175,7 @@ function inBooks(scope) {
         optional(expectedLoss),
         contribution,
         optional(share),
+        ...(rows.some((row) => row.cs01 != null) ? [pnl, cs01].map(optional) : []),
         lost,
       ];
       const totalsLast = rows.toSorted((one, other) => one.is_total - other.is_total);

@@ -4,7 +4,7 @@ import { get } from "../core/api.js";
 import { bound, optionsOf } from "../core/controls.js";
 import { empty, update } from "../core/dom.js";
 import { panel } from "../core/panel.js";
-import { filters, pager, table } from "../core/table.js";
+import { filters, pager, sortingOf, table } from "../core/table.js";
 import { groupsOf, nameColumns, optional, spare } from "../parts/columns.js";
 
 const chosen = { sort: "es_contribution", descending: true, search: "", sector: "", rating: "" };
@@ -50,15 +50,7 @@ export function names(scope) {
       load: async () => (await Promise.all([get("names", { ...query(), ...page }), ...selects.map(offer)]))[0],
       csv: () => ["names", query()],
       render(found, again) {
-        function onSort({ key, kind }) {
-          Object.assign(chosen, {
-            sort: key,
-            descending: chosen.sort === key ? !chosen.descending : kind === "number",
-          });
-          page.offset = 0;
-          again();
-        }
-        const sorting = { ...chosen, onSort };
+        const sorting = sortingOf(chosen, page, again);
         return [
           found.rows.length ? table("Names", columns, found.rows, { sorting }) : empty("No living name matches."),
           pager(page, found, again),

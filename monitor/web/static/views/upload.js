@@ -15,6 +15,7 @@ const KINDS = Object.entries({
   events: "Quotes, ratings or other events",
 });
 const PATIENCE_MS = 900_000;
+const LONG_NOTE = 300;
 const chosen = { kind: "", as_of: "", flags: "" }; // Tomorrow's file will need the same flags.
 
 const section = (title, span, ...content) =>
@@ -24,6 +25,12 @@ const section = (title, span, ...content) =>
     h("header", null, h("h2", null, title)),
     content,
   );
+
+/** A long one is folded, so that it does not bury the rest. */
+const remark = (text) =>
+  text.length > LONG_NOTE
+    ? h("details.alert.warning", null, h("summary", null, `${format.capital(text).slice(0, LONG_NOTE / 2)}…`), text)
+    : caution(text.replace(/^[a-z]+ /, format.capital));
 
 function reading(answer) {
   const events = Object.entries(answer.events).map(([type, count]) => `${format.count(count)} ${type}`);
@@ -47,7 +54,7 @@ function reading(answer) {
       ],
       columns.length > 0 && ["Columns", columns.join("; ")],
     ]),
-    answer.notes.map(caution),
+    answer.notes.map(remark),
     answer.rejects.map((cause) => h("p.error", null, `Refused: ${cause}`)),
     more > 0 && h("p.error", null, `${format.count(more)} more are refused.`),
   ];
@@ -59,8 +66,8 @@ function changes({ books, notices }, scope) {
     { key: "book", label: "Book", cell: (row) => clipped(row.book) },
     column.money("exposure_before", "Exposure now", { ...like("exposure", "exposure_before"), optional: true }),
     column.money("exposure", "Exposure after", like("exposure", "exposure_before")),
-    column.money("var_before", `VaR now, ${scope.label}`, like("var", "var_before")),
-    column.money("var", "VaR after", like("var", "var_before")),
+    column.money("var_before", "VaR now", { ...like("var", "var_before"), measure: scope.label }),
+    column.money("var", "VaR after", { ...like("var", "var_before"), measure: scope.label }),
   ];
   const detail = (row) => {
     const strained = row.limits.filter((limit) => limit.status !== "ok");

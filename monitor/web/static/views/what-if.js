@@ -8,9 +8,10 @@ import { live } from "../core/live.js";
 import { panel, PHYSICAL, stack } from "../core/panel.js";
 import { href } from "../core/route.js";
 import { column, signed, table } from "../core/table.js";
-import { explained, measureLabel, measureOf, MEASURES } from "../parts/explanation.js";
-import { gauge, limitOn, useBadge } from "../parts/limits.js";
+import { explained, measureLabel, measureOf, MEASURES, SPREAD_MEASURES } from "../parts/explanation.js";
+import { gauge, limitedFigure } from "../parts/limits.js";
 import { scenariosPanel } from "../parts/scenarios.js";
+import { gain } from "../parts/spread-figures.js";
 import { draftText, startWithDefault, startWithText, stressForm, stressRequest } from "../parts/stress-form.js";
 
 const chosen = { measure: "var" };
@@ -19,26 +20,35 @@ let [wasRun, startedFrom] = [false, undefined]; // Another book, horizon or leve
 const newNotices = ({ before, after }) =>
   after.notices.map((one) => one.message).filter((text) => !before.notices.some((one) => one.message === text));
 
+const pnlFigure = ({ total, defaulted_names: defaulted, other_names: others }) =>
+  figure(
+    "P&L",
+    gain(total),
+    defaulted
+      ? [
+          [gain(defaulted), " on the defaulted"],
+          [gain(others), " on the rest"],
+        ]
+      : ["From spreads"],
+  );
+
 function outcome({ stressed, request, link }, scope) {
   const limits = stressed.limits[scope.book];
   const strained = limits.filter((row) => row.status !== "ok").sort((one, other) => other.use - one.use);
   const [explanation, book] = [stressed.explanations[scope.book], stressed.after.books[scope.book]];
   function stressedFigure(measure) {
-    const { after, change } = measureOf(explanation.horizons, measure, scope);
-    const limit = limitOn(limits, measure, scope);
-    const details = [signed(change, format.changeIn(after, change)), limit && useBadge(limit)];
-    return figure(
-      measureLabel(measure, scope),
-      format.money(after),
-      details,
-      limit && limit.status !== "ok" && limit.status,
+    const moved = measureOf(explanation, measure, scope);
+    const at = measure in SPREAD_MEASURES ? { ...scope, horizon: scope.spreadHorizon } : scope;
+    const details = moved && [signed(moved.change, format.changeIn(moved.after, moved.change))];
+    return (
+      moved && limitedFigure(measureLabel(measure, scope), format.money(moved.after), details, limits, measure, at)
     );
   }
   const rows = live.status.horizons
     .filter((horizon) => horizon in book.horizons)
     .map((horizon) => ({
       horizon,
-      ...measureOf(explanation.horizons, chosen.measure, { ...scope, horizon }),
+      ...measureOf(explanation, chosen.measure, { ...scope, horizon }),
     }));
   const lost = explanation.realized_loss;
   const like = { like: ["before", "after"] };
@@ -49,7 +59,8 @@ function outcome({ stressed, request, link }, scope) {
     h(
       "dl.figures",
       null,
-      Object.keys(MEASURES).map(stressedFigure),
+      stressed.pnl[scope.book] && pnlFigure(stressed.pnl[scope.book]),
+      Object.keys({ ...MEASURES, ...SPREAD_MEASURES }).map(stressedFigure),
       figure("Realised loss", format.money(book.realized_loss), [
         signed(lost, format.changeIn(book.realized_loss, lost)),
       ]),
