@@ -28,6 +28,7 @@ _SPELLINGS = {
     "cds": r"(index |single.name )?(cds|cdx|credit default swap)s?( index)?",
 }
 _SIGNS = {"long": 1, "short": -1, "sell protection": 1, "buy protection": -1, "buy": 1, "sell": -1}
+_SIDE_WORDS = {"l": "long", "b": "buy", "bought": "buy", "buyer": "buy", "s": "sell", "sold": "sell", "seller": "sell"}
 
 
 @lru_cache(1024)
@@ -41,7 +42,13 @@ def instrument_named(text: str) -> str:
 
 
 def side_key(side: str) -> str:
-    return " ".join(side.casefold().replace("_", " ").replace("-", " ").split())
+    """A side in its standard words.
+
+    >>> side_key("Protection Bought"), side_key("L")
+    ('buy protection', 'long')
+    """
+    words = dict.fromkeys(_SIDE_WORDS.get(word, word) for word in re.findall(r"[^\s_.-]+", side.casefold()))
+    return " ".join(sorted(words, key=lambda word: word == "protection"))
 
 
 def signed(exposure: float, side: str | None, instrument: str | None = None) -> float:

@@ -42,18 +42,15 @@ class Account:
             self.notes.append(text)
 
     def leave_out(self, cause: str, lines: Sequence[int], example: str = "", what: str = "rows") -> None:
-        if not lines:
-            return
-        for group in self.left_out:
-            if group.cause == cause:
-                group.lines.extend(lines)
-                return
-        self.left_out.append(LeftOut(cause, what, list(lines), shorten(example)))
+        if group := next((group for group in self.left_out if group.cause == cause), None):
+            group.lines.extend(lines)
+        elif lines:
+            self.left_out.append(LeftOut(cause, what, list(lines), shorten(example)))
 
     def refusal(self, cause: str) -> InputError:
         """The error that refuses the whole file for this cause, for the caller to raise."""
         sheet = f"sheet {self.form['sheet']!r}: " if "sheet" in self.form else ""
-        others = "".join(f" ({note})" for note in self.notes if "--sheet" in note)
+        others = "".join(f" ({note})" for note in self.notes if "--sheet" in note or "--lookup" in note)
         return InputError(printable(f"{self.file}: {sheet}{cause}{others}"))
 
     def send_notices(self, notify: Callable[[str], None]) -> None:

@@ -24,7 +24,7 @@ _SPELLINGS = {
     "exposure": f"""exposure ead exposureatdefault exposureamount netexposure {_MARKET_VALUES} notional notionalvalue
         notionalamount outstanding outstandingbalance currentbalance balance principal {_PAR} amount loanamount
         loanamnt principalamount facilityamount position asset assets totalassets""",
-    "side": "side longshort buysell direction protection payoffprofile",
+    "side": "side longshort buysell ls bs direction protection payoffprofile",
     "pd": """pd pd1y 1ypd pd1yr pd1year 1yearpd oneyearpd pd12m 12mpd annualpd probabilityofdefault defaultprobability
         defaultprob probdefault defaultrate meandefaultrate edf""",
     "lgd": "lgd lossgivendefault severity lossseverity lossrate",
@@ -59,7 +59,7 @@ _SPELLINGS = {
         schlusskurs""",
     "price": "price cleanprice marketprice midprice settlementprice settleprice eodprice px",
     "value": "value pxlast last lastprice mid pxmid quote obsvalue dernier zuletzt ultimo",
-    "rate": "rate zerorate zero spotrate discountrate yield",
+    "rate": "rate zerorate zero spotrate discountrate yield discountfactor",
     "series": "series seriesid",
     "loss": "cost estimatedloss loss",
     "assets": "qbfasset totalassets assets",

@@ -19,11 +19,7 @@ MOST_ROWS = 5_000_000
 MOST_CELLS = 60_000_000
 
 ZIP = b"PK\x03\x04"
-_COMPRESSIONS: dict[bytes, tuple[str, Any]] = {
-    b"\x1f\x8b": ("gzip", gzip.open),
-    b"BZh91AY": ("bzip2", bz2.open),
-    b"\xfd7zXZ\x00": ("xz", lzma.open),
-}
+_COMPRESSIONS = {b"\x1f\x8b": ("gzip", gzip), b"BZh91AY": ("bzip2", bz2), b"\xfd7zXZ\x00": ("xz", lzma)}
 READ_ERRORS = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, NotImplementedError, RuntimeError)
 
 
@@ -40,10 +36,10 @@ def read_blocks(path: Path | str, account: Account) -> Iterator[bytes]:
 
 def _unpacked(file: io.BufferedReader, account: Account, stack: ExitStack) -> Any:
     start = file.peek(8)
-    for mark, (compression, unpack) in _COMPRESSIONS.items():
+    for mark, (compression, library) in _COMPRESSIONS.items():
         if start.startswith(mark):
             account.form["compression"] = compression
-            return stack.enter_context(unpack(file))
+            return stack.enter_context(library.open(file))
     if not (start.startswith(ZIP) and file.seekable()):
         return file
     archive = stack.enter_context(zipfile.ZipFile(file))

@@ -36,7 +36,7 @@ def look_up(table: Table, names: list[str], other: Table) -> None:
             for row, text in zip(table.rows, own, strict=True):
                 row[column] = known.get(issuer_key(text), "") if is_unrated(cell_text(row[column])) else row[column]
         if lacking := dict.fromkeys(name for name, text in zip(names, table.texts(column), strict=True) if not text):
-            table.note(f"{other.account.file} gives no {field}, or several, for {some(map(repr, lacking))}")
+            table.note(f"--lookup {other.account.file} gives no {field}, or several, for {some(map(repr, lacking))}")
 
 
 def rating_table(options: ReadOptions) -> RatingTable:

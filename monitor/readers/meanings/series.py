@@ -114,7 +114,7 @@ def series_kind(table: Table) -> str | None:
 
 
 def _wide_kind(table: Table, says_spread: bool) -> str | None:
-    """The kind of a table that has a column for each series. `Sales` is no name, and some name must be held."""
+    """The kind of a table that has a column for each series. Headers such as `Sales` are not names."""
     headers = [table.headers[column] for column in value_columns(table)]
     spreads = sum(bool(_FRED_SPREAD.fullmatch(header)) for header in headers)
     rates = sum(bool(_FRED_RATE.fullmatch(header)) and not _FRED_SPREAD.fullmatch(header) for header in headers)
@@ -124,7 +124,7 @@ def _wide_kind(table: Table, says_spread: bool) -> str | None:
     if spreads == len(headers) or says_spread or _SAYS_SPREAD.search(" ".join(headers)):
         return "spread"
     measures = sum(bool(_MEASURE.search(words(header))) for header in headers)
-    held = table.options.shared.held
+    held = table.options.shared.held if len(headers) < 10 else ()  # So many columns are names, held or not.
     is_foreign = held and not set(map(issuer_key, held)) & {issuer_key(name_and_tenor(one)[0]) for one in headers}
     is_other = 4 * measures > len(headers) or _MEASURE.search(words(table.title())) or is_foreign
     if len(headers) < 2 or is_other or text_columns(table) or has_repeated_dates(table):

@@ -1,5 +1,6 @@
 """What a portfolio's rows are, beyond their credit: their side, their instrument and its terms."""
 
+import re
 from typing import Any
 
 import numpy as np
@@ -11,19 +12,24 @@ from monitor.readers.fields import MARKET_VALUES
 from monitor.readers.tables.table import Table
 from monitor.readers.tables.units import read_coupons, read_numbers
 
+_SIDE = re.compile(r"long|short|(buy|sell|bought|sold).protection|protection.(buyer|seller|bought|sold)", re.I)
 _FLOATERS_DURATION = 0.3
 """A duration this short may be the time to a floater's next reset, which says nothing of its spread risk."""
 
 
 def with_sides(table: Table, exposures: Floats) -> Floats:
     """The exposures, signed by the column of sides if there is one. Marks the bad rows."""
+    for at in () if table.has("side") else table.columns_like("^(?!.*(term|dur|matur|tenor|bucket))"):
+        if (texts := table.sample(at)) and all(map(_SIDE.fullmatch, texts)):
+            table.keys[at] = "side"
     if (column := table.find("side")) is not None:
         suffix = " protection" * (table.keys[column] == "protection")
-        for row, (side, instrument) in enumerate(zip(table.labels("side"), table.labels("instrument"), strict=True)):
+        instruments = table.labels("instrument", "cds" if table.columns_like("^ref(erence)?entity$") else "")
+        for row, (side, instrument) in enumerate(zip(table.labels("side"), instruments, strict=True)):
             try:
                 exposures[row] = signed(exposures[row], side and side + suffix, instrument_named(instrument))
             except ValueError as error:
-                table.fault(row, column, f"{error}; --column side= ignores the column")
+                table.fault(row, column, f"{error}; only if the column holds no sides, pass --column side=")
     return exposures
 
 

@@ -5,6 +5,7 @@ import re
 import unicodedata
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
+from functools import lru_cache, partial
 
 import numpy as np
 
@@ -96,15 +97,10 @@ def parse_numbers(
         shares = {row: "fraction" for row, cell in enumerate(cells) if type(cell) is PercentCell}
         return Numbers(values, units=shares)
     numbers = Numbers(np.full(len(cells), np.nan))
-    seen: dict[str, tuple[float, str | None, str | None]] = {}
+    parse = lru_cache(maxsize=None, typed=True)(partial(_parse, mark=mark))
     for row, cell in enumerate(cells):
         try:
-            if isinstance(cell, str):
-                value, unit, currency = seen.get(cell) or seen.setdefault(cell, _parse(cell, mark))
-            else:
-                value = cell
-                unit = "fraction" if isinstance(cell, PercentCell) else None
-                currency = None
+            value, unit, currency = parse(cell)
             if math.isinf(value):
                 raise ValueError("the number is too large")
         except ValueError as error:
@@ -152,8 +148,10 @@ def _plain_values(cells: list[Cell]) -> Floats | None:
     return None if np.isinf(values).any() or any("_" in cell for cell in cells if isinstance(cell, str)) else values
 
 
-def _parse(text: str, mark: str) -> tuple[float, str | None, str | None]:
+def _parse(text: Cell, mark: str) -> tuple[float, str | None, str | None]:
     """A cell's value, unit and currency. Raises ValueError if it is not a number with this decimal mark."""
+    if not isinstance(text, str):
+        return text, "fraction" if isinstance(text, PercentCell) else None, None
     if is_missing(text.strip()):
         return math.nan, None, None
     match = _match(text)

@@ -21,6 +21,26 @@ def test_sides_sign_exposures(files):
             files.portfolio(f"name,exposure,pd,side,instrument\n{row}\n")
 
 
+@pytest.mark.parametrize(
+    ("header", "long", "short"),
+    [
+        ("L/S", "L", "S"),
+        ("Position", "Long", "Short"),
+        ("Protection", "Sold", "Bought"),
+        ("Trade Type", "Sell Protection", "Protection Buyer"),
+    ],
+)
+def test_sides_under_other_headers_and_in_other_words(files, header, long, short):
+    text = f"Name,{header},Notional\nA,{long},5\nB,{short},7\n"
+    assert files.portfolio(text, **RATED).exposure.tolist() == [5, -7]
+
+
+def test_a_short_term_is_no_side_and_a_swap_that_was_bought_is_in_doubt(files):
+    assert files.portfolio("Name,Term,Notional\nA,Short,5\n", **RATED).exposure.tolist() == [5]
+    with refused("buy protection or sell protection"):
+        files.portfolio("Reference Entity,Buy/Sell,Notional\nA,Buy,5\n", **RATED)
+
+
 def test_identifiers_are_kept(files):
     text = "name,exposure,pd,ISIN,CUSIP,Ticker,LEI,RED code\nA,1,0.1,XX1,-,AA,N/A,0A1B2C\nB,1,0.1,,000000000,,,\n"
     assert [set(row) for row in files.portfolio(text).identifiers] == [{"XX1", "AA", "0A1B2C"}, set()]

@@ -86,3 +86,15 @@ def test_a_bad_rate_spoils_only_its_curve(files):
     assert files.values(text, "type", "rates") == [("unreadable", None), ("rates", {"1y": 0.05})]
     with refused("no time column"):
         files.events("tenor,rate\n1y,5\n")
+
+
+def test_a_curve_of_discount_factors_by_date(files):
+    [event] = files.events("Date,Maturity,Discount Factor\n2024-06-20,2025-06-20,0.95\n2024-06-20,2028-06-20,0.81\n")
+    assert event["rates"] == pytest.approx({"365d": 0.0513284, "1461d": 0.0526803}, abs=1e-7)
+
+
+def test_two_curves_of_one_date_are_not_mixed(files):
+    text = "Date,Curve,Tenor,Rate\n2024-06-20,USD,1y,0.051\n2024-06-20,EUR,1y,0.031\n"
+    with refused("several 1y rates", "--where"):
+        files.events(text)
+    assert files.values(text, "rates", where="Curve=EUR") == [({"1y": 0.031},)]
