@@ -1,16 +1,14 @@
 """The manual's examples work as printed.
 
 `sh` blocks are run, with `curl` lines sent to a live demo. `console` blocks need a broker or minutes, so only their
-commands and flags are checked. `toml` blocks are settings, and `python` blocks are run.
+commands and flags are checked. `toml` blocks are settings, and `python` blocks are run. The guide has its own test.
 """
 
-import os
 import re
 import shlex
 import shutil
 import subprocess
 import sys
-from pathlib import Path
 
 import click
 import pytest
@@ -18,18 +16,13 @@ import pytest
 from monitor.cli import main
 from monitor.settings.document import Settings
 from monitor.settings.loading import load_settings
-from tests.support.needs import AFTERSHOCK, ROOT, shared
+from tests.support.manual import GUIDE, PAGES, run_script, scripts
+from tests.support.needs import AFTERSHOCK, ROOT
 from tests.support.servers import free_port
 
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), *sorted(ROOT.glob("deploy/*.md"))]
 
-
-def blocks(language):
-    return [
-        pytest.param(found[1], id=f"{page.relative_to(ROOT)}:{text.count(chr(10), 0, found.start()) + 1}")
-        for page, text in ((page, page.read_text()) for page in PAGES)
-        for found in re.finditer(rf"^```{language}\n(.*?)^```", text, re.DOTALL | re.MULTILINE)
-    ]
+def blocks(language, pages=PAGES):
+    return [pytest.param(text, id=place) for page in pages for place, text in scripts(page, language).items()]
 
 
 @pytest.fixture
@@ -50,22 +43,11 @@ def demo():
             process.terminate()
 
 
-@pytest.mark.parametrize("script", blocks("sh"))
+@pytest.mark.parametrize("script", blocks("sh", [page for page in PAGES if page != GUIDE]))
 def test_commands_run(script, folder, request):
-    if "../shared" in script:
-        (folder.parent / "shared").symlink_to(shared())
     if "curl " in script:
         script = script.replace("127.0.0.1:8750", request.getfixturevalue("demo"))
-        script = script.replace("curl ", "curl --fail-with-body --noproxy '*' ")
-    path = f"{Path(AFTERSHOCK).parent}{os.pathsep}{os.environ['PATH']}"
-    done = subprocess.run(
-        ["bash", "-euo", "pipefail", "-c", script.replace(".venv/bin/", "")],
-        cwd=folder,
-        env={**os.environ, "PATH": path},
-        capture_output=True,
-        text=True,
-    )
-    assert done.returncode == 0, done.stdout[-2000:] + done.stderr[-2000:]
+    run_script(script, folder)
 
 
 @pytest.mark.parametrize("script", blocks("console"))

@@ -101,7 +101,7 @@ class Worker:
         self.log_path = log
         self.url = f"http://127.0.0.1:{self.port}"
         self.folder = log.with_suffix("")
-        self.folder.mkdir()
+        self.folder.mkdir(exist_ok=True)
         full = [*launcher, "run", "--listen", f"127.0.0.1:{self.port}", *map(str, arguments)]
         environment = {**os.environ, "PYTHONPATH": str(ROOT), **(environment or {})}
         with log.open("w") as file:

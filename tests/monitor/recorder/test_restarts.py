@@ -34,7 +34,8 @@ def test_a_file_that_doubles_a_trade_raises_an_alert_until_it_is_loaded_as_holdi
     (alert,) = monitor.alerts(kind="data")
     assert "A (8,000,000 to 10,000,000)" in alert["message"]
     assert "aftershock publish --portfolio FILE --as-of DATE" in alert["message"]
-    assert restarted(repository, today, event("clock", 4)).alerts(kind="data") == [alert]
+    (later,) = restarted(repository, today, event("clock", 4)).alerts(kind="data")
+    assert later == {**alert, "as_of": "2020-01-05T00:00:00Z"}
     held = [{"name": row.name, "exposure": row.exposure, "pd": 0.02} for row in today]
     monitor = restarted(repository, today, event("holdings", 5, rows=held))
     assert (exposures(monitor.market.committed.state)["A"], monitor.alerts(kind="data")) == (8e6, [])
