@@ -7,6 +7,7 @@ never finds stale code, and compiles again only what it changed.
 
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from typing import Any, TypeVar, cast, overload
 
 import numba
@@ -45,6 +46,11 @@ class _FingerprintCache(FunctionCache):
         return "the file's only entry"
 
 
+def _call_template(original: Callable[..., Any], arguments: tuple[Any, ...], keywords: dict[str, Any]) -> Any:
+    """Type a call from another kernel without its constants' values, or numba would compile one version for each."""
+    return original(tuple(map(numba.types.unliteral, arguments)), keywords)
+
+
 @overload
 def kernel(function: Function, /) -> Function: ...
 @overload
@@ -58,6 +64,16 @@ def kernel(function: Callable[..., Any] | None = None, /, **options: Any) -> Any
             # Numba raises RuntimeError if no folder is writable. The kernel is then compiled at every start.
             with suppress(RuntimeError):
                 dispatcher._cache = _FingerprintCache(dispatcher)
+            dispatcher.get_call_template = partial(_call_template, dispatcher.get_call_template)
         return cast(Function, dispatcher)
 
     return compiled if function is None else compiled(function)
+
+
+def inner_kernel(**options: Any) -> Callable[[Function], Function]:
+    """Compile a function that allocates nothing and that only kernels call. Python must never call it.
+
+    It counts no references to its arrays, which would cost more than a short loop does. It has no entry from Python,
+    which for large tuples of arrays would take longer to compile than the function itself.
+    """
+    return kernel(_nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True, **options)

@@ -17,7 +17,7 @@ from monitor.domain.books import Book
 from monitor.domain.results import BookRisk, HorizonRisk, Measures
 from monitor.domain.times import parse_term
 from monitor.risk.inputs import Outlook
-from monitor.risk.law import LossLaw, Mixture, Tail
+from monitor.risk.law import LossLaw, LossTail, Mixture
 from monitor.risk.simulation import SimulatedLaw, needs_paths
 from monitor.risk.transform.conditional import ConditionalBook
 from monitor.risk.transform.layout import BookLayout
@@ -94,15 +94,16 @@ class Assessor:
         return self._layouts[key]
 
 
-def _tail(laws: WeightedLaws, level: float) -> Tail:
+def _tail(laws: WeightedLaws, level: float) -> LossTail:
     """VaR and ES of the mixture at a level. Where VaR is 0 and nothing gains, expected loss gives ES exactly."""
-    tail = Mixture([(weight, law.distribution(level)) for weight, law in laws]).tail(level)
+    parts = [(weight, law.distribution(level)) for weight, law in laws]
+    tail = (parts[0][1] if len(parts) == 1 else Mixture(parts)).tail(level)
     if tail.var or laws[0][1].can_gain:
         return tail
-    return Tail(0.0, sum(weight * law.expected_loss for weight, law in laws) / (1 - level), 0.0)
+    return LossTail(0.0, sum(weight * law.expected_loss for weight, law in laws) / (1 - level), 0.0)
 
 
-def _measures(laws: WeightedLaws, tails: Mapping[float, Tail], largest_loss: float) -> Measures:
+def _measures(laws: WeightedLaws, tails: Mapping[float, LossTail], largest_loss: float) -> Measures:
     """Expected loss, VaR and ES. The last two are held to `largest_loss`, which smoothing may just pass."""
     return Measures(
         sum(weight * law.expected_loss for weight, law in laws),
@@ -138,13 +139,20 @@ def _horizon_risk(by_model: Mapping[str, LossLaw], outlook: Outlook, largest_los
     def expected_losses() -> Floats:
         return average(lambda law: law.expected_losses())
 
+    # Where VaR is 0 and nothing gains, the tail holds every loss.
+    proper = {level: tail for level, tail in tails.items() if tail.var or (can_gain and measures.es[level])}
+
+    @cache
+    def tail_losses(law: LossLaw) -> dict[float, Floats]:
+        """All levels take hardly longer than one."""
+        return law.tail_losses(proper)
+
     @cache
     def es_contributions(level: float) -> Floats:
-        var, _, share = tails[level]
-        if not var and not (can_gain and measures.es[level]):
-            parts = np.zeros_like(expected_losses()) if can_gain else expected_losses()
+        if level in proper:
+            parts = average(lambda law: tail_losses(law)[level])
         else:
-            parts = average(lambda law: law.tail_losses(level, var, share))
+            parts = np.zeros_like(expected_losses()) if can_gain else expected_losses()
         return _summing_to(parts / (1 - level), measures.es[level])
 
     error: dict[str, float] = {}

@@ -3,14 +3,14 @@
 VaR is the lower quantile, and ES = VaR + E[(L - VaR)+] / (1 - level).
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass
-from functools import cached_property
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import NamedTuple, Protocol, Self
 
 import numpy as np
 
 from filters.numerics.arrays import Floats
+from filters.numerics.compiled import kernel
 
 TIE = 1e-8
 """A tail probability within this share of 1 - level equals it, so that rounding never moves VaR to the next atom."""
@@ -28,6 +28,7 @@ class Distribution:
     """Whether probability lies evenly between neighbouring losses, and not on them. No loss is an atom either way."""
     excess: float = 0.0
     """Expected loss that lies beyond VaR and was cut from the law."""
+    _tails: dict[float, "LossTail"] = field(default_factory=dict, init=False, repr=False)
 
     @classmethod
     def of_atoms(cls, losses: Floats, probabilities: Floats) -> Self:
@@ -48,26 +49,61 @@ class Distribution:
         """The probability of losing exactly this much."""
         if loss == self.losses[0]:
             return 1 - float(self.survival[0])
-        at = int(np.searchsorted(self.losses, loss))
-        if (self.continuous and loss) or at == len(self.losses) or self.losses[at] != loss:
+        if self.continuous and loss:
+            return 0.0
+        at = int(self.losses.searchsorted(loss))
+        if at == len(self.losses) or self.losses[at] != loss:
             return 0.0
         return float(self.survival[at - 1] - self.survival[at])
 
     def stop_loss(self, loss: float) -> float:
         """E[(L - loss)+]."""
-        at = int(np.searchsorted(self.losses, loss, side="right"))
-        if at == len(self.losses):
-            return self.excess
-        if not at:
-            return self.stop_loss(self.losses[0]) + float(self.losses[0]) - loss
-        edges = self.losses[at - 1 :]
-        heights = self.survival[at - 1 :]
-        widths = edges[1:] - edges[:-1]
-        part = loss - edges[0]
-        if not self.continuous:
-            return self.excess + float(heights[:-1] @ widths - heights[0] * part)
-        passed = part * (heights[0] + (heights[1] - heights[0]) * part / widths[0] / 2)
-        return self.excess + float((heights[:-1] @ widths + heights[1:] @ widths) / 2 - passed)
+        return self.excess + _area_beyond(self.losses, self.survival, self.continuous, float(loss))
+
+    def tail(self, level: float) -> "LossTail":
+        """VaR and ES at a confidence level."""
+        if level not in self._tails:
+            self._tails[level] = Mixture([(1.0, self)]).tail(level)
+        return self._tails[level]
+
+
+@kernel(fastmath={"reassoc", "contract"})
+def _area_beyond(losses: Floats, survival: Floats, continuous: bool, loss: float) -> float:
+    """The integral of a `Distribution`'s survival function from a loss on."""
+    at = 0
+    for k in range(len(losses)):
+        at += losses[k] <= loss
+    if at == len(losses):
+        return 0.0
+    edges = losses[max(at - 1, 0) :]
+    heights = survival[max(at - 1, 0) :]
+    slope = 0.5 * continuous
+    area = 0.0
+    for k in range(len(edges) - 1):
+        area += (edges[k + 1] - edges[k]) * ((1 - slope) * heights[k] + slope * heights[k + 1])
+    part = loss - edges[0]
+    if not at:
+        return float(area - part)
+    return float(area - part * (heights[0] + slope * (heights[1] - heights[0]) * part / (edges[1] - edges[0])))
+
+
+@kernel
+def _first_within(survival: Floats, beyond: float) -> int:
+    """The index of the first loss that is passed with a probability of at most `beyond`.
+
+    Ripples may cross that probability more than once. The crossing chosen is the nearest to where it would be if the
+    survival function were sorted.
+    """
+    if not survival[0] > beyond:
+        return 0
+    outside = 0
+    for k in range(len(survival)):
+        outside += survival[k] > beyond
+    for distance in range(len(survival)):
+        for at in (outside - distance, outside + distance):
+            if 0 < at < len(survival) and survival[at - 1] > beyond >= survival[at]:
+                return at
+    return len(survival) - 1
 
 
 class LossLaw(Protocol):
@@ -93,11 +129,11 @@ class LossLaw(Protocol):
     def expected_losses(self) -> Floats:
         """Each name's expected loss."""
 
-    def tail_losses(self, level: float, var: float, share: float) -> Floats:
-        """By name: E[its loss; L > var] + share * E[its loss; L = var], under `distribution(level)`."""
+    def tail_losses(self, tails: Mapping[float, "LossTail"]) -> dict[float, Floats]:
+        """By level and name: E[its loss; L > var] + share * E[its loss; L = var], under `distribution(level)`."""
 
 
-class Tail(NamedTuple):
+class LossTail(NamedTuple):
     """VaR and ES at one level."""
 
     var: float
@@ -125,32 +161,23 @@ class Mixture:
         first = parts[0][1].losses
         shared = all(part.losses is first for _, part in parts)
         self.losses = first if shared else np.unique(np.concatenate([part.losses for _, part in parts]))
-
-    @cached_property
-    def survival(self) -> Floats:
-        return np.asarray(sum(weight * part.above(self.losses) for weight, part in self._parts))
+        self.survival = parts[0][1].above(self.losses)
+        if len(parts) > 1 or parts[0][0] != 1:
+            self.survival = parts[0][0] * self.survival
+        for weight, part in parts[1:]:
+            self.survival += weight * part.above(self.losses)
 
     def probabilities(self) -> Floats:
         """The probability of each of `losses`, with whatever lies between it and the one before."""
-        falling = np.clip(np.sort(self.survival[1:])[::-1], 0.0, self.survival[0])
-        return np.abs(np.diff(falling, prepend=[1.0, self.survival[0]]))
+        falling = np.concatenate(
+            [[1.0, self.survival[0]], np.sort(self.survival[1:])[::-1].clip(0.0, self.survival[0])]
+        )
+        return np.abs(falling[1:] - falling[:-1])
 
-    def _first_within(self, beyond: float) -> int:
-        """The index of the first loss that is passed with a probability of at most `beyond`.
-
-        Ripples may cross that probability more than once. The crossing chosen is the nearest to where it would be if
-        the survival function were sorted.
-        """
-        outside = self.survival > beyond * (1 + TIE)
-        if not outside[0]:
-            return 0
-        crossings = np.flatnonzero(outside[:-1] > outside[1:]) + 1
-        return int(crossings[np.abs(crossings - np.count_nonzero(outside)).argmin() if len(crossings) > 1 else 0])
-
-    def tail(self, level: float) -> Tail:
+    def tail(self, level: float) -> LossTail:
         """VaR and ES at a confidence level."""
         beyond = 1 - level
-        at = self._first_within(beyond)
+        at = _first_within(self.survival, beyond * (1 + TIE))
         var = float(self.losses[at])
         above = float(self.survival[at])
         atom = sum(weight * part.atom(var) for weight, part in self._parts)
@@ -160,4 +187,4 @@ class Mixture:
             var -= (var - float(self.losses[at - 1])) * (beyond - above - atom) / (before - above - atom)
             share = 0.0
         beyond_var = sum(weight * part.stop_loss(var) for weight, part in self._parts)
-        return Tail(var, var + max(beyond_var, 0.0) / beyond, share)
+        return LossTail(var, var + max(beyond_var, 0.0) / beyond, share)

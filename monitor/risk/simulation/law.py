@@ -5,6 +5,7 @@ add what the links change, so that a safe name's figures are not the noise of a 
 """
 
 import math
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
 
@@ -16,7 +17,7 @@ from filters.numerics.arrays import Flags, Floats, Ints
 from monitor.domain.books import Book
 from monitor.risk.forecasts import marginal_forecast
 from monitor.risk.inputs import Outlook
-from monitor.risk.law import Distribution, Mixture
+from monitor.risk.law import Distribution, LossTail, Mixture
 from monitor.risk.margins import LARGEST_TARGET, calibrated_base
 from monitor.risk.simulation.hazards import marginal_probability, name_chunks, scenario_hazards
 from monitor.risk.simulation.links import links_into, with_linked_names
@@ -158,8 +159,11 @@ class SimulatedLaw:
     def distribution(self, level: float) -> Distribution:
         return self._distribution
 
-    def tail_losses(self, level: float, var: float, share: float) -> Floats:
-        """As in `LossLaw`. The paths in the tail are run again, so that no path's defaults need be kept."""
+    def tail_losses(self, tails: Mapping[float, LossTail]) -> dict[float, Floats]:
+        return {level: self._losses_beyond(tail.var, tail.share) for level, tail in tails.items()}
+
+    def _losses_beyond(self, var: float, share: float) -> Floats:
+        """The paths in the tail are run again, so that no path's defaults need be kept."""
         weights = self._scenarios.weights * np.where(self._losses == var, share, self._losses > var)
         tail = np.flatnonzero(weights)
         if not len(tail):

@@ -8,7 +8,8 @@ transforms are mixed by weight, and an inverse FFT gives the distribution. In th
 3. `pools`, `proxies` and `layout`: most steps are shared out among interpolation nodes; the rest stay *single*. A
    *cell* is a range of size and LGD, a *class* is a node in a cell, and a *panel* is an octave of hazard.
 4. `conditional`: chances of default and severities in each scenario of one model.
-5. `bands` and `products`, with `beta` and `arguments`: the product, a *band* of frequencies at a time.
+5. `bands` and `products`, with `severity`, `beta`, `complex_rows` and `arguments`: the product, a *band* of
+   frequencies at a time.
 6. `grids`: from the transform back to a distribution.
 7. `refine`: more frequencies, or a *cap* on each name's loss, until VaR and ES settle.
 8. `sectors`: what takes the place of 4 and 5 where sectors have factors of their own.

@@ -58,6 +58,15 @@ class Singles(NamedTuple):
     joined: Flags
 
 
+class ProductRows(NamedTuple):
+    """The rows of a product: one for each scenario, or under sector factors, several."""
+
+    first: Ints
+    """Scenario `s` has the rows from `first[s]` to `first[s + 1]`."""
+    live: Ints
+    """By row: how many frequencies are worked out. It is at most its scenario's."""
+
+
 class LogSeries(NamedTuple):
     """What the power series of log(1 + p u) needs for the pooled names.
 
@@ -111,3 +120,26 @@ class Scratch(NamedTuple):
             sums=np.empty(MOST_POWERS),
             terms=np.empty(nodes),
         )
+
+
+class PartsRoom(NamedTuple):
+    """The plain and the weighted Beta tables, each with its scratch, and room to work out parts in the tail."""
+
+    scratch: Scratch
+    tables: BetaTables
+    second: Scratch
+    weighted: BetaTables
+    sums: Floats
+    running: Floats
+
+    @classmethod
+    def of(cls, tables: BetaTables, weighted: BetaTables, rows: int, width: int, nodes: int = 0) -> "PartsRoom":
+        """Room for so many rows of a product, frequencies and hazard nodes."""
+        scratch = Scratch.of(tables, width, nodes)
+        second = Scratch.of(weighted, width, nodes)
+        return cls(scratch, tables, second, weighted, np.empty((rows, 2, width)), np.empty((2, 2, width)))
+
+
+def in_parts(values: NDArray[np.complex128]) -> Floats:
+    """Complex rows as the compiled loops take them."""
+    return np.ascontiguousarray(values.view(np.float64).reshape(len(values), -1, 2).transpose(0, 2, 1))

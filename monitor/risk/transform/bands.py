@@ -8,13 +8,26 @@ frequencies, and those are the ones at which pooling holds.
 import math
 from functools import cached_property
 from itertools import pairwise
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from filters.numerics.arrays import Flags, Floats, Ints
 from filters.numerics.compiled import kernel
-from monitor.risk.transform import beta, products
-from monitor.risk.transform.arguments import MOST_POWERS, Frequencies, LogSeries, Scratch, Severities, Singles
+from monitor.risk.transform import beta, products, severity
+from monitor.risk.transform.arguments import (
+    MOST_POWERS,
+    Frequencies,
+    LogSeries,
+    PartsRoom,
+    ProductRows,
+    Scratch,
+    Severities,
+    Singles,
+    Span,
+    in_parts,
+)
+from monitor.risk.transform.complex_rows import exponentiate
 from monitor.risk.transform.conditional import ConditionalBook, SingleSteps
 from monitor.risk.transform.grids import Complexes
 from monitor.risk.transform.pools import HAZARD_NODES, hazard_weights
@@ -26,6 +39,26 @@ LANES = 16
 SERIES_REACH = 0.7
 """The largest p |u| that is left to the series."""
 MOST_DECAY_TERMS = 2048
+
+
+class TailParts(NamedTuple):
+    """Parts in the tail, each by level first."""
+
+    by_step: Floats
+    by_class: Floats
+    """Of one name at each class and node."""
+    by_scenario: Floats
+    """The chance of the scenario and the tail together."""
+
+
+class Band(Protocol):
+    """Consecutive frequencies of a spectrum."""
+
+    at: Frequencies
+    width: int
+
+    def add_parts(self, parts: TailParts, weighted: beta.BetaTables, coefficients: Complexes) -> None:
+        """Add what these frequencies give to the parts, from the tail's coefficients at them, by level."""
 
 
 class Spectrum:
@@ -44,7 +77,7 @@ class Spectrum:
         self.widest = widest
         self.tolerance = neglect / np.maximum(model.weights, 1e-300)
         self.tables = beta.tables(model.concentration, singles.cuts)
-        self._bands: list[_Band] = []
+        self._bands: list[Band] = []
         self.values = np.zeros(0, np.complex128)
         self.work = 0
         """Factors multiplied in so far."""
@@ -61,7 +94,7 @@ class Spectrum:
         for first, counts in zip(edges, live, strict=False):
             highest = np.where(counts > 0, (first + counts) * self.spacing, highest)
         for (first, stop), counts in zip(pairwise(edges), live, strict=True):
-            band = _Band(self, Frequencies(self.spacing, first, counts), stop - first, highest)
+            band = _ScenarioBand(self, Frequencies(self.spacing, first, counts), stop - first, highest)
             self._bands.append(band)
             unpooled = band.unpooled()
             product = band.product(unpooled)
@@ -69,25 +102,26 @@ class Spectrum:
             mixed = _weighted_sum(product, self.model.weights, counts)
             self.values = np.append(self.values, mixed[0] + 1j * mixed[1])
 
-    def tail_losses(self, coefficients: Complexes) -> Floats:
-        """By name, E[L_i g(L)], where E[g(L)] is the real part of the sum of coefficients times the transform."""
+    def tail_losses(self, coefficients: Complexes) -> list[Floats]:
+        """For each row of coefficients, by name: E[L_i g(L)], where E[g(L)] is the real part of row times transform."""
         model = self.model
-        by_step = np.zeros(len(model.layout.steps))
-        by_class = np.zeros_like(model.class_weights)
-        by_step[self.singles.steps] = self.singles.excess
+        levels = len(coefficients)
+        parts = TailParts(
+            np.zeros((levels, len(model.layout.steps))),
+            np.zeros((levels, *model.class_weights.shape)),
+            np.zeros((levels, len(model.weights))),
+        )
+        parts.by_step[:, self.singles.steps] = self.singles.excess
         weighted = beta.tables(model.concentration, self.singles.cuts, weighted=True)
-        in_tail = self._add_parts(weighted, coefficients, by_step, by_class)
-        return model.by_name(by_step, by_class, np.maximum(in_tail, 0.0))
-
-    def _add_parts(
-        self, weighted: beta.BetaTables, coefficients: Complexes, by_step: Floats, by_class: Floats
-    ) -> Floats:
-        """Add the part in the tail to each step and class. Return each scenario's chance of being in it."""
-        in_tail = np.zeros(len(self.tolerance))
         for band in self._bands:
-            if band.at.first < len(coefficients):
-                in_tail += band.add_parts(weighted, coefficients[band.at.first :], by_step, by_class)
-        return in_tail
+            if band.at.first < coefficients.shape[1]:
+                own = np.zeros((levels, band.width), np.complex128)
+                own[:, : coefficients.shape[1] - band.at.first] = coefficients[:, band.at.first :][:, : band.width]
+                band.add_parts(parts, weighted, own)
+        return [
+            model.by_name(steps, classes, np.maximum(chances, 0.0))
+            for steps, classes, chances in zip(*parts, strict=True)
+        ]
 
     @cached_property
     def spread(self) -> Floats:
@@ -101,7 +135,7 @@ class Spectrum:
 
     @cached_property
     def _decay_terms(self) -> tuple[Severities, Floats]:
-        """Losses, and their weights in D by scenario, as `products.decays` orders them.
+        """Losses, and their weights in D by scenario, as `severity.decays` orders them.
 
         Leaving terms out only loosens the bound. The second sum is left out unless a name is likely to default.
         """
@@ -121,11 +155,11 @@ class Spectrum:
         return losses, np.concatenate([first - second, second / 2])
 
     def _decays(self, first: int, end: int, scenario: int) -> Floats:
-        """What `products.decays` gives for the bound's terms in one scenario, from frequency `first` to `end`."""
+        """What `severity.decays` gives for the bound's terms in one scenario, from frequency `first` to `end`."""
         at = Frequencies(self.spacing, first, np.full(len(self.tolerance), end - first))
         losses, weights = self._decay_terms
         parts = np.empty((len(weights), end - first))
-        products.decays(parts, Scratch.of(self.tables, end - first), self.tables, at, losses, scenario)
+        severity.decays(parts, Scratch.of(self.tables, end - first), self.tables, at, losses, scenario)
         return parts
 
     def _live(self, first: int, end: int) -> Ints:
@@ -173,13 +207,13 @@ class Spectrum:
         return int(found[-1]) if len(found) and (found[-1] >= len(found) or len(found) == end) else 0
 
 
-class _Band:
+class _ScenarioBand:
     """Up to `BAND` consecutive frequencies of a spectrum. `highest` is the last frequency that each scenario needs."""
 
     def __init__(self, spectrum: Spectrum, at: Frequencies, width: int, highest: Floats) -> None:
         self._model = spectrum.model
         self._tables = spectrum.tables
-        self._width = width
+        self.width = width
         self._live = at.live
         self.at = at._replace(live=np.minimum(-(-at.live // LANES) * LANES, width))
         self._singles = spectrum.singles
@@ -208,44 +242,43 @@ class _Band:
         model = self._model
         tables = self._tables
         at = self.at
-        product = _zeros_where_live(at.live, self._width)
+        product = _zeros_where_live(at.live, self.width)
         scratch = self._scratch(tables)
         if self._series is not None:
             products.add_pools(product, scratch, tables, at, model.classes, self._series)
         for singles in unpooled if model.poisson else ():
-            products.add_names(product, scratch, tables, at, *_whole(singles))
+            products.add_names(product, scratch, tables, at, *self._whole(singles))
         exponentiate(product, self._live, at.live)
         for singles in () if model.poisson else unpooled:
-            products.multiply_names(product, np.empty_like(product), scratch, tables, at, *_whole(singles))
+            products.multiply_names(product, np.empty_like(product), scratch, tables, at, *self._whole(singles))
         return product
 
     def _scratch(self, tables: beta.BetaTables) -> Scratch:
-        return Scratch.of(tables, self._width, self._model.class_weights.shape[1])
+        return Scratch.of(tables, self.width, self._model.class_weights.shape[1])
 
-    def add_parts(
-        self, weighted: beta.BetaTables, coefficients: Complexes, by_step: Floats, by_class: Floats
-    ) -> Floats:
-        """Add the band's part in the tail to each step and class. Return its part in each scenario's."""
+    def add_parts(self, parts: TailParts, weighted: beta.BetaTables, coefficients: Complexes) -> None:
         model = self._model
         unpooled = self.unpooled()
-        product = np.where(np.arange(self._width) < self.at.live[:, None, None], self.product(unpooled), 0.0)
-        scaled = (product[:, 0] + 1j * product[:, 1]) * coefficients[: self._width] * model.weights[:, None]
-        product[:, 0] = scaled.real
-        product[:, 1] = scaled.imag
-        workspace = (self._scratch(self._tables), self._tables, self._scratch(weighted), weighted, self.at)
+        product = np.where(np.arange(self.width) < self.at.live[:, None, None], self.product(unpooled), 0.0)
+        product *= model.weights[:, None, None]
+        values = product[:, 0] + 1j * product[:, 1]
+        parts.by_scenario[:] += (coefficients @ values.T).real
+        room = PartsRoom.of(self._tables, weighted, len(product), self.width, model.class_weights.shape[1])
         if self._series is not None:
-            products.class_parts(by_class, product, *workspace, model.classes, self._series)
+            for by_class, own in zip(parts.by_class, coefficients, strict=True):
+                products.class_parts(by_class, in_parts(values * own), room, self.at, model.classes, self._series)
         for singles in unpooled:
-            parts = np.zeros(len(singles.steps))
-            products.name_parts(parts, product, product.copy(), *workspace, *_whole(singles), model.poisson)
-            by_step[singles.steps] += parts
-        return product[:, 0].sum(axis=1)
+            added = np.zeros((len(coefficients), len(singles.steps)))
+            products.name_parts(
+                added, product, in_parts(coefficients), room, self.at, *self._whole(singles), model.poisson
+            )
+            parts.by_step[:, singles.steps] += added
 
-
-def _whole(singles: SingleSteps) -> tuple[Singles, Ints, tuple[int, int]]:
-    """The arguments with which the loops of `products` take all these steps, with one row a scenario."""
-    steps, scenarios = singles.probability.shape
-    return Singles(singles.losses, singles.probability, singles.joined), np.arange(scenarios + 1), (0, steps)
+    def _whole(self, singles: SingleSteps) -> tuple[Singles, ProductRows, Span]:
+        """The arguments with which the loops of `products` take all these steps, with one row a scenario."""
+        steps, scenarios = singles.probability.shape
+        rows = ProductRows(np.arange(scenarios + 1), self.at.live)
+        return Singles(singles.losses, singles.probability, singles.joined), rows, (0, steps)
 
 
 def _plan_series(spectrum: Spectrum, at: Frequencies, width: int, highest: Floats) -> tuple[LogSeries, Flags]:
@@ -302,34 +335,6 @@ def _series_lengths(
     return top, limit, powers, refused
 
 
-@kernel(fastmath={"contract"})
-def exponentiate(logs: Floats, live: Ints, filled: Ints) -> None:
-    """Replace the `live` complex logs of each scenario by their exponentials.
-
-    It takes a Taylor series at a 64th of the argument and squares it six times, because that vectorises.
-    """
-    for s in range(len(logs)):
-        real = logs[s, 0]
-        imaginary = logs[s, 1]
-        for k in range(live[s], filled[s]):
-            real[k] = imaginary[k] = 0.0
-        for k in range(live[s]):
-            x = (real[k] if real[k] > -40.0 else -40.0) / 64 if real[k] < 0.0 else 0.0
-            y = (imaginary[k] - 2 * math.pi * np.rint(imaginary[k] / (2 * math.pi))) / 64
-            a = 0.0
-            b = 0.0
-            for n in range(10, 0, -1):  # Of exp - 1, which keeps the digits that squaring would lose.
-                next_a = ((1 + a) * x - b * y) * (1 / n)
-                b = ((1 + a) * y + b * x) * (1 / n)
-                a = next_a
-            for _ in range(6):
-                next_a = a * (2 + a) - b * b
-                b = 2 * b * (1 + a)
-                a = next_a
-            real[k] = 1 + a
-            imaginary[k] = b
-
-
 @kernel
 def _zeros_where_live(live: Ints, width: int) -> Floats:
     """An array by scenario, part and frequency, cleared only where it is live.
@@ -338,7 +343,8 @@ def _zeros_where_live(live: Ints, width: int) -> Floats:
     """
     product = np.empty((len(live), 2, width))
     for s in range(len(live)):
-        product[s, :, : live[s]] = 0.0
+        for k in range(live[s]):
+            product[s, 0, k] = product[s, 1, k] = 0.0
     return product
 
 

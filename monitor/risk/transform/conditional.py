@@ -13,7 +13,7 @@ import numpy as np
 
 from filters.base import Filter
 from filters.numerics.arrays import Flags, Floats, Ints
-from monitor.risk.law import Tail
+from monitor.risk.law import LossTail
 from monitor.risk.transform import beta, crossed, proxies
 from monitor.risk.transform.arguments import Severities
 from monitor.risk.transform.hazards import ScenarioHazards, scenario_hazards
@@ -232,7 +232,7 @@ class ConditionalBook:
         mean, variance = self._uncapped_moments
         return int(np.argmax(np.log(self.weights + 1e-300) - 1.5 * np.abs(loss - mean) / np.sqrt(variance + 1e-300)))
 
-    def proxy_error(self, tail: Tail) -> float:
+    def proxy_error(self, tail: LossTail) -> float:
         """The relative error of VaR that the proxies' error in variance may cause.
 
         An extra variance v moves a tail that falls off over a distance d by v / 2d.

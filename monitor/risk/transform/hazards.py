@@ -12,7 +12,7 @@ import numpy as np
 
 from filters.forecast import Forecast
 from filters.numerics.arrays import Floats, Ints
-from filters.numerics.compiled import kernel
+from filters.numerics.compiled import inner_kernel, kernel
 from filters.numerics.elementary import default_chance, exp, log1p
 from monitor.risk.forecasts import SectorGammas
 from monitor.risk.margins import LARGEST_TARGET, calibrated_base
@@ -70,7 +70,7 @@ def _table(forecast: Forecast) -> Floats:
     return table
 
 
-@kernel(fastmath={"contract", "reassoc"}, _nrt=False)
+@inner_kernel(fastmath={"contract", "reassoc"})
 def _read(table: Floats, log_base: float, shape: float, scale: float, hazard: Floats, chance: Floats) -> None:
     """Fill `hazard` and `chance` by scenario, for one base, from one group's table and one sector's gamma law."""
     points = min(len(table), STENCIL)
@@ -98,7 +98,7 @@ def _read(table: Floats, log_base: float, shape: float, scale: float, hazard: Fl
         chance[s] = default_chance(chance[s])
 
 
-@kernel(_nrt=False)
+@inner_kernel()
 def _calibrate(
     table: Floats, weights: Floats, target: float, guess: float, shape: float, scale: float, out: Floats
 ) -> float:

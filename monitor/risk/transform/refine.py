@@ -15,13 +15,13 @@ from typing import NamedTuple
 import numpy as np
 
 from filters.numerics.arrays import Floats
-from monitor.risk.law import Distribution, Mixture, Tail
+from monitor.risk.law import Distribution, LossTail, Mixture
 from monitor.risk.transform import beta
 from monitor.risk.transform.bands import Spectrum
 from monitor.risk.transform.conditional import Caps, ConditionalBook
-from monitor.risk.transform.grids import Lattice, SmoothedGrid
+from monitor.risk.transform.grids import Complexes, Lattice, SmoothedGrid
 from monitor.risk.transform.sectors.book import SectorBook
-from monitor.risk.transform.sectors.spectrum import SectorSpectrum
+from monitor.risk.transform.sectors.spectrum import BAND, SectorSpectrum
 
 TOLERANCE = 5e-4
 SMALLEST_SCALE = 0.01
@@ -61,6 +61,15 @@ class _Inversion(NamedTuple):
     distribution: Distribution
     error: float
 
+    def tail_coefficients(self, tail: LossTail) -> Complexes:
+        """Under sector factors, a smooth law that has settled takes half of its frequencies, which moved nothing."""
+        grid = self.grid
+        model = self.spectrum.model
+        settled = self.error <= TOLERANCE and not (model.layout.has_spikes or model.can_gain)
+        if settled and isinstance(model, SectorBook) and isinstance(grid, SmoothedGrid) and grid.frequencies > BAND:
+            grid = replace(grid, frequencies=grid.frequencies // 2)
+        return grid.tail_coefficients(tail.var, tail.share)
+
 
 class _Spikes(NamedTuple):
     """What is known of narrow peaks in the law near one VaR."""
@@ -83,8 +92,8 @@ class TransformLaw:
         self.expected_losses = model.expected_losses
 
     @cached_property
-    def _tails(self) -> list[Tail]:
-        return [Mixture([(1.0, result.distribution)]).tail(level) for level, result in self._results.items()]
+    def _tails(self) -> list[LossTail]:
+        return [result.distribution.tail(level) for level, result in self._results.items()]
 
     @cached_property
     def proxy_error(self) -> float:
@@ -131,9 +140,16 @@ class TransformLaw:
     def distribution(self, level: float) -> Distribution:
         return self._results[level].distribution
 
-    def tail_losses(self, level: float, var: float, share: float) -> Floats:
-        result = self._results[level]
-        return result.spectrum.tail_losses(result.grid.tail_coefficients(var, share))
+    def tail_losses(self, tails: Mapping[float, LossTail]) -> dict[float, Floats]:
+        found: dict[float, Floats] = {}
+        for spectrum in {self._results[level].spectrum: None for level in tails}:
+            levels = [level for level in tails if self._results[level].spectrum is spectrum]
+            rows = [self._results[level].tail_coefficients(tails[level]) for level in levels]
+            coefficients = np.zeros((len(rows), max(map(len, rows))), np.complex128)
+            for place, row in enumerate(rows):
+                coefficients[place, : len(row)] = row
+            found.update(zip(levels, spectrum.tail_losses(coefficients), strict=True))
+        return found
 
 
 class _Refinement:
@@ -156,6 +172,7 @@ class _Refinement:
         self.range = self._ceiling - self._floor
         self.results: dict[float, list[_Inversion]] = {}
         self._spikes: dict[float, _Spikes] = {}
+        self._last_tails: dict[tuple[Spectrum, int, int], dict[float, list[LossTail]]] = {}
 
     def _reach(self, side: float) -> float:
         pairs = zip(self._models, self._singles, strict=True)
@@ -171,7 +188,8 @@ class _Refinement:
         if lattice and lattice.cells <= SMALL_LATTICE:
             self._invert_on_lattice(lattice)
             return None
-        grid = SmoothedGrid.covering(self._floor, self._ceiling, FEWEST_FREQUENCIES)
+        fewest = BAND if isinstance(self._models[0], SectorBook) else FEWEST_FREQUENCIES
+        grid = SmoothedGrid.covering(self._floor, self._ceiling, fewest)
         widest = WIDEST_SPIKY_PHASE if self._models[0].layout.has_spikes else WIDEST_PHASE
         spectra = self._spectra(grid, widest)
         while unsettled := self._invert_smoothed(grid, spectra):
@@ -214,7 +232,8 @@ class _Refinement:
         unsettled = {}
         # Two results may agree by chance: in a very rough law, or near the kink where a short's gains end.
         shares = (2, 3) if grid.frequencies > 1024 or grid.gains else (2,)
-        rough = [self._tails([_inverted(grid, each, grid.frequencies // n) for each in spectra]) for n in shares]
+        rough = [self._rough_tails(grid, spectra, grid.frequencies // share) for share in shares]
+        self._last_tails = {(spectra[0], grid.cells, grid.frequencies): tails}
         self._spikes = self._spikes or _spikes_by_level(spectra, tails)
         for level in self._unsettled:
             pairs = [pair for each in rough for pair in zip(tails[level], each[level], strict=True)]
@@ -228,9 +247,16 @@ class _Refinement:
             self.results[level] = [_Inversion(grid, *parts, error) for parts in zip(spectra, fine, strict=True)]
         return unsettled
 
-    def _tails(self, distributions: list[Distribution]) -> dict[float, list[Tail]]:
+    def _rough_tails(
+        self, grid: SmoothedGrid, spectra: list[Spectrum], frequencies: int
+    ) -> dict[float, list[LossTail]]:
+        """`_tails` from fewer frequencies than the grid has, which the round before has often worked out."""
+        known = self._last_tails.get((spectra[0], grid.cells, frequencies))
+        return known or self._tails([_inverted(grid, each, frequencies) for each in spectra])
+
+    def _tails(self, distributions: list[Distribution]) -> dict[float, list[LossTail]]:
         """By unsettled level: the tail of each distribution, and then of their mixture if there are several."""
-        mixtures = [Mixture([(1.0, distribution)]) for distribution in distributions]
+        mixtures: list[Distribution | Mixture] = [*distributions]
         if len(mixtures) > 1:
             mixtures.append(Mixture(list(zip(self._weights, distributions, strict=True))))
         return {level: [mixture.tail(level) for mixture in mixtures] for level in self._unsettled}
@@ -277,12 +303,14 @@ def _inverted(grid: Lattice | SmoothedGrid, spectrum: Spectrum, frequencies: int
     return grid.distribution(spectrum.values[:frequencies], spectrum.model.any_loss, excess)
 
 
-def _var_scale(tail: Tail, smallest_scale: float) -> float:
+def _var_scale(tail: LossTail, smallest_scale: float) -> float:
     """What an error in VaR is measured against: VaR, or `smallest_scale` times ES if that is more."""
     return max(abs(tail.var), smallest_scale * tail.size)
 
 
-def _relative_gap(grid: SmoothedGrid, fine: Tail, rough: Tail, smallest_scale: float, blur: float = 0.0) -> float:
+def _relative_gap(
+    grid: SmoothedGrid, fine: LossTail, rough: LossTail, smallest_scale: float, blur: float = 0.0
+) -> float:
     """The relative error of `fine`, whose VaR may be out by `blur` more than `rough` shows."""
     if not fine.var and (not grid.gains or grid.only_gains or not fine.size):
         return 0.0
@@ -311,7 +339,7 @@ def _blur(grid: SmoothedGrid, spectra: list[Spectrum]) -> float:
     return max(blur, float(largest) / beta.CELLS / 2)
 
 
-def _spikes_by_level(spectra: list[Spectrum], tails: dict[float, list[Tail]]) -> dict[float, _Spikes]:
+def _spikes_by_level(spectra: list[Spectrum], tails: dict[float, list[LossTail]]) -> dict[float, _Spikes]:
     """The spikes at each of the ascending levels. A law that is smooth at one is smoother still at the next."""
     found = dict.fromkeys(tails, _Spikes(1, False))
     for level, each in tails.items():
@@ -321,7 +349,7 @@ def _spikes_by_level(spectra: list[Spectrum], tails: dict[float, list[Tail]]) ->
     return found
 
 
-def _spikes(spectra: list[Spectrum], tails: list[Tail]) -> _Spikes:
+def _spikes(spectra: list[Spectrum], tails: list[LossTail]) -> _Spikes:
     """Look for spikes near each model's VaR.
 
     Losses of nearly equal sizes make a staircase, which low frequencies do not show and so cannot warn of.

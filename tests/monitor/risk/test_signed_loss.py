@@ -150,4 +150,4 @@ def test_the_simulator_agrees_with_the_transform_on_signed_books(case):
     assert allowed < 0.25 * tail.size
     assert (tail.var, tail.es) == pytest.approx((risk.measures.var[0.99], risk.measures.es[0.99]), abs=allowed)
     assert law.expected_losses() == pytest.approx(risk.expected_losses())
-    assert law.tail_losses(0.99, tail.var, tail.share).sum() / 0.01 == pytest.approx(tail.es)
+    assert law.tail_losses({0.99: tail})[0.99].sum() / 0.01 == pytest.approx(tail.es)

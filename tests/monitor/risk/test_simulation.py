@@ -74,11 +74,11 @@ def test_simulator_and_transform_agree(variant):
     assert law.default_probability() == pytest.approx(risk.default_probability(), rel=1e-6)
     assert law.expected_losses() == pytest.approx(risk.expected_losses(), rel=1e-3)
     assert law.distribution(0.9).stop_loss(0.0) == pytest.approx(risk.measures.expected_loss, rel=0.012)
-    var, es, share = tail(law, 0.9)
-    parts = law.tail_losses(0.9, var, share) / 0.1
+    worst = tail(law, 0.9)
+    parts = law.tail_losses({0.9: worst})[0.9] / 0.1
     exact = risk.es_contributions(0.9)
-    assert parts.sum() == pytest.approx(es, rel=1e-6)
-    assert np.abs(parts - exact).sum() < 0.05 * es
+    assert parts.sum() == pytest.approx(worst.es, rel=1e-6)
+    assert np.abs(parts - exact).sum() < 0.05 * worst.es
 
 
 @pytest.mark.parametrize(
@@ -165,9 +165,9 @@ def test_threads_change_nothing():
     model = started()
     outlook = make_outlook(book, model, paths=9000)
     one, three = (SimulatedLaw(model, book, outlook, 1.0, threads) for threads in (1, 3))
-    var, _, share = tail(one, 0.99)
+    tails = {0.99: tail(one, 0.99)}
     assert np.array_equal(one.distribution(0.99).losses, three.distribution(0.99).losses)
-    assert np.array_equal(one.tail_losses(0.99, var, share), three.tail_losses(0.99, var, share))
+    assert np.array_equal(one.tail_losses(tails)[0.99], three.tail_losses(tails)[0.99])
 
 
 @pytest.mark.parametrize("variant", ["gamma_frailty", "network"])

@@ -6,6 +6,6 @@ is a *row*. The cost is the number of rows: the sum of the sectors' values, and 
 
 1. `rows`: which values each sector needs in each scenario.
 2. `book`: chances of default by row, and bounds on the total.
-3. `series`: the pooled names' part in each row, which is smooth and so needs only every few frequencies.
-4. `spectrum`: the single names, the mixture and the product; and the same with one name left out.
+3. `plan` and `series`, with `dots`: the pooled names' part in each row, which needs only every few frequencies.
+4. `spectrum` and `mixing`: the single names, the mixture and the product; and the same with one name left out.
 """

@@ -7,13 +7,13 @@ import numpy as np
 
 from filters.base import Filter
 from filters.numerics.arrays import Flags, Floats, Ints
-from filters.numerics.compiled import kernel
+from filters.numerics.compiled import inner_kernel, kernel
 from filters.numerics.elementary import default_chance, exp
 from monitor.risk.transform.conditional import ConditionalBook, SingleSteps
 from monitor.risk.transform.layout import BookLayout
 from monitor.risk.transform.nominal import NominalHazards
 from monitor.risk.transform.pools import panel_nodes
-from monitor.risk.transform.sectors.rows import Rows, Terms, choose_rows
+from monitor.risk.transform.sectors.rows import FactorRows, Terms, choose_rows
 
 QUADRATURE = 5e-4
 """The share of the smallest tail probability that one sector's rule may misplace in one scenario."""
@@ -143,26 +143,27 @@ def _terms(
     steps = len(step_chance)
     saturation = 0.0 if poisson else 1.0
     sector = np.empty(steps + sectors * len(counts), np.int64)
-    hazard = np.zeros((len(sector), len(node_chance)))
-    spread = np.zeros_like(hazard)
-    loss = np.zeros_like(hazard)
-    hazard[:steps] = step_chance / (1 - 0.7 * saturation * step_chance)
-    spread[:steps] = step_chance * (1 - saturation * step_chance)
-    loss[:steps] = step_loss
-    node_hazard = node_chance / (1 - 0.7 * saturation * node_chance)
+    hazard = np.empty((len(sector), len(node_chance)))
+    spread = np.empty(hazard.shape)
+    loss = np.empty(hazard.shape)
     for k in range(sectors):
-        sector[step_first[k] : step_first[k + 1]] = k
+        for n in range(step_first[k], step_first[k + 1]):
+            sector[n] = k
+            for s in range(len(node_chance)):
+                p = step_chance[n, s]
+                hazard[n, s] = p / (1 - 0.7 * saturation * p)
+                spread[n, s] = p * (1 - saturation * p)
+                loss[n, s] = step_loss[n, s]
         for c in range(len(counts)):
             n = steps + k * len(counts) + c
             sector[n] = k
             names = counts[c, node_first[k] : node_first[k + 1]]
             for s in range(len(node_chance)):
-                hazards = node_hazard[s, node_first[k] : node_first[k + 1]]
                 chances = node_chance[s, node_first[k] : node_first[k + 1]]
                 first = 0.0
                 second = 0.0
                 for h in range(len(names)):
-                    first += names[h] * hazards[h]
+                    first += names[h] * chances[h] / (1 - 0.7 * saturation * chances[h])
                     second += names[h] * chances[h] * (1 - saturation * chances[h])
                 hazard[n, s] = max(first, 0.0)
                 spread[n, s] = max(second, 0.0)
@@ -171,14 +172,16 @@ def _terms(
 
 
 @kernel(fastmath={"contract"})
-def _step_chances(rows: Rows, first: Ints, hazard: Floats, average: Floats, joined: Flags, poisson: bool) -> Floats:
+def _step_chances(
+    rows: FactorRows, first: Ints, hazard: Floats, average: Floats, joined: Flags, poisson: bool
+) -> Floats:
     """The `chance` of `RowChances`, from each step's hazard up to its maturity, by scenario.
 
     A step's chances are scaled to their exact `average`, so that no rule, however short, moves a name's own.
     """
-    chance = np.zeros((len(hazard), (rows.first[:, -1] - rows.first[:, 0]).max()))
+    chance = np.zeros((len(hazard), rows.widest))
     for k in range(len(first) - 1):
-        starts = rows.first[k] - rows.first[k, 0]
+        starts = rows.local[k]
         factor = rows.factor[rows.first[k, 0] : rows.first[k, -1]]
         weight = rows.weight[rows.first[k, 0] : rows.first[k, -1]]
         for n in range(first[k], first[k + 1]):
@@ -204,7 +207,7 @@ def _step_chances(rows: Rows, first: Ints, hazard: Floats, average: Floats, join
 
 @kernel(fastmath=True)
 def _any_loss(
-    rows: Rows, node_first: Ints, totals: Floats, first: Ints, chance: Floats, joined: Flags, poisson: bool
+    rows: FactorRows, node_first: Ints, totals: Floats, first: Ints, chance: Floats, joined: Flags, poisson: bool
 ) -> Floats:
     """By scenario, the chance of any default that costs or gains. `totals` is the pooled hazard at each node."""
     any_loss = np.zeros(len(totals))
@@ -219,7 +222,10 @@ def _any_loss(
                 hit[row] += (1 - hit[row]) * (default_chance(own[row]) if poisson else own[row])
                 own[row] = 0.0
         for s in range(len(totals)):
-            pooled = max(totals[s, node_first[k] : node_first[k + 1]].sum(), 0.0)
+            pooled = 0.0
+            for node in range(node_first[k], node_first[k + 1]):
+                pooled += totals[s, node]
+            pooled = max(pooled, 0.0)
             mixed = 0.0
             for row in range(rows.first[k, s], rows.first[k, s + 1]):
                 single = hit[row - start]
@@ -229,7 +235,7 @@ def _any_loss(
 
 
 @kernel(fastmath={"contract", "reassoc"})
-def _node_sums(rows: Rows, first: Ints, hazard: Floats, figures: Floats, poisson: bool) -> Floats:
+def _node_sums(rows: FactorRows, first: Ints, hazard: Floats, figures: Floats, poisson: bool) -> Floats:
     """By figure and row: the sum over the sector's nodes of chance times the figure, given by scenario and node."""
     sums = np.zeros((len(figures), len(rows.factor)))
     chance = np.empty(hazard.shape[1])
@@ -247,7 +253,7 @@ def _node_sums(rows: Rows, first: Ints, hazard: Floats, figures: Floats, poisson
     return sums
 
 
-@kernel(fastmath={"contract"}, _nrt=False)
+@inner_kernel(fastmath={"contract"})
 def fill_chances(chance: Floats, hazard: Floats, factor: float, poisson: bool) -> None:
     """Begin `chance` with the chances of default, or expected defaults, at these hazards times a sector's factor."""
     if poisson:
@@ -259,27 +265,29 @@ def fill_chances(chance: Floats, hazard: Floats, factor: float, poisson: bool) -
 
 
 @kernel(fastmath=True)
-def _step_sums(rows: Rows, first: Ints, chance: Floats, figures: Floats) -> Floats:
+def _step_sums(rows: FactorRows, first: Ints, chance: Floats, figures: Floats) -> Floats:
     """As `_node_sums` for single steps, whose figures are given by step and scenario."""
     sums = np.zeros((len(figures), len(rows.factor)))
     for which in range(len(figures)):
         for k in range(len(first) - 1):
             for n in range(first[k], first[k + 1]):
                 for s in range(figures.shape[2]):
-                    for row in range(rows.first[k, s], rows.first[k, s + 1]):
-                        sums[which, row] += chance[n, row - rows.first[k, 0]] * figures[which, n, s]
+                    for row in range(rows.local[k, s], rows.local[k, s + 1]):
+                        sums[which, rows.first[k, 0] + row] += chance[n, row] * figures[which, n, s]
     return sums
 
 
 @kernel(fastmath={"contract"})
-def _chernoff(rows: Rows, mean: Floats, square: Floats, largest: Floats, exponent: Floats) -> Floats:
+def _chernoff(rows: FactorRows, mean: Floats, square: Floats, largest: Floats, exponent: Floats) -> Floats:
     """By scenario, a loss passed with a chance below exp(-exponent), by golden section over the log of the tilt.
 
     `mean` and `square` are each row's sums of its names' mean and mean squared losses, none of which passes `largest`.
     """
     bounds = np.zeros(len(largest))
     logs = np.empty(len(mean))
-    for s in np.flatnonzero(exponent):
+    for s in range(len(exponent)):
+        if not exponent[s]:
+            continue
         variance = 0.0
         for k in range(len(rows.first)):
             top = rows.first[k, s + 1] - 1
@@ -288,24 +296,24 @@ def _chernoff(rows: Rows, mean: Floats, square: Floats, largest: Floats, exponen
         low = math.log(math.log1p(math.sqrt(exponent[s] / min(max(variance, 1e-30), 1e200)))) - 4
         width = 6.0
         terms = (rows, mean, square, s, largest[s], exponent[s], logs)
-        left = _tilted_bound(math.exp(low + (1 - GOLDEN) * width), *terms)  # type: ignore[arg-type]
-        right = _tilted_bound(math.exp(low + GOLDEN * width), *terms)  # type: ignore[arg-type]
+        left = _tilted_bound(math.exp(low + (1 - GOLDEN) * width), *terms)
+        right = _tilted_bound(math.exp(low + GOLDEN * width), *terms)
         for _ in range(6):
             width *= GOLDEN
             if left <= right:
                 right = left
-                left = _tilted_bound(math.exp(low + (1 - GOLDEN) * width), *terms)  # type: ignore[arg-type]
+                left = _tilted_bound(math.exp(low + (1 - GOLDEN) * width), *terms)
             else:
                 low += width * (1 - GOLDEN) / GOLDEN
                 left = right
-                right = _tilted_bound(math.exp(low + GOLDEN * width), *terms)  # type: ignore[arg-type]
+                right = _tilted_bound(math.exp(low + GOLDEN * width), *terms)
         bounds[s] = min(left, right) * largest[s]
     return bounds
 
 
-@kernel(fastmath={"contract"}, _nrt=False)
+@inner_kernel(fastmath={"contract"})
 def _tilted_bound(
-    tilt: float, rows: Rows, mean: Floats, square: Floats, s: int, largest: float, exponent: float, logs: Floats
+    tilt: float, rows: FactorRows, mean: Floats, square: Floats, s: int, largest: float, exponent: float, logs: Floats
 ) -> float:
     """Chernoff's bound at one tilt; both are in units of the largest loss."""
     bend = tilt * tilt * (0.5 + tilt / 5) if tilt < 0.01 else exp(tilt) - 1 - tilt

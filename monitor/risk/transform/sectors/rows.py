@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from filters.numerics.arrays import Floats, Ints
-from filters.numerics.compiled import kernel
+from filters.numerics.compiled import inner_kernel, kernel
 from filters.numerics.elementary import exp, log1p
 from filters.numerics.gamma_rule import SPACING, gamma_rule
 
@@ -24,7 +24,7 @@ LIGHTEST = 1e-4
 """A node is left out if its weight is below this share of its scenario's tolerance."""
 
 
-class Rows(NamedTuple):
+class FactorRows(NamedTuple):
     """The rows, sector by sector and within each scenario by scenario."""
 
     first: Ints
@@ -32,6 +32,10 @@ class Rows(NamedTuple):
     factor: Floats
     weight: Floats
     """Given the scenario."""
+    local: Ints
+    """As `first`, counted from the sector's first row."""
+    widest: int
+    """The most rows in one sector."""
 
 
 class Terms(NamedTuple):
@@ -46,15 +50,21 @@ class Terms(NamedTuple):
     """From one default."""
 
 
-def choose_rows(terms: Terms, shape: Floats, scale: Floats, tolerance: Floats) -> Rows:
+def choose_rows(terms: Terms, shape: Floats, scale: Floats, tolerance: Floats) -> FactorRows:
     """Rows for sectors with these gamma laws, whose error in each scenario's probabilities is about its `tolerance`."""
-    rungs = _rungs(*terms, shape, tolerance)
+    rungs = _rungs(*terms, shape, tolerance, int(tolerance.argmin()))
     used, rule_of = np.unique(rungs + len(ORDERS) * np.arange(len(shape))[:, None], return_inverse=True)
     shapes = shape.tolist()
     rules = [_rule(shapes[key // len(ORDERS)], key % len(ORDERS)) for key in used.tolist()]
     starts = np.cumsum([0, *(rule.shape[1] for rule in rules)])
     scales = np.where(shape > 0, scale, 1.0)
-    return Rows(*_laid_out(rule_of.reshape(rungs.shape), starts, np.hstack(rules), scales, tolerance * LIGHTEST))
+    rule_of = rule_of.reshape(rungs.shape)
+    most = int(np.diff(starts)[rule_of].sum())
+    first, factor, weight = _laid_out(
+        rule_of, starts, np.concatenate(rules, axis=1), scales, tolerance * LIGHTEST, most
+    )
+    local = first - first[:, :1]
+    return FactorRows(first, factor, weight, local, int(local.max()))
 
 
 @lru_cache(maxsize=4096)
@@ -65,40 +75,37 @@ def _rule(shape: float, rung: int) -> Floats:
         return np.ones((2, 1))
     if order > LARGEST_GAUSS_RULE:  # The same spacing, without the many nodes that carry no weight.
         return np.array(gamma_rule(shape, 1.0, order * (SPACING / math.pi) ** 2))
-    return _laguerre(shape, order)
+    degrees = np.arange(order)
+    diagonal = 2 * degrees + shape
+    beside = np.sqrt(degrees * np.maximum(degrees + shape - 1, 0.0))
+    nodes = np.linalg.eigvalsh(np.diag(diagonal) + np.diag(beside[1:], -1))
+    return np.array([nodes, _christoffel_weights(nodes, diagonal, beside)])
 
 
 @kernel
-def _laguerre(shape: float, order: int) -> Floats:
-    """The Gauss rule, from the Jacobi matrix of Laguerre's polynomials."""
-    matrix = np.zeros((order, order))
-    for j in range(order):
-        matrix[j, j] = 2 * j + shape
-        if j:
-            matrix[j, j - 1] = matrix[j - 1, j] = math.sqrt(j * (j + shape - 1))
-    rule = np.empty((2, order))
-    rule[0] = np.linalg.eigvalsh(matrix)
-    for node in range(order):  # Christoffel's sums keep the digits of the smallest weights.
+def _christoffel_weights(nodes: Floats, diagonal: Floats, beside: Floats) -> Floats:
+    """A Gauss rule's weights, from its Jacobi matrix. Unlike eigenvectors, this keeps the digits of the smallest."""
+    weights = np.empty(len(nodes))
+    for node in range(len(nodes)):
         before = 0.0
         value = 1.0
         total = 1.0
-        for j in range(order - 1):
-            following = ((rule[0, node] - matrix[j, j]) * value - matrix[j, j - 1] * before) / matrix[j, j + 1]
+        for j in range(len(nodes) - 1):
+            following = ((nodes[node] - diagonal[j]) * value - beside[j] * before) / beside[j + 1]
             before = value
             value = following
             total += value * value
-        rule[1, node] = 1 / total
-    return rule
+        weights[node] = 1 / total
+    return weights
 
 
 @kernel
 def _laid_out(
-    rule_of: Ints, starts: Ints, rules: Floats, scale: Floats, lightest: Floats
+    rule_of: Ints, starts: Ints, rules: Floats, scale: Floats, lightest: Floats, most: int
 ) -> tuple[Ints, Floats, Floats]:
-    """The arrays of `Rows`, given the rule of each sector and scenario."""
+    """`first`, `factor` and `weight` of at most `most` rows, given the rule of each sector and scenario."""
     sectors, scenarios = rule_of.shape
     first = np.empty((sectors, scenarios + 1), np.int64)
-    most = (starts[rule_of.ravel() + 1] - starts[rule_of.ravel()]).sum()
     factor = np.empty(most)
     weight = np.empty(most)
     row = 0
@@ -119,16 +126,17 @@ def _laid_out(
 
 
 @kernel(fastmath=True)
-def _rungs(sector: Ints, hazard: Floats, spread: Floats, loss: Floats, shape: Floats, tolerance: Floats) -> Ints:
+def _rungs(
+    sector: Ints, hazard: Floats, spread: Floats, loss: Floats, shape: Floats, tolerance: Floats, usual: int
+) -> Ints:
     """By sector and scenario, the place in `ORDERS` of the shortest rule that will do at all the probes."""
     sectors = len(shape)
     rungs = np.zeros((sectors, len(tolerance)), np.int64)
-    probes = _probes(hazard, loss, int(tolerance.argmin()))
-    sums = np.empty((4, sectors, len(tolerance)))
+    highest, probes = _probes(hazard, loss, usual)
     damping = np.empty((sectors, len(tolerance)))
-    log_tolerance = np.log(tolerance)
-    for frequency in probes:
-        sums[:] = 0.0
+    for probe in range(probes):
+        frequency = highest / (1 << probe)
+        sums = np.zeros((4, sectors, len(tolerance)))
         for n in range(len(sector)):
             own_real = sums[0, sector[n]]
             own_imaginary = sums[1, sector[n]]
@@ -148,9 +156,11 @@ def _rungs(sector: Ints, hazard: Floats, spread: Floats, loss: Floats, shape: Fl
                 y = sums[3, k, s] * scale * (shape[k] > 0)
                 damping[k, s] = log1p(x * (2 + x) + y * y) / (2 * scale)
         for s in range(len(tolerance)):
-            total = damping[:, s].sum()
+            total = math.log(tolerance[s])
             for k in range(sectors):
-                allowed = log_tolerance[s] + total - damping[k, s]
+                total += damping[k, s]
+            for k in range(sectors):
+                allowed = total - damping[k, s]
                 if shape[k] and allowed < 0:
                     z = complex(sums[0, k, s], sums[1, k, s]) / shape[k]
                     rungs[k, s] = _rung(z, shape[k], allowed, rungs[k, s])
@@ -160,18 +170,31 @@ def _rungs(sector: Ints, hazard: Floats, spread: Floats, loss: Floats, shape: Fl
     return rungs
 
 
-@kernel
-def _probes(hazard: Floats, loss: Floats, usual: int) -> Floats:
-    """Frequencies an octave apart: from where the worst scenario's total begins to turn, to where one loss has."""
-    counts = hazard[:, usual] * (loss[:, usual] != 0)
-    if not counts.sum() > 0:
-        return np.zeros(0)
-    typical = math.exp((counts * np.log(np.abs(loss[:, usual]) + 1e-300)).sum() / counts.sum())
-    largest = max((hazard * np.abs(loss)).sum(axis=0).max(), typical)
-    return 4 / typical / 2.0 ** np.arange(min(int(math.log2(8 * largest / typical)) + 1, MOST_PROBES))
+@inner_kernel(fastmath=True)
+def _probes(hazard: Floats, loss: Floats, usual: int) -> tuple[float, int]:
+    """The highest of some frequencies an octave apart, and their number.
+
+    They run from where one loss in the `usual` scenario has turned, down to where the worst total only begins to.
+    """
+    count = 0.0
+    logs = 0.0
+    for n in range(len(hazard)):
+        if loss[n, usual]:
+            count += hazard[n, usual]
+            logs += hazard[n, usual] * math.log(abs(loss[n, usual]))
+    if count <= 0:
+        return 0.0, 0
+    typical = math.exp(logs / count)
+    largest = typical
+    for s in range(hazard.shape[1]):
+        total = 0.0
+        for n in range(len(hazard)):
+            total += hazard[n, s] * abs(loss[n, s])
+        largest = max(largest, total)
+    return 4 / typical, min(int(math.log2(8 * largest / typical)) + 1, MOST_PROBES)
 
 
-@kernel(fastmath=True, _nrt=False)
+@inner_kernel(fastmath=True)
 def _rung(z: complex, shape: float, allowed: float, rung: int) -> int:
     """The first place in `ORDERS`, from `rung` on, whose rule's error for exp(-z g) has a log below `allowed`."""
     square = z.real * z.real + z.imag * z.imag
