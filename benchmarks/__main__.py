@@ -7,6 +7,9 @@ from importlib import import_module
 TOPICS = (
     "loss",
     "recompute",
+    "books",
+    "sectors",
+    "release",
     "likelihood",
     "bootstrap",
     "spreads",

@@ -91,7 +91,7 @@ def miss(found: Floats, truth: Floats) -> float:
 
 
 def rows() -> Iterator[Row]:
-    for names, target in ((125, 3), (1000, 100), (10_000, 2000)):
+    for names, target in ((125, 10), (1000, 100), (10_000, 2000)):
         yield from _rows_for(names, target)
 
 
