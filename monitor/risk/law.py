@@ -3,7 +3,7 @@
 VaR is the lower quantile, and ES = VaR + E[(L - VaR)+] / (1 - level).
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple, Protocol, Self
 
@@ -106,7 +106,7 @@ def _first_within(survival: Floats, beyond: float) -> int:
     return len(survival) - 1
 
 
-class LossLaw(Protocol):
+class LossLaw(Hashable, Protocol):
     """One model's view of one book at one horizon. Arrays by name follow the book; any thread may ask for them."""
 
     @property

@@ -79,7 +79,7 @@ def _rule(shape: float, rung: int) -> Floats:
     diagonal = 2 * degrees + shape
     beside = np.sqrt(degrees * np.maximum(degrees + shape - 1, 0.0))
     nodes = np.linalg.eigvalsh(np.diag(diagonal) + np.diag(beside[1:], -1))
-    return np.array([nodes, _christoffel_weights(nodes, diagonal, beside)])
+    return np.array([nodes, _christoffel_weights(nodes, diagonal.astype(np.float64), beside)])
 
 
 @kernel
