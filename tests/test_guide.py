@@ -36,6 +36,7 @@ def test_the_guide_takes_a_desk_from_its_first_file_to_the_morning_report(tmp_pa
     assert (held["Banks 002"], held["Property 004"]) == (today["Banks 002"], today["Property 004"])
     assert book["realized_loss"] - loss_before == pytest.approx(0.6 * today["Property 005"])
     assert (report["events"]["rejected"], report["notices"]) == (0, [])
-    assert "Health 006" not in json.loads((folder / "stress.json").read_text())["after"]["books"]["main"]["names"]
+    stressed = json.loads((folder / "stress.json").read_text())["after"]["books"]["main"]
+    assert stressed["exposure"] == pytest.approx(book["exposure"] - held["Health 006"])
     assert "Property 005" in (folder / "morning-report-2025-07-01.html").read_text()
     assert (folder / "morning-report-2025-07-01.xlsx").exists()

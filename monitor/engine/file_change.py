@@ -22,8 +22,8 @@ MOST_WARNINGS = 200
 
 def with_file_warnings(old: MarketState, new: MarketState) -> MarketState:
     """`new` is the state of the same events as `old`, over another portfolio file."""
-    earlier = new.facts.file_warnings
-    if any(warning.earlier_portfolio == new.setup.portfolio.version for warning in earlier):
+    standing = standing_warnings(old.facts, old.holdings)
+    if any(warning.earlier_portfolio == new.setup.portfolio.version for warning in standing):
         return replace(new, facts=replace(new.facts, file_warnings=()))
     found = {one[:3]: one for one in standing_warnings(new.facts, new.holdings)}
     for kind, changes in (
