@@ -24,6 +24,7 @@ WHOLE_MARKET = ""
 
 _IS_OPEN = t.alerts.c.resolved_at.is_(None)
 _OPEN_IN_MARKET = select(t.alerts).where(_IS_OPEN, t.alerts.c.market == bindparam("market"))
+_OPEN_IN_BOOK = _OPEN_IN_MARKET.where(t.alerts.c.book == bindparam("book"))
 _REFRESH = update(t.alerts).where(t.alerts.c.id == bindparam("alert"))
 _WITH_STATUS = {
     "open": [_IS_OPEN],
@@ -61,7 +62,8 @@ class Review:
 
     def __call__(self, connection: Connection, occasion: int) -> None:
         own = {}
-        for row in connection.execute(_OPEN_IN_MARKET, {"market": self.market}).mappings().all():
+        query = _OPEN_IN_BOOK if self.books is None else _OPEN_IN_MARKET
+        for row in connection.execute(query, {"market": self.market, "book": self.book}).mappings().all():
             if row["book"] == self.book:
                 own[row["kind"], row["subject"]] = row
             elif self.books is not None and row["book"] not in self.books:

@@ -5,7 +5,7 @@ from datetime import UTC, datetime
 from secrets import token_hex
 from typing import Any
 
-from sqlalchemy import Connection, delete, func, insert, select, text, update
+from sqlalchemy import Connection, bindparam, delete, func, insert, select, text, update
 
 from storage import retention
 from storage import tables as t
@@ -258,20 +258,23 @@ class Repository:
             query = select(t.checkpoints).where(t.checkpoints.c.id == checkpoint).with_for_update(key_share=True)
             if (row := connection.execute(query).first()) is None:
                 raise Fenced(f"checkpoint {checkpoint} is no longer kept")
-            # In one order, so that two workers cannot each wait for a book that the other holds.
-            for snapshot in sorted(snapshots, key=lambda snapshot: snapshot.book):
-                self._take_book(connection, Checkpoint(*row), snapshot)
-            return [_add_snapshot(connection, Checkpoint(*row), snapshot) for snapshot in snapshots]
+            self._take_books(connection, Checkpoint(*row), snapshots)
+            return _add_snapshots(connection, Checkpoint(*row), snapshots) if snapshots else []
 
-    def _take_book(self, connection: Connection, checkpoint: Checkpoint, snapshot: NewSnapshot) -> None:
-        values = {"market": checkpoint.market, "checkpoint_id": checkpoint.id}
-        if snapshot.follows is None:
-            statement = self.database.upsert(t.books).values(name=snapshot.book, **values).on_conflict_do_nothing()
-        else:
-            follows = (t.books.c.checkpoint_id == snapshot.follows) & (t.books.c.checkpoint_id < checkpoint.id)
-            statement = update(t.books).where(t.books.c.name == snapshot.book, follows).values(values)
-        if connection.execute(statement.returning(t.books.c.name)).first() is None:
-            raise Fenced(f"another worker has published book {snapshot.book!r}")
+    def _take_books(self, connection: Connection, checkpoint: Checkpoint, snapshots: Sequence[NewSnapshot]) -> None:
+        # In one order, so that two workers cannot each wait for a book that the other holds.
+        heads = select(t.books.c.name, t.books.c.checkpoint_id).order_by(t.books.c.name).with_for_update()
+        wanted = t.books.c.name.in_([snapshot.book for snapshot in snapshots])
+        published = {row.name: row.checkpoint_id for row in connection.execute(heads.where(wanted))}
+        first = self.database.upsert(t.books).on_conflict_do_nothing().returning(t.books.c.name)
+        for snapshot in sorted(snapshots, key=lambda snapshot: snapshot.book):
+            if snapshot.follows is None:
+                row = {"name": snapshot.book, "market": checkpoint.market, "checkpoint_id": checkpoint.id}
+                is_taken = connection.execute(first, row).first() is not None
+            else:
+                is_taken = published.get(snapshot.book) == snapshot.follows < checkpoint.id
+            if not is_taken:
+                raise Fenced(f"another worker has published book {snapshot.book!r}")
 
     def books(self) -> dict[str, BookHead]:
         with self.database.reading() as connection:
@@ -359,22 +362,27 @@ def _replace(connection: Connection, market: str, replacement: Replacement) -> N
         connection.execute(insert(table), [{"market": market, **row} for row in some])
 
 
-def _add_snapshot(connection: Connection, checkpoint: Checkpoint, new: NewSnapshot) -> Snapshot:
-    row: Row = {
+def _add_snapshots(connection: Connection, checkpoint: Checkpoint, snapshots: Sequence[NewSnapshot]) -> list[Snapshot]:
+    shared: Row = {
         "market": checkpoint.market,
-        "book": new.book,
         "checkpoint_id": checkpoint.id,
         "created_at": _now(),
         "as_of": checkpoint.as_of,
         "settings_version": checkpoint.settings_version,
         "portfolio_version": checkpoint.portfolio_version,
-        "exposure": new.exposure,
-        "realized_loss": new.realized_loss,
-        "numerical_error": new.numerical_error,
     }
-    snapshot = connection.execute(insert(t.snapshots).returning(t.snapshots.c.id), row).scalar_one()
-    connection.execute(insert(t.figures), [{"snapshot_id": snapshot, **row._asdict()} for row in new.figures])
-    connection.execute(update(t.books).where(t.books.c.name == new.book).values(snapshot_id=snapshot))
-    for attach in new.attachments:
-        attach(connection, snapshot)
-    return Snapshot(id=snapshot, figures=list(new.figures), **row)
+    own = ("book", "exposure", "realized_loss", "numerical_error")
+    rows = [shared | {field: getattr(new, field) for field in own} for new in snapshots]
+    added = connection.execute(insert(t.snapshots).returning(t.snapshots.c.book, t.snapshots.c.id), rows)
+    ids = {row.book: row.id for row in added}
+    figures = [{"snapshot_id": ids[new.book], **row._asdict()} for new in snapshots for row in new.figures]
+    connection.execute(insert(t.figures), figures)
+    heads = update(t.books).where(t.books.c.name == bindparam("book"))
+    head = {"market": checkpoint.market, "checkpoint_id": checkpoint.id}
+    connection.execute(heads, [{"book": book, "snapshot_id": snapshot, **head} for book, snapshot in ids.items()])
+    for new in snapshots:
+        for attach in new.attachments:
+            attach(connection, ids[new.book])
+    return [
+        Snapshot(id=ids[new.book], figures=list(new.figures), **row) for new, row in zip(snapshots, rows, strict=True)
+    ]

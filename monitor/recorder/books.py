@@ -29,6 +29,19 @@ class BookRecorder:
         self.last = {snapshot.book: snapshot for snapshot in repository.snapshots(ids=ids)}
         self.published = {}
 
+    def most_urgent_first(self, committed: Committed, books: Iterable[str]) -> list[str]:
+        """Books with a new loss, then those whose exposure has changed, then those that have waited longest."""
+        state = committed.state
+
+        def patience(book: str) -> tuple[bool, bool, int]:
+            if (last := self.last.get(book)) is None:
+                return False, False, 0
+            same_loss = last.realized_loss == state.holdings.realized_losses[book]
+            same_exposure = last.exposure == float(state.books[book].exposures(state.today).sum())
+            return same_loss, same_exposure, last.checkpoint_id
+
+        return sorted(books, key=patience)
+
     def prepare(self, committed: Committed, book: str) -> NewSnapshot:
         last = self.last.get(book)
         results = committed.results(book)

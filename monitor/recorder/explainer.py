@@ -59,6 +59,7 @@ class Explainer:
 
     def explain_next(self, book: str) -> int:
         """Adds one explanation to the book's chain, if a snapshot waits. Returns how many may still be waiting."""
+        self._wait_while_held()
         last = self._stored.last(book)
         waiting = self._stored.unexplained(book, last.snapshot_id if last else 0)
         if not waiting:

@@ -1,17 +1,23 @@
 """The third step: publishing the risk of the books that this worker owns, from each market's newest checkpoint."""
 
 import logging
+import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from datetime import UTC, datetime
+from functools import partial
 
 from monitor.archive.archive import Committed
+from monitor.engine.counted_defaults import CountedDefault
 from monitor.recorder.books import BookRecorder
 from monitor.worker.worker import Worker
 from storage.errors import Fenced, StorageError
 from storage.records import MarketHead, NewSnapshot, Snapshot
 
 log = logging.getLogger(__name__)
+
+GROUP_SECONDS = 0.1
+"""Books are assessed for this long and then published together, so that the first need not wait for the last."""
 
 
 class RiskStep:
@@ -26,6 +32,8 @@ class RiskStep:
         self._attempted: dict[str, int] = {}
         """By book: the last checkpoint tried, so that one that gave no snapshot is not tried again."""
         self._faults: dict[str, str] = {}
+        self._defaults: dict[str, list[CountedDefault]] = {}
+        """By market: the defaults that every owned book has taken in."""
         self._thread = ThreadPoolExecutor(1, "risk")
 
     def own(self, owns: Callable[[str], bool]) -> None:
@@ -96,7 +104,7 @@ class RiskStep:
         if oldest >= newest:
             return
         try:
-            await worker.with_retries("risk", lambda: self._publish_next(market, positions, newest), self._thread)
+            await self._publish_next(market, positions, newest)
         except Fenced as error:
             log.warning("write refused", extra={"market": market, "cause": str(error)})
             worker.metrics.refused_writes.labels("risk").inc()
@@ -107,24 +115,55 @@ class RiskStep:
             worker.health.recover("the risk of a book")
         worker.note_change()
 
-    def _publish_next(self, market: str, positions: dict[str, int], newest: int) -> None:
-        """Publishes snapshots of the next milestone, if one waits, and otherwise of the `newest` checkpoint."""
+    async def _publish_next(self, market: str, positions: dict[str, int], newest: int) -> None:
+        """Publishes the books at the next checkpoint, group by group, until a newer default overtakes it."""
+        worker = self._worker
+        plan = partial(self._plan, market, positions, newest)
+        if (planned := await worker.with_retries("risk", plan, self._thread)) is None:
+            return
+        committed, books = planned
+        with worker.metrics.risk_seconds.time():
+            while books := await worker.with_retries("risk", partial(self._publish, committed, books), self._thread):
+                worker.note_change()
+                if self._is_overtaken(committed):
+                    return
+                if committed.state.defaults != self._defaults.get(market):
+                    self.explainer.hold(2 * GROUP_SECONDS)
+        self._defaults[market] = committed.state.defaults
+        if committed.received_at is not None:
+            worker.metrics.event_to_risk_seconds.observe((datetime.now(UTC) - committed.received_at).total_seconds())
+
+    def _plan(self, market: str, positions: dict[str, int], newest: int) -> tuple[Committed, list[str]] | None:
+        """The next milestone, if one waits, or else the `newest` checkpoint; and the books that have not reached it."""
         archive = self._worker.archive
-        metrics = self._worker.metrics
         oldest = min(positions.values())
         number = newest
         if newest > oldest + 1:
             number = archive.repository.next_milestone(market, oldest, archive.configuration) or newest
-        books = [book for book, position in positions.items() if position < number]
         committed = archive.at(market, number)
+        behind = [book for book, position in positions.items() if position < number]
         # A checkpoint under older settings is about to be replaced by the market's owner.
-        if committed is not None and committed.as_stored:
-            with metrics.risk_seconds.time():
-                snapshots = [self._prepare(committed, book) for book in books if book in committed.state.books]
-                self._recorder.publish(committed, filter(None, snapshots))
-            if committed.received_at is not None:
-                metrics.event_to_risk_seconds.observe((datetime.now(UTC) - committed.received_at).total_seconds())
-        self._attempted |= dict.fromkeys(books, number)
+        books = committed.state.books if committed is not None and committed.as_stored else {}
+        self._attempted |= {book: number for book in behind if book not in books}
+        if committed is None or not (wanted := [book for book in behind if book in books]):
+            return None
+        return committed, self._recorder.most_urgent_first(committed, wanted)
+
+    def _publish(self, committed: Committed, books: list[str]) -> list[str]:
+        """Publishes as many of the books as can be assessed in `GROUP_SECONDS`, and returns the rest."""
+        deadline = time.monotonic() + GROUP_SECONDS
+        snapshots = []
+        for book in books:
+            snapshots.append(self._prepare(committed, book))
+            if time.monotonic() > deadline:
+                break
+        self._recorder.publish(committed, filter(None, snapshots))
+        self._attempted |= dict.fromkeys(books[: len(snapshots)], committed.checkpoint)
+        return books[len(snapshots) :]
+
+    def _is_overtaken(self, committed: Committed) -> bool:
+        newest = self._worker.archive.remembered(committed.state.market) or committed
+        return not committed.milestone and newest.state.defaults != committed.state.defaults
 
     def _prepare(self, committed: Committed, book: str) -> NewSnapshot | None:
         """Returns the book's new snapshot, if any. A book that cannot be assessed is recorded as a fault.
