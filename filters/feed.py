@@ -43,7 +43,7 @@ class Outage(NamedTuple):
     end: int | None
 
 
-class _Tally(NamedTuple):
+class _FadedCounts(NamedTuple):
     """Defaults and days of feed, each faded over `MEMORY` and over `RECENT`."""
 
     defaults: float = 0.0
@@ -51,10 +51,10 @@ class _Tally(NamedTuple):
     days: float = HEAD_START
     recent_days: float = HEAD_START
 
-    def after(self, days: int, defaults: int = 0) -> "_Tally":
+    def after(self, days: int, defaults: int = 0) -> "_FadedCounts":
         lost = -math.expm1(-days / MEMORY)
         recent_lost = -math.expm1(-days / RECENT)
-        return _Tally(
+        return _FadedCounts(
             self.defaults * (1 - lost) + defaults,
             self.recent_defaults * (1 - recent_lost) + defaults,
             self.days + lost * (MEMORY - self.days),
@@ -71,7 +71,7 @@ class _Sign(NamedTuple):
     """A day on which the feed was known to be alive."""
 
     day: int
-    tally: _Tally
+    tally: _FadedCounts
     patience: float
     """The days of silence after it that are not yet an outage."""
     silenced: bool = False
@@ -95,7 +95,7 @@ class OutsideFeed(NamedTuple):
         signs: list[_Sign] = []
         for day, count in sorted(days.items()):
             if not signs:  # The day that opens a feed ends no gap, and so says nothing of the rate.
-                tally = _Tally()
+                tally = _FadedCounts()
             elif (gap := day - signs[-1].day) > signs[-1].patience:
                 signs[-1] = signs[-1]._replace(silenced=True)
                 gaps.append(signs[-1].patience)

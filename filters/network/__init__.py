@@ -23,7 +23,7 @@ from filters.network.forecast import network_forecast
 from filters.network.grid import frailty_grid
 from filters.network.parameters import NetworkParameters
 from filters.network.paths import network_paths
-from filters.network.structure import NetworkStructure, Sectors
+from filters.network.structure import NetworkStructure, SectorNumbers
 from filters.numerics.arrays import Floats
 from filters.paths import PathSource
 from filters.reading import anchor_for, reading_log_likelihood
@@ -62,7 +62,7 @@ class NetworkFilter(Filter):
 
     def __init__(self, parameters: NetworkParameters, context: Context) -> None:
         super().__init__(parameters, context)
-        self.sectors = Sectors(parameters, context)
+        self.sectors = SectorNumbers(parameters, context)
         self.grid = frailty_grid(parameters.shape, parameters.reversion)
         self.beliefs = self.grid.stationary
         self.anchor: float | None = None

@@ -23,7 +23,7 @@ LEAST_BACKGROUND = 0.1
 PROBED_HAZARDS = np.geomspace(1e-8, 1e3, 45)
 
 
-class Sectors:
+class SectorNumbers:
     """The sectors of the universe and of the settings, numbered. Case and outer spaces do not tell them apart."""
 
     def __init__(self, parameters: NetworkParameters, context: Context) -> None:
@@ -58,7 +58,7 @@ def _key(sector: str) -> str:
 class NetworkStructure:
     """The network's arrays for sectors of these sizes, with the recursions on them cached."""
 
-    def __init__(self, parameters: NetworkParameters, sectors: Sectors, sizes: Floats) -> None:
+    def __init__(self, parameters: NetworkParameters, sectors: SectorNumbers, sizes: Floats) -> None:
         self.parameters = parameters
         self.sizes = sizes
         """The defaults that each sector expects in a year at factor 1."""
@@ -119,7 +119,7 @@ class NetworkStructure:
         return pool.transform(self.no_hit(hazards, horizon / periods), periods, striding=True)
 
 
-def _impact(parameters: NetworkParameters, sectors: Sectors, sizes: Floats) -> Floats:
+def _impact(parameters: NetworkParameters, sectors: SectorNumbers, sizes: Floats) -> Floats:
     within = 0.0 if parameters.contagion else DEFAULT_WITHIN
     across = 0.0 if parameters.contagion else DEFAULT_ACROSS
     bred = np.diag(sectors.values(parameters.within, within))

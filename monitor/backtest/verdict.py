@@ -20,7 +20,7 @@ WELL_QUOTED = 0.9
 Result = Literal["passed", "failed", "not tested", "caution"]
 
 
-class Finding(NamedTuple):
+class Judgement(NamedTuple):
     subject: str
     result: Result
     text: str
@@ -42,14 +42,14 @@ def _listed(subjects: list[str], most: int = 5) -> str:
     return "; ".join(subjects[:most]) + (f"; and {len(subjects) - most:,} more" if len(subjects) > most else "")
 
 
-def _counts(document: PlainData) -> Iterator[Finding]:
+def _counts(document: PlainData) -> Iterator[Judgement]:
     if not document["has_defaults"]:
-        yield Finding("the forecasts of defaults", "not tested", "The files hold no default.")
+        yield Judgement("the forecasts of defaults", "not tested", "The files hold no default.")
         return
     if (gain := document["gain_over_baseline"]) and (error := gain["standard_error"]):
         mean = gain["mean"]
         how = "better than" if mean > 2 * error else "worse than" if mean < -2 * error else "about as well as"
-        yield Finding(
+        yield Judgement(
             "the monthly forecasts",
             "failed" if mean < -2 * error else "passed",
             f"The models forecast each month's defaults {how} a standard time-series model: their log score "
@@ -60,36 +60,38 @@ def _counts(document: PlainData) -> Iterator[Finding]:
     checks = document["time_change"]["out_of_sample"]
     if checks and all(check["rejected"] for check in checks.values()):
         text = "No model explains on which days the defaults came: the time-change test rejects them all."
-        yield Finding("the timing of defaults", "caution", text)
+        yield Judgement("the timing of defaults", "caution", text)
 
 
-def _books(document: PlainData) -> Iterator[Finding]:
+def _books(document: PlainData) -> Iterator[Judgement]:
     for book, names in document["names"].items():
         subject = f"the loss VaR of {book}"
         horizons = document["loss_var"].get(book, {})
         tests = {_label(horizon, test): test for horizon, one in horizons.items() for test in one["levels"].values()}
         if not names["held"]:
-            yield Finding(subject, "not tested", "It held nothing when any of the scored quarters began.")
+            yield Judgement(subject, "not tested", "It held nothing when any of the scored quarters began.")
         elif not names["in_files"]:
             text = (
                 f"The files rate none of its {names['held']:,} names and report a default of none, so it could not "
                 "have lost. Check that they cover these names, and spell them alike."
             )
-            yield Finding(subject, "not tested", text)
+            yield Judgement(subject, "not tested", text)
         elif not tests:
-            yield Finding(subject, "not tested", "No horizon ended within the history while it held anything.")
+            yield Judgement(subject, "not tested", "No horizon ended within the history while it held anything.")
         else:
             finding = _exceptions(subject, tests)
             came = f"Its names had {counted(names['defaults'], 'default')}, against {names['expected']:,.1f} expected."
             text = f"{finding.text} {came}"
             too_few = names["expected"] >= max(FEWEST_EXPECTED, FAR_TOO_FEW * names["defaults"])
             if finding.result == "passed" and too_few:
-                yield Finding(subject, "not tested", f"{text} Either its pds are far too high, or the files miss most.")
+                yield Judgement(
+                    subject, "not tested", f"{text} Either its pds are far too high, or the files miss most."
+                )
             else:
                 yield finding._replace(text=text)
 
 
-def _groups(document: PlainData) -> Iterator[Finding]:
+def _groups(document: PlainData) -> Iterator[Judgement]:
     for kind in ("grade", "sector"):
         if tests := {f"of {group}": one["var"] for group, one in document[f"by_{kind}"].items()}:
             yield (finding := _exceptions(f"the one-year VaR by {kind}", tests))
@@ -97,21 +99,21 @@ def _groups(document: PlainData) -> Iterator[Finding]:
                 yield from _sectors_together(list(tests.values()))
 
 
-def _sectors_together(tests: list[PlainData]) -> Iterator[Finding]:
+def _sectors_together(tests: list[PlainData]) -> Iterator[Judgement]:
     """Warn if sectors that each pass have many exceptions in all. They share the cycle, so this is no exact test."""
     exceeded, years = (sum(test[key] for test in tests) for key in ("exceeded", "windows"))
     if chance_of_at_least(exceeded, years, tests[0]["level"]) < SIGNIFICANT:
         usual = (1 - tests[0]["level"]) * years
         text = f"Their VaRs were exceeded in {exceeded:,} of {years:,} years, where {usual:.2g} would be usual."
-        yield Finding("the sectors together", "caution", text)
+        yield Judgement("the sectors together", "caution", text)
 
 
-def _spreads(document: PlainData) -> Iterator[Finding]:
+def _spreads(document: PlainData) -> Iterator[Judgement]:
     for book, horizons in document["spread_var"].items():
         subject = f"the spread VaR of {book}"
         tests = {_label(horizon, test): test for horizon, one in horizons.items() for test in one["levels"].values()}
         if not tests:
-            yield Finding(subject, "not tested", "None of its names is quoted on enough consecutive trading days.")
+            yield Judgement(subject, "not tested", "None of its names is quoted on enough consecutive trading days.")
         else:
             finding = _exceptions(subject, tests)
             remarks = [finding.text, *_spread_remarks(tests)]
@@ -133,13 +135,13 @@ def _label(horizon: str, test: PlainData) -> str:
     return f"at {horizon} and {percent(test['level'])}"
 
 
-def _exceptions(subject: str, tests: Mapping[str, PlainData]) -> Finding:
+def _exceptions(subject: str, tests: Mapping[str, PlainData]) -> Judgement:
     """Judge some VaRs together, by the one whose exceptions are the least likely. Their keys follow "the VaR"."""
     label, worst = min(tests.items(), key=lambda item: (item[1]["pooled"]["p_value"], -item[1]["exceeded"]))
     if not any(test["exceeded"] for test in tests.values()):
         windows = max(test["separate_windows"] for test in tests.values())
         weak = " So few can show only a gross error." if windows * (1 - worst["level"]) < 1 else ""
-        return Finding(subject, "passed", f"It was never exceeded, in {counted(windows, 'separate period')}.{weak}")
+        return Judgement(subject, "passed", f"It was never exceeded, in {counted(windows, 'separate period')}.{weak}")
     chance = worst["pooled"]["p_value"]
     fails = chance * len(tests) < SIGNIFICANT
     text = f"The VaR {label} was exceeded in {worst['exceeded']:,} of {counted(worst['windows'], 'period')}"
@@ -147,4 +149,4 @@ def _exceptions(subject: str, tests: Mapping[str, PlainData]) -> Finding:
         text += f" that overlap, which count as {worst['pooled']['exceeded']:,} of {worst['separate_windows']:,}"
     among = f" among {len(tests)} VaRs" if len(tests) > 1 else ""
     judgement = "too often" if fails else f"within chance{among}"
-    return Finding(subject, "failed" if fails else "passed", f"{text}: {judgement} (p = {chance:.2g}).")
+    return Judgement(subject, "failed" if fails else "passed", f"{text}: {judgement} (p = {chance:.2g}).")

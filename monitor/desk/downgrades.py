@@ -22,7 +22,7 @@ class Downgraded(NamedTuple):
     notes: list[str]
 
 
-class _Ladder:
+class _RatingScale:
     """The ratings that notches count along, best first: the agencies' scale, or a table's own grades by their pd."""
 
     def __init__(self, setup: Setup) -> None:
@@ -33,7 +33,7 @@ class _Ladder:
         self.grades = list(self._pds)
 
     def place(self, rating: str, pd: float) -> int:
-        """Where a rating stands. One that is not on the ladder stands at the grade whose pd is nearest to `pd`."""
+        """Where a rating stands. One that is not on the scale stands at the grade whose pd is nearest to `pd`."""
         if (key := rating_key(rating)) in self._pds:
             return self.grades.index(key)
         wanted = max(self._setup.rating_pd(rating) or pd, 1e-12)
@@ -56,14 +56,14 @@ def downgraded(state: MarketState, downgrades: Sequence[Downgrade]) -> Downgrade
     sector or rating.
     """
     holdings = state.holdings
-    ladder = _Ladder(state.setup)
+    scale = _RatingScale(state.setup)
     own_pd = holdings.own_pd
     ratings: dict[int, str] = {}
     unmoved = set()
     for place, downgrade in enumerate(downgrades):
         for obligor in _obligors(state, downgrade, f"downgrades[{place}]"):
             rating = ratings.get(obligor, holdings.segments[holdings.segment[obligor]].rating)
-            if not is_default_rating(rating) and (lower := ladder.lowered(rating, own_pd[obligor], downgrade)):
+            if not is_default_rating(rating) and (lower := scale.lowered(rating, own_pd[obligor], downgrade)):
                 ratings[obligor] = lower
             else:
                 unmoved.add(obligor)
