@@ -32,7 +32,8 @@ ROUNDS = 400
 QUOTES = NAMES * ROUNDS
 STOCK_QUOTES = 50_000
 LOAD = 20_000
-DEFAULTS = 200
+DEFAULTS = 100
+RUNS = 5
 
 
 def peer(name: str, kafka: Kafka, topic: str, count: int) -> list[str]:
@@ -41,6 +42,18 @@ def peer(name: str, kafka: Kafka, topic: str, count: int) -> list[str]:
 
 def measured(command: list[str]) -> float:
     return float(subprocess.run(command, check=True, capture_output=True, timeout=600).stdout)
+
+
+def median_run(runs: list[tuple[float, ...]]) -> tuple[float, ...]:
+    """The run whose ratio of its first two figures is the median."""
+    return sorted(runs, key=lambda run: run[0] / run[1])[len(runs) // 2]
+
+
+def hold_as_swaps(portfolio: Path) -> None:
+    """Makes each row a CDS, so that there is spread risk to compute. They outlast the wall clock."""
+    header, *positions = portfolio.read_text().splitlines()
+    terms = f"cds,100,{datetime.now(UTC).year + 4}-12-20"
+    portfolio.write_text(f"{header},instrument,coupon_bp,maturity\n" + "".join(f"{row},{terms}\n" for row in positions))
 
 
 @contextmanager
@@ -75,15 +88,18 @@ def throughput_rows(folder: Path, kafka: Kafka) -> Iterator[Row]:
     with default_site(folder, kafka) as site, Postgres() as postgres:
         site.publish_file(folder / "quotes.jsonl")
         topic = f"{site.prefix}-spreads"
-        bare = max(measured(peer("bare", kafka, topic, QUOTES)) for _ in range(2))
         stock = measured(peer("stock", kafka, topic, STOCK_QUOTES))
-        ours = quotes_a_second(site, site.db, 1)
-        work = "Quotes from Kafka to committed state, one a record"
+        runs = [
+            (quotes_a_second(site, f"{site.db}.{run}", 1), measured(peer("bare", kafka, topic, QUOTES)))
+            for run in range(RUNS)
+        ]
+        ours, bare = median_run(runs)
+        work = "Quotes from Kafka to committed state, one a record, with spread risk"
         shown = f"{ours:,.0f} a second"
         yield Row(
             work, shown, f"stock Faust agent: {stock:,.0f}", f"{ours / stock:.1f} times", "15 times", ours >= 15 * stock
         )
-        yield Row(work, shown, f"aiokafka with msgspec: {bare:,.0f}", f"{ours / bare:.0%}", "40%", ours >= 0.4 * bare)
+        yield Row(work, shown, f"aiokafka with msgspec: {bare:,.0f}", f"{ours / bare:.0%}", "80%", ours >= 0.8 * bare)
         one, two = (quotes_a_second(site, postgres.new_database(), count) for count in (1, 2))
         work = "The same on PostgreSQL, two workers sharing the cores with the broker"
         yield Row(work, f"{two:,.0f} a second", f"one worker: {one:,.0f}", f"{two / one:.2f} times")
@@ -127,27 +143,33 @@ def default_latencies(site: Site) -> list[float]:
     return site.kafka.produce(one_by_one)
 
 
-def latency_rows(folder: Path, kafka: Kafka) -> Iterator[Row]:
+def latency_run(folder: Path, kafka: Kafka) -> tuple[float, float, float, float]:
+    """The 99th percentile, its yardstick of three hops and a recompute, the median, and the recompute."""
     with default_site(folder, kafka) as site:
         worker = site.start(clock="wall").ready()
         load = subprocess.Popen(peer("load", kafka, f"{site.prefix}-spreads", LOAD))
         try:
             worker.until(lambda: worker.total("events_total") > 5 * LOAD, "the load")
-            median, p99 = np.percentile(default_latencies(site), [50, 99])
+            median, p99 = np.percentile(default_latencies(site), [50, 99]).tolist()
             worker.stop()
             hops = measured(peer("hops", kafka, f"{site.prefix}-hops", 200))
         finally:
             load.send_signal(signal.SIGKILL)
             load.wait()
         recompute = recompute_seconds(site.db)
-        yield Row(
-            f"From a default published to its VaR committed, under {LOAD:,} quotes a second",
-            f"p99 {duration(p99)}, median {duration(median)}",
-            f"three bare hops, {duration(hops)}, plus one recompute, {duration(recompute)}",
-            f"{p99 / (hops + recompute):.1f} times as long",
-            "at most 3 times",
-            bool(p99 <= 3 * (hops + recompute)),
-        )
+        return p99, hops + recompute, median, recompute
+
+
+def latency_rows(folder: Path, kafka: Kafka) -> Iterator[Row]:
+    p99, yardstick, median, recompute = median_run([latency_run(folder, kafka) for _ in range(RUNS)])
+    yield Row(
+        f"From a default published to its VaR committed, under {LOAD:,} quotes a second",
+        f"p99 {duration(p99)}, median {duration(median)}",
+        f"three bare hops, {duration(yardstick - recompute)}, plus one recompute, {duration(recompute)}",
+        f"{p99 / yardstick:.1f} times as long",
+        "at most 3 times",
+        p99 <= 3 * yardstick,
+    )
 
 
 def start_rows(folder: Path, kafka: Kafka) -> Iterator[Row]:
@@ -166,5 +188,7 @@ def start_rows(folder: Path, kafka: Kafka) -> Iterator[Row]:
 def rows() -> Iterator[Row]:
     with tempfile.TemporaryDirectory() as name, Kafka(Path(name) / "kafka", short_lived=False) as kafka:
         write_inputs(folder := Path(name), ROUNDS)
-        for part in (start_rows, throughput_rows, latency_rows):
-            yield from part(folder, kafka)
+        yield from start_rows(folder, kafka)
+        yield from latency_rows(folder, kafka)
+        hold_as_swaps(folder / "book.csv")
+        yield from throughput_rows(folder, kafka)

@@ -46,7 +46,7 @@ def memory_row() -> Row:
         if status.exists():  # Linux keeps the true peak.
             peak = 1024 * int(status.read_text().split("VmHWM:")[1].split()[0])
     work = f"Peak memory of a worker, {NAMES:,} quoted names, with full reports"
-    return Row(work, f"{peak / 1e6:,.0f} MB", "", "", "under 1 GB", peak < 1e9)
+    return Row(work, f"{peak / 1e6:,.0f} MB", "", "", "600 MB", peak <= 600e6)
 
 
 def _load_books() -> None:
