@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import Literal, TypedDict, cast, get_args
+from typing import Literal, NotRequired, TypedDict, cast, get_args
 
 from monitor.domain.figures import AVERAGE, MEASURES, BookMeasure, Figure, figures_of, nested
 from monitor.domain.results import BookResults
@@ -54,6 +54,7 @@ class SpreadChanges(TypedDict):
 @with_measures(lambda measure: FigureChange if measure.explained and isinstance(measure, BookMeasure) else None)
 class BookChanges(TypedDict):
     horizons: dict[str, HorizonChanges]
+    spread_risk: NotRequired[SpreadChanges]
 
 
 def explained_figures(figures: Iterable[Figure | FigureRow]) -> Figures:

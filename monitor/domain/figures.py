@@ -195,9 +195,9 @@ def _share_measure(kind: str, description: str, value: Callable[[SpreadResults],
     return SpreadMeasure(f"{kind}_share", f"{kind} share", description, value, is_money=False, place=("coverage", kind))
 
 
-def _record_measure(field: str, title: str, description: str) -> SpreadMeasure:
+def _record_measure(name: str, field: str, title: str, description: str) -> SpreadMeasure:
     value = attrgetter(f"record.{field}")
-    return SpreadMeasure(f"spread_var_{field}", title, description, value, is_money=False, place=("backtest", field))
+    return SpreadMeasure(name, title, description, value, is_money=False, place=("backtest", field))
 
 
 _SPREAD_MEASURES = (
@@ -274,9 +274,21 @@ _SPREAD_MEASURES = (
         by_name=_of_spreads(lambda spreads, horizon, level: spreads.horizons[horizon].es_contributions(level)),
         place=("horizons", HORIZON, "es"),
     ),
-    _record_measure("days", "days of VaR counted", "Days, of the last 250 with quotes, that had a one-day spread VaR"),
-    _record_measure("exceptions", "VaR exceptions", "Days, of those counted, that lost more than their 99% spread VaR"),
-    _record_measure("zone", "VaR zone", "Basel's traffic light for spread VaR: 0 is green, 1 yellow and 2 red"),
+    _record_measure(
+        "spread_var_observations",
+        "days",
+        "days of VaR counted",
+        "Days, of the last 250 with quotes, that had a one-day spread VaR",
+    ),
+    _record_measure(
+        "spread_var_exceptions",
+        "exceptions",
+        "VaR exceptions",
+        "Days, of those counted, that lost more than their 99% spread VaR",
+    ),
+    _record_measure(
+        "spread_var_zone", "zone", "VaR zone", "Basel's traffic light for spread VaR: 0 is green, 1 yellow and 2 red"
+    ),
 )
 _DECLARED = (
     BookMeasure(

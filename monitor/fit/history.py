@@ -22,6 +22,7 @@ from monitor.engine.given_books import GivenBooks, share_ratings
 from monitor.engine.holdings import Holdings
 from monitor.engine.quotes import QuoteTable
 from monitor.engine.replay import EventFile, RejectCollector, Replay, play_files
+from monitor.engine.start import stray_notices
 from monitor.engine.state import arrange
 from monitor.engine.timeline import NEVER, Timeline, universe_after
 from monitor.fit.gaps import gap_warnings
@@ -232,6 +233,7 @@ def load_history(inputs: Inputs, span: Span) -> History:
     if rated := rated_spells(setup, holdings, ratings):
         days, segments = with_rated_names(days, segments, rated)
     notices = [*_notices(rejects, holdings, inputs.sizes, start, end), *gap_warnings(days)]
+    notices += (notice.message for notice in stray_notices(setup, facts, holdings))
     if start - earliest > DAYS_PER_YEAR:
         notices.append(
             f"The files begin on {to_date(earliest)}, but the history starts with its first default, on "

@@ -141,7 +141,8 @@ def test_spread_figures_are_stored_scraped_explained_and_verified():
     assert max(check.difference for check in checks) < 1e-9
     assert {"cs01", "average 10d spread_var 0.99", "spread_var_exceptions"} <= {check.figure for check in checks}
     samples = {(one.name, one.labels.get("horizon")): one.value for one in book_samples(snapshots[-1])}
-    assert samples["spread_var", "10d"] > samples["spread_var", "1d"] > 0 and samples["spread_var_days", None] == 1
+    assert samples["spread_var", "10d"] > samples["spread_var", "1d"] > 0
+    assert samples["spread_var_observations", None] == 1
     change = period(monitor.repository, "main", since=snapshots[1].as_of)["spread_risk"]["value"]
     assert sum(change["parts"].values()) == pytest.approx(change["change"])
     assert change["parts"]["spreads"] < 0 and change["parts"]["contagion_and_learning"] < 0

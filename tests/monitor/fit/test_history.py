@@ -49,8 +49,10 @@ def test_an_index_that_starts_early_does_not_dilute_the_default_rate(aftershock)
 
 def test_a_slip_of_a_date_and_a_late_end_are_named(aftershock):
     slip = {"type": "default", "time": "1980-03-01", "name": "Slip"}
-    (warning,) = (one for one in fit(aftershock, [slip, *STEADY], "--until", "1996-01-01")["warnings"] if "calm" in one)
-    assert "from 1980-03-02 to 1990-01" in warning and "to 1995-12-31" in warning
+    slipped = fit(aftershock, [slip, *STEADY], "--until", "1996-01-01")
+    assert slipped["fit"]["universe"]["start"] == STEADY[0]["time"]
+    assert any("dated 1980-03-01, long before all others" in warning for warning in slipped["warnings"])
+    assert any("no default from 1994-02-09 to 1995-12-31" in warning for warning in slipped["warnings"])
     retracted = fit(aftershock, [slip, slip | {"type": "retraction"}, *STEADY])
     assert retracted["fit"]["universe"]["start"] == STEADY[0]["time"]
 

@@ -189,6 +189,7 @@ def test_a_what_if_is_the_report_after_the_same_events_and_slow_answers_follow_t
         revision = api("status")["revision"]
         assert api("worst-defaults", count=1)["rows"][0]["name"] == HTML
         api.send(*events)
+        assert foreseen.pop("pnl").keys() == {BOOK}
         assert not differences(foreseen, api("report"))
         assert api("worst-defaults", count=1)["rows"][0]["name"] != HTML
         assert api("status")["revision"] != revision

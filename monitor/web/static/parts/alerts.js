@@ -14,9 +14,9 @@ const URGENCY = { breach: 0, warning: 1, info: 2 };
 
 export const openAlerts = async () => (await get("alerts", { limit: MOST_OPEN })).rows;
 
-/** First what nobody has seen, then the gravest, then limits. */
+/** The gravest first, so that an acknowledged breach stays above any warning; then the unseen, then limits. */
 export function byUrgency(one, other) {
-  const rank = (alert) => 6 * Boolean(alert.acknowledged_at) + 2 * URGENCY[alert.severity] + (alert.kind !== "limit");
+  const rank = (alert) => 4 * URGENCY[alert.severity] + 2 * Boolean(alert.acknowledged_at) + (alert.kind !== "limit");
   return rank(one) - rank(other);
 }
 
