@@ -11,6 +11,7 @@ import msgspec
 import numpy as np
 
 from filters.numerics.arrays import Floats
+from filters.numerics.cores import on_cores
 from monitor.alerts.limits import limit_use
 from monitor.desk.flat import change_rows, explanations, figure_rows, flat_stress_rows
 from monitor.desk.names import name_columns
@@ -253,7 +254,8 @@ class Monitor:
 
 def _figures(assessed: AssessedState) -> Table:
     time = {"as_of": to_datetime(assessed.state.as_of)}
-    return [time | row for results in assessed.all_results().values() for row in figure_rows(results)]
+    by_book = on_cores(lambda book: figure_rows(assessed.results(book)), list(assessed.state.books))
+    return [time | row for rows in by_book for row in rows]
 
 
 def _instant(argument: str, time: str | date | None) -> int | None:

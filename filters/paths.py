@@ -1,7 +1,8 @@
 """What a model hands to the simulator when no scenarios make its defaults independent."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import NamedTuple, Protocol, runtime_checkable
+from typing import NamedTuple
 
 from filters.numerics.arrays import Floats
 
@@ -26,8 +27,8 @@ A path depends only on those two, the seed and the model's state.
 """
 
 
-@runtime_checkable
-class PathModel(Protocol):
+class PathModel(ABC):
     """A model whose losses are simulated."""
 
+    @abstractmethod
     def event_paths(self, horizon: float, seed: int) -> PathSource: ...

@@ -13,7 +13,7 @@ slightly lower chance of default, and `a` is adjusted to undo that.
 >>> from filters.evidence import Context
 >>> from filters.gamma_frailty import GammaFrailtyFilter, GammaFrailtyParameters
 >>> model = GammaFrailtyFilter(GammaFrailtyParameters(shape=2.0), Context(start=0))
->>> wide = WidenedModel(model, Tail(), Resolution(sudden_defaults=1.0, level=0.999)).forecast(1.0)
+>>> wide = WidenedModel(model, Tail(), level=0.999).forecast(1.0)
 >>> [round(float(one.default_probability(np.array([0.01]))[0]), 7) for one in (model.forecast(1.0), wide)]
 [0.0099255, 0.0099255]
 """
@@ -30,11 +30,19 @@ from filters.base import Filter, Parameters, PlainData, require
 from filters.evidence import Day
 from filters.forecast import Forecast
 from filters.numerics.arrays import Floats, Ints
-from filters.numerics.quadrature import FEWEST_NODES, MOST_NODES, gauss_rule
+from filters.numerics.quadrature import MOST_NODES, gauss_rule, without_far_tails
 
-FAR_TAIL = 0.05
-"""Scenarios thin out beyond this share of the chance that the highest level leaves."""
-NEGLECTED = 1e-10
+WIDEST_GAP = 1.8
+"""Between scenarios, in deviations of the book's count."""
+WIDEST_LOG_GAP = 1.15
+CALM = 0.5
+"""However small the book, the log of the surprise has no wider gap, except well below a surprise of `CALM`."""
+SPARE_NODES = 3
+FAR_TAIL = 0.01
+LUMPED = 1e-4
+"""Shares of the chance that the highest level leaves: beyond them scenarios thin out, and end."""
+GRID_POINTS = 512
+NEGLECTED = 1e-14
 LEAST_SURPRISE = 1e-3
 FINEST_MODEL = 100.0
 """In expected defaults. The shock blurs whatever finer scenarios of the model could show."""
@@ -87,13 +95,14 @@ class Tail(Parameters, frozen=True, kw_only=True):
         return weights
 
 
-class Resolution(NamedTuple):
-    """What the scenarios must be fine enough for."""
+class BookSize(NamedTuple):
+    """What decides how close together a book needs its scenarios."""
 
     sudden_defaults: float
-    """The most sudden hazard that one book can hold, a year."""
-    level: float
-    """The highest confidence level."""
+    gradual_defaults: float
+    """What it expects over the horizon at factor 1, from each part of its hazards."""
+    blur: float = 0.0
+    """The relative variance that its defaults have in any one scenario, beside Poisson's."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -150,32 +159,48 @@ class WidenedForecast(Forecast):
 class WidenedModel(Filter):
     """A model as the loss kernel sees it: the same beliefs, and forecasts with the tail.
 
-    With `poisson`, a hazard is an expected number of defaults, and so its mean is what is kept.
+    `level` is the highest confidence level that is asked for. With `poisson`, a hazard is an expected number of
+    defaults, and so its mean is what is kept.
     """
 
-    def __init__(self, model: Filter, tail: Tail, resolution: Resolution, *, poisson: bool = False) -> None:
+    def __init__(self, model: Filter, tail: Tail, level: float, *, poisson: bool = False) -> None:
         super().__init__(model.parameters, model.context)
         self._model = model
-        self._tail = tail
-        self._resolution = resolution
+        self.tail = tail
+        self._level = level
         self._poisson = poisson
+        self._forecasts: dict[tuple[float, BookSize | None], Forecast] = {}
+        """By horizon and size, with the model's own under no size. All books of a market share them."""
 
     def advance(self, day: Day) -> None:
         self._model = self._model.clone()
+        self._forecasts = {}
         self._model.advance(day)
 
     def read(self, day: Day) -> None:
         self._model = self._model.clone()
+        self._forecasts = {}
         self._model.read(day)
 
     def mean_factor(self, horizon: float) -> Floats:
         return self._model.mean_factor(horizon)
 
     def forecast(self, horizon: float, expected_defaults: float = 100.0) -> Forecast:
-        plain = self._model.forecast(horizon, min(expected_defaults, FINEST_MODEL))
+        return self._widened(horizon, BookSize(expected_defaults, expected_defaults))
+
+    def sized_forecast(self, horizon: float, size: BookSize) -> Forecast:
+        """As `forecast`, with fewer scenarios where more is known of the book. It is kept, so round the size."""
+        if (horizon, size) not in self._forecasts:
+            self._forecasts[horizon, size] = self._widened(horizon, size)
+        return self._forecasts[horizon, size]
+
+    def _widened(self, horizon: float, size: BookSize) -> Forecast:
+        if (horizon, None) not in self._forecasts:
+            self._forecasts[horizon, None] = self._model.forecast(horizon, FINEST_MODEL)
+        plain = self._forecasts[horizon, None]
         if horizon == 0:
             return plain
-        widened = widen(plain, self._tail, self._resolution, expected_defaults)
+        widened = widen(plain, self.tail, size, self._level)
         return widened if self._poisson else replace(widened, kept=plain)
 
     def summary(self) -> PlainData:
@@ -186,18 +211,18 @@ class WidenedModel(Filter):
 
     def restore(self, saved: PlainData) -> None:
         self._model = self._model.clone()
+        self._forecasts = {}
         self._model.restore(saved)
 
 
-def widen(plain: Forecast, tail: Tail, resolution: Resolution, expected_defaults: float) -> WidenedForecast:
-    """Give a forecast with the tail, and with the same mean hazards, for a book that expects so many defaults."""
+def widen(plain: Forecast, tail: Tail, size: BookSize, level: float) -> WidenedForecast:
+    """Give a forecast with the tail, and with the same mean hazards, for a book of this size and up to this level."""
     deviation = math.sqrt(math.log1p(tail.variance / max(plain.horizon, 1.0)))
     mean = float(plain.weights @ plain.cycle)
     unshocked = np.maximum(plain.cycle / mean, LEAST_SURPRISE)
     if type(plain) is Forecast and plain.groups is None and np.array_equal(plain.factors[:, 0], plain.cycle):
-        sudden = min(expected_defaults, resolution.sudden_defaults * plain.horizon)
-        parts = ((mean * sudden, tail.sudden_power), (mean * expected_defaults, tail.gradual_power))
-        surprise, weights = _surprises(unshocked, plain.weights, deviation, parts, resolution.level)
+        parts = ((mean * size.sudden_defaults, tail.sudden_power), (mean * size.gradual_defaults, tail.gradual_power))
+        surprise, weights = _surprises(unshocked, plain.weights, deviation, parts, size.blur, level)
         inner = Forecast(plain.horizon, np.ones(1), np.array([[mean]]), np.array([mean]))
         rows = np.zeros(len(weights), np.int64)
         held = np.ones(len(weights))
@@ -229,28 +254,34 @@ def widen(plain: Forecast, tail: Tail, resolution: Resolution, expected_defaults
 
 
 def _surprises(
-    unshocked: Floats, weights: Floats, deviation: float, parts: tuple[tuple[float, float], ...], level: float
+    unshocked: Floats,
+    weights: Floats,
+    deviation: float,
+    parts: tuple[tuple[float, float], ...],
+    blur: float,
+    level: float,
 ) -> tuple[Floats, Floats]:
     """Nodes and weights for the product of a discrete law and a lognormal shock whose log has this deviation.
 
-    They are a Gauss rule in the root of the book's mean count, where Poisson noise has the same width everywhere.
-    `parts` has the defaults that the book expects with each power of the surprise.
+    They are a Gauss rule on a scale that is stretched wherever the book's count can tell near values apart. `parts` has
+    the defaults that the book expects with each power of the surprise, and `blur` is that of `BookSize`.
     """
-    centres = np.log(unshocked[weights > NEGLECTED]) - deviation**2 / 2
-    weights = weights[weights > NEGLECTED]
-    size = 256 + 32 * min(int(math.sqrt(sum(defaults for defaults, _ in parts))), 48)
-    logs = np.linspace(centres.min() - 5 * deviation, centres.max() + 6 * deviation, size)
-    masses = np.exp(-0.5 * (np.subtract.outer(logs, centres) / deviation) ** 2) @ weights
-    masses /= masses.sum()
-    beyond = np.cumsum(masses[::-1])[::-1]
-    logs = logs[beyond > NEGLECTED]
-    masses = masses[beyond > NEGLECTED]
-    counts = sum(
-        max(defaults, 0.25) * np.exp(power * logs) / (masses @ np.exp(power * logs)) for defaults, power in parts
-    )
-    far = math.sqrt(np.interp(-FAR_TAIL * (1 - level), -beyond[: len(logs)], counts))
-    # This is the root up to about `far`, and grows ever more slowly after it.
-    stretched = np.sqrt(counts) / (1 + (np.sqrt(counts) / (1.25 * far)) ** 4) ** 0.25
-    needed = FEWEST_NODES + int(math.pi / 2 * (stretched[-1] - stretched[0]))
-    nodes, weights = gauss_rule(stretched[masses > 0], masses[masses > 0] / masses.sum(), min(needed, MOST_NODES))
+    logs, masses = _log_surprise(unshocked, weights, deviation, LUMPED * (1 - level))
+    by_part = np.array([defaults * np.exp(power * logs) / (masses @ np.exp(power * logs)) for defaults, power in parts])
+    counts = by_part.sum(axis=0)
+    deviations = np.array([power for _, power in parts]) @ by_part / np.sqrt(counts * (1 + blur * counts))
+    deviations /= np.sqrt(1 + FAR_TAIL * (1 - level) / np.cumsum(masses[::-1])[::-1])
+    density = np.hypot(np.sqrt(1 / (1 + CALM * np.exp(-logs))) / WIDEST_LOG_GAP, deviations / WIDEST_GAP)
+    stretched = np.append(0.0, np.cumsum((density[1:] + density[:-1]) / 2 * np.diff(logs)))
+    needed = SPARE_NODES + int(math.pi / 2 * stretched[-1])
+    nodes, weights = gauss_rule(stretched, masses, min(needed, MOST_NODES))
     return np.exp(np.interp(nodes, stretched, logs)), weights
+
+
+def _log_surprise(unshocked: Floats, weights: Floats, deviation: float, lumped: float) -> tuple[Floats, Floats]:
+    """The law of the log of that product on a fine grid, with a share `lumped` at each end put at its mean."""
+    centres = np.log(unshocked[weights > NEGLECTED]) - deviation**2 / 2
+    logs = np.linspace(centres.min() - 6 * deviation, centres.max() + 7 * deviation, GRID_POINTS)
+    masses = np.exp(-0.5 * (np.subtract.outer(logs, centres) / deviation) ** 2) @ weights[weights > NEGLECTED]
+    surprises, masses = without_far_tails(np.exp(logs[masses > 0]), masses[masses > 0] / masses.sum(), lumped, lumped)
+    return np.log(surprises), masses

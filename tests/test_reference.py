@@ -20,9 +20,8 @@ def test_every_reference_case_holds():
     assert done.returncode == 0, done.stdout + done.stderr
 
 
-def test_every_case_of_sectors_hedges_and_totals_holds():
-    names = ("sector_factors", "sector_learning", "hedged_book", "short_book", "firm_total")
-    done = check("check.py", *(shared(f"reference/desk_cases/{name}") for name in names))
+def test_every_case_of_sectors_hedges_totals_and_swaps_holds():
+    done = check("check.py", *sorted(shared("reference/desk_cases").iterdir()))
     assert done.returncode == 0, done.stdout + done.stderr
 
 

@@ -25,7 +25,7 @@ from filters.network.parameters import NetworkParameters
 from filters.network.paths import network_paths
 from filters.network.structure import NetworkStructure, SectorNumbers
 from filters.numerics.arrays import Floats
-from filters.paths import PathSource
+from filters.paths import PathModel, PathSource
 from filters.reading import anchor_for, reading_log_likelihood
 
 LARGEST_FACTOR = 1e9
@@ -46,7 +46,7 @@ class Responses(NamedTuple):
     """Both effects together, as further defaults expected within the horizon."""
 
 
-class NetworkFilter(Filter):
+class NetworkFilter(Filter, PathModel):
     """A bank's default breeds half a default among insurers, and none among banks.
 
     >>> from filters.evidence import Segment

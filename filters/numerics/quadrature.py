@@ -29,7 +29,7 @@ def count_deviation(expected_defaults: float) -> float:
 
 def thinned(points: Floats, masses: Floats, expected_defaults: float) -> tuple[Floats, Floats]:
     """Give a few nodes and weights for a law on ascending points, enough for a book of so many expected defaults."""
-    points, masses = _without_far_tails(points[masses > 0], masses[masses > 0] / masses.sum())
+    points, masses = without_far_tails(points[masses > 0], masses[masses > 0] / masses.sum(), LOWER_TAIL, UPPER_TAIL)
     reach = math.sqrt(points[-1]) - math.sqrt(points[0])
     needed = math.pi / 2 * reach / (WIDEST_GAP * count_deviation(expected_defaults))
     return gauss_rule(points, masses, min(FEWEST_NODES + int(needed), MOST_NODES))
@@ -44,9 +44,10 @@ def gauss_rule(points: Floats, masses: Floats, size: int) -> tuple[Floats, Float
     return np.clip(nodes, points[0], points[-1]), vectors[0] ** 2
 
 
-def _without_far_tails(points: Floats, masses: Floats) -> tuple[Floats, Floats]:
-    first = np.searchsorted(np.cumsum(masses), LOWER_TAIL)
-    last = len(masses) - 1 - np.searchsorted(np.cumsum(masses[::-1]), UPPER_TAIL)
+def without_far_tails(points: Floats, masses: Floats, lower: float, upper: float) -> tuple[Floats, Floats]:
+    """Give a law on ascending points with its tails of these probabilities each lumped at their mean."""
+    first = np.searchsorted(np.cumsum(masses), lower)
+    last = len(masses) - 1 - np.searchsorted(np.cumsum(masses[::-1]), upper)
     cell = np.clip(np.arange(len(masses)), first, last) - first
     lumped = np.bincount(cell, masses).astype(float)
     return np.bincount(cell, masses * points) / lumped, lumped

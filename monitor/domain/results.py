@@ -23,6 +23,19 @@ class Measures:
     es: dict[float, float]
 
 
+class LossCurve(Protocol):
+    """A loss distribution."""
+
+    @property
+    def losses(self) -> Floats: ...
+
+    def probabilities(self) -> Floats:
+        """The probability of each of `losses`, with whatever lies between it and the one before."""
+
+    def stop_loss(self, loss: float) -> float:
+        """E[(L - loss)+], for a loss up to the highest VaR, and not far below it if a gain was cut."""
+
+
 @dataclass(frozen=True, eq=False)
 class HorizonRisk:
     """One book at one horizon, with the models mixed by weight. Figures by name are worked out when first asked for."""
@@ -32,16 +45,21 @@ class HorizonRisk:
     """Each model on its own, benchmarks too."""
     error: dict[str, float]
     """The relative error of VaR and ES at the worst level and in the worst model, by source. The total is their sum."""
-    losses: Floats
-    """Ascending from the largest gain, or from 0. Where a few names dwarf VaR, their losses or gains are cut short."""
-    probabilities: Floats
+    distribution: Callable[[], LossCurve]
     default_probability: Callable[[], Floats]
     """For each name of the book, over the whole horizon, whatever its maturities."""
     expected_losses: Callable[[], Floats]
     es_contributions: Callable[[float], Floats]
     """For a level: Euler's contributions of the book's names, which sum to its ES."""
-    stop_loss: Callable[[float], float]
-    """E[(L - loss)+], for a loss up to the highest VaR, and not far below it if a gain was cut."""
+
+    @property
+    def losses(self) -> Floats:
+        """Ascending from the largest gain, or from 0. Where a few names dwarf VaR, theirs are cut short."""
+        return self.distribution().losses
+
+    @cached_property
+    def probabilities(self) -> Floats:
+        return self.distribution().probabilities()
 
 
 BookRisk = dict[str, HorizonRisk]

@@ -4,6 +4,7 @@ import threading
 from collections.abc import Mapping
 from dataclasses import replace
 
+from filters.numerics.cores import on_cores
 from monitor.domain.books import Book
 from monitor.domain.results import BookResults
 from monitor.engine.long_run import LongRunRisk
@@ -51,4 +52,7 @@ class AssessedState:
         return self._results[book]
 
     def all_results(self) -> dict[str, BookResults]:
-        return {book: self.results(book) for book in self.state.books}
+        """Every book's, worked out on all cores."""
+        waiting = [book for book in self.state.books if book not in self._results]
+        found = dict(zip(waiting, on_cores(self.results, waiting), strict=True))
+        return {book: found.get(book) or self._results[book] for book in self.state.books}

@@ -6,12 +6,15 @@ one, so it is kept under a digest of all that it depends on, and worked out agai
 
 import hashlib
 import threading
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from filters.base import Filter
 from filters.ensemble import Ensemble
 from filters.evidence import DAYS_PER_YEAR, Context, Day, Segment
 from filters.numerics.arrays import Floats
@@ -40,12 +43,21 @@ class _KeptFigures:
     contributions: dict[tuple[str, float], Floats] = field(default_factory=dict)
 
 
+class _LongRunModels(NamedTuple):
+    """What a market expects with no evidence. `filters` are as the loss kernel takes them."""
+
+    made_for: tuple[object, ...]
+    """The segments and the universe."""
+    ensemble: Ensemble
+    filters: Mapping[str, Filter]
+
+
 @dataclass
 class _KeptWork:
     """What has been worked out under one setup."""
 
-    ensembles: dict[str, tuple[tuple[object, ...], Ensemble]] = field(default_factory=dict)
-    """By market, with the segments and the universe that it was made for."""
+    models: dict[str, _LongRunModels] = field(default_factory=dict)
+    """By market."""
     figures: dict[str, dict[bytes, _KeptFigures]] = field(default_factory=dict)
     """By book and digest, with the last used last."""
 
@@ -61,6 +73,7 @@ class LongRunRisk:
         self._state = state
         self._book = book
         self._today = float(state.as_of // DAY)
+        self._assessed: BookRisk | None = None
 
     @cached_property
     def irb_capital(self) -> Floats:
@@ -90,16 +103,20 @@ class LongRunRisk:
         holdings = self._state.holdings
         return holdings.fold.state.obligors["pd"][holdings.numbering.sources[self._book.obligors]]
 
-    @cached_property
+    @property
     def _risk(self) -> BookRisk:
+        """No `cached_property`, which in Python 3.11 would let only one book at a time be assessed."""
+        self._assessed = self._assessed or self._assess()
+        return self._assessed
+
+    def _assess(self) -> BookRisk:
         book = replace(self._book, base_hazard=-np.log1p(-self._pd))
         state = self._state
-        ensemble = self._ensemble
-        models = {name: ensemble.filters[name] for name, weight in ensemble.weights.items() if weight}
+        _, ensemble, filters = self._models()
         outlook = replace(
             state.outlook,
             today=self._today,
-            filters=with_tail(models, state.setup.tails.get(state.market), state.setup.settings.risk, book.base_hazard),
+            filters=filters,
             weights=ensemble.weights,
             universe=self._universe,
             quoted=np.zeros_like(state.outlook.quoted),
@@ -115,16 +132,18 @@ class LongRunRisk:
             return state.fold.now.universe
         return USUAL_UNIVERSE * np.eye(1, len(state.holdings.segments))[0]
 
-    @cached_property
-    def _ensemble(self) -> Ensemble:
+    def _models(self) -> _LongRunModels:
         state = self._state
+        setup = state.setup
         made_for = (state.holdings.segments, self._universe.tobytes())
         with _TURN:
-            kept = _KEPT.setdefault(state.setup, _KeptWork()).ensembles
-            if state.market not in kept or kept[state.market][0] != made_for:
-                ensemble = long_run_ensemble(state.setup, state.market, state.holdings.segments, self._universe)
-                kept[state.market] = made_for, ensemble
-            return kept[state.market][1]
+            kept = _KEPT.setdefault(setup, _KeptWork()).models
+            if state.market not in kept or kept[state.market].made_for != made_for:
+                ensemble = long_run_ensemble(setup, state.market, state.holdings.segments, self._universe)
+                models = {name: ensemble.filters[name] for name, weight in ensemble.weights.items() if weight}
+                filters = with_tail(models, setup.tails.get(state.market), setup.settings.risk)
+                kept[state.market] = _LongRunModels(made_for, ensemble, filters)
+            return kept[state.market]
 
     @cached_property
     def _kept(self) -> _KeptFigures:

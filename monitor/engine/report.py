@@ -7,6 +7,7 @@ from typing import Annotated, Any, Generic, Literal, NotRequired, TypedDict, Typ
 import numpy as np
 from msgspec import Meta
 
+from filters.numerics.cores import on_cores
 from monitor.domain.figures import (
     MEASURES,
     BookMeasure,
@@ -204,12 +205,13 @@ def market_report(state: MarketState, results: Mapping[str, BookResults], names:
 
 def build_report(state: MarketState, results: Mapping[str, BookResults], names: bool = True) -> Report:
     """The report on a state, with the books of `results`. Without `names`, the books do not list their names."""
-    books: dict[str, BookReport] = {}
-    for book in filter(results.__contains__, state.books):
-        books[book] = cast(BookReport, book_figures(state, results[book]))
-        if names:
-            books[book]["names"] = _names(state, results[book])
-    return {**market_summary(state), "books": books}
+
+    def entry(book: str) -> BookReport:
+        figures = book_figures(state, results[book])
+        return cast(BookReport, {**figures, "names": _names(state, results[book])} if names else figures)
+
+    books = [book for book in state.books if book in results]
+    return {**market_summary(state), "books": dict(zip(books, on_cores(entry, books), strict=True))}
 
 
 def market_summary(state: MarketState) -> MarketSummary:

@@ -1,6 +1,5 @@
 """A market at one moment, and how it follows from the facts."""
 
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import datetime
@@ -13,7 +12,7 @@ from filters.base import Filter
 from filters.ensemble import Ensemble
 from filters.numerics.arrays import Floats, Ints
 from filters.paths import PathModel
-from filters.tail import Resolution, Tail, WidenedModel
+from filters.tail import Tail, WidenedModel
 from monitor.domain.books import Book
 from monitor.domain.errors import InputError
 from monitor.domain.times import DAY, to_datetime
@@ -156,11 +155,10 @@ class MarketState:
     @cached_property
     def outlook(self) -> Outlook:
         risk = self.setup.settings.risk
-        living = self.holdings.base_hazard[self.holdings.alive]
         return Outlook(
             today=self.today,
             settings=risk,
-            filters=with_tail(self.ensemble.filters, self.setup.tails.get(self.market), risk, living),
+            filters=with_tail(self.ensemble.filters, self.setup.tails.get(self.market), risk),
             weights=self.ensemble.weights,
             universe=self.fold.now.universe,
             quoted=self.curves.follows_quotes,
@@ -172,23 +170,15 @@ class MarketState:
         )
 
 
-def with_tail(
-    models: Mapping[str, Filter], tail: Tail | None, risk: RiskSettings, base_hazard: Floats
-) -> Mapping[str, Filter]:
-    """The models as the loss kernel takes them, for books of names with these base hazards.
-
-    A benchmark stays as it is, and so does a model whose losses are simulated.
-    """
+def with_tail(models: Mapping[str, Filter], tail: Tail | None, risk: RiskSettings) -> Mapping[str, Filter]:
+    """The models as the loss kernel takes them. A benchmark stays as it is, and so does a model that is simulated."""
     if tail is None or not tail.sudden_hazard:
         return models
-    # In steps, so that a trade in one book seldom moves the scenarios of another.
-    sudden = 2 ** (math.ceil(2 * math.log2(max(tail.sudden_part(base_hazard).sum(), 1.0))) / 2)
-    resolution = Resolution(sudden, max(risk.levels))
     poisson = risk.default_law == "poisson"
     return {
         name: model
         if model.benchmark or isinstance(model, PathModel)
-        else WidenedModel(model, tail, resolution, poisson=poisson)
+        else WidenedModel(model, tail, max(risk.levels), poisson=poisson)
         for name, model in models.items()
     }
 

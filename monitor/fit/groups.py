@@ -159,7 +159,7 @@ def _outlook(settings: Settings, day: int, ensemble: Ensemble, universe: Floats,
     return Outlook(
         today=float(day),
         settings=risk,
-        filters=with_tail(models, settings.tail, risk, np.array([member.base_hazard for member in members])),
+        filters=with_tail(models, settings.tail, risk),
         weights=weights,
         universe=universe,
         quoted=np.zeros(len(members), np.bool_),

@@ -140,7 +140,7 @@ def _hedge_dates(state: MarketState, book: Book, years: float) -> list[float]:
 
 def _tranche_losses(risk: HorizonRisk, exposure: float, points: tuple[float, ...]) -> Floats:
     """Give the expected loss between each two points, as a share of that tranche's size."""
-    beyond = [risk.stop_loss(point * exposure) / exposure if point < 1 else 0.0 for point in points]
+    beyond = [risk.distribution().stop_loss(point * exposure) / exposure if point < 1 else 0.0 for point in points]
     return np.clip(-np.diff(beyond) / np.diff(points), 0.0, 1.0)
 
 

@@ -6,32 +6,35 @@ They are not averages of the models' own figures.
 """
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import cache
 
 import numpy as np
 
 from filters.evidence import DAYS_PER_YEAR
 from filters.numerics.arrays import Floats
+from filters.numerics.cores import on_cores
 from monitor.domain.books import Book
 from monitor.domain.results import BookRisk, HorizonRisk, Measures
 from monitor.domain.times import parse_term
 from monitor.risk.inputs import Outlook
-from monitor.risk.law import LossLaw, LossTail, Mixture
+from monitor.risk.law import LossLaw, LossTail, MixedLaw
 from monitor.risk.simulation import SimulatedLaw, needs_paths
 from monitor.risk.transform.conditional import ConditionalBook
 from monitor.risk.transform.layout import BookLayout
 from monitor.risk.transform.nominal import NominalHazards
 from monitor.risk.transform.refine import transform_laws
 from monitor.risk.transform.sectors.book import SectorBook
+from monitor.risk.transform.small.book import is_small
+from monitor.risk.transform.small.law import small_book_laws
 from monitor.risk.transform.steps import LossSteps
 
 LAYOUTS_KEPT_PER_HORIZON = 3
 """Enough to go back and forth between a snapshot, the one before it and a what-if."""
+SHARED_ABOVE = 150
+"""With more names, horizons take long enough to be worth a thread each."""
 MOST_STEPS_KEPT = 100_000
 """Beyond this, about 25 MB, only the layouts of the book in hand are kept."""
-
-WeightedLaws = list[tuple[float, LossLaw]]
 
 
 class Assessor:
@@ -40,8 +43,8 @@ class Assessor:
     It keeps the book's recent layouts, which saves time and changes no result beyond rounding.
     """
 
-    def __init__(self, give_way: Callable[[], None] = lambda: None) -> None:
-        """`give_way` is called between stages, and may wait there while more urgent work has the processor."""
+    def __init__(self, give_way: Callable[[], None] | None = None) -> None:
+        """Background work keeps to one core, and has a `give_way`, which is called between stages and may wait."""
         self._give_way = give_way
         self._layouts: dict[tuple[object, ...], BookLayout] = {}
 
@@ -50,32 +53,48 @@ class Assessor:
         largest_loss = math.inf
         if outlook.settings.default_law == "bernoulli":
             largest_loss = float(np.maximum(book.exposure, 0.0) @ (book.maturity > outlook.today))
-        return {
-            horizon: _horizon_risk(self._laws(book, outlook, parse_term(horizon)), outlook, largest_loss)
-            for horizon in outlook.settings.horizons
-        }
+        layouts = {horizon: self._layout(book, outlook, parse_term(horizon)) for horizon in outlook.settings.horizons}
 
-    def _laws(self, book: Book, outlook: Outlook, horizon: float) -> dict[str, LossLaw]:
-        """Each model's law of the book's loss over `horizon` years, by model name."""
-        self._give_way()
+        def at(horizon: str) -> HorizonRisk:
+            laws = self._laws(book, outlook, layouts[horizon], parse_term(horizon))
+            return _horizon_risk(*laws, outlook.settings.levels, largest_loss)
+
+        # Paths are shared among the cores themselves.
+        is_simulated = any(needs_paths(model, book, outlook) for model in outlook.filters.values())
+        is_shared = self._give_way is None and len(book.obligors) > SHARED_ABOVE and not is_simulated
+        return dict(zip(layouts, on_cores(at, list(layouts)) if is_shared else map(at, layouts), strict=True))
+
+    def _laws(
+        self, book: Book, outlook: Outlook, layout: BookLayout, horizon: float
+    ) -> tuple[dict[str, LossLaw], LossLaw]:
+        """Each model's law of the book's loss over `horizon` years, by model name; and their mixture's."""
+        give_way = self._give_way or (lambda: None)
+        give_way()
         laws: dict[str, LossLaw] = {
             name: SimulatedLaw(model, book, outlook, horizon)
             for name, model in outlook.filters.items()
             if needs_paths(model, book, outlook)
         }
         names = [name for name in outlook.filters if name not in laws]
-        nominals = NominalHazards(book, outlook, self._layout(book, outlook, horizon), horizon)
-        conditional = SectorBook if nominals.sector.any() else ConditionalBook
+        nominals = NominalHazards(book, outlook, layout, horizon)
         # A model without weight gets a grid of its own, so that it cannot move the mixture's figures.
         weighted = [name for name in names if outlook.weights[name]]
+        mixed = None
         for group in filter(None, [weighted, *([name] for name in names if name not in weighted)]):
-            models = [conditional(nominals, outlook.filters[name]) for name in group]
-            self._give_way()
+            give_way()
+            models = [outlook.filters[name] for name in group]
             weights = [outlook.weights[name] or 1.0 for name in group]
             whole_mixture = group is not weighted or not any(outlook.weights[name] for name in laws)
-            transformed = transform_laws(models, weights, outlook.settings.levels, whole_mixture)
-            laws.update(zip(group, transformed, strict=True))
-        return {name: laws[name] for name in outlook.filters}
+            if whole_mixture and is_small(nominals) and (small := small_book_laws(nominals, models, weights)):
+                laws.update(zip(group, small, strict=False))
+                mixed = small[-1] if group is weighted else mixed
+                continue
+            conditional = SectorBook if nominals.gammas is not None and len(layout.steps) else ConditionalBook
+            books = [conditional(nominals, model) for model in models]
+            laws.update(zip(group, transform_laws(books, weights, outlook.settings.levels, whole_mixture), strict=True))
+        by_model = {name: laws[name] for name in outlook.filters}
+        parts = [(outlook.weights[name], law) for name, law in by_model.items() if outlook.weights[name]]
+        return by_model, parts[0][1] if len(parts) == 1 else mixed or MixedLaw(parts)
 
     def _layout(self, book: Book, outlook: Outlook, horizon: float) -> BookLayout:
         """The book's layout for a horizon. A kept one serves until a row matures or comes within the horizon."""
@@ -94,19 +113,16 @@ class Assessor:
         return self._layouts[key]
 
 
-def _tail(laws: WeightedLaws, level: float) -> LossTail:
-    """VaR and ES of the mixture at a level. Where VaR is 0 and nothing gains, expected loss gives ES exactly."""
-    parts = [(weight, law.distribution(level)) for weight, law in laws]
-    tail = (parts[0][1] if len(parts) == 1 else Mixture(parts)).tail(level)
-    if tail.var or laws[0][1].can_gain:
-        return tail
-    return LossTail(0.0, sum(weight * law.expected_loss for weight, law in laws) / (1 - level), 0.0)
+def _tail(law: LossLaw, level: float) -> LossTail:
+    """VaR and ES at a level. Where VaR is 0 and nothing gains, expected loss gives ES exactly."""
+    tail = law.tail(level)
+    return tail if tail.var or law.can_gain else LossTail(0.0, law.expected_loss / (1 - level), 0.0)
 
 
-def _measures(laws: WeightedLaws, tails: Mapping[float, LossTail], largest_loss: float) -> Measures:
+def _measures(law: LossLaw, tails: Mapping[float, LossTail], largest_loss: float) -> Measures:
     """Expected loss, VaR and ES. The last two are held to `largest_loss`, which smoothing may just pass."""
     return Measures(
-        sum(weight * law.expected_loss for weight, law in laws),
+        law.expected_loss,
         {level: min(tail.var, largest_loss) for level, tail in tails.items()},
         {level: min(tail.es, largest_loss) for level, tail in tails.items()},
     )
@@ -118,55 +134,38 @@ def _summing_to(parts: Floats, total: float) -> Floats:
     return parts + np.abs(parts) * ((total - parts.sum()) / gross) if gross else parts
 
 
-def _horizon_risk(by_model: Mapping[str, LossLaw], outlook: Outlook, largest_loss: float) -> HorizonRisk:
-    """Mix the models' laws by the outlook's weights. Figures by name are left until they are asked for."""
-    levels = outlook.settings.levels
-    laws = [(outlook.weights[name], law) for name, law in by_model.items() if outlook.weights[name]]
-    tails = {level: _tail(laws, level) for level in levels}
-    measures = _measures(laws, tails, largest_loss)
+def _horizon_risk(
+    by_model: Mapping[str, LossLaw], mixed: LossLaw, levels: Sequence[float], largest_loss: float
+) -> HorizonRisk:
+    """The figures of the models and of their mixture. Those by name are left until they are asked for."""
+    tails = {level: _tail(mixed, level) for level in levels}
+    measures = _measures(mixed, tails, largest_loss)
+    least = -math.inf if mixed.can_gain else 0.0
+    # Where VaR is 0 and nothing gains, the tail holds every loss.
+    proper = {level: tail for level, tail in tails.items() if tail.var or (mixed.can_gain and measures.es[level])}
 
     def alone(law: LossLaw) -> Measures:
-        if laws == [(1.0, law)]:
-            return measures
-        return _measures([(1.0, law)], {level: _tail([(1.0, law)], level) for level in levels}, largest_loss)
-
-    can_gain = laws[0][1].can_gain
-
-    def average(figure: Callable[[LossLaw], Floats]) -> Floats:
-        return np.maximum(sum(weight * figure(law) for weight, law in laws), -math.inf if can_gain else 0.0)
+        return (
+            measures if law is mixed else _measures(law, {level: _tail(law, level) for level in levels}, largest_loss)
+        )
 
     @cache
     def expected_losses() -> Floats:
-        return average(lambda law: law.expected_losses())
-
-    # Where VaR is 0 and nothing gains, the tail holds every loss.
-    proper = {level: tail for level, tail in tails.items() if tail.var or (can_gain and measures.es[level])}
+        return np.maximum(mixed.expected_losses(), least)
 
     @cache
-    def tail_losses(law: LossLaw) -> dict[float, Floats]:
+    def es_contributions() -> dict[float, Floats]:
         """All levels take hardly longer than one."""
-        return law.tail_losses(proper)
+        parts = {level: np.maximum(own, least) for level, own in (mixed.tail_losses(proper) if proper else {}).items()}
+        parts |= {level: expected_losses() * (not mixed.can_gain) for level in levels if level not in parts}
+        return {level: _summing_to(parts[level] / (1 - level), measures.es[level]) for level in levels}
 
-    @cache
-    def es_contributions(level: float) -> Floats:
-        if level in proper:
-            parts = average(lambda law: tail_losses(law)[level])
-        else:
-            parts = np.zeros_like(expected_losses()) if can_gain else expected_losses()
-        return _summing_to(parts / (1 - level), measures.es[level])
-
-    error: dict[str, float] = {}
-    for _, law in laws:
-        error |= {source: max(value, error.get(source, 0.0)) for source, value in law.error.items()}
-    mixture = Mixture([(weight, law.distribution(max(levels))) for weight, law in laws])
     return HorizonRisk(
         measures,
         {name: alone(law) for name, law in by_model.items()},
-        error,
-        mixture.losses,
-        mixture.probabilities(),
-        cache(lambda: np.minimum(average(lambda law: law.default_probability()), 1.0)),
+        mixed.error,
+        cache(lambda: mixed.distribution(max(levels))),
+        cache(lambda: np.clip(mixed.default_probability(), 0.0, 1.0)),
         expected_losses,
-        es_contributions,
-        lambda loss: sum(weight * law.distribution(max(levels)).stop_loss(loss) for weight, law in laws),
+        lambda level: es_contributions()[level],
     )

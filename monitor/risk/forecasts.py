@@ -15,6 +15,7 @@ from filters.base import Filter
 from filters.forecast import Forecast
 from filters.numerics.arrays import Floats, Ints
 from filters.sectors import SectorFactors
+from filters.tail import WidenedModel
 from monitor.risk.inputs import Outlook
 
 _SHARED: WeakKeyDictionary[Outlook, dict[tuple[Filter, float, float], Forecast]] = WeakKeyDictionary()
@@ -40,13 +41,27 @@ class SectorGammas(NamedTuple):
         return float((by_sector[1:] / total) ** 2 @ (1 / self.shape[1:])) if total else 0.0
 
 
+def sector_gammas(outlook: Outlook, horizon: float) -> SectorGammas | None:
+    """The sectors' laws. Under a widened tail there is always sector 0, so that the kernels for sectors serve."""
+    if outlook.sectors is not None:
+        return SectorGammas.of(outlook.sectors, horizon)
+    if any(isinstance(model, WidenedModel) for model in outlook.filters.values()):
+        return SectorGammas(np.zeros(1), np.zeros(1), np.ones(1), np.zeros(len(outlook.universe), np.int64))
+    return None
+
+
 def shared_forecast(outlook: Outlook, model: Filter, horizon: float, expected_defaults: float) -> Forecast:
     """A model's forecast for at least so many expected defaults. It is worked out once for all books like this one."""
-    size = 2 ** (math.ceil(2 * math.log2(max(expected_defaults, 1.0))) / 2)
+    size = rounded_up(expected_defaults, 1.0, 2)
     shared = _SHARED.setdefault(outlook, {})
     if (model, horizon, size) not in shared:
         shared[model, horizon, size] = model.forecast(horizon, size)
     return shared[model, horizon, size]
+
+
+def rounded_up(size: float, least: float, steps_an_octave: int = 1) -> float:
+    """The size, or `least` if that is more, raised to the next rung of a geometric ladder."""
+    return 2 ** (math.ceil(steps_an_octave * math.log2(max(size, least))) / steps_an_octave)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -56,6 +56,13 @@ class Distribution:
             return 0.0
         return float(self.survival[at - 1] - self.survival[at])
 
+    def probabilities(self) -> Floats:
+        """The probability of each of `losses`, with whatever lies between it and the one before."""
+        falling = np.concatenate(
+            [[1.0, self.survival[0]], np.sort(self.survival[1:])[::-1].clip(0.0, self.survival[0])]
+        )
+        return np.abs(falling[1:] - falling[:-1])
+
     def stop_loss(self, loss: float) -> float:
         """E[(L - loss)+]."""
         return self.excess + _area_beyond(self.losses, self.survival, self.continuous, float(loss))
@@ -107,7 +114,7 @@ def _first_within(survival: Floats, beyond: float) -> int:
 
 
 class LossLaw(Hashable, Protocol):
-    """One model's view of one book at one horizon. Arrays by name follow the book; any thread may ask for them."""
+    """One book at one horizon, under a model or a mixture. Arrays by name follow the book; any thread may ask."""
 
     @property
     def expected_loss(self) -> float: ...
@@ -122,6 +129,9 @@ class LossLaw(Hashable, Protocol):
 
     def distribution(self, level: float) -> Distribution:
         """The law, at its most accurate around the VaR of this level."""
+
+    def tail(self, level: float) -> "LossTail":
+        """VaR and ES at one of the settings' levels."""
 
     def default_probability(self) -> Floats:
         """Each name's chance of default over the whole horizon, whatever its maturities."""
@@ -167,13 +177,6 @@ class Mixture:
         for weight, part in parts[1:]:
             self.survival += weight * part.above(self.losses)
 
-    def probabilities(self) -> Floats:
-        """The probability of each of `losses`, with whatever lies between it and the one before."""
-        falling = np.concatenate(
-            [[1.0, self.survival[0]], np.sort(self.survival[1:])[::-1].clip(0.0, self.survival[0])]
-        )
-        return np.abs(falling[1:] - falling[:-1])
-
     def tail(self, level: float) -> LossTail:
         """VaR and ES at a confidence level."""
         beyond = 1 - level
@@ -188,3 +191,43 @@ class Mixture:
             share = 0.0
         beyond_var = sum(weight * part.stop_loss(var) for weight, part in self._parts)
         return LossTail(var, var + max(beyond_var, 0.0) / beyond, share)
+
+    def distribution(self) -> Distribution:
+        """The mixture as one law, which is exact at `losses`."""
+        excess = sum(weight * part.excess for weight, part in self._parts)
+        return Distribution(self.losses, self.survival, all(part.continuous for _, part in self._parts), excess)
+
+
+class MixedLaw:
+    """The `LossLaw` of several others, mixed by weights that sum to one."""
+
+    def __init__(self, laws: Sequence[tuple[float, LossLaw]]) -> None:
+        self._laws = laws
+        self.expected_loss = sum(weight * law.expected_loss for weight, law in laws)
+        self.can_gain = laws[0][1].can_gain
+
+    @property
+    def error(self) -> dict[str, float]:
+        worst: dict[str, float] = {}
+        for _, law in self._laws:
+            worst |= {source: max(value, worst.get(source, 0.0)) for source, value in law.error.items()}
+        return worst
+
+    def _mixture(self, level: float) -> Mixture:
+        return Mixture([(weight, law.distribution(level)) for weight, law in self._laws])
+
+    def distribution(self, level: float) -> Distribution:
+        return self._mixture(level).distribution()
+
+    def tail(self, level: float) -> LossTail:
+        return self._mixture(level).tail(level)
+
+    def default_probability(self) -> Floats:
+        return np.sum([weight * law.default_probability() for weight, law in self._laws], axis=0)
+
+    def expected_losses(self) -> Floats:
+        return np.sum([weight * law.expected_losses() for weight, law in self._laws], axis=0)
+
+    def tail_losses(self, tails: Mapping[float, LossTail]) -> dict[float, Floats]:
+        each = [(weight, law.tail_losses(tails)) for weight, law in self._laws]
+        return {level: np.sum([weight * parts[level] for weight, parts in each], axis=0) for level in tails}

@@ -5,7 +5,7 @@ from scipy import stats
 
 from filters.evidence import UNLISTED, Context, Day, ObservedDefault, Segment
 from filters.registry import filter_class
-from filters.tail import Resolution, Tail, WidenedModel
+from filters.tail import BookSize, Tail, WidenedModel
 from monitor.settings.default_models import SCALING, default_models
 
 CONTEXT = Context(0, (UNLISTED, Segment("energy")))
@@ -30,8 +30,8 @@ def model_of(variant, defaults=()):
     return model
 
 
-def widened(model, sudden_defaults=10.0, **options):
-    return WidenedModel(model, Tail(), Resolution(sudden_defaults, 0.999), **options)
+def widened(model, **options):
+    return WidenedModel(model, Tail(), 0.999, **options)
 
 
 @every_model
@@ -70,7 +70,8 @@ def test_a_books_count_has_the_tail_that_a_simulation_of_the_formula_gives(names
     share = 1 / (1 + base / tail.sudden_hazard)
     sudden, gradual = (surprise**power / np.mean(surprise**power) for power in (tail.sudden_power, tail.gradual_power))
     means = names * base * (share * sudden + (1 - share) * gradual)
-    wide = widened(model_of("gamma_frailty"), names * base * share, poisson=True).forecast(1.0, names * base)
+    size = BookSize(names * base * share, names * base * (1 - share))
+    wide = widened(model_of("gamma_frailty"), poisson=True).sized_forecast(1.0, size)
     nodes = names * wide.integrated_hazard(np.array([base]))[:, 0]
     for count in np.quantile(random.poisson(means), [0.9, 0.99, 0.998]):
         simulated = stats.poisson.sf(count, means).mean()
@@ -82,7 +83,7 @@ def test_a_books_count_has_the_tail_that_a_simulation_of_the_formula_gives(names
 def test_far_more_scenarios_change_no_tail_probability(variant, names, base):
     def tails(finer):
         sudden = finer * names * Tail().sudden_part(base)
-        wide = widened(model_of(variant), sudden).forecast(1.0, finer * names * base)
+        wide = widened(model_of(variant)).sized_forecast(1.0, BookSize(sudden, finer * names * base - sudden))
         chances = -np.expm1(-wide.integrated_hazard(np.array([base]))[:, 0])
         return stats.binom.sf(np.arange(600)[:, None], names, chances) @ wide.weights
 

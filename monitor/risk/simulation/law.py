@@ -159,6 +159,9 @@ class SimulatedLaw:
     def distribution(self, level: float) -> Distribution:
         return self._distribution
 
+    def tail(self, level: float) -> LossTail:
+        return self._distribution.tail(level)
+
     def tail_losses(self, tails: Mapping[float, LossTail]) -> dict[float, Floats]:
         return {level: self._losses_beyond(tail.var, tail.share) for level, tail in tails.items()}
 

@@ -4,9 +4,7 @@ Path k of n stands for the ranks from (k / n)^2 to ((k + 1) / n)^2, counted from
 much. So the paths are stratified, and 3% of them lie in the worst 0.1% of states.
 """
 
-import os
 from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Self, TypeVar
 
@@ -15,6 +13,7 @@ import numpy as np
 from filters.base import Filter
 from filters.forecast import Forecast
 from filters.numerics.arrays import Floats, Ints
+from filters.numerics.cores import core_count, on_cores
 from filters.paths import EventPaths, PathModel
 from monitor.risk.forecasts import SectorGammas
 
@@ -28,9 +27,7 @@ def in_chunks(work: Callable[[slice], Result], paths: int, threads: int | None) 
     The slices do not depend on the number of threads, so neither does any sum of the results.
     """
     chunks = [slice(first, first + PATHS_AT_ONCE) for first in range(0, paths, PATHS_AT_ONCE)]
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    with ThreadPoolExecutor(threads or cores, "simulator") as pool:
-        yield from pool.map(work, chunks)
+    return on_cores(work, chunks, threads or core_count())
 
 
 @dataclass(frozen=True, eq=False)

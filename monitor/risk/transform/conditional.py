@@ -16,13 +16,11 @@ from filters.numerics.arrays import Flags, Floats, Ints
 from monitor.risk.law import LossTail
 from monitor.risk.transform import beta, crossed, proxies
 from monitor.risk.transform.arguments import Severities
-from monitor.risk.transform.hazards import ScenarioHazards, scenario_hazards
+from monitor.risk.transform.hazards import ScenarioHazards, scenario_hazards, step_probabilities
 from monitor.risk.transform.layout import BookLayout
 from monitor.risk.transform.nominal import NominalHazards
 from monitor.risk.transform.pools import HAZARD_NODES, LAST_COEFFICIENT, panel_nodes
 from monitor.risk.transform.steps import cycle_odds
-
-NAMES_AT_ONCE = 2048
 
 
 class Caps(NamedTuple):
@@ -62,9 +60,8 @@ class ConditionalBook:
         self.concentration = self.layout.concentration
         self.odds = cycle_odds(self.forecast.cycle, 0.0 if steps.all_or_nothing else settings.lgd_cycle)
         self.cyclical = bool((self.odds != 1).any())
-        self._name_kinds = nominals.kinds(self.forecast)
         self._nominal = nominals.by_step(model)
-        self._kind = self._name_kinds[steps.name]
+        self._kind = nominals.kinds(self.forecast)[steps.name]
         self.histogram = self.layout.histogram((nominals.horizon, self.forecast.groups), self._nominal, self._kind)
         singles = self.layout.singles
         self._single_steps = singles[np.argsort(nominals.sector[steps.name[singles]], kind="stable")]
@@ -86,7 +83,10 @@ class ConditionalBook:
         self.cell_counts = self.histogram.counts.reshape(len(self.histogram.counts), nodes)
         self.class_defaults = self.class_weights @ self.node_probability.T
         opens = np.append(True, ~self.layout.steps.joined[self._single_steps])[:-1]
-        self._single_probability, self.single_survival = _step_probabilities(chance[:, nodes:].T, opens, self.poisson)
+        by_maturity = chance[:, nodes:].T
+        self._single_probability = step_probabilities(by_maturity, self.layout.steps.joined[self._single_steps])
+        openings = np.maximum.accumulate(np.arange(len(opens)) * opens)
+        self.single_survival = 1.0 if self.poisson else 1 - by_maturity[openings]
         if (void := self.layout.steps.void[self._single_steps]).any():  # A default that costs nothing is as none.
             self._single_probability[void] = 0.0
             own = np.add.reduceat(self._single_probability, np.flatnonzero(opens))
@@ -264,7 +264,7 @@ class ConditionalBook:
 
         losses = self.classes.followed_by(own, slice(None))
         figures = np.array([side * losses.expected, self._mean_squares(losses)])
-        exponent = np.log(np.maximum(self.weights * len(self.weights) / chance, 1.0))
+        exponent = self._exponents(chance)
         on_side = np.concatenate([by_cell[pools.class_cell], by_step]) > 0
         least = self._bound(singles, figures, largest, exponent)
         if self.can_gain:
@@ -272,6 +272,10 @@ class ConditionalBook:
         if not self.poisson:
             least = np.minimum(least, pools.names @ by_cell + by_step.sum(axis=0))
         return max(float((least * on_side.any(axis=0))[exponent > 0].max()), 0.0)
+
+    def _exponents(self, chance: float) -> Floats:
+        """By scenario, minus the log of its share of a chance; 0 for one that is less likely than its share."""
+        return np.log(np.maximum(self.weights * len(self.weights) / chance, 1.0))
 
     def _bound(self, singles: SingleSteps, figures: Floats, largest: Floats, exponent: Floats) -> Floats:
         """By scenario, a sum that is passed with a chance below exp(-exponent).
@@ -322,34 +326,6 @@ class ConditionalBook:
         singles = self.uncapped
         by_step[singles.steps] = (singles.probability * singles.losses.expected) @ self.weights
         return self.by_name(by_step, self._class_losses(self.weights), self.weights)
-
-    def default_probability(self) -> Floats:
-        """Each name's chance of default over the whole horizon."""
-        nominal = self.nominals.by_name
-        kind = self._name_kinds
-        probability = -np.expm1(-nominal)
-        unquoted = np.flatnonzero(~self.nominals.quoted)
-        for start in range(0, len(unquoted), NAMES_AT_ONCE):
-            names = unquoted[start : start + NAMES_AT_ONCE]
-            probability[names] = (
-                self.weights
-                @ scenario_hazards(
-                    self.forecast, self.nominals.gammas, nominal[names], kind[names], counted=False
-                ).chance
-            )
-        return probability
-
-
-def _step_probabilities(by_maturity: Floats, opens: Flags, poisson: bool) -> tuple[Floats, Floats | float]:
-    """The chance of default within each step, and that of no loss to its name.
-
-    `by_maturity` is the chance of default before each step's maturity, and `opens` marks each name's first step.
-    """
-    probability = np.array(by_maturity, order="C")
-    survival = 1.0 if poisson else 1 - probability[np.maximum.accumulate(np.arange(len(opens)) * opens)]
-    later = np.flatnonzero(~opens)
-    probability[later - 1] = np.maximum(probability[later - 1] - probability[later], 0.0)
-    return probability, survival
 
 
 def _bennett(variance: Floats, exponent: Floats) -> Floats:

@@ -7,7 +7,7 @@ they were.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 
 import numpy as np
@@ -87,7 +87,10 @@ class SmoothedGrid:
     def covering(cls, floor: float, ceiling: float, frequencies: int) -> "SmoothedGrid":
         """The grid for losses from `floor`, which is at most 0, to `ceiling`, which is at least 0."""
         period = (ceiling - floor) * 1.0001 * 4 / 3  # Not a round multiple, at which a name's factor could be 0.
-        return cls(period, frequencies, math.ceil(-floor / period * FEWEST_CELLS) / FEWEST_CELLS, not ceiling)
+        return cls(period, frequencies, 0.0, not ceiling).with_floor(floor)
+
+    def with_floor(self, floor: float) -> "SmoothedGrid":
+        return replace(self, gains=math.ceil(-floor / self.period * FEWEST_CELLS) / FEWEST_CELLS)
 
     @property
     def cells(self) -> int:
@@ -133,8 +136,13 @@ class SmoothedGrid:
         return coefficients
 
 
+@lru_cache(maxsize=64)
+def smoothing(frequencies: int) -> Floats:
+    """The window, by frequency."""
+    return np.exp(-18 * (np.arange(frequencies) / frequencies) ** 6)
+
+
 @lru_cache(maxsize=16)
 def _integrator(frequencies: int) -> Complexes:
     """The window over i k 2 pi, which turns a density's coefficients into those of its integral."""
-    k = np.arange(1, frequencies)
-    return np.append(0, np.exp(-18 * (k / frequencies) ** 6) / (2j * math.pi * k))
+    return np.append(0, smoothing(frequencies)[1:] / (2j * math.pi * np.arange(1, frequencies)))

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from filters.forecast import Forecast
-from filters.numerics.arrays import Floats, Ints
+from filters.numerics.arrays import Flags, Floats, Ints
 from filters.numerics.compiled import inner_kernel, kernel
 from filters.numerics.elementary import default_chance, exp, log1p
 from monitor.risk.forecasts import SectorGammas
@@ -55,6 +55,14 @@ def scenario_hazards(
         hazard[:, chosen] = forecast.integrated_hazard(base, group)
     hazard = np.minimum(hazard, LARGEST_COUNT)
     return ScenarioHazards(hazard, hazard if counted else -np.expm1(-hazard))
+
+
+def step_probabilities(by_maturity: Floats, joined: Flags) -> Floats:
+    """By step and scenario, the chance of default within the step, from that of default before its maturity."""
+    probability = np.array(by_maturity, order="C")
+    if len(earlier := joined.nonzero()[0]):
+        probability[earlier] = np.maximum(probability[earlier] - probability[earlier + 1], 0.0)
+    return probability
 
 
 def _table(forecast: Forecast) -> Floats:

@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from filters.numerics.arrays import Floats, Ints
+from filters.numerics.arrays import Flags, Floats, Ints
 from monitor.domain.times import parse_term
 from monitor.risk.transform import proxies
 from monitor.risk.transform.pools import Histogram, Pools
@@ -51,16 +51,38 @@ class BookLayout:
         if math.isinf(self.concentration) and not settings.lgd_cycle:
             self.size = self.size * self.mean
             self.mean = np.ones(len(steps))
-        plain = steps.plain(bool(settings.lgd_cycle))
-        is_proxy = proxies.choose(steps, self.size, ~plain & (not exact))
-        eligible = plain & (np.abs(self.size) <= largest_pooled) & (len(steps) > SMALL_BOOK)
-        self._small = small if small is not None else self._small_size(steps.base_hazard * _shortest(settings))
-        self.pools = Pools.of(self.size, self.mean, eligible | (is_proxy & (self.size != 0)), is_proxy, self._small)
-        self.proxied = np.flatnonzero(is_proxy)
-        single = ~is_proxy
-        single[self.pools.members] = False
-        self.singles = np.flatnonzero(single)
+        self._largest_pooled = largest_pooled
+        self._exact = exact
+        self._given_small = small
         self._histograms: dict[object, Histogram] = {}
+
+    @cached_property
+    def _small(self) -> float:
+        if self._given_small is not None:
+            return self._given_small
+        return self._small_size(self.steps.base_hazard * _shortest(self._settings))
+
+    @cached_property
+    def pools(self) -> Pools:
+        plain = self.steps.plain(bool(self._settings.lgd_cycle))
+        eligible = plain & (np.abs(self.size) <= self._largest_pooled) & (len(self.steps) > SMALL_BOOK)
+        is_proxy = self._is_proxy
+        return Pools.of(self.size, self.mean, eligible | (is_proxy & (self.size != 0)), is_proxy, self._small)
+
+    @cached_property
+    def _is_proxy(self) -> Flags:
+        irregular = ~self.steps.plain(bool(self._settings.lgd_cycle))
+        return proxies.choose(self.steps, self.size, irregular & (not self._exact))
+
+    @cached_property
+    def proxied(self) -> Ints:
+        return np.flatnonzero(self._is_proxy)
+
+    @cached_property
+    def singles(self) -> Ints:
+        single = ~self._is_proxy
+        single[self.pools.members] = False
+        return np.flatnonzero(single)
 
     def _small_size(self, nominal: Floats) -> float:
         return float(np.abs(self.size) @ np.minimum(nominal, 0.05)) * SMALL_SHARE

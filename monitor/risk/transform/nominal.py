@@ -14,14 +14,21 @@ from filters.base import Filter
 from filters.evidence import DAYS_PER_YEAR
 from filters.forecast import Forecast
 from filters.numerics.arrays import Floats, Ints
+from filters.tail import BookSize, WidenedModel
 from monitor.domain.books import Book
-from monitor.risk.forecasts import SectorGammas, shared_forecast
+from monitor.risk.forecasts import rounded_up, sector_gammas, shared_forecast
 from monitor.risk.inputs import Outlook
 from monitor.risk.margins import LARGEST_TARGET, effective_years, intensity_of
+from monitor.risk.transform.hazards import scenario_hazards
 from monitor.risk.transform.layout import BookLayout
 
+NAMES_AT_ONCE = 2048
 LARGE_BOOK = 2000
 """In a smaller one, multiplying every name in is quick enough if the cells prove too wide."""
+FEWEST_DEFAULTS = 0.25
+"""A book that expects fewer gets the scenarios of one that expects so many."""
+LOSS_SHARPNESS = 1.4
+"""LGD rises with the surprise too, so sectors blur the loss by a variance so many times less than the count's."""
 TAIL_LEVEL = 0.9
 """VaR at this level or above is set by scenarios well above the mean, unless the book can gain."""
 
@@ -35,7 +42,7 @@ class NominalHazards:
         self.layout = layout
         self.horizon = horizon
         steps = layout.steps
-        self.gammas = None if outlook.sectors is None else SectorGammas.of(outlook.sectors, horizon)
+        self.gammas = sector_gammas(outlook, horizon)
         self.sector = np.zeros_like(book.segment) if self.gammas is None else self.gammas.of_segment[book.segment]
         self.quoted = outlook.quoted[book.obligors]
         self.by_name = intensity_of(book.base_hazard, outlook.settings.default_law) * horizon
@@ -47,7 +54,7 @@ class NominalHazards:
         if len(maturing := steps.maturing[is_quoted]):
             self._by_step[maturing] = self._targets(steps.name[maturing], self._years(maturing))
         self._maturing = steps.maturing[~is_quoted]
-        if len(layout.pools.members) > LARGE_BOOK:
+        if len(steps) > LARGE_BOOK and len(layout.pools.members) > LARGE_BOOK:
             factor = max(
                 float(np.max(model.mean_factor(horizon)))
                 for name, model in outlook.filters.items()
@@ -60,12 +67,22 @@ class NominalHazards:
 
         Poisson noise blurs the root of the factor H by a variance of 1 / 4n; sectors' factors add H / 4 times theirs.
         """
+        if isinstance(model, WidenedModel):
+            return model.sized_forecast(self.horizon, self._size_under(model))
         if self.gammas is None:
             return model.forecast(self.horizon, self.expected_defaults)
         in_tail = min(self.outlook.settings.levels) >= TAIL_LEVEL and not self.layout.steps.can_gain
         factor = float(np.min(model.mean_factor(self.horizon))) * (2.0 if in_tail else 0.25)
         resolved = self.expected_defaults / (1 + self.expected_defaults * factor * self._blur)
         return shared_forecast(self.outlook, model, self.horizon, resolved)
+
+    def _size_under(self, model: WidenedModel) -> BookSize:
+        base = self.by_name
+        if self.quoted.any():
+            base = base / np.where(self.quoted, max(float(model.mean_factor(self.horizon)[0]), 1e-3), 1.0)
+        sudden = float(model.tail.sudden_part(base, self.horizon).sum())
+        blur = self._blur and 1 / rounded_up(LOSS_SHARPNESS / self._blur, 1.0, 2)
+        return BookSize(rounded_up(sudden, FEWEST_DEFAULTS), rounded_up(base.sum() - sudden, FEWEST_DEFAULTS), blur)
 
     @cached_property
     def _blur(self) -> float:
@@ -98,3 +115,14 @@ class NominalHazards:
         """Each name's kind under this forecast."""
         group = 0 if forecast.groups is None else np.array(forecast.groups, np.int64)[self.book.segment]
         return 2 * (self.sector * forecast.factors.shape[1] + group) + self.quoted
+
+    def default_probability(self, forecast: Forecast) -> Floats:
+        """Each name's chance of default over the whole horizon."""
+        kind = self.kinds(forecast)
+        probability = -np.expm1(-self.by_name)
+        unquoted = np.flatnonzero(~self.quoted)
+        for start in range(0, len(unquoted), NAMES_AT_ONCE):
+            names = unquoted[start : start + NAMES_AT_ONCE]
+            hazards = scenario_hazards(forecast, self.gammas, self.by_name[names], kind[names], counted=False)
+            probability[names] = forecast.weights @ hazards.chance
+        return probability

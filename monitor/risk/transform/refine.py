@@ -19,11 +19,21 @@ from monitor.risk.law import Distribution, LossTail, Mixture
 from monitor.risk.transform import beta
 from monitor.risk.transform.bands import Spectrum
 from monitor.risk.transform.conditional import Caps, ConditionalBook
+from monitor.risk.transform.errors import (
+    LGD_ERROR,
+    NEGLECTED,
+    POOLING_ERROR,
+    RULE_ERROR,
+    SLICE_ERROR,
+    TABLE_ROUNDING,
+    TOLERANCE,
+    WRAPPED,
+    sensitivity,
+)
 from monitor.risk.transform.grids import Complexes, Lattice, SmoothedGrid
 from monitor.risk.transform.sectors.book import SectorBook
 from monitor.risk.transform.sectors.spectrum import BAND, SectorSpectrum
 
-TOLERANCE = 5e-4
 SMALLEST_SCALE = 0.01
 """The published error of a VaR below this share of ES is relative to that share."""
 FEWEST_FREQUENCIES = 128
@@ -38,19 +48,6 @@ WIDEST_PHASE = 10.0
 WIDEST_SPIKY_PHASE = 5.0
 WIDEST_LATTICE_PHASE = 1.0
 """Smoothing leaves only the lowest third of the frequencies to matter, and a lattice is meant to be exact."""
-WRAPPED = 1e-5
-NEGLECTED = 1e-7
-"""Shares of the smallest tail probability asked for: what may lie beyond the period, and what a scenario may drop."""
-LGD_ERROR = 5e-5
-"""Allowed for the Beta tables, and again for each halving of a loss that is cut."""
-SLICE_ERROR = 1e-3
-"""Of the largest loss or gain on a crossed step: allowed for its slices, where that one name sets VaR."""
-TABLE_ROUNDING = 5e-10
-"""The probability that their single precision may misplace."""
-POOLING_ERROR = 1e-4
-"""Allowed for interpolating in size and LGD: more than it comes to against the same books with no name pooled."""
-SECTOR_ERROR = 2e-4
-"""Allowed for the rules of the sectors' factors, and for their series: more than it comes to against far finer ones."""
 
 
 class _Inversion(NamedTuple):
@@ -88,7 +85,6 @@ class TransformLaw:
         self._results = results
         self.expected_loss = model.expected_loss
         self.can_gain = model.can_gain
-        self.default_probability = model.default_probability
         self.expected_losses = model.expected_losses
 
     @cached_property
@@ -98,11 +94,6 @@ class TransformLaw:
     @cached_property
     def proxy_error(self) -> float:
         return max(map(self._model.proxy_error, self._tails)) if len(self._model.layout.proxied) else 0.0
-
-    def _scenario_error(self) -> float:
-        """A relative error r in tail probabilities moves VaR and ES by about r (ES - VaR)."""
-        residual = self._model.forecast.residual
-        return residual and residual * max((tail.es - tail.var) / (tail.size or 1.0) for tail in self._tails)
 
     def _hazard_error(self) -> float:
         """Relative to expected loss; or to ES where gains, which can cancel the first, may leave it the smaller."""
@@ -134,11 +125,18 @@ class TransformLaw:
             "lgd": (LGD_ERROR * (1 + halvings) + rounding) * math.isfinite(model.concentration) + self._slice_error(),
             "truncation": WRAPPED + NEGLECTED * len(model.weights),
             "pooling": self._hazard_error() + POOLING_ERROR * interpolated + self.proxy_error,
-            "scenarios": self._scenario_error() + SECTOR_ERROR * isinstance(model, SectorBook),
+            "scenarios": (model.forecast.residual + RULE_ERROR * isinstance(model, SectorBook))
+            * sensitivity(self._tails),
         }
 
     def distribution(self, level: float) -> Distribution:
         return self._results[level].distribution
+
+    def tail(self, level: float) -> LossTail:
+        return self.distribution(level).tail(level)
+
+    def default_probability(self) -> Floats:
+        return self._model.nominals.default_probability(self._model.forecast)
 
     def tail_losses(self, tails: Mapping[float, LossTail]) -> dict[float, Floats]:
         found: dict[float, Floats] = {}

@@ -156,24 +156,9 @@ def _resample(scratch: Scratch, tables: BetaTables, table: int, row: int, angle:
 
 
 @_inline
-def _tabulated(
-    scratch: Scratch, tables: BetaTables, table: int, angle: float, first: int, count: int, mean: float
-) -> None:
-    means = tables.means
-    rows = scratch.rows
-    filled = scratch.filled
-    state = scratch.state
-    gains = angle < 0
-    angle = abs(angle)
-    if abs(state[0] - angle) > 1e-12 * angle or state[1] != table:
-        state[0] = angle
-        state[1] = table
-        for row in range(len(filled)):
-            filled[row] = scratch.interpolated[2 * row // BLOCK] = 0
+def row_weights(means: Floats, mean: float) -> tuple[int, float, float, float, float]:
+    """The first of the four rows around a mean, in a table with rows at these `means`; and Lagrange's weights."""
     low = min(max(int(math.asin(math.sqrt(mean)) * (2 / math.pi) * (len(means) - 1)) - 1, 0), len(means) - 4)
-    for row in range(low, low + 4):
-        if filled[row] < count:
-            _resample(scratch, tables, table, row, angle, first, count)
     a = means[low]
     b = means[low + 1]
     c = means[low + 2]
@@ -182,6 +167,32 @@ def _tabulated(
     w1 = (mean - a) * (mean - c) * (mean - d) / ((b - a) * (b - c) * (b - d))
     w2 = (mean - a) * (mean - b) * (mean - d) / ((c - a) * (c - b) * (c - d))
     w3 = (mean - a) * (mean - b) * (mean - c) / ((d - a) * (d - b) * (d - c))
+    return low, w0, w1, w2, w3
+
+
+@_inline
+def fill_rows(scratch: Scratch, tables: BetaTables, table: int, angle: float, first: int, count: int, low: int) -> None:
+    """See that `scratch.rows` has four rows of a table from `low` on, at `count` multiples of a positive angle."""
+    filled = scratch.filled
+    state = scratch.state
+    if abs(state[0] - angle) > 1e-12 * angle or state[1] != table:
+        state[0] = angle
+        state[1] = table
+        for row in range(len(filled)):
+            filled[row] = scratch.interpolated[2 * row // BLOCK] = 0
+    for row in range(low, low + 4):
+        if filled[row] < count:
+            _resample(scratch, tables, table, row, angle, first, count)
+
+
+@_inline
+def _tabulated(
+    scratch: Scratch, tables: BetaTables, table: int, angle: float, first: int, count: int, mean: float
+) -> None:
+    rows = scratch.rows
+    gains = angle < 0
+    low, w0, w1, w2, w3 = row_weights(tables.means, mean)
+    fill_rows(scratch, tables, table, abs(angle), first, count, low)
     for part in range(2):
         sign = -1.0 if part and gains else 1.0
         out = scratch.value[part]

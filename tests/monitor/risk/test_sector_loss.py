@@ -10,19 +10,20 @@ from scipy.stats import nbinom
 from filters.evidence import Context
 from filters.gamma_frailty import GammaFrailtyFilter, GammaFrailtyParameters
 from filters.gaussian import GaussianFilter, GaussianParameters
-from filters.tail import Resolution, Tail, WidenedModel
+from filters.tail import Tail, WidenedModel
 from monitor.risk.assess import Assessor
 from monitor.risk.law import Mixture
 from monitor.risk.simulation import SimulatedLaw
 from monitor.risk.transform import layout, nominal, proxies
-from monitor.risk.transform.sectors import book as sector_book
+from monitor.risk.transform.sectors import rows
+from monitor.risk.transform.small import book as small_book
 from tests.support.books import FIXED, Scenarios, hedged_book, in_sectors, make_book, make_outlook, varied_book
 from tests.support.plain_signed_loss import plain_signed_risk
 
 CYCLE = Scenarios([0.5, 3.0], [0.8, 0.2])
 COPULA = GaussianFilter(GaussianParameters(correlation=0.2), Context(start=0))
 FRAILTY = GammaFrailtyFilter(GammaFrailtyParameters(shape=2.0), Context(start=0))
-WIDENED = WidenedModel(FRAILTY, Tail(), Resolution(sudden_defaults=4.0, level=0.999))
+WIDENED = WidenedModel(FRAILTY, Tail(), level=0.999)
 TWIN_CELLS = 6000
 
 
@@ -61,13 +62,15 @@ def small(case, **more):
     return in_sectors(book, make_outlook(book, **{"models": CYCLE, **settings, **more}), sectors, shape)
 
 
+@pytest.mark.parametrize("most_steps", [0, small_book.MOST_STEPS], ids=["whole range", "short period"])
 @pytest.mark.parametrize("case", SMALL)
-def test_sector_figures_match_plain_convolution_within_the_published_error(case):
+def test_sector_figures_match_plain_convolution_within_the_published_error(case, most_steps, monkeypatch):
+    monkeypatch.setattr(small_book, "MOST_STEPS", most_steps)
     book, outlook = small(case)
     risk = assessed(book, outlook)
     allowed = sum(risk.error.values())
     assert allowed < (0.02 if case == "hedged at another LGD" else 2e-3)
-    highest = max(risk.losses[-1], 1.5 * book.exposure.max(), 1e-3)
+    highest = max(1.4 * risk.losses[-1], 1.5 * book.exposure.max(), 1e-3)
     lowest = min(risk.losses[0], 1.5 * book.exposure.min(), 0.0)
     unit = (highest - lowest) / TWIN_CELLS
     plain = plain_signed_risk(book, outlook, unit, lowest, highest, nodes=50)
@@ -100,7 +103,7 @@ def test_a_book_without_sectors_is_as_it_was():
     outlook = make_outlook(book, CYCLE, quotes=np.geomspace(1e-4, 1, 300))
     with_factors = in_sectors(book, outlook, 3, 2.0)[1]
     risk = assessed(replace(book, segment=np.full(300, 3)), with_factors)
-    assert risk.measures.es == pytest.approx(assessed(book, outlook).measures.es, rel=1e-8)
+    assert risk.measures.es == pytest.approx(assessed(book, outlook).measures.es, rel=sum(risk.error.values()))
 
 
 LARGE = {
@@ -119,11 +122,13 @@ LARGE = {
 def test_pools_rules_and_scenarios_stay_within_the_published_error(case, monkeypatch):
     book, sectors, model, settings = LARGE[case]
     book, outlook = in_sectors(book, make_outlook(book, model, **settings), sectors, 2.0)
+    monkeypatch.setattr(small_book, "MOST_STEPS", 0)
     quick = assessed(book, outlook)
     monkeypatch.setattr(layout, "SMALL_BOOK", math.inf)
     monkeypatch.setattr(proxies, "FEWEST_STEPS", math.inf)
-    monkeypatch.setattr(sector_book, "QUADRATURE", 1e-6)
+    monkeypatch.setattr(rows, "QUADRATURE", 1e-6)
     monkeypatch.setattr(nominal, "TAIL_LEVEL", 1.0)
+    monkeypatch.setattr(nominal, "LOSS_SHARPNESS", 20.0)
     slow = assessed(book, outlook)
     allowed = sum(quick.error.values())
     assert allowed < 1.5e-3

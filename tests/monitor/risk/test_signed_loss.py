@@ -107,7 +107,7 @@ def test_a_few_shorts_risk_nothing_but_expect_a_gain():
     risk = assessed(make_book([-3, -5], 0.02, 0.5), Scenarios())
     assert [*risk.measures.var.values(), *risk.measures.es.values(), *risk.es_contributions(0.99)] == [0] * 6
     assert risk.measures.expected_loss == pytest.approx(-0.08)
-    assert risk.stop_loss(-100.0) == pytest.approx(100 - 0.08, abs=1e-3)
+    assert risk.distribution().stop_loss(-100.0) == pytest.approx(100 - 0.08, abs=1e-3)
 
 
 def test_the_var_of_many_like_shorts_is_a_gain_from_the_binomial_law():

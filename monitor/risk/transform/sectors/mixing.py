@@ -169,6 +169,16 @@ def mix(
     return total
 
 
+@kernel
+def rows_live(rows: FactorRows, live: Ints) -> Ints:
+    """By row, its scenario's count of `live` frequencies."""
+    counts = np.empty(len(rows.factor), np.int64)
+    for k in range(len(rows.first)):
+        for s in range(len(live)):
+            counts[rows.first[k, s] : rows.first[k, s + 1]] = live[s]
+    return counts
+
+
 @kernel(fastmath=True)
 def times_others(product: Floats, rows: FactorRows, row_live: Ints, live: Ints, weights: Floats) -> None:
     """Multiply each row by its weight, by its scenario's, and by the other sectors' mixtures. Clear its dead end."""

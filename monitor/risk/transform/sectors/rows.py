@@ -8,6 +8,7 @@ that error. So one of many like sectors needs about five nodes, and a sector tha
 
 import math
 from functools import lru_cache
+from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +21,11 @@ from filters.numerics.gamma_rule import SPACING, gamma_rule
 ORDERS = np.array([1, 2, 3, 4, 5, 6, 7, 8, 10, 12, 15, 19, 24, 30, 40, *(np.rint(60 * 1.5 ** np.arange(19)))], np.int64)
 LARGEST_GAUSS_RULE = 40
 MOST_PROBES = 32
+QUADRATURE = 1e-4
+"""The share of the smallest tail probability that one sector's rule may misplace in one scenario."""
+LOOSEST = 0.01
+SATURATION = 0.7
+"""A name with a chance p of default has a hazard of about p / (1 - this times p)."""
 LIGHTEST = 1e-4
 """A node is left out if its weight is below this share of its scenario's tolerance."""
 
@@ -50,19 +56,37 @@ class Terms(NamedTuple):
     """From one default."""
 
 
+@kernel(fastmath=True)
+def step_terms(first: Ints, chance: Floats, loss: Floats, poisson: bool) -> tuple[Ints, Floats, Floats, Floats]:
+    """The arrays of `Terms` for single steps that are sorted by sector, from their chances and mean losses."""
+    once = 0.0 if poisson else 1.0
+    sector = np.empty(len(chance), np.int64)
+    hazard = np.empty(chance.shape)
+    spread = np.empty(chance.shape)
+    for k in range(len(first) - 1):
+        for n in range(first[k], first[k + 1]):
+            sector[n] = k
+            for s in range(chance.shape[1]):
+                hazard[n, s] = chance[n, s] / (1 - SATURATION * once * chance[n, s])
+                spread[n, s] = chance[n, s] * (1 - once * chance[n, s])
+    return sector, hazard, spread, loss
+
+
+def rule_tolerance(weights: Floats, level: float) -> Floats:
+    """The `tolerance` of `choose_rows` for scenarios of these weights, up to a confidence level."""
+    return np.minimum(QUADRATURE * (1 - level) / np.maximum(weights, 1e-300), LOOSEST)
+
+
 def choose_rows(terms: Terms, shape: Floats, scale: Floats, tolerance: Floats) -> FactorRows:
     """Rows for sectors with these gamma laws, whose error in each scenario's probabilities is about its `tolerance`."""
     rungs = _rungs(*terms, shape, tolerance, int(tolerance.argmin()))
-    used, rule_of = np.unique(rungs + len(ORDERS) * np.arange(len(shape))[:, None], return_inverse=True)
+    keys = rungs + len(ORDERS) * np.arange(len(shape))[:, None]
+    used = np.bincount(keys.ravel()).nonzero()[0]
     shapes = shape.tolist()
     rules = [_rule(shapes[key // len(ORDERS)], key % len(ORDERS)) for key in used.tolist()]
-    starts = np.cumsum([0, *(rule.shape[1] for rule in rules)])
-    scales = np.where(shape > 0, scale, 1.0)
-    rule_of = rule_of.reshape(rungs.shape)
-    most = int(np.diff(starts)[rule_of].sum())
-    first, factor, weight = _laid_out(
-        rule_of, starts, np.concatenate(rules, axis=1), scales, tolerance * LIGHTEST, most
-    )
+    starts = np.array([0, *accumulate(rule.shape[1] for rule in rules)])
+    laws = (np.concatenate(rules, axis=1), np.where(shape > 0, scale, 1.0))
+    first, factor, weight = _laid_out(used.searchsorted(keys), starts, *laws, tolerance * LIGHTEST)
     local = first - first[:, :1]
     return FactorRows(first, factor, weight, local, int(local.max()))
 
@@ -101,10 +125,13 @@ def _christoffel_weights(nodes: Floats, diagonal: Floats, beside: Floats) -> Flo
 
 @kernel
 def _laid_out(
-    rule_of: Ints, starts: Ints, rules: Floats, scale: Floats, lightest: Floats, most: int
+    rule_of: Ints, starts: Ints, rules: Floats, scale: Floats, lightest: Floats
 ) -> tuple[Ints, Floats, Floats]:
-    """`first`, `factor` and `weight` of at most `most` rows, given the rule of each sector and scenario."""
+    """`first`, `factor` and `weight` of the rows, given the rule of each sector and scenario."""
     sectors, scenarios = rule_of.shape
+    most = 0
+    for rule in rule_of.flat:
+        most += starts[rule + 1] - starts[rule]
     first = np.empty((sectors, scenarios + 1), np.int64)
     factor = np.empty(most)
     weight = np.empty(most)
@@ -134,6 +161,7 @@ def _rungs(
     rungs = np.zeros((sectors, len(tolerance)), np.int64)
     highest, probes = _probes(hazard, loss, usual)
     damping = np.empty((sectors, len(tolerance)))
+    room = np.empty((3, len(tolerance)))
     for probe in range(probes):
         frequency = highest / (1 << probe)
         sums = np.zeros((4, sectors, len(tolerance)))
@@ -155,15 +183,10 @@ def _rungs(
                 x = sums[2, k, s] * scale
                 y = sums[3, k, s] * scale * (shape[k] > 0)
                 damping[k, s] = log1p(x * (2 + x) + y * y) / (2 * scale)
-        for s in range(len(tolerance)):
-            total = math.log(tolerance[s])
-            for k in range(sectors):
-                total += damping[k, s]
-            for k in range(sectors):
-                allowed = total - damping[k, s]
-                if shape[k] and allowed < 0:
-                    z = complex(sums[0, k, s], sums[1, k, s]) / shape[k]
-                    rungs[k, s] = _rung(z, shape[k], allowed, rungs[k, s])
+        total = np.log(tolerance) + damping.sum(axis=0)
+        for k in range(sectors):
+            if shape[k]:
+                _raise_rungs(rungs[k], sums[0, k], sums[1, k], shape[k], total, damping[k], room)
     for k in range(sectors):
         for s in range(len(tolerance)):
             rungs[k, s] = max(rungs[k, s], shape[k] > 0)
@@ -195,17 +218,36 @@ def _probes(hazard: Floats, loss: Floats, usual: int) -> tuple[float, int]:
 
 
 @inner_kernel(fastmath=True)
-def _rung(z: complex, shape: float, allowed: float, rung: int) -> int:
-    """The first place in `ORDERS`, from `rung` on, whose rule's error for exp(-z g) has a log below `allowed`."""
-    square = z.real * z.real + z.imag * z.imag
-    ratio = square / (square + 4 * (1 + z.real))
-    limit = exp(allowed + shape * log1p(z.real))
-    if limit >= 1 or ratio <= 0:
-        return rung
-    log_term = shape * log1p(-ratio)
-    term = exp(log_term)
+def _raise_rungs(
+    rungs: Ints, real: Floats, imaginary: Floats, shape: float, total: Floats, own: Floats, room: Floats
+) -> None:
+    """By scenario, see that the log of the rule's error for exp(-z g) is below `total` less `own`.
+
+    `real` and `imaginary` are the parts of z times the shape.
+    """
+    ratio = room[0]
+    limit = room[1]
+    first = room[2]
+    for s in range(len(rungs)):
+        square = (real[s] * real[s] + imaginary[s] * imaginary[s]) / (shape * shape)
+        ratio[s] = square / (square + 4 * (1 + real[s] / shape))
+    for s in range(len(rungs)):
+        limit[s] = exp(total[s] - own[s] + shape * log1p(real[s] / shape))
+    for s in range(len(rungs)):
+        first[s] = exp(shape * log1p(-ratio[s]))
+    for s in range(len(rungs)):
+        if limit[s] < 1 and ratio[s] > 0:
+            rungs[s] = _rung(ratio[s], shape, first[s], limit[s], rungs[s])
+
+
+@inner_kernel(fastmath=True)
+def _rung(ratio: float, shape: float, term: float, limit: float, rung: int) -> int:
+    """The first place in `ORDERS`, from `rung` on, that a negative binomial count reaches with at most `limit`.
+
+    `term` is the chance that the count is 0.
+    """
     left = 1.0
-    for n in range(LARGEST_GAUSS_RULE if log_term > -600 else 0):
+    for n in range(LARGEST_GAUSS_RULE if term > 1e-260 else 0):
         left -= term
         term *= ratio * (n + shape) / (n + 1)
         if n + 1 == ORDERS[rung]:

@@ -12,7 +12,7 @@ from filters.numerics.compiled import inner_kernel, kernel
 from monitor.risk.transform.arguments import Frequencies, Scratch, Severities, Span
 from monitor.risk.transform.beta import BetaTables
 from monitor.risk.transform.pools import HAZARD_NODES
-from monitor.risk.transform.sectors.book import fill_chances
+from monitor.risk.transform.sectors.chances import fill_chances
 from monitor.risk.transform.sectors.dots import add_dots
 from monitor.risk.transform.sectors.plan import MOST_POWERS, PooledNames, PooledPart, headroom, plan
 from monitor.risk.transform.sectors.rows import FactorRows

@@ -14,7 +14,8 @@ from monitor.risk.transform.conditional import SingleSteps
 from monitor.risk.transform.grids import Complexes
 from monitor.risk.transform.pools import HAZARD_NODES
 from monitor.risk.transform.sectors import mixing, series
-from monitor.risk.transform.sectors.book import RowChances, SectorBook
+from monitor.risk.transform.sectors.book import SectorBook
+from monitor.risk.transform.sectors.chances import RowChances
 from monitor.risk.transform.sectors.mixing import STENCIL, SectorSteps
 from monitor.risk.transform.sectors.plan import PooledNames, PooledPart
 
@@ -143,9 +144,7 @@ class _WorkedBand:
         self._between = mixing.interpolation(at.first, band.width, band.stride)
         self._part = _NO_PART
         if band.names is None:
-            self._row_live = mixing.live_counts(
-                rows, np.ones((len(rows.factor), 1), np.bool_), np.zeros(band.width, np.int64), at.live
-            )
+            self._row_live = mixing.rows_live(rows, at.live)
             refused = np.ones((len(model.cell_counts), len(model.histogram.keys), len(at.live)), np.bool_)
         else:
             self._u = self._class_transforms(band.tables)
