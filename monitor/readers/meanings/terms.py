@@ -20,7 +20,8 @@ _FLOATERS_DURATION = 0.3
 def with_sides(table: Table, exposures: Floats) -> Floats:
     """The exposures, signed by the column of sides if there is one. Marks the bad rows."""
     for at in () if table.has("side") else table.columns_like("^(?!.*(term|dur|matur|tenor|bucket))"):
-        if (texts := table.sample(at)) and all(map(_SIDE.fullmatch, texts)):
+        is_label = at in table.candidates("book", "sector", "name")
+        if not is_label and (texts := table.sample(at)) and all(map(_SIDE.fullmatch, texts)):
             table.keys[at] = "side"
     if (column := table.find("side")) is not None:
         suffix = " protection" * (table.keys[column] == "protection")

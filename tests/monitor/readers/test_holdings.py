@@ -35,6 +35,11 @@ def test_sides_under_other_headers_and_in_other_words(files, header, long, short
     assert files.portfolio(text, **RATED).exposure.tolist() == [5, -7]
 
 
+def test_books_that_are_called_long_and_short_sign_nothing(files):
+    portfolio = files.portfolio("book,name,exposure,pd\nlong,A,5,0.1\nshort,B,7,0.1\nshort,C,-2,0.1\n")
+    assert (list(portfolio.book), portfolio.exposure.tolist()) == (["long", "short", "short"], [5, 7, -2])
+
+
 def test_a_short_term_is_no_side_and_a_swap_that_was_bought_is_in_doubt(files):
     assert files.portfolio("Name,Term,Notional\nA,Short,5\n", **RATED).exposure.tolist() == [5]
     with refused("buy protection or sell protection"):
