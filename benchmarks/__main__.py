@@ -20,7 +20,7 @@ TOPICS = (
     "simulator",
     "kafka",
     "feeds",
-    "scale",
+    "memory",
 )
 
 

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from benchmarks.harness import Row, duration, median_seconds
+from benchmarks.harness import Row, duration, fresh_outlook, median_seconds
 from monitor.alerts.reviews import market_review
 from monitor.desk.attribution import explained_results
 from monitor.desk.explanation import Waterfall, explanation
@@ -53,7 +53,7 @@ def works(names: int) -> tuple[float, dict[str, Callable[[], object]]]:
     def view() -> BookView:
         return view_of(pipeline)
 
-    return median_seconds(lambda: assessor.assess(state.books["main"], state.outlook)), {
+    return median_seconds(lambda: assessor.assess(state.books["main"], fresh_outlook(state))), {
         "Explaining new quotes": explainer(*states[:2]),
         "Explaining a default among new quotes": explainer(*states[1:]),
         "The market's alert rules": lambda: list(market_review(state).judge({})),

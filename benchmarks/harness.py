@@ -6,8 +6,12 @@ import subprocess
 import sys
 import time
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
+
+from monitor.engine.state import MarketState
+from monitor.risk.inputs import Outlook
 
 HERE = Path(__file__).parent
 PEERS = HERE.parent / ".venv-peers"
@@ -31,6 +35,11 @@ def median_seconds(work: Callable[[], object], *, budget: float = 1.0, least: in
         work()
         times.append(time.perf_counter() - started)
     return statistics.median(times)
+
+
+def fresh_outlook(state: MarketState) -> Outlook:
+    """The state's outlook without the forecasts that earlier assessments have left in it."""
+    return replace(state).outlook
 
 
 def duration(seconds: float) -> str:

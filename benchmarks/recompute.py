@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from benchmarks.harness import Row, duration, median_seconds
+from benchmarks.harness import Row, duration, fresh_outlook, median_seconds
 from monitor.domain.portfolio import Row as Position
 from monitor.engine.replay import Replay
 from monitor.risk.assess import Assessor
@@ -34,7 +34,7 @@ def quoted_monitor(names: int) -> tuple[Replay, Callable[[], object]]:
         clock = f"{second // 3600:02}:{second // 60 % 60:02}:{second % 60:02}"
         quotes = [event("spread", 1, f"N{i}", clock, bp=spread[i] * rng.uniform(0.99, 1.01)) for i in chosen]
         assert not feed(replay, quotes)
-        return replay.assessed()
+        return replay.assessed().all_results()
 
     return replay, requote
 
@@ -61,9 +61,8 @@ def _recompute_row(replay: Replay, names: int) -> Row:
     state = replay.state()
     kept = Assessor()
     book = state.books["main"]
-    outlook = state.outlook
-    warm = median_seconds(lambda: kept.assess(book, outlook))
-    cold = median_seconds(lambda: Assessor().assess(book, outlook))
-    by_name = median_seconds(lambda: kept.assess(book, outlook)["1y"].es_contributions(0.99)) - warm
-    result = f"{duration(cold)} with nothing kept; {duration(by_name)} more for one set of contributions"
+    warm = median_seconds(lambda: kept.assess(book, fresh_outlook(state)))
+    cold = median_seconds(lambda: Assessor().assess(book, fresh_outlook(state)))
+    by_name = median_seconds(lambda: kept.assess(book, fresh_outlook(state))["1y"].es_contributions(0.99)) - warm
+    result = f"{duration(cold)} with nothing kept; {duration(by_name)} more for contributions at one horizon"
     return Row(f"Recompute, {names:,} names, two models, two horizons, two levels", duration(warm), "", result)

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
-from benchmarks.harness import Row, ask_peer, median_seconds, speed_row
+from benchmarks.harness import Row, ask_peer, fresh_outlook, median_seconds, speed_row
 from benchmarks.workloads import START, obligors
 from monitor.domain.books import Book
 from monitor.domain.portfolio import Portfolio
@@ -38,7 +38,7 @@ def rows() -> Iterator[Row]:
     state = Replay(Setup(settings, Portfolio.of(positions))).state()
     book = state.books["main"]
     outlook = state.outlook
-    ours = median_seconds(lambda: Assessor().assess(book, replace(outlook)))  # A new outlook shares no forecast.
+    ours = median_seconds(lambda: Assessor().assess(book, fresh_outlook(state)))
     work = f"Loss distribution, {NAMES:,} names in {SECTORS} sectors, both default models, nothing kept"
     theirs = ask_peer("creditriskengine_loss.py", {"names": names, "draws": DRAWS, "level": LEVEL})
     yield speed_row(work, ours, f"creditriskengine, {DRAWS:,} draws of its own model", theirs["seconds"], 200)

@@ -1,12 +1,12 @@
 """The path simulator on one core and on two, and how its cost follows defaults and not names."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 
 import numpy as np
 
-from benchmarks.harness import Row, duration, median_seconds
+from benchmarks.harness import Row, duration, fresh_outlook, median_seconds
 from monitor.domain.portfolio import Portfolio
 from monitor.domain.portfolio import Row as Position
 from monitor.engine.replay import Replay
@@ -19,8 +19,8 @@ SECTORS = 10
 LINKS = 100
 
 
-def _simulation(names: int, defaults_per_year: float) -> partial[SimulatedLaw]:
-    """A simulated book under the network model with links and Beta LGD, over one year."""
+def _simulation(names: int, defaults_per_year: float) -> Callable[[int], SimulatedLaw]:
+    """A simulated book under the network model with links and Beta LGD, over one year, on so many threads."""
     rng = np.random.default_rng(0)
     exposures = rng.lognormal(14, 1, names)
     pd = -math.expm1(-defaults_per_year / names)
@@ -28,7 +28,8 @@ def _simulation(names: int, defaults_per_year: float) -> partial[SimulatedLaw]:
     links = [{"source": f"N{k}", "target": f"N{k + 1}", "multiplier": 3.0} for k in range(LINKS)]
     settings = settings_from({"models": {"network": {}}, "links": links, "risk": {"paths": PATHS}})
     state = Replay(Setup(settings, Portfolio.of(book))).state()
-    return partial(SimulatedLaw, state.outlook.filters["network"], state.books["main"], state.outlook, 1.0)
+    model = state.outlook.filters["network"]
+    return lambda threads: SimulatedLaw(model, state.books["main"], fresh_outlook(state), 1.0, threads)
 
 
 def rows() -> Iterator[Row]:

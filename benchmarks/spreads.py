@@ -12,6 +12,7 @@ from monitor.domain.figures import figures_of
 from monitor.domain.results import BookResults
 from monitor.domain.times import DAY, to_date
 from monitor.engine.book_spreads import positions_of
+from monitor.engine.long_run import LongRunRisk
 from monitor.engine.spread_results import spread_results
 from monitor.risk.assess import Assessor
 from monitor.risk.spreads.valuation import Anchors, value_positions
@@ -99,7 +100,8 @@ def requote_row() -> Row:
         started = time.perf_counter()
         risk = assessor.assess(book, state.outlook)
         between = time.perf_counter()
-        figures_of(BookResults(book, state.today, 0.0, risk, spread_results(state, book)))
+        results = BookResults(book, state.today, 0.0, risk, LongRunRisk(state, book), spread_results(state, book))
+        figures_of(results, lambda measure: measure.risk == "spread")
         ours.append(time.perf_counter() - between)
         theirs.append(between - started)
     spread, default = (statistics.median(times[1:]) for times in (ours, theirs))

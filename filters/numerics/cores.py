@@ -2,7 +2,7 @@
 
 import os
 import threading
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
 
@@ -20,8 +20,10 @@ def core_count() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def on_cores(work: Callable[[Item], Result], items: Sequence[Item], most: int = MOST_MIXED_THREADS) -> Iterator[Result]:
-    """Yield the work's result for each item, in order, from up to `most` threads.
+def on_cores(
+    work: Callable[[Item], Result], items: Sequence[Item], most: int = MOST_MIXED_THREADS
+) -> Generator[Result, None, None]:
+    """Yield the work's result for each item, in order, from up to `most` threads. Closing it drops the rest.
 
     Work that is itself being shared out stays on its thread, since the other cores are taken.
 

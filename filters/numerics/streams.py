@@ -49,9 +49,16 @@ def normal(key: Key) -> float:
 
 @kernel
 def log_gamma(key: Key, shape: float) -> float:
-    """The log of a gamma variable, which for a small shape would itself underflow. Marsaglia and Tsang's method."""
-    boost = math.log(uniform(key, 0)) / shape if shape < 1 else 0.0
-    centre = (shape + 1 if shape < 1 else shape) - 1 / 3
+    """The log of a gamma variable, which for a small shape would itself underflow."""
+    if shape < 1:
+        return math.log(gamma(key, shape + 1)) + math.log(uniform(key, 0)) / shape
+    return math.log(gamma(key, shape))
+
+
+@kernel
+def gamma(key: Key, shape: float) -> float:
+    """Give the key's gamma draw, for a shape of at least 1, by Marsaglia and Tsang's method."""
+    centre = shape - 1 / 3
     width = 1 / math.sqrt(9 * centre)
     draw = 1
     while True:
@@ -61,7 +68,7 @@ def log_gamma(key: Key, shape: float) -> float:
             cube = root * root * root
             chance = uniform(key, draw + 1)
             if chance < 1 - 0.0331 * z**4 or math.log(chance) < z * z / 2 + centre * (1 - cube + math.log(cube)):
-                return math.log(centre * cube) + boost
+                return centre * cube
         draw += 2
 
 

@@ -11,7 +11,7 @@ from storage.records import NewSnapshot, Snapshot
 
 
 class BookRecorder:
-    """After `Fenced`, call `reload`. One thread at a time may use it, and another its `explainer`."""
+    """After `Fenced`, call `reload`. Any thread may `prepare`; one at a time may do the rest, and another explain."""
 
     def __init__(self, archive: Archive, receivers: Sequence[str] = ()) -> None:
         """Changes to limits' alerts are put in the outbox for `receivers`."""

@@ -1,5 +1,8 @@
 """Recording a history without the live monitor, as `replay --db` does."""
 
+from functools import partial
+
+from filters.numerics.cores import on_cores
 from monitor.archive.archive import Archive, Committed
 from monitor.ingest.batch import Batch, RejectedRecord
 from monitor.recorder.books import BookRecorder
@@ -46,7 +49,7 @@ class HistoryRecorder:
             for book in committed.state.books
             if book not in last or last[book].checkpoint_id < committed.checkpoint
         ]
-        self._books.publish(committed, [self._books.prepare(committed, book) for book in behind])
+        self._books.publish(committed, on_cores(partial(self._books.prepare, committed), behind))
         for book in committed.state.books:
             while self._books.explainer.explain_next(book):
                 pass

@@ -4,9 +4,11 @@ import logging
 import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
 from datetime import UTC, datetime
 from functools import partial
 
+from filters.numerics.cores import on_cores
 from monitor.archive.archive import Committed
 from monitor.engine.counted_defaults import CountedDefault
 from monitor.recorder.books import BookRecorder
@@ -21,7 +23,7 @@ GROUP_SECONDS = 0.1
 
 
 class RiskStep:
-    """Assesses the owned books on one thread. It skips to the newest checkpoint, but never past a milestone."""
+    """Assesses the owned books. It skips to the newest checkpoint, but never past a milestone."""
 
     def __init__(self, worker: Worker) -> None:
         self._worker = worker
@@ -153,10 +155,11 @@ class RiskStep:
         """Publishes as many of the books as can be assessed in `GROUP_SECONDS`, and returns the rest."""
         deadline = time.monotonic() + GROUP_SECONDS
         snapshots = []
-        for book in books:
-            snapshots.append(self._prepare(committed, book))
-            if time.monotonic() > deadline:
-                break
+        with closing(on_cores(partial(self._prepare, committed), books)) as prepared:
+            for snapshot in prepared:
+                snapshots.append(snapshot)
+                if time.monotonic() > deadline:
+                    break
         self._recorder.publish(committed, filter(None, snapshots))
         self._attempted |= dict.fromkeys(books[: len(snapshots)], committed.checkpoint)
         return books[len(snapshots) :]
@@ -177,8 +180,7 @@ class RiskStep:
         except Exception as error:
             if book not in self._faults:
                 log.exception("a book cannot be assessed", extra={"book": book, "checkpoint": committed.checkpoint})
-            self._faults = self._faults | {book: str(error) or type(error).__name__}
+            self._faults[book] = str(error) or type(error).__name__
             return None
-        if book in self._faults:
-            self._faults = {other: cause for other, cause in self._faults.items() if other != book}
+        self._faults.pop(book, None)
         return snapshot

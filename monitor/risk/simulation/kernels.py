@@ -14,8 +14,8 @@ from typing import NamedTuple
 import numpy as np
 
 from filters.numerics.arrays import Flags, Floats, Ints
-from filters.numerics.compiled import kernel
-from filters.numerics.streams import Key, branch, exponential, log_gamma, poisson, uniform
+from filters.numerics.compiled import inner_kernel, kernel
+from filters.numerics.streams import Key, branch, exponential, gamma, log_gamma, poisson, uniform
 from monitor.risk.transform.crossed import SLICES, table_place
 
 MOST_REPEATS = 32
@@ -24,7 +24,7 @@ ARRIVALS_AT_ONCE = 128
 WHOLE = 2**62
 """A probability of one, in the integers that a tree compares its draws with."""
 
-_inner = kernel(_nrt=False)  # These allocate nothing, and counting references to their many arrays would be slow.
+_inner = inner_kernel(forceinline=True)  # Passing their many arrays would take as long as their work.
 
 
 class NameArrays(NamedTuple):
@@ -444,6 +444,9 @@ def _severity(step: int, odds: float, steps: StepArrays) -> tuple[float, float]:
     """The size and Beta mean of the loss on a step, as `LossSteps.severities` gives them."""
     if step < 0:
         return 0.0, 1.0
+    if steps.end_row[step] == steps.first_row[step] + 1:
+        lost = steps.lgd[steps.first_row[step]]
+        return steps.exposure[steps.first_row[step]], lost * odds / (1 - lost + lost * odds)
     total = deviation = 0.0
     for held in range(steps.first_row[step], steps.end_row[step]):
         lost = steps.lgd[held]
@@ -459,5 +462,8 @@ def _beta(key: Key, mean: float, concentration: float) -> float:
     """A Beta draw with this mean and this sum of its two parameters."""
     if mean >= 1 or concentration > 1e12:
         return mean
+    if concentration * min(mean, 1 - mean) >= 1:  # Then neither draw can underflow, and logs are slow.
+        lost = gamma(branch(key, 0), concentration * mean)
+        return lost / (lost + gamma(branch(key, 1), concentration * (1 - mean)))
     kept = log_gamma(branch(key, 1), concentration * (1 - mean))
     return 1 / (1 + math.exp(kept - log_gamma(branch(key, 0), concentration * mean)))

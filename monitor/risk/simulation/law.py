@@ -57,7 +57,7 @@ class SimulatedLaw:
 
         forecast = nominals.forecast(model)
         paths = settings.paths or path_count(max(nominals.expected_defaults, forecast.factors.shape[1]))
-        self._scenarios = PathScenarios.of(model, forecast, nominals.gammas, paths, outlook.seed, threads)
+        self._scenarios = PathScenarios.of(model, forecast, nominals.gammas, paths, outlook, threads)
 
         self._forecast = marginal_forecast(forecast, outlook.sectors)
         self._group = nominals.kinds(forecast) // 2

@@ -7,6 +7,7 @@ much. So the paths are stratified, and 3% of them lie in the worst 0.1% of state
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Self, TypeVar
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -16,9 +17,13 @@ from filters.numerics.arrays import Floats, Ints
 from filters.numerics.cores import core_count, on_cores
 from filters.paths import EventPaths, PathModel
 from monitor.risk.forecasts import SectorGammas
+from monitor.risk.inputs import Outlook
 
 PATHS_AT_ONCE = 2048
 Result = TypeVar("Result")
+
+_UNIVERSES: WeakKeyDictionary[Outlook, dict[tuple[Filter, float, int], EventPaths]] = WeakKeyDictionary()
+"""By model, horizon and number of paths. They do not depend on the book."""
 
 
 def in_chunks(work: Callable[[slice], Result], paths: int, threads: int | None) -> Iterator[Result]:
@@ -45,9 +50,16 @@ class PathScenarios:
 
     @classmethod
     def of(
-        cls, model: Filter, forecast: Forecast, gammas: SectorGammas | None, paths: int, seed: int, threads: int | None
+        cls,
+        model: Filter,
+        forecast: Forecast,
+        gammas: SectorGammas | None,
+        paths: int,
+        outlook: Outlook,
+        threads: int | None,
     ) -> Self:
         """Stratify so many paths over the forecast's scenarios, or simulate a universe for each if the model can."""
+        seed = outlook.seed
         edges = np.linspace(0.0, 1.0, paths + 1) ** 2
         weights = np.diff(edges)
         ranks = (edges[:-1] + edges[1:]) / 2
@@ -57,10 +69,13 @@ class PathScenarios:
             worst_first = np.argsort(-severity, kind="stable")
             rows = worst_first[np.searchsorted(np.cumsum(forecast.weights[worst_first])[:-1], ranks)]
             return cls(forecast, gammas, weights, rows, None, seed, threads)
-        source = model.event_paths(forecast.horizon, seed)
-        parts = list(in_chunks(lambda chunk: source(chunk.start, ranks[chunk]), paths, threads))
-        counts, factors, cycle = (np.concatenate([part[field] for part in parts]) for field in range(3))
-        events = EventPaths(counts, factors, cycle, parts[0].sizes)
+        shared = _UNIVERSES.setdefault(outlook, {})
+        if (key := (model, forecast.horizon, paths)) not in shared:
+            source = model.event_paths(forecast.horizon, seed)
+            parts = list(in_chunks(lambda chunk: source(chunk.start, ranks[chunk]), paths, threads))
+            counts, factors, cycle = (np.concatenate([part[field] for part in parts]) for field in range(3))
+            shared[key] = EventPaths(counts, factors, cycle, parts[0].sizes)
+        events = shared[key]
         return cls(forecast, gammas, weights, np.arange(paths), events, seed, threads)
 
     @property

@@ -1,27 +1,18 @@
-"""Memory at 100,000 names, and many books on one core and on two."""
+"""A worker's memory at 100,000 names."""
 
 import json
 import tempfile
-import time
 from collections.abc import Iterator
-from concurrent.futures import ProcessPoolExecutor
-from multiprocessing import get_context
 from pathlib import Path
 
 import numpy as np
 import psutil
 
-from benchmarks.harness import Row, duration, median_seconds
-from monitor.domain.portfolio import Row as Position
-from monitor.risk.assess import Assessor
-from tests.support.monitors import event, fed
+from benchmarks.harness import Row
+from tests.support.monitors import event
 from tests.support.workers import Site
 
 NAMES = 100_000
-BOOKS = 100
-NAMES_A_BOOK = 1_000
-
-_books: list = []
 
 
 def memory_row() -> Row:
@@ -49,36 +40,5 @@ def memory_row() -> Row:
     return Row(work, f"{peak / 1e6:,.0f} MB", "", "", "600 MB", peak <= 600e6)
 
 
-def _load_books() -> None:
-    random = np.random.default_rng(0)
-    rows = [
-        Position(f"N{name}", random.lognormal(14, 1), 0.002 * (1 + name % 20), 0.6, f"B{book}")
-        for book in range(BOOKS)
-        for name in random.choice(10 * NAMES_A_BOOK, NAMES_A_BOOK, replace=False).tolist()
-    ]
-    state = fed([], rows, models=None, risk=None).state()
-    _books[:] = [(Assessor(), book, state.outlook) for book in state.books.values()]
-    _assess(slice(None))
-
-
-def _assess(share: slice) -> None:
-    for assessor, book, outlook in _books[share]:
-        assessor.assess(book, outlook)
-
-
-def books_row() -> Row:
-    """Books are shared between processes, as they are between workers."""
-    seconds = []
-    for cores in (1, 2):
-        with ProcessPoolExecutor(cores, get_context("spawn"), _load_books) as pool:
-            list(pool.map(time.sleep, [1] * cores))
-            shares = [slice(first, None, cores) for first in range(cores)]
-            seconds.append(median_seconds(lambda pool=pool, shares=shares: list(pool.map(_assess, shares))))
-    one, two = seconds
-    work = f"{BOOKS} books of {NAMES_A_BOOK:,} names, two cores"
-    return Row(work, duration(two), f"one core: {duration(one)}", f"{one / two:.2f} times faster")
-
-
 def rows() -> Iterator[Row]:
     yield memory_row()
-    yield books_row()
