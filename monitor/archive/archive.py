@@ -117,6 +117,12 @@ class Archive:
             self._recent[market] = [*[one for one in older if one.milestone][-RECENT_MILESTONES:], newest]
         return committed
 
+    def forget_before(self, committed: Committed) -> None:
+        """Frees the market's earlier milestones, once risk has got this far."""
+        with self._remembering:
+            *older, newest = self._recent[market := committed.state.market] or [committed]
+            self._recent[market] = [*(one for one in older if one.checkpoint >= committed.checkpoint), newest]
+
     @property
     def _versions(self) -> tuple[str, str]:
         return self.configuration.settings_version, self.configuration.portfolio_version

@@ -115,7 +115,10 @@ def _tail_cells(risk: Document) -> dict[str, str]:
 def _names_table(book: Document) -> Table:
     horizon = _main_horizon(book)
     level = next(iter(book["horizons"][horizon]["es"]))
-    ranked = sorted(book["names"].items(), key=lambda entry: -entry[1]["es_contribution"][horizon][level])
+    ranked = sorted(
+        book["names"].items(),
+        key=lambda entry: (-entry[1]["es_contribution"][horizon][level], -abs(entry[1]["exposure"])),
+    )
     rows = (
         [
             name,

@@ -16,7 +16,8 @@ from monitor.domain.figures import level_key
 from monitor.domain.instruments import INSTRUMENTS, LOAN
 from monitor.domain.times import format_instant, format_term, parse_term, to_date
 from monitor.engine.assessment import AssessedState
-from monitor.engine.report import SpreadSource, Timestamp
+from monitor.engine.name_reports import SpreadSource
+from monitor.engine.report import Timestamp
 from monitor.engine.state import MarketState
 
 Sort = Literal[

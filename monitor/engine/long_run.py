@@ -23,7 +23,7 @@ from monitor.domain.books import Book
 from monitor.domain.results import BookRisk
 from monitor.domain.times import DAY, parse_term
 from monitor.engine.state import MarketState, with_tail
-from monitor.risk.assess import Assessor
+from monitor.risk.assess import Assessor, summing_to
 from monitor.risk.irb import irb_capital
 from monitor.risk.simulation import needs_paths
 from monitor.settings.setup import Setup
@@ -31,13 +31,14 @@ from monitor.settings.setup import Setup
 LONG_RUN_YEARS = 1000.0
 USUAL_UNIVERSE = 64.0
 """In defaults a year. A model that follows the universe's size takes this one, so that no other book moves a figure."""
+MOST_NAMES_KEPT = 20_000
 VERSIONS_KEPT = 4
 """Of each book: enough for a snapshot, the one before it and some what-ifs."""
 
 
 @dataclass
 class _KeptFigures:
-    """By horizon and level, as far as they have been asked for."""
+    """By horizon and level. Each is empty until it is asked for."""
 
     var: dict[str, dict[float, float]] = field(default_factory=dict)
     contributions: dict[tuple[str, float], Floats] = field(default_factory=dict)
@@ -82,20 +83,18 @@ class LongRunRisk:
     @property
     def var(self) -> dict[str, dict[float, float]]:
         if not self._kept.var:
-            self._kept.var = {horizon: risk.measures.var for horizon, risk in self._risk.items()}
+            self._kept.var = {horizon: risk.measures.var for horizon, risk in self._risk().items()}
         return self._kept.var
 
     def contributions(self, horizon: str, level: float) -> Floats:
-        known = self._kept.contributions
-        if (horizon, level) not in known:
-            var = self.var[horizon][level]
-            parts = self._risk[horizon].es_contributions(level)
-            gross = np.abs(parts).sum()
-            # By size, so that hedges which bring ES near 0 do not blow the shares up.
-            known[horizon, level] = (
-                parts + np.abs(parts) * ((var - parts.sum()) / gross) if var and gross else 0 * parts
-            )
-        return known[horizon, level]
+        if not self._kept.contributions:
+            self._kept.contributions = {
+                (term, own): _shares_of(var, risk.es_contributions(own))
+                for term, risk in self._risk().items()
+                for own, var in risk.measures.var.items()
+            }
+            self._assessed = None
+        return self._kept.contributions[horizon, level]
 
     @cached_property
     def _pd(self) -> Floats:
@@ -103,11 +102,11 @@ class LongRunRisk:
         holdings = self._state.holdings
         return holdings.fold.state.obligors["pd"][holdings.numbering.sources[self._book.obligors]]
 
-    @property
     def _risk(self) -> BookRisk:
-        """No `cached_property`, which in Python 3.11 would let only one book at a time be assessed."""
-        self._assessed = self._assessed or self._assess()
-        return self._assessed
+        """Kept for the contributions, unless the book is so large that memory matters more."""
+        risk = self._assessed or self._assess()
+        self._assessed = risk if len(self._book.obligors) <= MOST_NAMES_KEPT else None
+        return risk
 
     def _assess(self) -> BookRisk:
         book = replace(self._book, base_hazard=-np.log1p(-self._pd))
@@ -170,6 +169,11 @@ class LongRunRisk:
         for array in arrays:
             digest.update(array.tobytes())
         return digest.digest()
+
+
+def _shares_of(var: float, parts: Floats) -> Floats:
+    """VaR, shared like these parts of ES."""
+    return summing_to(parts, var) if var else 0 * parts
 
 
 def long_run_ensemble(setup: Setup, market: str, segments: tuple[Segment, ...], universe: Floats) -> Ensemble:

@@ -275,7 +275,9 @@ class QuoteBook:
             self._first = np.pad(self._first, (0, new), constant_values=-1)
             self._touched = np.pad(self._touched, (0, new))
         if self._size + quotes > len(self._series):
-            self._series = np.concatenate([self._series, np.zeros(quotes + self._size // 2, SERIES)])
+            room = np.zeros(self._size * 3 // 2 + quotes, SERIES)  # What is never written to takes no memory.
+            room[: self._size].view(np.uint8)[:] = self._series[: self._size].view(np.uint8)
+            self._series = room
 
     def _add_sums(self, changes: Ints) -> None:
         sums = dict(self._sums)

@@ -1,7 +1,6 @@
 """The report: one JSON document for a market."""
 
-import math
-from collections.abc import Callable, Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Mapping
 from typing import Annotated, Any, Generic, Literal, NotRequired, TypedDict, TypeVar, cast, get_args
 
 import numpy as np
@@ -18,8 +17,9 @@ from monitor.domain.figures import (
     level_key,
     nested,
 )
-from monitor.domain.results import BookResults, HorizonRisk, SpreadResults
+from monitor.domain.results import BookResults, HorizonRisk
 from monitor.domain.times import DAY, format_instant
+from monitor.engine.name_reports import NameReport, SpreadSource, encoded_name_reports, name_reports
 from monitor.engine.notices import NoticeKind
 from monitor.engine.state import MarketState
 
@@ -78,7 +78,6 @@ class HorizonReport(HorizonFigures):
 
 
 Zone = Literal["green", "yellow", "red"]
-SpreadSource = Literal["quoted", "proxied", "unvalued"]
 Value = TypeVar("Value")
 
 
@@ -109,31 +108,6 @@ class SpreadRiskReport(TypedDict):
     coverage: dict[SpreadSource, float]
     horizons: dict[str, SpreadTailReport[float]]
     backtest: VarBacktestReport
-
-
-class NameSpreadReport(TypedDict, total=False):
-    """Only in a book that has spread risk. `spread_bp` is the five-year spread that the name is valued on."""
-
-    value: float
-    pnl: float
-    pnl_by_cause: dict[str, float]
-    cs01: float
-    jump_to_default: float
-    contagion_loss: float
-    spread_bp: float | None
-    spread_source: SpreadSource
-    spread_es_contribution: dict[str, dict[str, float]]
-
-
-class NameReport(NameSpreadReport):
-    exposure: float
-    hazard: float
-    implied_hazard: float | None
-    pd: dict[str, float]
-    es_contribution: dict[str, dict[str, float]]
-    ttc_var_contribution: dict[str, dict[str, float]]
-    irb_capital: float
-    curve_error: NotRequired[str]
 
 
 @with_measures(lambda measure: float if isinstance(measure, BookMeasure) else None)
@@ -203,12 +177,18 @@ def market_report(state: MarketState, results: Mapping[str, BookResults], names:
     return dict(build_report(state, results, names))
 
 
-def build_report(state: MarketState, results: Mapping[str, BookResults], names: bool = True) -> Report:
-    """The report on a state, with the books of `results`. Without `names`, the books do not list their names."""
+def build_report(
+    state: MarketState, results: Mapping[str, BookResults], names: bool = True, *, for_json: bool = False
+) -> Report:
+    """The report on a state, with the books of `results`. Without `names`, the books do not list their names.
+
+    With `for_json` the names are JSON already, which saves memory, and only msgspec can write the report.
+    """
+    listed = encoded_name_reports if for_json else name_reports
 
     def entry(book: str) -> BookReport:
         figures = book_figures(state, results[book])
-        return cast(BookReport, {**figures, "names": _names(state, results[book])} if names else figures)
+        return cast(BookReport, {**figures, "names": listed(state, results[book])} if names else figures)
 
     books = [book for book in state.books if book in results]
     return {**market_summary(state), "books": dict(zip(books, on_cores(entry, books), strict=True))}
@@ -275,73 +255,3 @@ def _worst_models(risk: HorizonRisk, weights: Mapping[str, float]) -> dict[str, 
         model = max(rivals, key=lambda model: risk.by_model[model].var[level])
         worst[level_key(level)] = {"model": model, "var": float(risk.by_model[model].var[level])}
     return worst
-
-
-def _names(state: MarketState, results: BookResults) -> dict[str, NameReport]:
-    risk = results.horizons
-    obligors = results.book.obligors
-    curves = state.curves
-    labels = state.holdings.names
-    pds = {horizon: figures.default_probability().tolist() for horizon, figures in risk.items()}
-    es = _contributions(MEASURES["es"], results)
-    ttc_var = _contributions(MEASURES["ttc_var"], results)
-    capital = results.long_run.irb_capital.tolist()
-    columns = (results.exposures, state.hazard[obligors], curves.implied_hazard[obligors], curves.quoted[obligors])
-    rows = zip(obligors.tolist(), *(column.tolist() for column in columns), strict=True)
-    names: dict[str, NameReport] = {
-        labels[obligor]: {
-            "exposure": exposure,
-            "hazard": hazard,
-            "implied_hazard": implied if quoted else None,
-            "pd": {horizon: values[place] for horizon, values in pds.items()},
-            "es_contribution": es[place],
-            "ttc_var_contribution": ttc_var[place],
-            "irb_capital": capital[place],
-        }
-        for place, (obligor, exposure, hazard, implied, quoted) in enumerate(rows)
-    }
-    if results.spreads is not None:
-        for entry, more in zip(names.values(), _name_spreads(results.spreads), strict=True):
-            entry.update(more)  # type: ignore[typeddict-item]
-    if faults := state.facts.quotes.faults():
-        for obligor in obligors[np.isin(state.quote_number[obligors], list(faults))]:
-            names[labels[obligor]]["curve_error"] = faults[state.quote_number[obligor]]
-    return names
-
-
-def _contributions(measure: Measure, results: BookResults) -> list[dict[str, dict[str, float]]]:
-    """For each name of the book: its part of the measure, by horizon and level."""
-    assert measure.by_name is not None
-    parts = {
-        horizon: {level_key(level): measure.by_name(results, horizon, level).tolist() for level in risk.measures.es}
-        for horizon, risk in results.horizons.items()
-    }
-    return [
-        {horizon: {level: values[place] for level, values in by_level.items()} for horizon, by_level in parts.items()}
-        for place in range(len(results.book.obligors))
-    ]
-
-
-def _name_spreads(spreads: SpreadResults) -> Iterator[NameSpreadReport]:
-    shares = {
-        horizon: {level_key(level): risk.es_contributions(level).tolist() for level in risk.es}
-        for horizon, risk in spreads.horizons.items()
-    }
-    names = spreads.names
-    columns = (names.value, names.cs01, names.jump_to_default, names.contagion, names.five_year_bp, names.source)
-    rows = zip(*(column.tolist() for column in columns), np.transpose(spreads.pnl).tolist(), strict=True)
-    for place, (value, cs01, jump, contagion, bp, source, pnl) in enumerate(rows):
-        yield {
-            "value": value,
-            "pnl": sum(pnl),
-            "pnl_by_cause": dict(zip(spreads.pnl._fields, pnl, strict=True)),
-            "cs01": cs01,
-            "jump_to_default": jump,
-            "contagion_loss": contagion,
-            "spread_bp": None if math.isnan(bp) else bp,
-            "spread_source": source,
-            "spread_es_contribution": {
-                horizon: {level: values[place] for level, values in by_level.items()}
-                for horizon, by_level in shares.items()
-            },
-        }

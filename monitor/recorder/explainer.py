@@ -50,6 +50,14 @@ class Explainer:
             while len(states) > STATES_KEPT:
                 del states[next(iter(states))]
 
+    def rest(self) -> None:
+        """Frees the states between snapshots, and all but each market's newest. Call it when nothing waits."""
+        self._waterfall = None
+        with self._states_lock:
+            for states in self._states.values():
+                for number in list(states)[:-1]:
+                    del states[number]
+
     def hold(self, seconds: float) -> None:
         """Pauses explanations for `seconds` from now, so that they do not slow the figures after a default."""
         self._held_until = time.monotonic() + seconds

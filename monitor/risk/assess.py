@@ -128,8 +128,8 @@ def _measures(law: LossLaw, tails: Mapping[float, LossTail], largest_loss: float
     )
 
 
-def _summing_to(parts: Floats, total: float) -> Floats:
-    """The parts, with what their sum lacks of `total` shared out among them by size."""
+def summing_to(parts: Floats, total: float) -> Floats:
+    """The parts, with what their sum lacks of `total` shared out by size: scaling would blow hedged ones up."""
     gross = np.abs(parts).sum()
     return parts + np.abs(parts) * ((total - parts.sum()) / gross) if gross else parts
 
@@ -157,8 +157,10 @@ def _horizon_risk(
     def es_contributions() -> dict[float, Floats]:
         """All levels take hardly longer than one."""
         parts = {level: np.maximum(own, least) for level, own in (mixed.tail_losses(proper) if proper else {}).items()}
-        parts |= {level: expected_losses() * (not mixed.can_gain) for level in levels if level not in parts}
-        return {level: _summing_to(parts[level] / (1 - level), measures.es[level]) for level in levels}
+        parts |= {
+            level: np.maximum(expected_losses(), 0.0) * (not mixed.can_gain) for level in levels if level not in parts
+        }
+        return {level: summing_to(parts[level] / (1 - level), measures.es[level]) for level in levels}
 
     return HorizonRisk(
         measures,

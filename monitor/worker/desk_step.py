@@ -81,6 +81,7 @@ class DeskStep:
         while True:
             version = worker.version
             if not (behind := [one for one in self._risk.published() if self._explained.get(one.book) is not one]):
+                self._risk.explainer.rest()
                 await worker.changed(version)
                 continue
             worked = await worker.with_retries("the desk", partial(self._explain_next, behind), self._thread)

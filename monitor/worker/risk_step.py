@@ -124,6 +124,7 @@ class RiskStep:
         if (planned := await worker.with_retries("risk", plan, self._thread)) is None:
             return
         committed, books = planned
+        worker.archive.forget_before(committed)
         with worker.metrics.risk_seconds.time():
             while books := await worker.with_retries("risk", partial(self._publish, committed, books), self._thread):
                 worker.note_change()

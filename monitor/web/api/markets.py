@@ -118,7 +118,7 @@ def _revision(resolver: Resolver, markets: dict[str, MarketStatus]) -> str:
 def report(resolver: Resolver, scope: MarketAt, detail: Detail) -> Report:
     """The market's models and every book, as `aftershock replay --json` prints them."""
     committed = resolver.dated(scope)
-    return build_report(committed.state, committed.all_results(), detail.names)
+    return build_report(committed.state, committed.all_results(), detail.names, for_json=True)
 
 
 @endpoints.get("/market")
