@@ -23,6 +23,7 @@ MATERIAL = 0.005
 BACKLOG = 3
 """With more snapshots than this waiting, one explanation spans several."""
 STATES_KEPT = 2
+HOLD_CHECK_SECONDS = 0.02
 
 
 class Explainer:
@@ -59,11 +60,15 @@ class Explainer:
                     del states[number]
 
     def hold(self, seconds: float) -> None:
-        """Pauses explanations for `seconds` from now, so that they do not slow the figures after a default."""
+        """Pauses explanations for `seconds` from now, so that they do not slow the figures after a default.
+
+        It replaces any earlier pause, so 0 ends one.
+        """
         self._held_until = time.monotonic() + seconds
 
     def _wait_while_held(self) -> None:
-        time.sleep(max(self._held_until - time.monotonic(), 0.0))
+        while (left := self._held_until - time.monotonic()) > 0:
+            time.sleep(min(left, HOLD_CHECK_SECONDS))
 
     def explain_next(self, book: str) -> int:
         """Adds one explanation to the book's chain, if a snapshot waits. Returns how many may still be waiting."""
@@ -104,6 +109,7 @@ class Explainer:
         attribution = self._waterfall.attribute(
             book, last.figures, explained_figures(later.figures), self._assessors[book]
         )
+        self._wait_while_held()
         document = explanation(book, before, after, attribution)
         totals = {
             cause: dict(combined(last.totals.get(cause, {}), attribution.parts.get(cause, {})))

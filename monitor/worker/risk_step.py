@@ -18,6 +18,8 @@ from storage.records import MarketHead, NewSnapshot, Snapshot
 
 log = logging.getLogger(__name__)
 
+DEFAULT_PRIORITY_SECONDS = 1.0
+"""The longest that explanations wait for the next books after a default."""
 GROUP_SECONDS = 0.1
 """Books are assessed for this long and then published together, so that the first need not wait for the last."""
 
@@ -125,13 +127,16 @@ class RiskStep:
             return
         committed, books = planned
         worker.archive.forget_before(committed)
+        has_news_of_defaults = committed.state.defaults != self._defaults.get(market)
         with worker.metrics.risk_seconds.time():
             while books := await worker.with_retries("risk", partial(self._publish, committed, books), self._thread):
                 worker.note_change()
                 if self._is_overtaken(committed):
                     return
-                if committed.state.defaults != self._defaults.get(market):
-                    self.explainer.hold(2 * GROUP_SECONDS)
+                if has_news_of_defaults:
+                    self.explainer.hold(DEFAULT_PRIORITY_SECONDS)
+        if has_news_of_defaults:
+            self.explainer.hold(0.0)
         self._defaults[market] = committed.state.defaults
         if committed.received_at is not None:
             worker.metrics.event_to_risk_seconds.observe((datetime.now(UTC) - committed.received_at).total_seconds())

@@ -6,11 +6,8 @@ from monitor.domain.events import Default
 from monitor.worker.engine_step import EngineStep
 from monitor.worker.ledger import LedgerRecord
 from monitor.worker.metrics import MetricSample, book_samples, build_sample, market_samples
-from monitor.worker.risk_step import RiskStep
+from monitor.worker.risk_step import DEFAULT_PRIORITY_SECONDS, RiskStep
 from monitor.worker.worker import Worker
-
-DEFAULT_PRIORITY_SECONDS = 0.08
-"""How long explanations pause when a default arrives."""
 
 
 class WorkerSteps:
@@ -23,7 +20,7 @@ class WorkerSteps:
         worker.metrics.add(self._samples)
 
     def prioritize_defaults(self, records: Iterable[LedgerRecord]) -> None:
-        """Pauses explanations briefly if the records hold a default, so that its risk is published sooner."""
+        """Pauses explanations if the records hold a default, until its risk has been published."""
         events = (item.event for record in records for entry in record.entries for item in entry.batch.events)
         if any(isinstance(event, Default) for event in events):
             self.risk.explainer.hold(DEFAULT_PRIORITY_SECONDS)
