@@ -80,6 +80,9 @@ class EmbeddedTransport:
     def is_caught_up(self) -> bool:
         return True
 
+    def unread(self) -> int:
+        return 0
+
     async def _deliver(self, market: str, record: LedgerRecord) -> "asyncio.Future[list[RejectedRecord]]":
         done: asyncio.Future[list[RejectedRecord]] = asyncio.Future()
         await put(self.channels.ledger, Delivery(market, [(0, record)], done=done))

@@ -67,6 +67,7 @@ class KafkaTransport:
         self._ingest = IngestStep(steps.decoder, (), {}, by_time=False)
         self._posted: dict[Partition, int] = {}
         self._caught_up = False
+        self._unread = 0
         self._unannounced: asyncio.Queue[str] = asyncio.Queue()
 
     async def run(self, add_agents: Callable[[], None]) -> None:
@@ -282,6 +283,9 @@ class KafkaTransport:
     def is_caught_up(self) -> bool:
         return self._caught_up
 
+    def unread(self) -> int:
+        return self._unread
+
     async def _watch(self) -> None:
         """Checks the consumer and the topics every second, and updates health, lag and `is_caught_up`."""
         health = self._worker.health
@@ -328,6 +332,8 @@ class KafkaTransport:
         seconds = {at: now - since for (at, _), since in self._held_since.items()}
         ends = {at: max(bounds[at].stop, held[at].stop if at in held else 0) for at in own}
         self.lag = {at: PartitionLag(max(ends[at] - position, 0), seconds.get(at, 0.0)) for at, position in own.items()}
+        read = self._ingest.positions
+        self._unread = sum(bounds[at].stop - read.get(at, own[at]) for at in own if at not in self._ledgers)
         for at in positions:
             # Ingest answers for what it has read. Whether that is committed is up to the markets' owners.
             position = self._ingest.positions.get(at, positions[at])

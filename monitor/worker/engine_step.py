@@ -24,6 +24,10 @@ from storage.errors import Fenced, Superseded, Unavailable
 log = logging.getLogger(__name__)
 
 INBOX_SIZE = 8
+DEEP_BACKLOG = 200_000
+BACKLOG_INTERVALS = 6
+"""With more records unread, quotes are committed so many times less often: each commit's risk would be old anyway."""
+BACKLOG_CHECK_SECONDS = 0.05
 SENDER_RETRY_SECONDS = 5.0
 """Seconds for which a commit is tried while a sender waits for it. What came from a ledger topic is tried for ever."""
 
@@ -39,6 +43,8 @@ class _LoadedMarket:
     recorder: MarketRecorder
     due: float = 0.0
     """The monotonic time by which applied events must be committed."""
+    due_in_backlog: float = 0.0
+    """The same, in a deep backlog."""
     waiting: list[tuple["asyncio.Future[list[RejectedRecord]]", list[RejectedRecord]]] = field(default_factory=list)
     """Each sender that waits for the next commit, with the rejects to give it."""
     milestone: int = 0
@@ -119,15 +125,19 @@ class EngineStep:
             self._worker.transport.rewind()
         return market in self._worker.owned_markets and not overtaken
 
+    def _due(self, loaded: _LoadedMarket) -> float:
+        """When to commit the market, or in a deep backlog, to look again."""
+        if self._worker.transport.unread() <= DEEP_BACKLOG:
+            return loaded.due
+        return min(loaded.due_in_backlog, max(loaded.due, time.monotonic() + BACKLOG_CHECK_SECONDS))
+
     def _wake(self) -> None:
         with suppress(asyncio.QueueFull):
             self._inbox.put_nowait(None)
 
     async def _next_deliveries(self) -> list[Delivery]:
-        """Waits for deliveries and returns all that are queued, to share one commit. Returns none if a commit falls
-        due.
-        """
-        dues = [loaded.due for loaded in self._loaded.values() if loaded.recorder.has_news]
+        """Waits for deliveries, or for a commit to fall due. Returns all that are queued, to share one commit."""
+        dues = [self._due(loaded) for loaded in self._loaded.values() if loaded.recorder.has_news]
         all_loaded = self._loaded.keys() >= self._worker.owned_markets
         pause = min(dues, default=math.inf) - time.monotonic() if all_loaded else 0.1
         found = []
@@ -174,7 +184,7 @@ class EngineStep:
             loop = asyncio.get_running_loop()
             while await loop.run_in_executor(self._thread, any, applying):
                 await self._commit(market, loaded, retry_seconds)
-        if loaded.recorder.has_news and (self._stopping or time.monotonic() >= loaded.due):
+        if loaded.recorder.has_news and (self._stopping or time.monotonic() >= self._due(loaded)):
             await self._commit(market, loaded, retry_seconds)
         self._acknowledge(loaded)
 
@@ -240,6 +250,8 @@ class EngineStep:
                 rejects += applied.rejects
                 if delivery.done is not None or (applied.urgent and not delivery.more_waiting):
                     loaded.due = 0.0
+                if delivery.done is not None or applied.urgent:
+                    loaded.due_in_backlog = loaded.due
                 if span is not None:
                     recorder.ledger_offset = offset + 1
             if span is not None:
@@ -254,6 +266,7 @@ class EngineStep:
         with worker.metrics.commit_seconds.time():
             committed = await worker.with_retries("the engine", loaded.recorder.commit, self._thread, retry_seconds)
         loaded.due = time.monotonic() + self._interval
+        loaded.due_in_backlog = loaded.due + (BACKLOG_INTERVALS - 1) * self._interval
         loaded.uncommitted = []
         # 2. Only then is anyone told. Risk also looks at the database by itself, so a lost notice only delays it.
         self._acknowledge(loaded)

@@ -57,3 +57,6 @@ class Transport(Protocol):
 
     def is_caught_up(self) -> bool:
         """Whether the input backlog is committed, so that a tick of the wall clock cannot overtake older events."""
+
+    def unread(self) -> int:
+        """How many records of this worker's inputs had not been read a moment ago."""
