@@ -4,8 +4,8 @@ Every draw is addressed by seed, path and name. So figures depend on the state a
 came about, and a small change in the state moves few paths.
 
 Read `law` first. It takes the links that matter from `links` and each path's scenario from `scenarios`. `simulator`
-packs these into arrays, and `kernels` draws the defaults. Throughout, a *base* is a base hazard times years at risk,
-and a *group* is a set of segments that share one factor in the forecast.
+packs these into `arrays`, `kernels` draws the defaults and `losses` what they cost. Throughout, a *base* is a base
+hazard times years at risk, and a *group* is a set of segments that share one factor in the forecast.
 """
 
 from filters.base import Filter

@@ -14,15 +14,8 @@ from filters.numerics.arrays import Floats, Ints
 from filters.numerics.streams import Key
 from filters.paths import EventPaths
 from monitor.risk.inputs import Links
-from monitor.risk.simulation.kernels import (
-    HazardBuckets,
-    LinkArrays,
-    NameArrays,
-    ScenarioArrays,
-    StepArrays,
-    build_trees,
-    run_paths,
-)
+from monitor.risk.simulation.arrays import HazardBuckets, LinkArrays, NameArrays, ScenarioArrays, StepArrays
+from monitor.risk.simulation.kernels import build_trees, run_paths
 from monitor.risk.simulation.scenarios import PathScenarios, in_chunks
 from monitor.risk.transform.crossed import SLICES, lgd_slices
 from monitor.risk.transform.steps import LossSteps, cycle_odds

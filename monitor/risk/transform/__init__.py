@@ -11,6 +11,7 @@ transforms are mixed by weight, and an inverse FFT gives the distribution. In th
 5. `bands` and `products`, with `severity`, `beta`, `complex_rows` and `arguments`: the product, a *band* of
    frequencies at a time.
 6. `grids`: from the transform back to a distribution.
-7. `refine`: more frequencies, or a *cap* on each name's loss, until VaR and ES settle.
-8. `sectors`: what takes the place of 4 and 5 where sectors have factors of their own.
+7. `refine`, with `errors`: more frequencies, or a *cap* on each name's loss, until VaR and ES settle.
+8. `sectors`: what takes the place of 4 and 5 under sector factors or a widened tail.
+9. `small`: what then takes the place of 3 to 7 for a small book.
 """

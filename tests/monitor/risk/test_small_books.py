@@ -23,7 +23,7 @@ def test_a_period_far_shorter_than_the_range_gives_a_gamma_law_s_var_and_es():
     assert stats.gamma(shape).sf(period) > 1e-6
     transform = 1 - chance + chance * (1 + 2j * np.pi * np.arange(256) / period) ** -shape
     series = inversion.LossSeries(chance * np.array([[1, shape, shape * (shape + 1)]]), transform[None])
-    found = inversion.tails(series, inversion.Window(period, 0.0, 24.0), smoothing(256), np.array([0.5, 0.999]))[0]
+    found = inversion.tails(series, inversion.LossRange(period, 0.0, 24.0), smoothing(256), np.array([0.5, 0.999]))[0]
     var = stats.gamma(shape).isf(0.001 / chance)
     es = chance * shape * stats.gamma(shape + 1).sf(var) / 0.001
     assert found == pytest.approx(np.array([[0.0, 2 * chance * shape], [var, es]]), rel=1e-6)

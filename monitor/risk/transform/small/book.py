@@ -15,7 +15,7 @@ from monitor.risk.transform.sectors.bounds import chernoff, exponents
 from monitor.risk.transform.sectors.chances import RowChances, step_chances
 from monitor.risk.transform.sectors.rows import FactorRows, Terms, choose_rows, rule_tolerance, step_terms
 from monitor.risk.transform.small import products
-from monitor.risk.transform.small.moments import Moments, book_moments, products_with_total
+from monitor.risk.transform.small.moments import BookMoments, book_moments, products_with_total
 from monitor.risk.transform.small.products import BlockSteps, TableReader
 from monitor.risk.transform.steps import cycle_odds
 
@@ -101,7 +101,7 @@ class SmallBook:
 
 
 @kernel
-def _reach(rows: FactorRows, moments: Moments, exponent: Floats) -> tuple[float, float]:
+def _reach(rows: FactorRows, moments: BookMoments, exponent: Floats) -> tuple[float, float]:
     """On each side, the least of three bounds: on the whole book, on that side's names alone, and their total."""
     by_row = moments.by_row
     reach = np.zeros(2)

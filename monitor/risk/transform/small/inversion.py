@@ -25,7 +25,7 @@ HALVINGS = 5
 MOST_TURNS = 80
 
 
-class Window(NamedTuple):
+class LossRange(NamedTuple):
     """The losses for which a series is read."""
 
     period: float
@@ -98,12 +98,12 @@ def _crossing(terms: Complexes, moments: Floats, period: float, ends: tuple[floa
 
 
 @kernel
-def tails(series: LossSeries, window: Window, smoothing: Floats, levels: Floats) -> Floats:
+def tails(series: LossSeries, loss_range: LossRange, smoothing: Floats, levels: Floats) -> Floats:
     """VaR and ES by law and level, from as many frequencies as `smoothing` has.
 
     Both are NaN where a law that can lose and gain may have a VaR of 0, which smoothing leaves in doubt.
     """
-    period, floor, top = window
+    period, floor, top = loss_range
     found = np.zeros((len(series.moments), len(levels), 2))
     terms = np.zeros(len(smoothing), np.complex128)
     for law in range(len(found)):

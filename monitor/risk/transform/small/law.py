@@ -15,7 +15,7 @@ from monitor.risk.transform.grids import SmoothedGrid, smoothing
 from monitor.risk.transform.nominal import NominalHazards
 from monitor.risk.transform.small import inversion
 from monitor.risk.transform.small.book import SmallBook
-from monitor.risk.transform.small.inversion import LossSeries, Window
+from monitor.risk.transform.small.inversion import LossRange, LossSeries
 
 FREQUENCIES = (64, 96, 128, 192, 256, 384, 512, 768, 1024, 1536, 2048, 3072, 4096)
 """The numbers that are tried."""
@@ -34,13 +34,13 @@ DIED_OUT = 3e-6
 class _Solution:
     """The transform of a book on one period. The laws are the rows of `mixes`, which weigh its scenarios."""
 
-    def __init__(self, book: SmallBook, mixes: Floats, window: Window) -> None:
+    def __init__(self, book: SmallBook, mixes: Floats, loss_range: LossRange) -> None:
         self.book = book
         self.mixes = mixes
-        self.window = window
+        self.loss_range = loss_range
         self.levels = np.array(book.nominals.outlook.settings.levels)
         self.series = LossSeries(mixes @ book.moments.by_scenario.T, np.zeros((len(mixes), 0), np.complex128))
-        self.spacing = 2 * math.pi / window.period
+        self.spacing = 2 * math.pi / loss_range.period
         self.ends = np.full(len(book.weights), FREQUENCIES[-1])
         """By scenario: the frequency at which it has died out."""
 
@@ -51,11 +51,11 @@ class _Solution:
                 break
             self._extend(frequencies)
             self.smoothing = smoothing(frequencies)
-            self.tails = inversion.tails(self.series, self.window, self.smoothing, self.levels)
+            self.tails = inversion.tails(self.series, self.loss_range, self.smoothing, self.levels)
             # Two results may agree by chance: in a very rough law, or near the kink where a short's gains end.
             shares = (3, 4, 2) if frequencies > 256 or self.book.can_gain else (3, 4)
             rough = (
-                inversion.tails(self.series, self.window, smoothing(frequencies * one // 6), self.levels)
+                inversion.tails(self.series, self.loss_range, smoothing(frequencies * one // 6), self.levels)
                 for one in shares
             )
             self.grid_error = max(_largest_gap(self.tails, each) for each in rough)
@@ -75,7 +75,7 @@ class _Solution:
 
         The survival there counts all that lies beyond, so a far lump shows as a tail that does not fall.
         """
-        period, _, top = self.window
+        period, _, top = self.loss_range
         if not top:
             return 0.0
         inner = 0.7 * top
@@ -139,7 +139,7 @@ class SmallBookLaw:
         """What lies beyond the top is spread evenly, as far as keeps its mean."""
         solution = self._solution
         series = LossSeries(solution.series.moments[[self._place]], solution.series.transform[[self._place]])
-        period, floor, top = solution.window
+        period, floor, top = solution.loss_range
         grid = SmoothedGrid(period, len(solution.smoothing), 0.0, not top).with_floor(floor)
         within = grid.distribution(series.transform[0], series.moments[0, 0], 0.0)
         if not top:
@@ -161,7 +161,7 @@ class SmallBookLaw:
     def tail_losses(self, tails: Mapping[float, LossTail]) -> dict[float, Floats]:
         """Half of the frequencies moved no figure, so they serve unless the book can gain."""
         solution = self._solution
-        period = solution.window.period
+        period = solution.loss_range.period
         frequencies = len(solution.smoothing) // (1 if self.can_gain else 2)
         var = np.array([tail.var for tail in tails.values()])
         coefficients = inversion.survival_coefficients(period, smoothing(frequencies), var)
@@ -180,7 +180,7 @@ def small_book_laws(
     loss, gain = book.reach(errors.WRAPPED * (1 - max(nominals.outlook.settings.levels)))
     for share in PERIOD_SHARES:
         period = max(share * loss + gain, (TOP * share * loss + gain) / 0.85)
-        solution = _Solution(book, mixes, Window(period, -gain, TOP * share * loss))
+        solution = _Solution(book, mixes, LossRange(period, -gain, TOP * share * loss))
         if not solution.settle():
             break
         if solution.wrapped <= WRAPPED:

@@ -9,7 +9,7 @@ from filters.numerics.compiled import kernel
 from monitor.risk.transform.small.products import BlockSteps
 
 
-class Moments(NamedTuple):
+class BookMoments(NamedTuple):
     """Of a book whose names default at most once. A *side* is the losses, and then the gains as positive amounts."""
 
     by_scenario: Floats
@@ -23,7 +23,7 @@ class Moments(NamedTuple):
 
 
 @kernel(fastmath=True)
-def book_moments(steps: BlockSteps, concentration: float) -> Moments:
+def book_moments(steps: BlockSteps, concentration: float) -> BookMoments:
     """The moments of steps that each lose their size times a Beta variable of this concentration."""
     rows, chances, joined, size, mean, _, _ = steps
     scenarios = size.shape[1]
@@ -67,11 +67,11 @@ def book_moments(steps: BlockSteps, concentration: float) -> Moments:
             by_scenario[0, s] += (1 - by_scenario[0, s]) * any_loss
             by_scenario[2, s] += second + 2 * first * by_scenario[1, s]
             by_scenario[1, s] += first
-    return Moments(by_scenario, by_row, largest, total)
+    return BookMoments(by_scenario, by_row, largest, total)
 
 
 @kernel(fastmath=True)
-def products_with_total(steps: BlockSteps, concentration: float, moments: Moments, weights: Floats) -> Floats:
+def products_with_total(steps: BlockSteps, concentration: float, moments: BookMoments, weights: Floats) -> Floats:
     """By step: the mean of its loss times the book's, with the scenarios mixed by `weights`."""
     rows, chances, joined, size, mean, _, _ = steps
     products = np.zeros(len(joined))
