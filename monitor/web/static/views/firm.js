@@ -23,7 +23,7 @@ function limitUse(row) {
   const status = row.limit_status;
   const text = [
     status !== "ok" && h("span.optional", null, `${format.words(status)} · `),
-    format.percent(row.limit_use, 0),
+    row.limit_use < 10 ? format.percent(row.limit_use, 0) : ">999%",
   ];
   return h("a", { href: href("alerts", { book: row.book }), title: format.capital(row.limit) }, badge(status, text));
 }

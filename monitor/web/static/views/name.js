@@ -15,7 +15,7 @@ import { gain } from "../parts/spread-figures.js";
 const YEAR_DAYS = 365;
 const PDS = [
   column.number("pd", "PD", format.chance, { measure: "physical" }),
-  column.number("risk_neutral_pd", "PD", format.chance, { measure: "risk-neutral" }),
+  column.number("risk_neutral_pd", "PD", format.chance, { measure: "risk-neutral", optional: true }),
 ];
 
 function defaulted({ defaults }) {
