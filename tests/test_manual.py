@@ -37,7 +37,7 @@ def demo():
     command = [AFTERSHOCK, "demo", "--seconds", "0", "--listen", address]
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
         try:
-            assert any("has played" in line for line in process.stdout)
+            assert any(line.startswith("As of") for line in process.stdout)
             yield address
         finally:
             process.terminate()

@@ -6,12 +6,12 @@ from monitor.settings.loading import settings_from
 
 LIMITS = (
     {"book": "bonds", "measure": "var", "warning": 40e6, "breach": 50e6},
-    {"book": "bonds", "measure": "es", "warning": 56e6, "breach": 70e6},
+    {"book": "bonds", "measure": "es", "warning": 65e6, "breach": 105e6},
     {"book": "bonds", "measure": "contribution", "by": "sector", "share": True, "warning": 0.3, "breach": 0.35},
-    {"book": "bonds", "measure": "contribution", "warning": 3.7e6, "breach": 5e6},
+    {"book": "bonds", "measure": "contribution", "warning": 3e6, "breach": 3.4e6},
     {"book": "loans", "measure": "var", "warning": 18e6, "breach": 20e6},
     {"book": "loans", "measure": "expected_loss", "share": True, "warning": 0.012, "breach": 0.015},
-    {"book": "loans", "measure": "contribution", "warning": 3.5e6, "breach": 4.2e6},
+    {"book": "loans", "measure": "contribution", "warning": 3.2e6, "breach": 4.2e6},
 )
 """The crisis breaks both limits on VaR. It ends with each book's largest contributor over a level of its own."""
 SPREAD_LIMITS = (
