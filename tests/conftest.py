@@ -11,6 +11,13 @@ pytest_plugins = [
     "tests.support.browser",
 ]
 
+SLOWEST = ("test_banks.py", "test_dashboard.py", "test_reference.py", "test_failover.py", "test_manual.py")
+
+
+def pytest_collection_modifyitems(items):
+    """The slowest files go first, so that no process is left to run one alone at the end."""
+    items.sort(key=lambda item: item.path.name not in SLOWEST)
+
 
 def pytest_terminal_summary(terminalreporter):
     from tests.support.needs import NO_SHARED
