@@ -21,7 +21,7 @@ from monitor.settings.setup import Setup
 
 @click.command("replay")
 @click.argument("files", nargs=-1, type=options.FILE)
-@options.portfolio_option()
+@options.portfolio_option(required=False)
 @options.config_option
 @options.until_option
 # Not from AFTERSHOCK_DB: a quick look at a file must never write into the live monitor's database.
@@ -31,7 +31,7 @@ from monitor.settings.setup import Setup
 @reading_options
 def command(
     files: tuple[Path, ...],
-    portfolio: Path,
+    portfolio: Path | None,
     config: Path | None,
     until: int | None,
     db: str | None,
@@ -39,7 +39,12 @@ def command(
     as_json: bool,
     reading: ReadOptions,
 ) -> None:
-    """Play history from files, and print the report."""
+    """Play history from files, and print the report.
+
+    Without --portfolio there are no books, and the report shows only what the files say of the credit cycle.
+    """
+    if portfolio is None and (db or not files):  # It would empty the database's books, or show nothing at all.
+        raise click.UsageError("Missing option '--portfolio'.")
     with notices_afterwards(reading) as reading:
         books = GivenBooks.read(portfolio, load_settings(config), reading)
         setup = books.setup
