@@ -5,25 +5,21 @@ from typing import NamedTuple
 
 from monitor.archive.archive import Archive
 from monitor.domain.errors import InputError
-from monitor.domain.figures import Figure, figures_of, level_key
+from monitor.domain.figures import MEASURES, Figure, figures_of, level_key
 from storage.records import Snapshot
 
-TOLERANCE = 1e-9
-"""Relative. Another machine's arithmetic may round otherwise."""
+TOLERANCE = 5e-7
+"""Relative. Another processor rounds otherwise, and the fits of the contagion model's scenarios enlarge that."""
+SMALLEST_SIZE = 1e-4
+"""As a share of a snapshot's largest amount. Gains and losses that nearly cancel keep the rounding of their parts."""
 
 
 class FigureCheck(NamedTuple):
     figure: str
     stored: float | None
     recomputed: float | None
-
-    @property
-    def difference(self) -> float:
-        """Relative, and infinite if one side lacks the figure."""
-        if self.stored is None or self.recomputed is None:
-            return math.inf
-        scale = max(abs(self.stored), abs(self.recomputed))
-        return abs(self.stored - self.recomputed) / scale if scale else 0.0
+    difference: float
+    """Relative, and infinite if one side lacks the figure."""
 
 
 def recompute(archive: Archive, snapshots: list[Snapshot]) -> dict[int, list[FigureCheck]]:
@@ -39,14 +35,27 @@ def recompute(archive: Archive, snapshots: list[Snapshot]) -> dict[int, list[Fig
         # A later release has measures that the snapshot could not have had.
         measures = {figure.measure for figure in stored}
         again = [figure for figure in figures_of(committed.results(snapshot.book)) if figure.measure in measures]
-        comparisons[snapshot.id] = _compared(stored, again)
+        comparisons[snapshot.id] = compared(stored, again)
     return comparisons
 
 
-def _compared(stored: list[Figure], recomputed: list[Figure]) -> list[FigureCheck]:
+def compared(stored: list[Figure], recomputed: list[Figure]) -> list[FigureCheck]:
     old = {_label(figure): figure.value for figure in stored}
     new = {_label(figure): figure.value for figure in recomputed}
-    return [FigureCheck(label, old.get(label), new.get(label)) for label in new | old]
+    amounts = {_label(figure) for figure in recomputed if MEASURES[figure.measure].is_money}
+    smallest = SMALLEST_SIZE * max((abs(new[label]) for label in amounts), default=0.0)
+    checks = []
+    for label in new | old:
+        values = (old.get(label), new.get(label))
+        checks.append(FigureCheck(label, *values, _difference(*values, smallest if label in amounts else 0.0)))
+    return checks
+
+
+def _difference(stored: float | None, recomputed: float | None, smallest_size: float) -> float:
+    if stored is None or recomputed is None:
+        return math.inf
+    size = max(abs(stored), abs(recomputed), smallest_size)
+    return abs(stored - recomputed) / size if size else 0.0
 
 
 def _label(figure: Figure) -> str:

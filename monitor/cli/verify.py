@@ -62,7 +62,11 @@ def _chosen(
 
 
 def _result(snapshot: Snapshot, comparisons: list[FigureCheck]) -> dict[str, Any]:
-    differing = [comparison._asdict() for comparison in comparisons if not comparison.difference <= TOLERANCE]
+    differing = [
+        {"figure": check.figure, "stored": check.stored, "recomputed": check.recomputed}
+        for check in comparisons
+        if not check.difference <= TOLERANCE
+    ]
     shown = ("id", "market", "book", "as_of", "settings_version", "portfolio_version")
     return {
         **{field: getattr(snapshot, field) for field in shown},
