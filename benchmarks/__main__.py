@@ -1,4 +1,4 @@
-"""Prints the table of docs/performance.md."""
+"""Prints the figures of docs/performance.md, and of the sizing in docs/operations.md."""
 
 import os
 import sys
@@ -20,6 +20,7 @@ TOPICS = (
     "simulator",
     "kafka",
     "feeds",
+    "sizing",
     "memory",
 )
 

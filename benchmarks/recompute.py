@@ -63,6 +63,6 @@ def _recompute_row(replay: Replay, names: int) -> Row:
     book = state.books["main"]
     warm = median_seconds(lambda: kept.assess(book, fresh_outlook(state)))
     cold = median_seconds(lambda: Assessor().assess(book, fresh_outlook(state)))
-    by_name = median_seconds(lambda: kept.assess(book, fresh_outlook(state))["1y"].es_contributions(0.99)) - warm
-    result = f"{duration(cold)} with nothing kept; {duration(by_name)} more for contributions at one horizon"
+    by_name = median_seconds(lambda: kept.assess(book, fresh_outlook(state))["1y"].es_contributions(0.99))
+    result = f"{duration(cold)} with nothing kept; {duration(by_name)} with one set of ES contributions"
     return Row(f"Recompute, {names:,} names, two models, two horizons, two levels", duration(warm), "", result)

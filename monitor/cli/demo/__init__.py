@@ -52,7 +52,7 @@ def command(listen: str, db: str | None, seconds: float, then_exit: bool) -> Non
             await asyncio.Future()
 
     click.echo(f"A simulated crisis: {len(crisis.portfolio)} bonds, loans and hedges, over two years.")
-    click.echo("Starting. The first start on a machine compiles the kernels, which takes about half a minute.")
+    click.echo("Starting. The first start on a machine compiles the kernels, which takes a minute or two.")
     folder = tempfile.mkdtemp(prefix="aftershock-demo-")
     atexit.register(shutil.rmtree, folder)  # Not sooner: a thread that is still explaining would write to it again.
     run_worker(setup, Options(db or f"sqlite:///{Path(folder) / 'demo.db'}", listen, wall_clock=False), feed)
