@@ -41,6 +41,8 @@ Result = TypeVar("Result")
 START_ATTEMPTS = 5
 STOP_SECONDS = 5.0
 """The longest wait for the last commit, and then for leaving the group: either may be with a server that is down."""
+M_TRIM_THRESHOLD = -1
+M_MMAP_THRESHOLD = -3
 M_ARENA_MAX = -8
 SWITCH_SECONDS = 0.001
 """An event crosses threads about ten times. At Python's usual 5 ms, waiting for the GIL would be most of its delay."""
@@ -64,7 +66,7 @@ class Options:
 def run_worker(setup: Setup, options: Options, feeder: Feeder | None = None) -> None:
     """Runs a worker in this process until SIGTERM or SIGINT, or until `feeder` returns."""
     sys.setswitchinterval(SWITCH_SECONDS)
-    _share_one_heap()
+    _keep_heap_small()
 
     async def until_signalled() -> None:
         stop = asyncio.Event()
@@ -75,10 +77,13 @@ def run_worker(setup: Setup, options: Options, feeder: Feeder | None = None) -> 
     asyncio.run(until_signalled())
 
 
-def _share_one_heap() -> None:
-    """Limits glibc to one heap. Otherwise each thread gets its own, and keeps its peak size."""
+def _keep_heap_small() -> None:
+    """Limits glibc to one heap, with no large blocks in it. Otherwise each thread's heap keeps its peak size."""
     if platform.libc_ver()[0] == "glibc":
-        ctypes.CDLL(None).mallopt(M_ARENA_MAX, 1)
+        mallopt = ctypes.CDLL(None).mallopt
+        mallopt(M_ARENA_MAX, 1)
+        mallopt(M_MMAP_THRESHOLD, 4 << 20)
+        mallopt(M_TRIM_THRESHOLD, 32 << 20)  # With a threshold set, it would stay at 128 kB, and pages would churn.
 
 
 async def serve(setup: Setup, options: Options, stop: asyncio.Event, feeder: Feeder | None = None) -> None:
