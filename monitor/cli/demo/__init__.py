@@ -72,8 +72,8 @@ async def _play(crisis: Crisis, worker: Worker, seconds: float) -> None:
             var = report["books"]["bonds"]["horizons"]["1y"]["var"]["0.99"]
             factor = sum(model["weight"] * model["factor"] for model in report["models"].values())
             click.echo(
-                f"{crisis.start + timedelta(day - 1)}  defaults {report['defaults']:3}  hazards {factor:4.1f} times"
-                f" their base  one-year 99% VaR of bonds {format_money(var):>12}"
+                f"{crisis.start + timedelta(day - 1)}  defaults {report['defaults']:3}  default rate {factor:4.1f}"
+                f" times normal  one-year 99% VaR of bonds {format_money(var):>12}"
             )
     click.echo()
 

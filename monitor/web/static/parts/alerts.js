@@ -105,7 +105,7 @@ export const openAlertsPanel = (scope, span, most, book) =>
               "span",
               null,
               severityBadge(alert),
-              prose(` since ${format.time(alert.opened_at)}`),
+              prose(` opened ${format.time(alert.opened_at)}`),
               !book && alert.book && [" in ", bookLink(alert.book)],
             ),
             acknowledgement(alert, again),

@@ -69,7 +69,7 @@ const valueFigures = (held, scope) => [
   figure("Value", format.money(held.value), [
     held.valued_bp == null
       ? "Not valued"
-      : `At ${format.basisPoints(held.valued_bp)} bp, ${held.spread_source === "quoted" ? "its own quote" : "a proxy"}`,
+      : `At ${format.basisPoints(held.valued_bp)} bp, ${held.spread_source === "quoted" ? "from its quote" : "a proxy"}`,
   ]),
   figure("P&L today", gain(held.pnl)),
   figure("CS01", format.money(held.cs01)),
