@@ -12,25 +12,24 @@ from monitor.domain.events import BookHoldings, HoldingsRow
 from monitor.domain.holdings_events import in_parts
 from tests.support.workers import BOOKS, START, simulated_history
 
-CURVE_DAYS = 10
 BY_UPFRONT = 8
 """The names with the lowest numbers also have a three-year quote as an upfront."""
 
 
-def every_kind_of_event(days: int, quotes_a_day: int, names: int) -> Iterator[str]:
-    """Lines in order of their days. Corrections reach up to a week back."""
+def every_kind_of_event(days: int, quotes_a_day: int, names: int, curve_days: int) -> Iterator[str]:
+    """Lines in order of their days. A curve opens every `curve_days` days. Corrections reach up to a week back."""
     rng = random.Random(2)
     day = 0
     for line in simulated_history(days, quotes_a_day, names):
         if line.startswith('{"type": "index"'):
-            yield from map(json.dumps, _morning(rng, day, names))
+            yield from map(json.dumps, _morning(rng, day, names, curve_days))
             if day % 3 == 0:
                 yield from _holdings(rng, day, names)
             day += 1
         yield line
 
 
-def _morning(rng: random.Random, day: int, names: int) -> Iterator[dict[str, Any]]:
+def _morning(rng: random.Random, day: int, names: int, curve_days: int) -> Iterator[dict[str, Any]]:
     def event(kind: str, back: int = 0, **fields: Any) -> dict[str, Any]:
         return {"type": kind, "time": (START + timedelta(max(day - back, 0))).isoformat(), **fields}
 
@@ -38,7 +37,7 @@ def _morning(rng: random.Random, day: int, names: int) -> Iterator[dict[str, Any
         terms = {"name": f"N{rng.randrange(names)}", "exposure": rng.randrange(-40, 90), "book": rng.choice(BOOKS)}
         return event("trade", back, id=f"T{day - back}", pd=0.02, lgd=0.6, **terms, **fields)
 
-    if day % CURVE_DAYS == 0:
+    if day % curve_days == 0:
         yield event("rates", rates={"1y": rng.uniform(0.01, 0.03), "10y": rng.uniform(0.02, 0.05)})
     for name in range(BY_UPFRONT):
         yield event("spread", name=f"N{name}", upfront=round(rng.gauss(0, 0.001), 5), coupon_bp=100, tenor="3y")

@@ -72,9 +72,12 @@ def check_thinning(site: Site) -> str:
 
 
 def kill_at_random(site: Site, kills: int) -> None:
-    """Two workers share the work. One is killed at a time, whether it is starting, rebalancing or committing."""
+    """Two workers share the work. One is killed at a time, whether it is starting, rebalancing or committing.
+
+    Days overtake each other here, so the count of VaR exceptions, which is of what was known each night, may differ.
+    """
     rng = random.Random(0)
-    feed = DeskFeed(site, every_kind_of_event(2_000, quotes_a_day=1_000, names=40))
+    feed = DeskFeed(site, every_kind_of_event(2_000, quotes_a_day=1_000, names=40, curve_days=10))
     workers = [site.start().ready(), site.start()]
     ready = 0
     for _ in range(kills):
@@ -88,14 +91,15 @@ def kill_at_random(site: Site, kills: int) -> None:
         ready += bool(victim.logged("ready"))
         victim.kill()
         workers.append(site.start())
-    report = site.ends_as_replay(workers[0], seconds=600)
+    report = site.ends_as_replay(workers[0], seconds=600, but="backtest")
     print(f"{kills} kills, {ready} of them of a worker at work: the report is replay's, with {report['events']}")
     print(check_thinning(site))
 
 
 def stream_quotes(site: Site, quotes: int) -> None:
+    """A daily curve makes each day wait for the one before, as real days do, so the VaR exceptions must agree too."""
     site.configure(worker={"commit_seconds": None})
-    feed = DeskFeed(site, every_kind_of_event(DAYS, quotes_a_day=quotes // DAYS, names=NAMES))
+    feed = DeskFeed(site, every_kind_of_event(DAYS, quotes_a_day=quotes // DAYS, names=NAMES, curve_days=1))
     worker = site.start().ready()
     resident = []
     while feed.publish(quotes // FILES):

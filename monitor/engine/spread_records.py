@@ -15,7 +15,7 @@ from filters.numerics.arrays import Records
 from monitor.domain.events import BookHoldings, PositionChange, RareEvent
 from monitor.domain.times import DAY
 from monitor.engine.book_spreads import positions_of, priced_names
-from monitor.engine.closings import Closing, with_closing
+from monitor.engine.closings import Closing, index_members, with_closing
 from monitor.engine.spread_market import instants_of
 from monitor.engine.spread_results import day_end
 from monitor.engine.state import MarketState
@@ -92,7 +92,8 @@ def _closings(state: MarketState) -> Mapping[str, tuple[Closing, ...]]:
         try:
             kept = closings.get(name, ())
             if (end := day_end(state, book, since)) is not None:
-                kept = with_closing(kept, days[0], days[1] if days[1:] else None, *end)
+                members = index_members(state.facts.quotes, days[0])
+                kept = with_closing(kept, days[0], days[1] if days[1:] else None, members, *end)
             if kept:
                 closings[name] = _with_defaults(kept, state, name, since)
         except (ArithmeticError, ValueError):  # It must not keep out the event that would mend the book.

@@ -46,7 +46,7 @@ def spread_results(state: MarketState, book: Book) -> SpreadResults | None:
     settings = state.setup.settings
     horizons = settings.spread_horizons
     levels = settings.risk.levels
-    record = var_record(state.facts.closings.get(book.name, ()))
+    record = var_record(state.facts.closings.get(book.name, ()), state.facts.quotes)
     outstanding = book.maturity > state.today
     gross = np.abs(book.exposure[outstanding]).sum()
     row_name = np.repeat(np.arange(len(book.obligors)), np.diff(book.first_row))

@@ -233,8 +233,11 @@ class Site:
         with closing(Database(db or self.db)) as database, database.reading() as connection:
             return [tuple(row) for row in connection.exec_driver_sql(query)]
 
-    def ends_as_replay(self, worker, db=None, market="main", seconds=120.0):
-        """The worker's report, the newest snapshots and the rejects all come to be those of an undisturbed replay."""
+    def ends_as_replay(self, worker, db=None, market="main", seconds=120.0, but=None):
+        """The worker's report, the newest snapshots and the rejects all come to be those of an undisturbed replay.
+
+        `but` is the key of a part of the report that may differ.
+        """
         expected = self.replay("--market", market)
 
         def caught_up():
@@ -242,7 +245,8 @@ class Site:
             return sum(counts.values()) >= sum(expected["events"].values())
 
         worker.until(caught_up, f"the events {expected['events']}", seconds)
-        assert not (found := differences(worker.report(f"market={market}"), expected)), "\n".join(found[:10])
+        found = [one for one in differences(worker.report(f"market={market}"), expected) if f".{but}." not in one]
+        assert not found, "\n".join(found[:10])
         wanted = {name: book["horizons"]["1y"]["es"]["0.99"] for name, book in expected["books"].items()}
         newest = f"""SELECT name, es FROM books JOIN risk_figures USING (snapshot_id)
                      WHERE market = '{market}' AND model = 'average' AND horizon = '1y' AND level = 0.99"""

@@ -248,6 +248,16 @@ def test_exceptions_are_counted_daily_however_the_quotes_are_batched():
     assert risk_of(fed([*(quote for day in days for quote in day), *shock, event("clock", 63)], book)) == risk_of(daily)
 
 
+@pytest.mark.parametrize(("late_names", "days"), [(1, 9), (12, 1)])
+def test_a_day_that_was_closed_without_many_of_its_quotes_counts_only_as_an_exception(late_names, days):
+    replay = fed([], [linear(name) for name in NAMES])
+    for names in (NAMES[late_names:], NAMES[:late_names]):
+        for day in range(10):
+            feed(replay, quotes(day, dict.fromkeys(names, 100 if day < 5 else 130)))
+        feed(replay, [event("clock", 10)])
+    assert risk_of(replay)["backtest"] == {"days": days, "exceptions": 1, "zone": "green"}
+
+
 def test_closes_that_come_the_next_morning_are_counted_and_reach_the_red_zone():
     replay = fed([], [linear("N0")], spreads={"wild_ratio": math.inf})
     for day in range(300):
