@@ -44,7 +44,9 @@ def plain_fields(given: Mapping[str, Any]) -> Fields:
 
 def in_lower_case(given: Mapping[str, Any]) -> Mapping[str, Any]:
     """The fields under names in lower case. Of two spellings of a name, the one in lower case counts."""
-    return given if "".join(given).islower() else {**{key.lower(): value for key, value in given.items()}, **given}
+    if "".join(given).islower():
+        return given
+    return {(lower := key.lower()): given.get(lower, value) for key, value in given.items()}
 
 
 def as_number(value: Any) -> Any:

@@ -152,6 +152,12 @@ def test_a_table_s_changes_correct_and_cancel_its_trades_positions_and_defaults(
     assert exposures(state_after(changes, {"ignore_deletes": True}))["N1"] == 1e6 + 400
 
 
+def test_a_table_with_columns_in_capitals_changes_its_positions_too():
+    position = {"TYPE": "position", "TIME": TIME, "NAME": "N2", "EXPOSURE": 70, "ID": 9}
+    state = state_after([change("c", position, 0), change("u", {**position, "EXPOSURE": 80}, 1)])
+    assert exposures(state)["N2"] == 80
+
+
 FEED = {
     "fields": {"name": "Instrument.Ticker", "bp": "price", "time": "day", "type": "what"},
     "codes": {"type": {"Q": "spread"}},
