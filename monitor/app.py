@@ -1,9 +1,7 @@
 """One worker, from its start to its stop."""
 
 import asyncio
-import ctypes
 import logging
-import platform
 import signal
 import sys
 from collections.abc import Awaitable, Callable, Coroutine
@@ -23,6 +21,7 @@ from monitor.streaming.kafka import KafkaTransport
 from monitor.web.access import DEFAULT_LISTEN, Address, require_tokens
 from monitor.web.app import Listener, listening, serving
 from monitor.worker.desk_step import DeskStep
+from monitor.worker.heap import share_one_heap, trim_heap
 from monitor.worker.retention import thin_snapshots
 from monitor.worker.steps import WorkerSteps
 from monitor.worker.warm_up import warm_up
@@ -41,9 +40,6 @@ Result = TypeVar("Result")
 START_ATTEMPTS = 5
 STOP_SECONDS = 5.0
 """The longest wait for the last commit, and then for leaving the group: either may be with a server that is down."""
-M_TRIM_THRESHOLD = -1
-M_MMAP_THRESHOLD = -3
-M_ARENA_MAX = -8
 SWITCH_SECONDS = 0.001
 """An event crosses threads about ten times. At Python's usual 5 ms, waiting for the GIL would be most of its delay."""
 
@@ -66,7 +62,7 @@ class Options:
 def run_worker(setup: Setup, options: Options, feeder: Feeder | None = None) -> None:
     """Runs a worker in this process until SIGTERM or SIGINT, or until `feeder` returns."""
     sys.setswitchinterval(SWITCH_SECONDS)
-    _keep_heap_small()
+    share_one_heap()
 
     async def until_signalled() -> None:
         stop = asyncio.Event()
@@ -75,15 +71,6 @@ def run_worker(setup: Setup, options: Options, feeder: Feeder | None = None) -> 
         await serve(setup, options, stop, feeder)
 
     asyncio.run(until_signalled())
-
-
-def _keep_heap_small() -> None:
-    """Limits glibc to one heap, with no large blocks in it. Otherwise each thread's heap keeps its peak size."""
-    if platform.libc_ver()[0] == "glibc":
-        mallopt = ctypes.CDLL(None).mallopt
-        mallopt(M_ARENA_MAX, 1)
-        mallopt(M_MMAP_THRESHOLD, 4 << 20)
-        mallopt(M_TRIM_THRESHOLD, 32 << 20)  # With a threshold set, it would stay at 128 kB, and pages would churn.
 
 
 async def serve(setup: Setup, options: Options, stop: asyncio.Event, feeder: Feeder | None = None) -> None:
@@ -181,6 +168,7 @@ class _Application:
         if worker.wall_clock:
             self._spawn("tick", steps.engine.tick())
         self._spawn("retention", thin_snapshots(worker))
+        self._spawn("heap", trim_heap())
         while not (self._transport.is_joined() and steps.is_loaded()):
             await asyncio.sleep(0.01)
         worker.health.phase = None
