@@ -41,7 +41,7 @@ def _rows_under_load(site: Site) -> Iterator[Row]:
     yield Row(f"A worker with {NAMES:,} swaps, under {LOAD:,} quotes a second", used, "", "")
     for thing, tables in STORED.items():
         count, size = _stored(site, tables)
-        rate = f"{(count - before[thing]) / SECONDS:.2f} a second"
+        rate = f"{(count - before[thing]) / SECONDS:.2f} a second" if count > before[thing] else ""
         yield Row(f"{thing} in PostgreSQL", f"{size / count / 1e3:,.2f} kB", "", rate)
 
 
@@ -55,7 +55,9 @@ def rows() -> Iterator[Row]:
         hold_as_swaps(folder / "book.csv")
         with default_site(folder, kafka) as site:
             site.db = postgres.new_database()
-            site.start(clock="wall").ready()
+            site.publish_file(folder / "quotes.jsonl")  # An earlier day, which the load closes.
+            worker = site.start(clock="wall").ready()
+            worker.until(lambda: worker.total("events_total") >= NAMES, "the earlier day")
             load = subprocess.Popen(peer("load", kafka, f"{site.prefix}-spreads", LOAD))
             try:
                 yield from _rows_under_load(site)
