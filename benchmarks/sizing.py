@@ -45,6 +45,13 @@ def _rows_under_load(site: Site) -> Iterator[Row]:
         yield Row(f"{thing} in PostgreSQL", f"{size / count / 1e3:,.2f} kB", "", rate)
 
 
+def _topic_rows(site: Site, logs: Path) -> Iterator[Row]:
+    quotes = site.workers[-1].total("events_total")
+    for place, topic in (("its input topic", "spreads"), ("the ledger", "ledger")):
+        size = sum(segment.stat().st_size for segment in logs.rglob(f"{site.prefix}*-{topic}-*/*.log"))
+        yield Row(f"A quote in {place}", f"{size / quotes:.0f} bytes", "", "")
+
+
 def rows() -> Iterator[Row]:
     with (
         tempfile.TemporaryDirectory() as name,
@@ -61,6 +68,7 @@ def rows() -> Iterator[Row]:
             load = subprocess.Popen(peer("load", kafka, f"{site.prefix}-spreads", LOAD))
             try:
                 yield from _rows_under_load(site)
+                yield from _topic_rows(site, folder / "kafka")
             finally:
                 load.kill()
                 load.wait()
