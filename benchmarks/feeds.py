@@ -12,7 +12,7 @@ from confluent_kafka import Producer
 from confluent_kafka.admin import AdminClient, NewTopic
 
 from benchmarks.harness import Row
-from benchmarks.kafka import STOCK_QUOTES, default_site, measured, peer, quotes_a_second
+from benchmarks.kafka import RUNS, STOCK_QUOTES, default_site, measured, median_run, peer, quotes_a_second
 from benchmarks.kafka_peers import PARTITIONS
 from benchmarks.replay import NAMES, write_inputs
 from tests.support.registry import Registry
@@ -60,16 +60,20 @@ def rows() -> Iterator[Row]:
         write_inputs(folder := Path(name), ROUNDS)
         fill(kafka, "json", folder / "quotes.jsonl", lambda tick: json.dumps(tick).encode())
         fill(kafka, "avro", folder / "quotes.jsonl", registry.avro("avro", SCHEMA))
-        stock = measured(peer("stock", kafka, "json", STOCK_QUOTES))
+        stock_agent = peer("stock", kafka, "json", STOCK_QUOTES)
         for topic, form in (("json", "JSON"), ("avro", "Avro through a registry")):
             with default_site(folder, kafka) as site:
                 site.configure(kafka={"feeds": {topic: FEED}, **(registry.settings if topic == "avro" else {})})
-                ours = quotes_a_second(site, site.db, 1, QUOTES)
+                runs = [
+                    (quotes_a_second(site, f"{site.db}.{run}", 1, QUOTES), measured(stock_agent)) for run in range(RUNS)
+                ]
+            ours, stock = median_run(runs)
+            ratios = [rate / stock_rate for rate, stock_rate in runs]
             yield Row(
                 f"Quotes in a feed's own fields and units, from Kafka to committed state: {form}",
                 f"{ours:,.0f} a second",
                 f"stock Faust agent, on the JSON: {stock:,.0f}",
-                f"{ours / stock:.1f} times",
+                f"{ours / stock:.1f} times, from {min(ratios):.1f} to {max(ratios):.1f}",
                 f"{TARGET} times",
                 ours >= TARGET * stock,
             )
